@@ -1,0 +1,225 @@
+"""The fuzzy number, and arithmetic by Chen's function principle."""
+
+from __future__ import annotations
+
+import operator
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+Bulge = tuple[float, Any, Any]
+"""An LU-bud's exponent n, and how much of that bud's curve the left and the right end carry."""
+
+
+def bulge_height(n: float, levels: Sequence[float], alpha: Any) -> Any:
+    """How far the bud's curve |2α−1|^((n+1)/n) lies from its chords between the levels."""
+    power = (n + 1) / n
+    return abs(2 * alpha - 1) ** power - np.interp(alpha, levels, [abs(2 * level - 1) ** power for level in levels])
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class FuzzyNumber:
+    """A left and a right end at each of a few levels α, straight in between but for a bud's bulge.
+
+    Ends are floats, NumPy arrays or Pyomo expressions. The sign of an array or an expression cannot be known here,
+    so as a factor or divisor it must not be negative.
+    """
+
+    levels: tuple[float, ...]
+    left: tuple[Any, ...]
+    right: tuple[Any, ...]
+    bulges: tuple[Bulge, ...] = ()
+    literal: Any = field(default=None, compare=False)
+    """The form it was written in, if it was."""
+
+    __array_ufunc__ = None  # array * number comes to __rmul__
+
+    @classmethod
+    def point(cls, value: Any, literal: Any = None) -> FuzzyNumber:
+        ends = (value, value)
+        return cls((0.0, 1.0), ends, ends, (), literal)
+
+    @classmethod
+    def from_corners(
+        cls, corners: Sequence[Any], levels: Sequence[float] = (0.0, 1.0), bud: float | None = None, literal: Any = None
+    ) -> FuzzyNumber:
+        """The inverse of `corners`. With `bud`, the sides curve as an LU-bud with that n; 0.5 must be a level."""
+        levels = tuple(levels)
+        left, right = tuple(corners[: len(levels)]), tuple(corners[: len(levels) - 1 : -1])
+        if bud is None:
+            return cls(levels, left, right, (), literal)
+        waist = levels.index(0.5)
+        return cls(levels, left, right, ((bud, left[0] - left[waist], right[0] - right[waist]),), literal)
+
+    @property
+    def corners(self) -> tuple[Any, ...]:
+        """The left ends by rising α, then the right ends by falling α."""
+        return self.left + self.right[::-1]
+
+    @property
+    def is_crisp(self) -> bool:
+        """True if all its ends are one and the same object. The shape functions make zero widths so."""
+        return self.left is self.right and self.left[0] is self.left[-1]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return min(self.left), max(self.right)
+
+    @property
+    def most_likely(self) -> Any:
+        """The middle of the cut at α = 1."""
+        return (self.left[-1] + self.right[-1]) / 2
+
+    def cut(self, alpha: float) -> tuple[Any, Any]:
+        """The α-cut; for a bud, its outline at height α."""
+        if not 0 <= alpha <= 1:
+            raise ValueError(f"alpha must be from 0 to 1, not {alpha}")
+        k = bisect_right(self.levels, alpha) - 1
+        low, high = self.left[k], self.right[k]
+        if alpha == self.levels[k] or self.is_crisp:
+            return low, high
+        share = (alpha - self.levels[k]) / (self.levels[k + 1] - self.levels[k])
+        low, high = low + share * (self.left[k + 1] - low), high + share * (self.right[k + 1] - high)
+        for n, on_left, on_right in self.bulges:
+            height = float(bulge_height(n, self.levels, alpha))
+            low, high = low + height * on_left, high + height * on_right
+        return low, high
+
+    def membership(self, x: float) -> float:
+        """The greatest α whose cut holds x; for a bud, the upper edge of its outline."""
+
+        def holds(alpha: float) -> bool:
+            low, high = self.cut(alpha)
+            return bool(low <= x <= high)
+
+        inside = max(filter(holds, self.levels), default=None)
+        if inside is None or inside == 1:
+            return inside or 0.0
+        outside = self.levels[self.levels.index(inside) + 1]
+        while outside - inside > 1e-15:
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if holds(middle) else (inside, middle)
+        return round(inside, 14)
+
+    def with_levels(self, levels: Iterable[float]) -> FuzzyNumber:
+        """The same number with more breakpoints, at which later products are exact."""
+        merged = tuple(sorted({*self.levels, *levels}))
+        if merged == self.levels:
+            return self
+        left, right = zip(*map(self.cut, merged))
+        return FuzzyNumber(merged, left, left if self.is_crisp else right, self.bulges)
+
+    def apply(self, increasing: Callable[[Any], Any]) -> FuzzyNumber:
+        """An increasing function of the number: exact at the breakpoints, and a bud stays a bud."""
+        if self.is_crisp:
+            return FuzzyNumber.point(increasing(self.left[0]))
+        bud = self.bulges[0][0] if len(self.bulges) == 1 and self._is_bud() else None
+        return FuzzyNumber.from_corners([increasing(end) for end in self.corners], self.levels, bud)
+
+    def _is_bud(self) -> bool:
+        return not self._is_numeric() or (self.left[0], self.right[0]) == (self.left[-1], self.right[-1])
+
+    def _is_numeric(self) -> bool:
+        return all(isinstance(end, Real) for end in self.corners)
+
+    def _scaled(self, by: Callable[[Any], Any], flips: bool) -> FuzzyNumber:
+        if self.is_crisp:
+            return FuzzyNumber.point(by(self.left[0]))
+        left, right = tuple(map(by, self.left)), tuple(map(by, self.right))
+        if flips:
+            return FuzzyNumber(self.levels, right, left, tuple((n, by(b), by(a)) for n, a, b in self.bulges))
+        return FuzzyNumber(self.levels, left, right, tuple((n, by(a), by(b)) for n, a, b in self.bulges))
+
+    def __neg__(self) -> FuzzyNumber:
+        return self._scaled(operator.neg, flips=True)
+
+    def __add__(self, other: Any) -> FuzzyNumber:
+        other = _lift(other)
+        if self.is_crisp and other.is_crisp:
+            return FuzzyNumber.point(self.left[0] + other.left[0])
+        x, y = align(self, other)
+        left, right = tuple(map(operator.add, x.left, y.left)), tuple(map(operator.add, x.right, y.right))
+        return FuzzyNumber(x.levels, left, right, _merge(x.bulges + y.bulges))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> FuzzyNumber:
+        return self + -_lift(other)
+
+    def __rsub__(self, other: Any) -> FuzzyNumber:
+        return -self + other
+
+    def __mul__(self, other: Any) -> FuzzyNumber:
+        other = _lift(other)
+        if other.is_crisp:
+            factor = other.left[0]
+            return self._scaled(lambda end: end * factor, _is_negative(factor))
+        if self.is_crisp:
+            return other * self
+        x, y = align(self, other)
+        for one, another in ((x, y), (y, x)):
+            if any(map(_is_negative, one.corners)):
+                return -(-one * another) if one._is_numeric() and one.support[1] <= 0 else _across_zero(x, y)
+        # Each bulge grows by the other factor's size, so that two buds with one n multiply to a bud.
+        bulges = [
+            (n, on_left * _size(by.left, by.levels), on_right * _size(by.right, by.levels))
+            for of, by in ((x, y), (y, x))
+            for n, on_left, on_right in of.bulges
+        ]
+        left, right = tuple(map(operator.mul, x.left, y.left)), tuple(map(operator.mul, x.right, y.right))
+        return FuzzyNumber(x.levels, left, right, _merge(bulges))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> FuzzyNumber:
+        other = _lift(other)
+        if other.is_crisp:
+            divisor = other.left[0]
+            return self._scaled(lambda end: end / divisor, _is_negative(divisor))
+        if other._is_numeric() and other.support[0] <= 0 <= other.support[1]:
+            raise ZeroDivisionError(f"cannot divide by {other}, which reaches zero")
+        return self * -other.apply(lambda end: -1 / end)
+
+    def __rtruediv__(self, other: Any) -> FuzzyNumber:
+        return _lift(other) / self
+
+    def __repr__(self) -> str:
+        if self.literal is not None:
+            return f"FuzzyNumber({self.literal!r})"
+        return f"FuzzyNumber(corners=[{', '.join(map(str, self.corners))}], levels={list(self.levels)})"
+
+
+def align(*numbers: FuzzyNumber) -> list[FuzzyNumber]:
+    """Give the numbers each other's breakpoints."""
+    levels = {level for number in numbers for level in number.levels}
+    return [number.with_levels(levels) for number in numbers]
+
+
+def _lift(value: Any) -> FuzzyNumber:
+    return value if isinstance(value, FuzzyNumber) else FuzzyNumber.point(value)
+
+
+def _is_negative(value: Any) -> bool:
+    return isinstance(value, Real) and value < 0
+
+
+def _size(ends: Sequence[Any], levels: Sequence[float]) -> Any:
+    return (ends[0] + 2 * ends[levels.index(0.5)] + ends[-1]) / 4
+
+
+def _merge(bulges: Iterable[Bulge]) -> tuple[Bulge, ...]:
+    merged: dict[float, Bulge] = {}
+    for n, on_left, on_right in bulges:
+        merged[n] = (n, merged[n][1] + on_left, merged[n][2] + on_right) if n in merged else (n, on_left, on_right)
+    return tuple(merged[n] for n in sorted(merged))
+
+
+def _across_zero(x: FuzzyNumber, y: FuzzyNumber) -> FuzzyNumber:
+    if not (x._is_numeric() and y._is_numeric()):
+        raise ValueError("a fuzzy number that spans zero cannot multiply a fuzzy expression")
+    products = [(a * c, a * d, b * c, b * d) for a, b, c, d in zip(x.left, x.right, y.left, y.right)]
+    return FuzzyNumber(x.levels, tuple(map(min, products)), tuple(map(max, products)))

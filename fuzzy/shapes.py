@@ -1,0 +1,119 @@
+"""The shapes of fuzzy number, and the literals that name them."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from difflib import get_close_matches
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.fuzzy.number import FuzzyNumber
+
+
+def real(value: Any) -> float:
+    """The value as a finite float, or a ValueError that says what to write instead."""
+    if type(value) is not float:
+        if isinstance(value, bool | np.bool_):
+            raise ValueError(f"{str(value).lower()} is not a number; write a number such as 12.5")
+        if isinstance(value, str):
+            raise ValueError(f"{value[:40]!r} is text; write a plain number such as 1200.5, with no quotes or units")
+        if not isinstance(value, Real):
+            raise ValueError(f"{'an empty value' if value is None else repr(value)[:40]} is not a number; write one")
+        try:
+            value = float(value)
+        except OverflowError:
+            value = math.inf
+    if not math.isfinite(value):
+        raise ValueError(f"{value} is not a finite number; write one such as 12.5")
+    return float(value)
+
+
+def _rising(points: Sequence[Any]) -> list[float]:
+    values = [real(point) for point in points]
+    if any(a > b for a, b in pairwise(values)):
+        given, ordered = (", ".join(f"{value:.12g}" for value in row) for row in (values, sorted(values)))
+        raise ValueError(f"the points [{given}] are out of order; list them from lowest to highest: [{ordered}]")
+    return values
+
+
+def _shape(
+    corners: Sequence[float], literal: Any, levels: Sequence[float] = (0.0, 1.0), bud: float | None = None
+) -> FuzzyNumber:
+    if min(corners) == max(corners):
+        return FuzzyNumber.point(corners[0], literal)
+    return FuzzyNumber.from_corners(corners, levels, bud, literal)
+
+
+def crisp(value: float) -> FuzzyNumber:
+    return FuzzyNumber.point(real(value), value)
+
+
+def interval(a: float, b: float) -> FuzzyNumber:
+    a, b = points = _rising((a, b))
+    return _shape((a, a, b, b), points)
+
+
+def triangle(a: float, b: float, c: float) -> FuzzyNumber:
+    a, b, c = points = _rising((a, b, c))
+    return _shape((a, b, b, c), points)
+
+
+def trapezoid(a: float, b: float, c: float, d: float) -> FuzzyNumber:
+    points = _rising((a, b, c, d))
+    return _shape(points, points)
+
+
+def pentagon(a: float, b: float, c: float, d: float, e: float, shoulder: float | None = None) -> FuzzyNumber:
+    """Membership `shoulder` at b and d; without one, Mandal and Islam's pentagon, which averages each side's legs."""
+    a, b, c, d, e = points = _rising((a, b, c, d, e))
+    if shoulder is None:
+        return _shape([(x + y) / 2 for x, y in pairwise(points)], points)
+    if not 0 < real(shoulder) < 1:
+        raise ValueError(f"shoulder is {shoulder}; write a membership between 0 and 1, such as 0.75")
+    return _shape((a, b, c, c, d, e), {"pentagonal": points, "shoulder": shoulder}, (0.0, float(shoulder), 1.0))
+
+
+def lu_bud(a: float, b: float, c: float, n: float = 2) -> FuzzyNumber:
+    """At height α the outline runs from a + (b−a)s to c − (c−b)s, with s = |2α−1|^((n+1)/n)."""
+    a, b, c = points = _rising((a, b, c))
+    if not real(n) > 0:
+        raise ValueError(f"n is {n}; write a number above 0, such as 2")
+    return _shape((b, a, b, b, c, b), {"lu_bud": points, "n": n}, (0.0, 0.5, 1.0), float(n))
+
+
+_BY_LENGTH: dict[int, Callable[..., FuzzyNumber]] = {2: interval, 3: triangle, 4: trapezoid, 5: pentagon}
+_BY_NAME: dict[str, tuple[Callable[..., FuzzyNumber], int, str]] = {
+    # name: the function, how many points it takes, and the key of its one further argument
+    "pentagonal": (pentagon, 5, "shoulder"),
+    "lu_bud": (lu_bud, 3, "n"),
+}
+
+
+def parse(literal: Any) -> FuzzyNumber:
+    """Read a number, a list of 2 to 5 points, or a table such as `{"lu_bud": [1, 2, 6], "n": 2}`."""
+    if type(literal) in (float, int):
+        return crisp(literal)
+    if isinstance(literal, FuzzyNumber):
+        return literal
+    if isinstance(literal, np.ndarray):
+        return parse(literal.tolist())
+    if isinstance(literal, list | tuple):
+        if len(literal) not in _BY_LENGTH:
+            raise ValueError(f"a fuzzy number has 2 to 5 points, not {len(literal)}; write [low, likely, high]")
+        return _BY_LENGTH[len(literal)](*literal)
+    return _parse_table(literal) if isinstance(literal, Mapping) else crisp(real(literal))
+
+
+def _parse_table(table: Mapping[Any, Any]) -> FuzzyNumber:
+    name = next((key for key in table if key in _BY_NAME), None)
+    if name is None:
+        near = [match for key in table for match in get_close_matches(str(key), _BY_NAME, 1)]
+        fix = f"did you mean {near[0]!r}?" if near else f"use {' or '.join(_BY_NAME)}, or a list of points"
+        raise ValueError(f"the keys {list(table)} name no fuzzy shape; {fix}")
+    make, count, extra = _BY_NAME[name]
+    points = table[name]
+    if set(table) != {name, extra} or not isinstance(points, list | tuple) or len(points) != count:
+        raise ValueError(f"{name} takes {count} points and {extra}; write {{ {name} = [...], {extra} = ... }}")
+    return make(*points, real(table[extra]))

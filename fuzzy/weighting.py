@@ -1,0 +1,144 @@
+"""The weighting layer: from a fuzzy number, whose ends may be Pyomo expressions, to one value."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from fuzzylot.fuzzy import basis
+from fuzzylot.fuzzy.number import FuzzyNumber
+from fuzzylot.fuzzy.shapes import parse
+
+Method = Literal["graded_mean", "signed_distance", "nearest_interval", "centroid", "agreement_index"]
+METHODS: tuple[Method, ...] = get_args(Method)
+
+_TINY = 1e-30  # keeps 0/0, and its derivatives, finite
+_PIECES_IN_EXPRESSIONS = 64
+_PIECES_IN_NUMBERS = 1024
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """One of the five methods. With L and R the ends at level α, and M their middle:
+
+    graded_mean       ∫αM dα / ∫α dα
+    signed_distance   ∫M dα
+    nearest_interval  `pessimism` of the way from the favourable end of [∫L, ∫R] to the other
+    centroid          ∫M(R−L) dα / ∫(R−L) dα
+    agreement_index   the share of the number's area under `budget`; its `value` is the signed distance
+    """
+
+    method: Method = "graded_mean"
+    pessimism: Any = 0.5
+    budget: Sequence[Any] | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise ValueError(f"{self.method!r} is not a method; choose one of {', '.join(METHODS)}")
+        if self.method == "agreement_index" and self.budget is None:
+            raise ValueError("the agreement index needs budget=(fully acceptable, not acceptable at all)")
+
+    def value(self, number: FuzzyNumber, *, benefit: bool = False) -> Any:
+        """The number as one value. For a `benefit`, such as a price, the favourable end is the right one."""
+        if number.is_crisp:
+            return number.left[0]
+        if self.method == "centroid":
+            return _centroid_share(number, number)
+        low, high = _integrals(number, graded=self.method == "graded_mean")
+        if self.method == "nearest_interval":
+            lean = 1 - self.pessimism if benefit else self.pessimism
+            return (1 - lean) * low + lean * high
+        return (low + high) / 2
+
+    def shares(self, parts: Mapping[str, FuzzyNumber], total: FuzzyNumber) -> dict[str, Any]:
+        """The value of `total`, the parts' sum, split among the parts."""
+        if self.method != "centroid" or total.is_crisp:
+            return {name: self.value(part) for name, part in parts.items()}
+        return {name: _centroid_share(_on_outline(part, total), total) for name, part in parts.items()}
+
+    def objective(self, cost: FuzzyNumber) -> Any:
+        """A Pyomo Objective for a fuzzy cost: the agreement index maximised, or any other method's value minimised."""
+        import pyomo.environ as pyo
+
+        if self.method == "agreement_index" and self.budget is not None and not cost.is_crisp:
+            return pyo.Objective(expr=agreement_index(cost, self.budget), sense=pyo.maximize)
+        return pyo.Objective(expr=self.value(cost))
+
+
+def defuzzify(number: Any, method: Method = "graded_mean", pessimism: float = 0.5) -> Any:
+    """A fuzzy number, or its literal, as one value."""
+    return Weighting(method, pessimism).value(parse(number))
+
+
+def nearest_interval(number: Any) -> tuple[Any, Any]:
+    """[∫L dα, ∫R dα], the interval nearest to the number."""
+    return _integrals(parse(number))
+
+
+def agreement_index(number: Any, budget: Sequence[Any]) -> Any:
+    """The share of the number's area under a ceiling that is fully acceptable at budget[0] and not at budget[1].
+
+    A crisp number has no area. Its index is the ceiling's membership there, which is the limit for a narrowing interval.
+    """
+    number = parse(number)
+    if number.is_crisp:
+        return _mean_step(budget[1] - number.left[0], budget[0] - number.left[0])
+    low, high = _integrals(number)
+    under = sum(
+        width * (_mean_positive(*over_left) - _mean_positive(*over_right))
+        for width, over_left, over_right in headroom(number, budget)
+    )
+    return under / (high - low + _TINY)
+
+
+def headroom(number: FuzzyNumber, budget: Sequence[Any]) -> list[tuple[float, list[Any], list[Any]]]:
+    """For each straight piece of the outline: its width in α, and the ceiling less L, and less R, at its two ends."""
+    left, right = basis.coefficients(number)
+    pieces = _PIECES_IN_NUMBERS if isinstance(left[0], float) else _PIECES_IN_EXPRESSIONS
+    rows = []
+    for alphas, values in zip(*(array.tolist() for array in basis.chords(basis.outline(number), pieces))):
+        ceilings = [_dot((alpha, 1 - alpha), budget) for alpha in alphas]
+        over_left, over_right = ([top - _dot(w, end) for top, w in zip(ceilings, values)] for end in (left, right))
+        rows.append((alphas[1] - alphas[0], over_left, over_right))
+    return rows
+
+
+def _mean_positive(a: Any, b: Any) -> Any:
+    """The mean of max(u, 0) as u runs straight from a to b."""
+    size = abs(a) + abs(b)
+    return (a + b + size) ** 2 / (8 * size + _TINY)
+
+
+def _mean_step(a: Any, b: Any) -> Any:
+    """The share of a straight run from a to b that is not below 0."""
+    size = abs(a) + abs(b)
+    return (a + b + size + 2 * _TINY) / (2 * size + 2 * _TINY)
+
+
+def _dot(weights: Iterable[float], values: Iterable[Any]) -> Any:
+    return sum(weight * value for weight, value in zip(weights, values) if weight)
+
+
+def _integrals(number: FuzzyNumber, graded: bool = False) -> tuple[Any, Any]:
+    moments = basis.moments(basis.outline(number))
+    weights = moments.graded if graded else moments.plain
+    left, right = basis.coefficients(number)
+    return _dot(weights, left), _dot(weights, right)
+
+
+def _on_outline(part: FuzzyNumber, total: FuzzyNumber) -> FuzzyNumber:
+    part = part.with_levels(total.levels)
+    own = {bulge[0]: bulge for bulge in part.bulges}
+    return FuzzyNumber(part.levels, part.left, part.right, tuple(own.get(n, (n, 0, 0)) for n, _, _ in total.bulges))
+
+
+def _centroid_share(part: FuzzyNumber, total: FuzzyNumber) -> Any:
+    """The mean of the part's middle, with each level weighted by the total's width there.
+
+    The width has a floor of 1e-9 of the total, so that a total of no width gives its one value rather than 0/0.
+    """
+    moments = basis.moments(basis.outline(total))
+    floor = 1e-9 * abs(sum(_integrals(total))) / 2 + _TINY
+    widths = [high - low for low, high in zip(*basis.coefficients(total))]
+    middles = [(low + high) / 2 for low, high in zip(*basis.coefficients(part))]
+    weighted = sum(width * _dot(row, middles) for width, row in zip(widths, moments.gram))
+    return (weighted + floor * _dot(moments.plain, middles)) / (_dot(moments.plain, widths) + floor)
