@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
+import numpy as np
+
 from fuzzylot.fuzzy import basis
 from fuzzylot.fuzzy.number import FuzzyNumber
 from fuzzylot.fuzzy.shapes import parse
@@ -80,25 +82,31 @@ def agreement_index(number: Any, budget: Sequence[Any]) -> Any:
     A crisp number has no area. Its index is the ceiling's membership there, which is the limit for a narrowing interval.
     """
     number = parse(number)
-    if number.is_crisp:
-        return _mean_step(budget[1] - number.left[0], budget[0] - number.left[0])
     low, high = _integrals(number)
+    if number.is_crisp or (isinstance(low, float) and high - low <= 1e-12 * abs(high)):
+        return _mean_step(budget[1] - number.left[0], budget[0] - number.left[0])
     under = sum(
         width * (_mean_positive(*over_left) - _mean_positive(*over_right))
         for width, over_left, over_right in headroom(number, budget)
     )
-    return under / (high - low + _TINY)
+    return (float(under.sum()) if isinstance(under, np.ndarray) else under) / (high - low + _TINY)
 
 
-def headroom(number: FuzzyNumber, budget: Sequence[Any]) -> list[tuple[float, list[Any], list[Any]]]:
-    """For each straight piece of the outline: its width in α, and the ceiling less L, and less R, at its two ends."""
+def headroom(number: FuzzyNumber, budget: Sequence[Any]) -> list[tuple[Any, list[Any], list[Any]]]:
+    """For each straight piece of the outline: its width in α, and the ceiling less L, and less R, at its two ends.
+
+    For plain numbers there is one entry, of arrays over the pieces.
+    """
     left, right = basis.coefficients(number)
-    pieces = _PIECES_IN_NUMBERS if isinstance(left[0], float) else _PIECES_IN_EXPRESSIONS
+    if all(isinstance(value, int | float) for value in (*left, *right, *budget)):
+        alphas, values = basis.chords(basis.outline(number), _PIECES_IN_NUMBERS)
+        tops = alphas * budget[0] + (1 - alphas) * budget[1]
+        return [(alphas[:, 1] - alphas[:, 0], list((tops - values @ left).T), list((tops - values @ right).T))]
     rows = []
-    for alphas, values in zip(*(array.tolist() for array in basis.chords(basis.outline(number), pieces))):
-        ceilings = [_dot((alpha, 1 - alpha), budget) for alpha in alphas]
-        over_left, over_right = ([top - _dot(w, end) for top, w in zip(ceilings, values)] for end in (left, right))
-        rows.append((alphas[1] - alphas[0], over_left, over_right))
+    for pair, weights in zip(*(array.tolist() for array in basis.chords(basis.outline(number), _PIECES_IN_EXPRESSIONS))):
+        ceilings = [_dot((alpha, 1 - alpha), budget) for alpha in pair]
+        over_left, over_right = ([top - _dot(w, end) for top, w in zip(ceilings, weights)] for end in (left, right))
+        rows.append((pair[1] - pair[0], over_left, over_right))
     return rows
 
 

@@ -1,0 +1,100 @@
+"""What every way of running a solver has in common."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from pyomo.common.tee import capture_output
+
+from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.scaling import Scaled
+from fuzzylot.solvers.types import Settings, SolverError, Stop
+
+IPOPT_OPTIONS: dict[str, Any] = {
+    "tol": 1e-10,
+    "acceptable_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-8,
+    "bound_relax_factor": 0.0,  # by default Ipopt steps just past a bound, where a fractional power is undefined
+}
+# For copies scaled by their slopes, which start near their answer.
+SCALED_OPTIONS: dict[str, Any] = {
+    "nlp_scaling_method": "none",
+    "mu_init": 1e-3,
+    "bound_push": 1e-3,
+    "bound_frac": 1e-3,
+    "bound_mult_init_method": "mu-based",
+    "max_iter": 500,
+}
+
+
+@dataclass
+class Attempt:
+    """One solver call's end, in scaled terms, a copy to a row."""
+
+    stop: Stop
+    detail: str
+    z: np.ndarray | None = None
+    multipliers: np.ndarray | None = None  # λ in f + λᵀg
+    bound: float | None = None  # proven lower bound on the scaled objective
+
+
+class Backend:
+    name: str
+    integers = False  # takes integer variables
+    stacks: ClassVar[bool] = False  # takes many copies in one call
+    is_global: ClassVar[bool] = False  # proves optima global, so that one start is enough
+    has_incumbent: ClassVar[bool] = False  # when stopped by a limit, its best point so far is a real answer
+    default_time_limit: ClassVar[float | None] = None
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    def version(self) -> str:
+        raise NotImplementedError
+
+    def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
+        """Solve the copies as one problem. `tuning` holds Ipopt options, which the user's options override."""
+        raise NotImplementedError
+
+    def check_can_solve(self, program: Program) -> None:
+        if program.integer.any() and not self.integers:
+            raise SolverError(
+                f"{program.variables[program.integer.argmax()].name} is an integer variable, which Ipopt cannot take; "
+                "solve with bonmin (SolverFactory('fuzzylot.bonmin')) or scip, or fix or relax it yourself"
+            )
+
+    def refusal(self, error: object) -> SolverError:
+        options = ", ".join(f"{key}={value}" for key, value in self.settings.options.items())
+        return SolverError(f"{self.name} refused the options {options}; check their names and values ({error})")
+
+    @contextmanager
+    def output(self, silence: bool = False) -> Iterator[None]:
+        """Send what compiled code prints to `sys.stdout` if a log is wanted; else, if `silence`, nowhere."""
+        if not (self.settings.log or silence):
+            yield
+            return
+        with capture_output(sys.stdout if self.settings.log else None, capture_fd=True):
+            yield
+
+
+@contextmanager
+def deferred_interrupt() -> Iterator[threading.Event]:
+    """Ctrl-C sets the event, for a solver's callback to see; KeyboardInterrupt follows once the solver has returned."""
+    pressed = threading.Event()
+    main = threading.current_thread() is threading.main_thread()
+    previous = signal.getsignal(signal.SIGINT)
+    if not main or not callable(previous):
+        yield pressed
+        return
+    signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if pressed.is_set():
+            previous(signal.SIGINT, None)

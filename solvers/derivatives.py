@@ -1,0 +1,84 @@
+"""Exact sparse derivatives of a scaled program, for one copy of it or many."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+_DENSE_ROW = 100
+
+
+class Rowwise:
+    """A CasADi function applied to each row of NumPy arrays, in one call. Results are the outputs' nonzeros."""
+
+    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], dense: bool = True) -> None:
+        self.function = ca.Function("f", list(inputs), [ca.densify(y) if dense else y for y in outputs], {"cse": True})
+        self._widths = [self.function.nnz_out(i) for i in range(len(outputs))]
+
+    def bind(self, *inputs: np.ndarray) -> tuple[Any, list[np.ndarray]]:
+        """A call that reads the input arrays as they then are, and the arrays that it writes."""
+        count = len(inputs[0])
+        outputs = [np.zeros((count, width)) for width in self._widths]
+        buffer, trigger = (self.function if count == 1 else self.function.map(count)).buffer()
+        for setter, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
+            for i, array in enumerate(arrays):
+                if array.size:
+                    setter(i, memoryview(array.reshape(-1)))
+
+        def run(alive: Any = (buffer, inputs, outputs)) -> None:  # the trigger holds only their addresses
+            trigger()
+
+        return run, outputs
+
+    def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
+        run, outputs = self.bind(*(np.ascontiguousarray(array, float) for array in inputs))
+        run()
+        return outputs
+
+
+class Derivatives:
+    """The program in z, where x = size·z or exp(z), with the objective and each row multiplied by a factor.
+
+    The functions take z and q = [constants, sizes, objective's factor, rows' factors]. `constants` are the parts of
+    the model that hold no variable: they are worked out once a solve, not once an iteration.
+    """
+
+    def __init__(self, x: Any, p: Any, f: Any, g: Any, in_logs: np.ndarray) -> None:
+        self.n, self.m = x.numel(), g.numel()
+        both, symbols, parts = ca.vertcat(f, g), [], []
+        if p.numel():
+            both, symbols, parts = ca.extract_parametric(both, p, {"extract_trivial": True})
+        self.constants = Rowwise([p], [ca.vertcat(ca.SX(0, 1), *parts)])
+        z, sizes, factors = ca.SX.sym("z", self.n), ca.SX.sym("size", self.n), ca.SX.sym("factor", 1 + self.m)
+        unscaled = sizes * z
+        for j in np.flatnonzero(in_logs).tolist():
+            unscaled[j] = ca.exp(z[j])
+        both = ca.cse(factors * ca.substitute(both, x, unscaled))
+        f, g, q = both[0], both[1:, 0], ca.vertcat(*symbols, sizes, factors)
+
+        sigma, multipliers = ca.SX.sym("sigma"), ca.SX.sym("multiplier", self.m)
+        jacobian = _jacobian(g, z)
+        hessian = ca.triu(ca.hessian(sigma * f + ca.dot(multipliers, g), z)[0])
+        self.values = Rowwise([z, q], [f, g])
+        self.slopes = Rowwise([z, q], [ca.densify(ca.gradient(f, z)), jacobian], dense=False)
+        self.curvature = Rowwise([z, q, sigma, multipliers], [hessian], dense=False)
+        self.jacobian_rows, self.jacobian_columns = (np.array(i, int) for i in jacobian.sparsity().get_triplet())
+        self.hessian_rows, self.hessian_columns = (np.array(i, int) for i in hessian.sparsity().get_triplet())
+        self.solvers: dict[Any, Any] = {}  # solver objects built on these functions, by their settings
+
+    def lagrangian_slope(self, z: np.ndarray, q: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+        """∇f + Jᵀλ: zero at an optimum, but for a variable at a bound, where it is that bound's price."""
+        gradient, jacobian = self.slopes(z, q)
+        np.add.at(gradient.T, self.jacobian_columns, (jacobian * multipliers[:, self.jacobian_rows]).T)
+        return gradient
+
+
+def _jacobian(g: Any, z: Any) -> Any:
+    """Long rows are differentiated apart: with a long column beside them, one sweep a row would be needed."""
+    if z.numel() <= _DENSE_ROW or not g.numel():
+        return ca.jacobian(g, z)
+    long = np.bincount(np.array(ca.jacobian_sparsity(g, z).row(), int), minlength=g.numel()) > _DENSE_ROW
+    groups = [rows.tolist() for rows in (np.flatnonzero(long), np.flatnonzero(~long)) if rows.size]
+    stacked = ca.vertcat(*(ca.jacobian(g[rows], z) for rows in groups))
+    return stacked[np.argsort(np.concatenate(groups)).tolist(), :]

@@ -1,0 +1,121 @@
+"""A Pyomo model, walked once into CasADi functions of its variables and chosen parameters."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+
+from fuzzylot.solvers.derivatives import Derivatives, Rowwise
+from fuzzylot.solvers.translate import Translator
+from fuzzylot.solvers.types import SolverError
+
+_UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
+
+
+class Program:
+    """min or max f(x, p) subject to lower ≤ g(x, p) ≤ upper and bounds on x.
+
+    `parameters` stay symbols, so one Program serves any values of them; other parameters are read now. `variables`
+    come first in x, and any others in the order met. `outputs` are further expressions to evaluate at a solution.
+    Variables in `logs` are solved for in logarithms.
+
+    A constraint that is linear in a single variable is handed to the solver as a bound, which iterates never cross.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        parameters: Sequence[Any] = (),
+        variables: Sequence[Any] = (),
+        outputs: Sequence[Any] = (),
+        logs: Iterable[Any] = (),
+    ) -> None:
+        self.model, self.parameters = model, list(parameters)
+        self.objective = _objective(model)
+        self.sign = -1.0 if self.objective is not None and self.objective.sense == pyo.maximize else 1.0
+        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self.variables: list[Any] = []
+        self._symbols: list[Any] = []
+        self.p = ca.SX.sym("p", len(parameters))
+        self._stand_ins = dict(zip(map(id, parameters), self.p.elements()))
+
+        translate = Translator(self._leaf, lambda name: ca.fabs if name == "abs" else getattr(ca, name))
+        for variable in variables:
+            translate(variable)
+        self.f = ca.SX(0.0 if self.objective is None else translate(self.objective.expr, self.objective))
+        rows = [constraint.to_bounded_expression() for constraint in self.constraints]
+        self.bodies = [body for _, body, _ in rows]
+        self.g = _column([translate(body, owner) for body, owner in zip(self.bodies, self.constraints)])
+        reported = _column([translate(output, output) for output in outputs])
+        self.x = _column(self._symbols)
+
+        def side(bounds: Iterable[Any], owners: Sequence[Any], default: float) -> Any:
+            return _column([default if b is None else translate(b, owner) for b, owner in zip(bounds, owners)])
+
+        self.integer = np.array([not variable.is_continuous() for variable in self.variables], bool)
+        in_logs = set(map(id, logs))
+        self.in_logs = np.array([id(variable) in in_logs for variable in self.variables], bool)
+        limits = [
+            side((variable.lower for variable in self.variables), self.variables, -math.inf),
+            side((variable.upper for variable in self.variables), self.variables, math.inf),
+            side((row[0] for row in rows), self.constraints, -math.inf),
+            side((row[2] for row in rows), self.constraints, math.inf),
+            *self._find_bounds(),
+        ]
+        self.limits = Rowwise([self.p], limits)
+        self.report = Rowwise([self.x, self.p], [self.f, self.g, reported])
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        return Derivatives(self.x, self.p, self.sign * self.f, self.g[self.general.tolist(), 0], self.in_logs)
+
+    def _leaf(self, node: Any) -> Any:
+        if id(node) in self._stand_ins:
+            return self._stand_ins[id(node)]
+        if node.is_variable_type() and not node.fixed:
+            self.variables.append(node)
+            self._symbols.append(ca.SX.sym("x"))
+            return self._symbols[-1]
+        value = pyo.value(node, exception=False)
+        if value is None:
+            raise SolverError(f"{node.name} has no value; give it one")
+        return float(value)
+
+    def _find_bounds(self) -> tuple[Any, Any]:
+        """Split the rows into `simple` ones, slope·x[column] + offset, and `general` ones. Return slope and offset."""
+        count = self.g.numel()
+        column, uses = np.zeros(count, int), np.zeros(count, int)
+        simple = np.zeros(count, bool)
+        if count and self.variables:
+            rows, columns = ca.jacobian_sparsity(self.g, self.x).get_triplet()
+            column[rows] = columns
+            uses = np.bincount(np.array(rows, int), minlength=count)
+            curved = np.array(ca.which_depends(self.g, self.x, 2, True), bool)
+            simple = (uses == 0) | ((uses == 1) & ~curved & ~self.integer[column])
+        self.simple, self.general, self.column = np.flatnonzero(simple), np.flatnonzero(~simple), column[simple]
+        body, n = self.g[self.simple.tolist(), 0], self.x.numel()
+        if not body.numel():
+            return _column([]), _column([])
+        slope = ca.jtimes(body, self.x, ca.SX.ones(n))
+        return tuple(ca.substitute([slope, body], [self.x], [ca.SX.zeros(n)]))
+
+
+def _column(entries: list[Any]) -> Any:
+    return ca.SX(ca.vertcat(*entries)) if entries else ca.SX(0, 1)
+
+
+def _objective(model: Any) -> Any:
+    """The one active objective, or None. Refuses the kinds of component that a smooth solver would have to ignore."""
+    for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
+        if issubclass(kind, ActiveComponent) and (found := next(model.component_data_objects(kind, active=True), None)):
+            raise SolverError(f"{found.name}: a {kind.__name__} is not supported; transform the model, or deactivate it")
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        names = ", ".join(objective.name for objective in objectives[:5])
+        raise SolverError(f"the model has {len(objectives)} active objectives ({names}); deactivate all but one")
+    return objectives[0] if objectives else None

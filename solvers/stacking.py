@@ -1,0 +1,70 @@
+"""Solve many small copies in one Ipopt call, without letting a bad one spoil the others."""
+
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.solvers.backend import Attempt, Backend
+from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.scaling import Scaled
+from fuzzylot.solvers.types import Deadline, Stop
+
+_VARIABLES_A_CALL = 400  # more copies share Ipopt's overhead, but all wait for the slowest
+_STACK_ITERATIONS = 50
+
+
+def attempt_all(
+    backend: Backend, program: Program, copies: Scaled, tuning: dict[str, Any], deadline: Deadline
+) -> list[Attempt]:
+    """An Attempt for each copy."""
+    attempts: dict[int, Attempt] = {}
+    # A log or an option such as max_iter is meant for one problem at a time.
+    stacks = backend.stacks and not backend.settings.log and not backend.settings.options
+    size = max(_VARIABLES_A_CALL // copies.start.shape[1], 1) if stacks else 1
+    waiting = np.array_split(np.arange(len(copies)), -(-len(copies) // size))[::-1]
+    while waiting:
+        rows = waiting.pop()
+        seconds = deadline.left()
+        if seconds == 0:
+            attempts |= {row: Attempt(Stop.TIME_LIMIT, "no time was left to start") for row in rows.tolist()}
+        elif len(rows) == 1:
+            if seconds and backend.is_global:  # it would use all that it is given
+                seconds /= len(waiting) + 2
+            attempts[int(rows[0])] = _alone(backend, program, copies[rows], tuning, seconds)
+        else:
+            stack = copies[rows]
+            found = backend.attempt(program, stack, {**tuning, "max_iter": _STACK_ITERATIONS}, seconds)
+            assert found.z is not None and found.multipliers is not None
+            errors = optimality_error(program, stack, found.z, found.multipliers)
+            done = errors <= 1e-8
+            for k in np.flatnonzero(done).tolist():
+                attempts[int(rows[k])] = Attempt(Stop.SOLVED, "", found.z[k : k + 1], found.multipliers[k : k + 1])
+            # The furthest from an optimum probably held up the rest, so it goes alone.
+            left = rows[~done][np.argsort(-errors[~done])]
+            waiting += [part for part in (left[:1], left[1 : 1 + len(left) // 4], left[1 + len(left) // 4 :]) if len(part)]
+    return [attempts[row] for row in range(len(copies))]
+
+
+def _alone(backend: Backend, program: Program, copy: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
+    found = backend.attempt(program, copy, tuning, seconds)
+    stalled = found.stop is Stop.STALLED  # often at the optimum, with rounding in the way of the last digit
+    if stalled and found.z is not None and found.multipliers is not None:
+        found.stop = Stop.SOLVED if optimality_error(program, copy, found.z, found.multipliers)[0] <= 1e-7 else found.stop
+    return found
+
+
+def optimality_error(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+    """How far each copy is from meeting the Karush-Kuhn-Tucker conditions."""
+    _, g = program.derivatives.values(z, copies.q)
+    slope = program.derivatives.lagrangian_slope(z, copies.q, multipliers)
+
+    def complementarity(push: np.ndarray, value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        distance = np.where(lower == upper, 0, np.where(push > 0, value - lower, upper - value))
+        return np.abs(push * np.minimum(distance, 1)).max(axis=1, initial=0.0)
+
+    errors = [
+        copies.violation(g),
+        complementarity(slope, z, copies.lower, copies.upper),
+        complementarity(-multipliers, g, copies.row_lower, copies.row_upper),
+    ]
+    return np.nan_to_num(np.max(errors, axis=0), nan=np.inf)

@@ -1,0 +1,101 @@
+"""Rewrite Pyomo expressions in another algebra: CasADi's, or Pyomo's own over other variables."""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import pyomo.core.expr as ex
+from pyomo.common.numeric_types import native_types
+from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
+
+from fuzzylot.solvers.types import SolverError
+
+FUNCTIONS = {
+    *("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+}
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ex.SumExpression: lambda *terms: reduce(operator.add, terms),
+    ex.ProductExpression: operator.mul,
+    ex.DivisionExpression: operator.truediv,
+    ex.PowExpression: operator.pow,
+    ex.NegationExpression: operator.neg,
+}
+
+
+class Translator(StreamBasedExpressionVisitor):
+    """Walks each shared subexpression once, and folds whatever holds no symbol to a float.
+
+    `leaf` gives the stand-in for a variable or a parameter, `function` the algebra's function of a given name, and
+    `named` may wrap the translation of a named Expression.
+    """
+
+    def __init__(
+        self,
+        leaf: Callable[[Any], Any],
+        function: Callable[[str], Callable[[Any], Any]],
+        named: Callable[[Any], Any] = lambda translated: translated,
+    ) -> None:
+        super().__init__()
+        self._leaf, self._function, self._named = leaf, function, named
+        self._seen: dict[int, tuple[Any, Any]] = {}  # holds the node too, so that its id is not reused
+        self._operators = dict(_OPERATORS)
+
+    def __call__(self, expression: Any, owner: Any = None) -> Any:
+        try:
+            return self.walk_expression(expression)
+        except (SolverError, ArithmeticError) as error:
+            raise SolverError(f"{getattr(owner, 'name', owner)}: {error}") from None
+
+    def initializeWalker(self, expression: Any) -> tuple[bool, Any]:
+        return self.beforeChild(None, expression, 0)
+
+    def beforeChild(self, node: Any, child: Any, index: int) -> tuple[bool, Any]:
+        if type(child) in native_types:
+            if child is None:
+                raise SolverError("an Expression in it is empty; give it a value")
+            return False, float(child)
+        if seen := self._seen.get(id(child)):
+            return False, seen[1]
+        if child.is_expression_type():
+            return True, None
+        self._seen[id(child)] = (child, translated := self._leaf(child))
+        return False, translated
+
+    def exitNode(self, node: Any, arguments: list[Any]) -> Any:
+        if all(type(argument) is float for argument in arguments):
+            translated = _constant(node, arguments)
+        elif node.is_named_expression_type():
+            translated = self._named(arguments[0])
+        elif isinstance(node, ex.Expr_ifExpression) and type(arguments[0]) is float:
+            translated = arguments[1 if arguments[0] else 2]
+        else:
+            translated = self._operator(node)(*arguments)
+        self._seen[id(node)] = (node, translated)
+        return translated
+
+    def _operator(self, node: Any) -> Callable[..., Any]:
+        if known := self._operators.get(type(node)):
+            return known
+        if isinstance(node, ex.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
+            return self._function(node.getname())
+        for kind, apply in _OPERATORS.items():
+            if isinstance(node, kind):
+                self._operators[type(node)] = apply
+                return apply
+        if isinstance(node, ex.RelationalExpression):
+            name = "a comparison of variables, as in Expr_if,"
+        elif isinstance(node, ex.ExternalFunctionExpression):
+            name = f"the ExternalFunction {node.getname()}"
+        else:
+            name = f"{node.getname()}()"
+        raise SolverError(f"{name} is not supported; use + - * / ** and {', '.join(sorted(FUNCTIONS))}")
+
+
+def _constant(node: Any, arguments: list[float]) -> float:
+    try:
+        return float(node._apply_operation(arguments))
+    except (TypeError, ValueError):
+        raise SolverError(f"{node} has no real value; check its parameters and fixed variables") from None

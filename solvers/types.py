@@ -1,0 +1,52 @@
+"""What the solvers take, return and raise."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+
+class SolverError(ValueError):
+    """The solver is missing, is given a bad option, or cannot take the model."""
+
+
+class Stop(Enum):
+    """Why a solver stopped."""
+
+    SOLVED = "solved"
+    INFEASIBLE = "found no feasible point"
+    UNBOUNDED = "found no finite optimum"
+    TIME_LIMIT = "reached the time limit"
+    ITERATION_LIMIT = "reached its iteration limit"
+    STALLED = "could make no more progress"
+    ERROR = "failed"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Which solver to run, and how. `solver` is a name or a Pyomo solver object."""
+
+    solver: Any = "ipopt"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    time_limit: float | None = None
+    log: bool = False
+    executable: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
+            raise SolverError(f"the time limit is {self.time_limit}; give a number of seconds above 0")
+
+
+class Deadline:
+    """A time limit that several solver calls share."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self._end = None if seconds is None else time.monotonic() + seconds
+
+    def left(self) -> float | None:
+        return None if self._end is None else max(self._end - time.monotonic(), 0.0)
+
+    def passed(self) -> bool:
+        return self.left() == 0

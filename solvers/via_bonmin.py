@@ -1,0 +1,55 @@
+"""Bonmin, from CasADi's wheel: branch and bound over Ipopt, for models with integer variables."""
+
+import time
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend, deferred_interrupt
+from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.scaling import Scaled
+from fuzzylot.solvers.types import Stop
+from fuzzylot.solvers.via_casadi import build, call
+
+_STOPS = {
+    "SUCCESS": Stop.SOLVED,
+    "INFEASIBLE": Stop.INFEASIBLE,
+    "CONTINUOUS_UNBOUNDED": Stop.UNBOUNDED,
+    "LIMIT_EXCEEDED": Stop.ITERATION_LIMIT,
+}
+
+
+class Bonmin(Backend):
+    name = "bonmin"
+    integers = has_incumbent = True
+
+    def version(self) -> str:
+        return f"CasADi {ca.__version__}"
+
+    def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
+        options = {**IPOPT_OPTIONS, **tuning, "sb": "yes", "print_level": 0, "tol": 1e-9}
+        # Bonmin's default passes over any solution that is better by less than 1e-5.
+        options |= {"cutoff_decr": 1e-9, "mu_strategy": "monotone", "expect_infeasible_problem": "no"}
+        if seconds is not None:
+            options["time_limit"] = seconds
+        extra = {"bonmin": {**options, **self.settings.options}, "discrete": program.integer.tolist()}
+        began = time.monotonic()
+        with deferred_interrupt() as pressed, self.output(silence=True):
+            solver = build(self, "bonmin", program.derivatives, 1, extra)
+            try:
+                found = call(solver, copies)
+            except RuntimeError as error:
+                if self.settings.options and "option" in str(error).lower():
+                    raise self.refusal(str(error).strip().splitlines()[-1]) from None
+                return Attempt(Stop.ERROR, str(error).strip().splitlines()[-1].rpartition(": ")[2])
+            status = solver.stats()["return_status"]
+            if status == "USER_INTERRUPT":  # Bonmin takes the signal over while it searches
+                pressed.set()
+        stop = _STOPS.get(status, Stop.ERROR)
+        if stop is Stop.ITERATION_LIMIT and seconds is not None and time.monotonic() - began >= 0.9 * seconds:
+            stop = Stop.TIME_LIMIT
+        z = found["x"].full().T
+        has_point = stop in (Stop.SOLVED, Stop.TIME_LIMIT, Stop.ITERATION_LIMIT) and abs(float(found["f"])) < 1e49
+        whole = np.where(program.integer, z.round(), z) if has_point else None
+        return Attempt(stop, status.replace("_", " ").lower(), whole)

@@ -1,0 +1,184 @@
+"""Any solver that Pyomo can run, given a scaled copy of the model."""
+
+import logging
+import math
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
+
+from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend
+from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.scaling import Scaled
+from fuzzylot.solvers.translate import Translator
+from fuzzylot.solvers.types import Settings, SolverError, Stop
+
+_STOPS = {
+    **dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal", "convergenceCriteriaSatisfied"), Stop.SOLVED),
+    **dict.fromkeys(("infeasible", "provenInfeasible", "locallyInfeasible"), Stop.INFEASIBLE),
+    **dict.fromkeys(("maxIterations", "iterationLimit", "maxEvaluations"), Stop.ITERATION_LIMIT),
+    "unbounded": Stop.UNBOUNDED,
+    "maxTimeLimit": Stop.TIME_LIMIT,
+    "minStepLength": Stop.STALLED,
+}
+
+
+def scaled_model(program: Program, copy: Scaled) -> Any:
+    """One copy as a new Pyomo model in z, with numbers for the parameters."""
+    m = pyo.ConcreteModel()
+    columns = range(len(program.variables))
+    m.z = pyo.Var(columns, bounds=lambda _, j: _finite(copy.lower[0, j], copy.upper[0, j]))
+    stand_ins = dict(zip(map(id, program.parameters), copy.parameters[0].tolist()))
+    for j, variable in enumerate(program.variables):
+        z = m.z[j]
+        z.domain = pyo.Integers if program.integer[j] else pyo.Reals
+        z.set_value(float(copy.start[0, j]), skip_validation=True)
+        stand_ins[id(variable)] = pyo.exp(z) if program.in_logs[j] else float(copy.sizes[0, j]) * z
+    m.shared = pyo.Expression(pyo.NonNegativeIntegers)
+    translate = Translator(
+        lambda node: stand_ins[id(node)] if id(node) in stand_ins else float(pyo.value(node)),
+        lambda name: abs if name == "abs" else getattr(pyo, name),
+        lambda translated: m.shared.add(len(m.shared), translated),
+    )
+    factors = copy.factors[0].tolist()
+    m.f = pyo.Objective(expr=program.sign * factors[0] * translate(program.objective.expr))
+    m.rows = pyo.Set(initialize=range(len(program.general)))
+    m.g = pyo.Constraint(m.rows)
+    for i, row in enumerate(program.general):
+        lower, upper = _finite(copy.row_lower[0, i], copy.row_upper[0, i])
+        body = factors[1 + i] * translate(program.bodies[row])
+        if (lower, upper) != (None, None) and pyo.is_potentially_variable(body):
+            m.g[i] = (body, upper) if lower == upper else (lower, body, upper)
+    return m
+
+
+def _finite(*bounds: float) -> tuple[float | None, ...]:
+    return tuple(float(bound) if math.isfinite(bound) else None for bound in bounds)
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Keep Pyomo's warnings off the terminal: what matters in them comes back as a status."""
+    with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        yield
+
+
+class PyomoSolver(Backend):
+    """A name for Pyomo's SolverFactory, or a solver object."""
+
+    integers = True
+
+    def __init__(self, settings: Settings, solver: Any) -> None:
+        super().__init__(settings)
+        self.solver = solver
+        named = isinstance(settings.solver, str)
+        self.name = settings.solver if named else str(getattr(solver, "name", type(solver).__name__))
+        self.like_ipopt = self.name.startswith(("ipopt", "pounce"))
+        self.integers = not self.like_ipopt
+        self._version: str | None = None
+
+    def version(self) -> str:
+        if self._version is None:
+            number = getattr(self.solver, "version", lambda: None)()
+            self._version = ".".join(map(str, number[:3])) if isinstance(number, tuple) else str(number or "unknown")
+        return self._version
+
+    def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
+        m = scaled_model(program, copies)
+        options = dict(self.settings.options)
+        if self.like_ipopt:
+            options = {**IPOPT_OPTIONS, **tuning, **({"max_cpu_time": seconds} if seconds else {}), **options}
+        modern = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
+        with hushed():
+            try:
+                found = (self._modern if modern else self._legacy)(m, options, seconds)
+            except Exception as error:  # whatever another's solver raises is its failure, with its reason
+                found = Attempt(Stop.ERROR, " ".join(str(error).split())[:300] or type(error).__name__)
+        if found.stop is Stop.ITERATION_LIMIT and seconds and "time" in found.detail.lower():
+            found.stop = Stop.TIME_LIMIT
+        return found
+
+    def _legacy(self, m: Any, options: dict[str, Any], seconds: float | None) -> Attempt:
+        if not isinstance(self.solver, LegacySolverWrapper) or self.like_ipopt:
+            m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        # Pyomo kills the process at `timelimit`, so a solver that watches the time itself gets a moment to stop.
+        limit = {} if seconds is None else {"timelimit": seconds + (2 if self.like_ipopt else 0)}
+        results = self.solver.solve(m, load_solutions=False, tee=self.settings.log, options=options, **limit)
+        ending = str(results.solver.termination_condition)
+        message = results.solver.message if isinstance(results.solver.message, str) else ending
+        found = Attempt(_STOPS.get(ending, Stop.ERROR), message.replace("\\x3a", ":"))
+        if len(results.solution) and found.stop is Stop.SOLVED:
+            m.solutions.load_from(results)
+            found.z = _point(m)
+            duals = getattr(m, "dual", {})
+            if all(row in duals for row in m.g.values()):
+                found.multipliers = np.array([[-duals[m.g[i]] if i in m.g else 0.0 for i in m.rows]])
+        return found
+
+    def _modern(self, m: Any, options: dict[str, Any], seconds: float | None) -> Attempt:
+        results = self.solver.solve(
+            m,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            tee=self.settings.log,
+            solver_options=options,
+            time_limit=seconds,
+        )
+        ending = results.termination_condition.name
+        if ending == "interrupted":
+            raise KeyboardInterrupt
+        found = Attempt(_STOPS.get(ending, Stop.ERROR), ending)
+        if self.is_global:
+            found.bound = results.objective_bound
+        if results.solution_status.name in ("optimal", "feasible"):
+            for variable, value in results.solution_loader.get_vars().items():
+                variable.set_value(value, skip_validation=True)
+            found.z = _point(m)
+        return found
+
+
+def _point(m: Any) -> np.ndarray:
+    return np.array([[z.value for z in m.z.values()]], float)
+
+
+class Scip(PyomoSolver):
+    is_global = has_incumbent = True
+    default_time_limit = 60.0  # a proof can take hours
+
+    def __init__(self, settings: Settings) -> None:
+        from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+
+        super().__init__(settings, ScipDirect())
+        import pyscipopt
+
+        trial = pyscipopt.Model()
+        self._version = f"SCIP {trial.version()}"
+        for key, value in settings.options.items():
+            try:
+                with self.output(silence=True):
+                    trial.setParam(key, value)
+            except (LookupError, ValueError, TypeError):
+                raise self.refusal(f"at {key}") from None
+
+    def _modern(self, m: Any, options: dict[str, Any], seconds: float | None) -> Attempt:
+        return super()._modern(m, {"limits/gap": 1e-6, "numerics/feastol": 1e-8, **options}, seconds)
+
+
+def find_ipopt(given: str | None) -> str:
+    """The given executable, else `ipopt` on PATH, else the one in IDAES's bin folder."""
+    if given is not None:
+        if found := shutil.which(os.path.expanduser(given)):
+            return os.path.abspath(found)
+        raise SolverError(f"{given} is not an executable file; give the path of Ipopt's executable")
+    homes = [Path(os.environ[name], *more) for name, *more in (["IDAES_DATA"], ["LOCALAPPDATA", "idaes"]) if name in os.environ]
+    folders = os.pathsep.join(str(home / "bin") for home in [*homes, Path.home() / ".idaes"])
+    if found := shutil.which("ipopt") or shutil.which("ipopt", path=folders):
+        return found
+    raise SolverError("no Ipopt executable found; put ipopt on PATH, run `idaes get-extensions`, or give --executable")
