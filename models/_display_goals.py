@@ -1,0 +1,146 @@
+"""Fuzzy goal programming for `display`: the pay-off table, the compromise, and the trade-off surface."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fuzzylot.models._display_scan import Scan
+from fuzzylot.models.base.search import Finding, Form, Outcome, Search, Trial, together
+
+if TYPE_CHECKING:
+    from fuzzylot.models.display import Display
+
+GOALS = ("profit", "store_cost", "warehouse_cost")
+_SENSES = np.array([1.0, -1.0, -1.0])
+_FREE = -math.inf
+_ROUNDS = 8
+
+
+def membership_lines(payoff: Mapping[str, Mapping[str, float]], weights: Mapping[str, float]) -> dict[str, Any]:
+    """The compromise's Params: membership = 1 + slope·(goal − best). A constant column has no slope."""
+    table = np.array([[payoff[row][goal] for goal in GOALS] for row in GOALS]) * _SENSES
+    best, span = table.max(axis=0), np.ptp(table, axis=0)
+    slope = np.divide(_SENSES, span, out=np.zeros(3), where=span > 1e-9 * np.abs(best))
+    shares = np.array([weights[goal] for goal in GOALS]) / sum(weights.values())
+    return {"goal_best": best * _SENSES, "goal_slope": slope, "goal_weight": shares, "goal_floor": np.zeros(3)}
+
+
+class Compromise:
+    def __init__(self, problem: Display) -> None:
+        self.problem, self.scan = problem, Scan(problem.typical)
+
+    def search(self) -> Search[Finding]:
+        p, options = self.problem.typical, self.problem.options
+        if p.shelf_space is not None and (needed := p.shelf_area @ p.min_display) > p.shelf_space * (1 + 1e-12):
+            message = (
+                f"shelf_space is {p.shelf_space:.6g}, but the items need {needed:.6g} at their min_display; "
+                "add shelf space, lower min_display, or drop an item"
+            )
+            return Finding(Outcome("infeasible", message))
+        self.alone: list[Outcome] = yield from together([self._alone(k) for k in range(3)])
+        if failed := [outcome for outcome in self.alone if not outcome.found]:
+            return Finding(failed[0])
+        payoff = {row: {goal: outcome[goal] for goal in GOALS} for row, outcome in zip(GOALS, self.alone)}
+        self.lines = membership_lines(payoff, options.weights)
+        mean = options.aggregate == "weighted_mean"
+        best = yield from self._best(self.lines) if mean else self._max_min()
+        if not best.found:
+            return Finding(best)
+        extras: dict[str, Any] = {"payoff": payoff}
+        if mean and (prices := self._prices(best, self.lines)[0]).any():
+            weights = self.scan.dual_weights(np.array(best["display_quantity"]), np.array(best["order_quantity"]), prices)
+            if weights is not None:
+                rows = zip(self.problem.item_names, weights.tolist())
+                extras["dual_weights"] = {name: {f"w{k}": w for k, w in enumerate(row, 1)} for name, row in rows}
+        unused = not mean and len(set(options.weights.values())) > 1
+        return Finding(best.resting_on(self.alone), extras=extras, notes=["max_min uses no weights"] if unused else [])
+
+    def _alone(self, goal: int) -> Search[Outcome]:
+        weight = np.eye(3)[goal]
+        size = (self.problem.typical.setup_cost + self.problem.typical.transport_cost) @ self.problem.typical.demand_scale
+        values = {"goal_best": np.zeros(3), "goal_slope": _SENSES / size, "goal_weight": weight, "goal_floor": [_FREE] * 3}
+        return self._best(values)
+
+    def _best(self, values: Mapping[str, Any], aim: str = "mean", starts: Sequence[Any] = ()) -> Search[Outcome]:
+        """Solve from the scan's plans. Then, while some item is not in its deepest basin, try the others."""
+        prices = np.abs(values["goal_slope"]) * values["goal_weight"]
+        starts = [*starts] or self.scan.starts(prices if prices.any() else np.ones(3))
+        Q = starts[0]["order_quantity"]
+        box = {"order_quantity": (np.divide(Q, 1e8), np.multiply(Q, 1e8))}
+        trial = Trial(starts, box=box, form=Form("compromise", aim), values=values, sizes={"least_membership": 1.0})
+        (best,) = yield [trial]
+        if not best.found and hasattr(self, "lines"):
+            (best,) = yield [replace(trial, starts=self._corners())]
+        for _ in range(_ROUNDS):
+            if best.status != "optimal" or best.proven:
+                break
+            prices, rent = self._prices(best, values)
+            others = self.scan.other_basins(np.array(best["display_quantity"]), prices, rent) if prices.any() else []
+            if not others:
+                break
+            (other,) = yield [replace(trial, starts=others)]
+            if other.status != "optimal" or other.point.objective <= best.point.objective + 1e-9 * abs(best.point.objective):
+                break
+            best = other
+        return best
+
+    def _prices(self, outcome: Outcome, values: Mapping[str, Any]) -> tuple[np.ndarray, float]:
+        """What a unit of each goal and of the shelf is worth at this optimum, multipliers included."""
+        point = outcome.point
+        weights = point.multipliers("at_level") if point.form.aim == "max_min" else values["goal_weight"]
+        weights = weights + point.multipliers("acceptable")
+        return weights * np.abs(values["goal_slope"]), float(point.multipliers("shelf_limit").sum())
+
+    def _corners(self) -> list[dict[str, Any]]:
+        return [{**outcome.point.variables(), "least_membership": 0.0} for outcome in self.alone]
+
+    def _blends(self) -> list[dict[str, Any]]:
+        slopes = np.abs(self.lines["goal_slope"]) + 1e-300
+        return [self.scan.starts(slopes * mix)[0] for mix in ([1, 1, 1], [4, 1, 1], [1, 2, 2])]
+
+    def _max_min(self) -> Search[Outcome]:
+        if not self.lines["goal_slope"].any():
+            return (yield from self._best(self.lines))
+        values = {**self.lines, "goal_weight": np.ones(3) / 3}
+        fair = yield from self._best(values, "max_min", self._blends())
+        if not fair.found:
+            return fair
+        if fair.point.multipliers("at_level").min() > 1e-6:  # every goal binds, so none can gain for nothing
+            return fair
+        floor = np.full(3, fair["satisfaction"] - 1e-9)
+        better = yield from self._best({**values, "goal_floor": floor}, starts=[fair.point.variables()])
+        if not better.found:
+            return fair.resting_on([replace(better, status="failed")])
+        if better["mean_membership"] < fair["mean_membership"] + 1e-4:
+            return fair
+        return replace(fair, point=better.point.priced_as(fair.point)).resting_on([better])
+
+    def trade_off(self, steps: int) -> Search[list[Outcome]]:
+        """The ε-constraint method: the most profit under a ceiling on each cost. The compromise comes first."""
+        finding = yield from self.search()
+        if not finding.outcome.found:
+            return [finding.outcome]
+        self.starts = [*self._corners(), *self._blends()]
+        floors = np.linspace(0, 1, steps + 1)[:-1]
+        rows = yield from together([self._under_store_ceiling(floor, steps) for floor in floors])
+        return [finding.outcome, *self.alone, *(outcome for row in rows for outcome in row)]
+
+    def _under_store_ceiling(self, store: float, steps: int) -> Search[list[Outcome]]:
+        def best(goal: int, warehouse: float, starts: Sequence[Any]) -> Search[Outcome]:
+            # The small weights on the other goals rule out plans that are only weakly efficient.
+            weights = np.eye(3)[goal] + 1e-7
+            values = {**self.lines, "goal_weight": weights, "goal_floor": [_FREE, store, warehouse]}
+            return self._best(values, starts=starts)
+
+        # Only warehouse ceilings between these two plans' costs are both reachable and binding.
+        ends = yield from together([best(0, _FREE, self.starts), best(2, _FREE, self.starts)])
+        if not all(end.found for end in ends):
+            return ends
+        starts = [*(end.point.variables() for end in ends), *self.starts[3:]]
+        floors = np.linspace(*(end["membership"][2] for end in ends), steps)[1:-1]
+        return [*ends, *(yield from together([best(0, floor, starts) for floor in floors]))]

@@ -1,0 +1,106 @@
+"""Start points for `display`.
+
+At given prices for the three goals and the shelf, the items part. Each is the paper's signomial (10),
+
+    −k1·S^e + k2·S^e/Q + k3·Q − k4·S^e·Q + k5·S − k6·S^(e+1),
+
+whose best Q has a closed form. A scan over S then shows every basin that a local solver could end in.
+"""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+BUSIEST = 0.95  # the share of the production rate that demand may reach
+_POINTS = 96
+_SIGNS = np.array([-1, 1, 1, -1, 1, -1])[:, None]
+
+
+class Scan:
+    """`prices` are what a unit of profit, store cost and warehouse cost is worth; `rent` is the shelf's price."""
+
+    def __init__(self, p: Any) -> None:
+        self.p = p
+        busiest = np.log(BUSIEST * p.production_rate / p.demand_scale) / p.demand_shape
+        self.least = p.min_display
+        self.most = np.maximum(np.minimum(p.max_display, np.exp(np.minimum(busiest, 230))), self.least)
+        self.top = self.most
+        if p.shelf_space is not None:
+            spare = max(p.shelf_space - p.shelf_area @ self.least, 0)
+            room = np.divide(spare, p.shelf_area, out=np.full(len(self.least), np.inf), where=p.shelf_area > 0)
+            self.top = np.minimum(self.most, self.least + room)
+        self.grid = self.least * (self.top / self.least) ** np.linspace(0, 1, _POINTS)[:, None]
+        self._pull = self.grid**p.demand_shape
+        self._items = np.arange(len(self.least))
+
+    def coefficients(self, prices: np.ndarray) -> tuple[np.ndarray, ...]:
+        """k1 to k6."""
+        p, (profit, store, warehouse) = self.p, prices
+        hs, hw = p.store_holding_cost + p.store_power_cost, p.warehouse_holding_cost + p.warehouse_power_cost
+        shown, busy = profit * (hs + hw) + store * hs, p.demand_scale / p.production_rate
+        lot = (shown + warehouse * hw) / 2
+        ordering = ((profit + store) * p.setup_cost + warehouse * p.transport_cost) * p.demand_scale
+        margin = profit * (p.price - p.purchase_cost) * p.demand_scale
+        return margin, ordering, lot, lot * busy, shown + (profit + store) * p.shelf_cost, shown * busy
+
+    def plan(self, S: np.ndarray, prices: np.ndarray) -> dict[str, Any]:
+        _, k2, k3, k4, _, _ = self.coefficients(prices)
+        pull = S**self.p.demand_shape
+        return {"display_quantity": S, "order_quantity": np.sqrt(k2 * pull / (k3 - k4 * pull)), "least_membership": 0.0}
+
+    def _value(self, prices: np.ndarray, S: np.ndarray, pull: np.ndarray) -> np.ndarray:
+        k1, k2, k3, k4, k5, k6 = self.coefficients(prices)
+        return np.asarray(2 * np.sqrt(k2 * pull * (k3 - k4 * pull)) - k1 * pull + (k5 - k6 * pull) * S)
+
+    def _basins(self, values: np.ndarray) -> np.ndarray:
+        """The depth of each local minimum on the grid, refined by a parabola; infinity elsewhere."""
+        padded = np.pad(values, ((1, 1), (0, 0)), constant_values=np.inf)
+        before, after = padded[:-2], padded[2:]
+        with np.errstate(all="ignore"):
+            dip = np.nan_to_num((after - before) ** 2 / (8 * (after + before - 2 * values)), nan=0, posinf=0, neginf=0)
+        return np.where((values < before) & (values <= after), values - dip, np.inf)
+
+    def starts(self, prices: np.ndarray) -> list[dict[str, Any]]:
+        """Each item at its best. If they overfill the shelf: the plans on both sides of the rent that clears it."""
+        p, values = self.p, self._value(prices, self.grid, self._pull)
+        best = self.grid[self._basins(values).argmin(axis=0), self._items]
+        if p.shelf_space is None or p.shelf_area @ best <= p.shelf_space:
+            return [self.plan(best, prices)]
+        area = p.shelf_area * self.grid
+        gains = np.divide(values[0] - values, area - area[0], out=np.zeros_like(values), where=area > area[0])
+        high, under, over = 2 * gains.max() + 1e-300, self.least, best
+        low = high * 1e-12
+        for _ in range(16):
+            rent = np.sqrt(low) * np.sqrt(high)
+            S = self.grid[(values + rent * area).argmin(axis=0), self._items]
+            if p.shelf_area @ S > p.shelf_space:
+                low, over = rent, S
+            else:
+                high, under = rent, S
+        jumps = np.abs(np.log(over / under)).max() > 0.5
+        return [self.plan(S, prices) for S in ([under, over] if jumps else [under])]
+
+    def other_basins(self, S: np.ndarray, prices: np.ndarray, rent: float) -> list[dict[str, Any]]:
+        """Plans worth trying next. None if each item is in its deepest basin, for then the plan is the best there is."""
+        p = self.p
+        depths = self._basins(self._value(prices, self.grid, self._pull) + rent * p.shelf_area * self.grid)
+        now = self._value(prices, S, S**p.demand_shape) + rent * p.shelf_area * S
+        depths[np.abs(np.log(self.grid / S)) <= 1.5 * np.log(self.top / self.least) / (_POINTS - 1)] = np.inf
+        loss = depths.min(axis=0) - now
+        wrong = np.flatnonzero(loss < -1e-9 * np.abs(now).sum())
+        if not wrong.size:
+            return []
+        elsewhere = self.grid[depths.argmin(axis=0), self._items]
+        nearest = [k for k in np.argsort(loss)[:4] if np.isfinite(loss[k])]
+        moves = {tuple(wrong), *(group for size in range(1, 5) for group in combinations(sorted(nearest), size))}
+        plans = [np.where(np.isin(self._items, move), elsewhere, S) for move in sorted(moves)]
+        plans += [np.where(self._items == nearest[0], end, S) for end in (self.least, self.top)]
+        return [self.plan(plan, prices) for plan in plans]
+
+    def dual_weights(self, S: np.ndarray, Q: np.ndarray, prices: np.ndarray) -> np.ndarray | None:
+        """w1 to w6 by item: each term's size over the size of all the terms' signed sum."""
+        pull = S**self.p.demand_shape
+        terms = np.array(self.coefficients(prices)) * np.array([pull, pull / Q, Q, pull * Q, S, pull * S])
+        total = abs((_SIGNS * terms).sum())
+        return (terms / total).T if total else None

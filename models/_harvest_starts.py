@@ -1,0 +1,100 @@
+"""Start points for `harvest`, from rough economic-production-quantity reasoning."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.models.base.quadrature import Rule
+from fuzzylot.models.base.search import Trial
+
+_REACH = 100.0  # how far beyond the estimates to look
+
+
+def point(t1: float, t2: float, t3: float, t4: float) -> dict[str, Any]:
+    times = {"harvest_start": t1, "harvest_end": t2, "sale_start": t3, "sale_end": t4}
+    return {**times, "lengths": [t2 - t1, t3 - t2, t4 - t3]}
+
+
+def _lasting(hazard: float, start: float, slope: float, base: float = 0.0) -> float:
+    """How long after `start` the rate slope·t + base has added up to `hazard`."""
+    now = slope * start + base
+    return 2 * hazard / (now + math.sqrt(now**2 + 2 * slope * hazard)) if now or slope else math.inf
+
+
+def _window(p: Any) -> float:
+    return math.inf if p.harvest_deadline is None else float(p.harvest_deadline - p.earliest_harvest)
+
+
+def _rough_plan(p: Any, t1: float, t2: float) -> dict[str, Any]:
+    """Harvest on [t1, t2] and sell as soon as allowed. It understates the sales, if anything."""
+    t3, c = max(t2, p.earliest_sale), p.storage_decay_slope
+    decay = (p.harvest_decay_slope * t2 + p.harvest_decay_base) * (t2 - t1)
+    stock = p.production_rate * (t2 - t1) * (-math.expm1(-decay) / decay if decay else 1)
+    lasts = stock * math.exp(-min(c * (t3**2 - t2**2) / 2, 50)) / p.demand_rate
+    if c and lasts:
+        rate = c * (t3 + min(lasts, _lasting(3, t3, c)) / 2)
+        lasts = math.log1p(rate * lasts) / rate
+    return point(t1, t2, t3, t3 + lasts)
+
+
+def surely_sellable(p: Any) -> float:
+    """Less than the most that can be sold."""
+    longest = min(_window(p), _lasting(2, p.earliest_harvest, p.harvest_decay_slope, p.harvest_decay_base))
+    longest = min(longest, 3 * p.sales_target / p.production_rate)
+    return float(0.9 * p.demand_rate * _rough_plan(p, p.earliest_harvest, p.earliest_harvest + longest)["lengths"][2])
+
+
+def trial(p: Any, largest: bool = False) -> Trial:
+    """Two starts: harvest just before the market opens, and as early as possible."""
+    a, b, c, first = p.harvest_decay_slope, p.harvest_decay_base, p.storage_decay_slope, p.earliest_harvest
+    opens = max(first, p.earliest_sale)
+    if p.sales_target is not None:
+        crop = p.sales_target * (3 if largest else 1.1)
+    else:
+        keeping = (p.holding_cost + p.deterioration_cost * (a * opens + b)) / p.production_rate
+        keeping += (p.holding_cost + p.deterioration_cost * c * opens) / p.demand_rate
+        crop = math.sqrt(2 * p.setup_cost / keeping) if keeping else math.inf
+        crop = min(crop, 2 * p.demand_rate * _lasting(2, opens, c), p.production_rate * _lasting(2, first, c))
+    length = min(crop / p.production_rate, _lasting(2.5, first, a, b), 0.98 * _window(p))
+    if not 0 < length < math.inf:
+        length = min(opens or 1.0, 0.98 * _window(p))
+
+    latest = max(min(opens, first + _window(p)) - length, first)
+    starts = [_rough_plan(p, t1, t1 + length) for t1 in dict.fromkeys([latest, first] if a else [latest])]
+    if a and latest > first + length:  # decay that quickens can also favour using the whole window
+        starts.append(_rough_plan(p, first, latest + length))
+    selling, idle = starts[0]["lengths"][2] or length, latest - first
+    span = max(length, 0.1 * idle)
+    sizes = {"harvest_start": span, "harvest_end": span, "sale_start": span, "sale_end": max(span, selling)}
+    longest = _REACH * (length + opens - first)
+    most_sold = longest * p.production_rate / p.demand_rate
+    # Decay only quickens, so there is no gain in starting after the market opens, or in storing past then.
+    box = {
+        "harvest_start": (0, opens + length),
+        "harvest_end": (0, opens + length + longest),
+        "sale_start": (0, 2 * (opens + length) + longest),
+        "sale_end": (0, 2 * (opens + length) + longest + most_sold),
+        "lengths": (0, [longest, opens - first + length, min(most_sold, _lasting(60, opens, c))]),
+    }
+    if p.sales_target == 0:
+        box |= {"harvest_start": (first, first), "lengths": (0, [0, opens - first + length, longest])}
+        box["sale_start"] = (opens, opens)
+    return Trial(starts, {**sizes, "lengths": [length, span, selling]}, box, unpriced=("stock_balance",))
+
+
+def selling_out(p: Any, t1: float, t2: float, t3: float) -> dict[str, Any]:
+    """The plan in which selling goes on until the stock runs out."""
+    rule = Rule(32)
+    x, weights = np.array(rule.nodes), np.array(rule.widths)
+    t, c = t1 + (t2 - t1) * x, p.storage_decay_slope
+    survives = np.exp(-(t2 - t) * (p.harvest_decay_slope * (t + t2) / 2 + p.harvest_decay_base))
+    stock = p.production_rate * (t2 - t1) * (weights @ survives) * np.exp(-c * (t3**2 - t2**2) / 2)
+    lasts = min(max(stock, 0) / p.demand_rate, _lasting(40, t3, c))
+    for _ in range(100):  # Newton's method, which closes in from above
+        needed = p.demand_rate * lasts * (weights @ np.exp(c * lasts * x * (t3 + lasts * x / 2)))
+        step = (needed - stock) / (p.demand_rate * np.exp(c * lasts * (t3 + lasts / 2)))
+        if not step > 1e-14 * lasts:
+            break
+        lasts -= step
+    return point(t1, t2, t3, t3 + float(lasts))

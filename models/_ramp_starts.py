@@ -1,0 +1,122 @@
+"""Start points for `ramp_demand`, from rough economic-order-quantity reasoning."""
+
+import math
+from typing import Any
+
+from fuzzylot.models.base.search import Form, Trial
+
+SPOILT = 20.0  # at this cumulative hazard one unit in 500 million is left
+_REACH = 1e3  # how far beyond the estimates to look
+
+
+class Estimates:
+    def __init__(self, p: Any, linear: bool) -> None:
+        self.p, self._linear = p, linear
+        self.top = self._demand(p.ramp_end)
+        self._rented = p.rented_holding_cost, p.rented_decay_scale, p.rented_decay_shape
+        self._own = p.own_holding_cost, p.own_decay_scale, p.own_decay_shape
+        rented = self._worth_stocking(*self._rented)
+        own = min(self._worth_stocking(*self._own), self._own_lasts(0))
+        self.stock_time = min(max(rented, own), p.max_cycle or math.inf)
+        self._rough = self.stock_time if 0 < self.stock_time < math.inf else p.ramp_end or 1.0
+        self.horizon = p.max_cycle or _REACH * max(self._rough, p.ramp_end)
+        times = [self._rough * share for share in (0.02, 0.5, 2)] + [p.ramp_end or self._rough]
+        # The cost is convex in the split between the stores only if the own store is the cheaper one.
+        self._own_is_cheaper = all(self._unit(t, *self._own) < self._unit(t, *self._rented) for t in times)
+
+    def _demand(self, t: float) -> float:
+        growth = self.p.demand_growth * min(t, self.p.ramp_end)
+        return float(self.p.demand_scale * (1 + growth if self._linear else math.exp(growth)))
+
+    def _unit(self, t: float, holding: float, scale: float, shape: float) -> float:
+        """Roughly what it costs to keep a unit for sale at t."""
+        decayed = math.expm1(min(_hazard(t, scale, shape), 50))
+        return float(holding * t * (1 + decayed / 2) + self.p.deterioration_cost * decayed)
+
+    def _worth_stocking(self, holding: float, scale: float, shape: float) -> float:
+        """Roughly the time at which keeping stock has cost as much as an order."""
+        p = self.p
+        if not p.order_cost or not (holding or scale * p.deterioration_cost):
+            return math.inf
+        t = math.sqrt(2 * p.order_cost / (p.demand_scale * holding)) if holding else math.inf
+        t = min(t, _time_at(3, scale, shape))
+        for _ in range(6):
+            ratio = 2 * p.order_cost / (t * self._demand(0.7 * t) * self._unit(t, holding, scale, shape))
+            if 0.6 < ratio < 1.6:
+                break
+            t *= min(max(ratio ** (1 / 3), 0.3), 1.5)
+        return t
+
+    def _own_lasts(self, start: float) -> float:
+        """Roughly how long a full own store serves, from `start`."""
+        p = self.p
+        lasts = p.own_capacity / self._demand(start)
+        for _ in range(3):
+            middle = start + lasts / 2
+            need = self._demand(middle) * math.exp(min(_hazard(middle, *self._own[1:]), 5 if start == 0 else 50))
+            lasts = math.sqrt(lasts * p.own_capacity / need)
+        return float(lasts)
+
+    def hazard_at_ramp_end(self, case: str) -> float:
+        """The least decay that the stock must survive in this branch."""
+        rented, own = (_hazard(self.p.ramp_end, *store[1:]) for store in (self._rented, self._own))
+        return {"1": rented, "2": min(rented, own)}.get(case, 0.0)
+
+    def _shortage(self, stock_out: float) -> float:
+        """Roughly the best length of the shortage, after stocking until `stock_out`."""
+        p = self.p
+        keeping = stock_out * self._demand(0.7 * stock_out) * self._unit(stock_out, *self._rented) / 2
+        excess = p.order_cost + keeping - p.lost_sale_cost * (1 - p.backlog_fraction) * self.top * stock_out
+        waiting = p.backlog_cost * p.backlog_fraction * self.top
+        if excess <= 0 or not waiting:
+            return 0.0
+        return math.sqrt(stock_out**2 + 2 * excess / waiting) - stock_out
+
+    def trial(self, case: str | None) -> Trial:
+        p, u = self.p, self.p.ramp_end
+        stock_out = self._rough
+        if case in ("1", "2"):
+            stock_out = max(stock_out, 1.05 * u)
+        elif case is not None:
+            stock_out = min(stock_out, (0.8 if case == "3 short" else 0.95) * u)
+        stock_out = min(stock_out, 0.9 * self.horizon)
+        size = stock_out or self._rough
+        shortage = max(self._shortage(stock_out), 0.05 * size)
+        if case == "3 long":
+            shortage = max(shortage, 1.05 * u - stock_out)
+        elif case == "3 short":
+            shortage = min(shortage, 0.95 * u - stock_out)
+        reach = p.max_cycle or _REACH * max(shortage, size, u)
+        shortage = min(shortage, 0.95 * self.horizon - stock_out) if p.max_cycle else shortage
+
+        def start(own: float) -> dict[str, float]:
+            rented = stock_out - own
+            if case == "1":
+                rented = max(rented, 1.02 * u)
+            elif case == "2":
+                rented = min(rented, 0.98 * u)
+                own = max(own, 1.02 * u - rented)
+            return {"rented_time": rented, "own_time": own, "shortage_time": shortage}
+
+        lasts = 0.9 * self._own_lasts(min(stock_out, u) if case == "2" else 0.7 * stock_out)
+        starts = [start(min(0.9 * stock_out, lasts))]
+        if not self._own_is_cheaper:
+            starts.append(start(min(0.03 * stock_out, lasts)))
+        longest = min(self.horizon, max(_time_at(2 * SPOILT, *self._rented[1:]), 1.1 * u))
+        box = {
+            "rented_time": (0, longest),
+            "own_time": (0, min(self.horizon, 1.01 * p.own_capacity / p.demand_scale) if stock_out else 0),
+            "shortage_time": (0, reach),
+        }
+        if p.max_cycle:  # left to the constraint, which then gets the shadow price
+            box = {name: (0, 2 * high) for name, (_, high) in box.items()}
+        sizes = {"rented_time": size, "own_time": min(size, 10 * lasts) or size, "shortage_time": max(size, shortage)}
+        return Trial(starts, sizes, box, Form(case), unpriced=() if p.own_capacity else ("own_store_capacity",))
+
+
+def _hazard(t: float, scale: float, shape: float) -> float:
+    return math.exp(min(math.log(scale) + shape * math.log(t), 700)) if scale and t else 0.0
+
+
+def _time_at(hazard: float, scale: float, shape: float) -> float:
+    return float((hazard / scale) ** (1 / shape)) if scale else math.inf

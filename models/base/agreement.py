@@ -1,0 +1,56 @@
+"""Maximise the agreement index, which is flat wherever it is 0 or 1, and break ties by signed distance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from fuzzylot.fuzzy import FuzzyNumber, agreement_index
+from fuzzylot.fuzzy.weighting import headroom
+from fuzzylot.models.base.search import Outcome, Search, Trial
+
+
+def add_aim(b: Any, aim: str, cost: FuzzyNumber) -> tuple[Any, Any]:
+    """The objective and sense for one of this search's steps."""
+    if aim == "agreement":
+        return b.agreement_index, pyo.maximize
+    if aim == "best_case":
+        b.picked_level = pyo.Param(range(len(cost.levels)), initialize=0, mutable=True)
+        return sum(picked * end for picked, end in zip(b.picked_level.values(), cost.left)), pyo.minimize
+    if aim == "within_budget":
+        room = [end for _, _, over_right in headroom(cost, list(b.budget.values())) for end in over_right]
+        room = [*room[::2], room[-1]]
+        b.within_budget = pyo.Constraint(range(len(room)), rule=lambda _, k: room[k] >= 0)
+    return b.cost, pyo.minimize
+
+
+def index_of(outcome: Outcome, budget: Sequence[float]) -> float:
+    return min(max(round(agreement_index(outcome.fuzzy_cost, budget), 10), 0.0), 1.0)
+
+
+def most_agreeable(trial: Trial, budget: Sequence[float]) -> Search[Outcome]:
+    def step(aim: str, starts: Sequence[Outcome], **values: Any) -> Trial:
+        points = [start.point.variables() for start in starts]
+        sizes = trial.sizes or trial.starts[0]
+        changed = {**trial.values, **values}
+        return replace(trial, form=trial.form._replace(aim=aim), starts=points, sizes=sizes, values=changed)
+
+    (cheapest,) = yield [trial]
+    if not cheapest.found or (index := index_of(cheapest, budget)) == 1:
+        return cheapest
+    starts = [cheapest]
+    if index < 0.05:  # on or near the flat: the index is above 0 only where some left end is under the ceiling
+        levels = cheapest.fuzzy_cost.levels
+        picks = [[float(level == picked) for level in levels] for picked in levels]
+        starts += yield [step("best_case", [cheapest], picked_level=pick) for pick in picks]
+    starts = [start for start in starts if start.found and index_of(start, budget) > 0]
+    if not starts:
+        return cheapest
+    (best,) = yield [step("agreement", starts)]
+    if not best.found or index_of(best, budget) < index - 1e-8:
+        return cheapest.resting_on([Outcome("failed", best.message or "the agreement index could not be raised")])
+    if index_of(best, budget) > 1 - 1e-6:
+        (within,) = yield [step("within_budget", [best])]
+        best = within if within.found else best
+    return replace(best, bound=None)

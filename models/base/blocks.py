@@ -1,0 +1,115 @@
+"""Build a problem's Pyomo block: its Params, its own formulation, and the weighting of its fuzzy cost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align
+from fuzzylot.models.base.errors import InstanceError, suggest
+from fuzzylot.models.base.search import Form, Trial
+
+if TYPE_CHECKING:
+    from fuzzylot.models.base.problem import Problem
+
+
+def build(problem: Problem, form: Form, hosted: Mapping[str, Any] | None = None) -> Any:
+    """The block. `hosted` maps parameters to a host's own expressions.
+
+    Without `hosted`, the block is to serve every problem of the same `structure`, so a crisp cost gets corners too.
+    """
+    b = pyo.Block(concrete=True)
+    if problem.item_names:
+        b.item_names = pyo.Set(initialize=problem.item_names)
+    for name in set(hosted or ()) - set(problem.parameters()):
+        raise InstanceError(f"{problem.model} has no such parameter; {suggest(name, problem.parameters())}", [name])
+    symbols = {name: _add_parameter(b, problem, name, hosted) for name in problem.parameters()}
+    costs = {name: symbol for name, symbol in symbols.items() if isinstance(symbol, FuzzyNumber)}
+    symbols |= zip(costs, align(*costs.values()))
+
+    options = problem.options
+    if options.defuzzify == "nearest_interval" and costs:
+        b.pessimism = pyo.Param(initialize=options.pessimism, mutable=True)
+    if options.defuzzify == "agreement_index":
+        b.budget = pyo.Param([1, 2], initialize=dict(enumerate(options.budget or (), 1)), mutable=True)
+    budget = list(b.budget.values()) if hasattr(b, "budget") else None
+    weighting = Weighting(options.defuzzify, getattr(b, "pessimism", 0.5), budget)
+
+    parts = problem.formulate(b, SimpleNamespace(**symbols, weighting=weighting), form)
+    if parts:
+        _add_cost(b, parts, weighting, with_index=hosted is not None or form.aim == "agreement")
+    for name, measure in {**problem.decisions, **problem.quantities}.items():
+        b.component(measure.component or name).doc = measure.meaning
+    for name, description in problem.limits.items():
+        if (constraint := b.component(name)) is not None:
+            constraint.doc = description
+    return b
+
+
+def _add_parameter(b: Any, problem: Problem, name: str, hosted: Mapping[str, Any] | None) -> Any:
+    declared, value = problem.parameters()[name], problem.values[name]
+    index = [b.item_names] if name in problem.item_parameters() else []
+    if hosted and name in hosted:
+        given = hosted[name]
+        if index:
+            own = dict(zip(problem.item_names, value.tolist()))
+            component = pyo.Expression(*index, rule=lambda _, i: given[i] if i in given else own[i])  # noqa: SIM401
+        else:
+            component = pyo.Expression(expr=given)
+    elif value is None:
+        return None
+    elif index:
+        component = pyo.Param(*index, initialize=dict(zip(problem.item_names, value.tolist())), mutable=True)
+    elif isinstance(value, FuzzyNumber) and (not value.is_crisp or (hosted is None and name not in problem.costly)):
+        corners = dict(enumerate(value.corners, 1))
+        b.add_component(name, pyo.Param(corners, initialize=corners, mutable=True, doc=declared.meaning))
+        bud = value.bulges[0][0] if value.bulges else None
+        return FuzzyNumber.from_corners(list(b.component(name).values()), value.levels, bud)
+    else:
+        component = pyo.Param(initialize=value.left[0] if isinstance(value, FuzzyNumber) else value, mutable=True)
+    component.doc = declared.meaning
+    b.add_component(name, component)
+    return FuzzyNumber.point(component) if declared.stays_fuzzy else component
+
+
+def _add_cost(b: Any, parts: Mapping[str, FuzzyNumber], weighting: Weighting, with_index: bool) -> None:
+    total = sum(parts.values(), FuzzyNumber.point(0))
+    b.cost_outline = (total.levels, tuple(n for n, _, _ in total.bulges))
+    b.cost_corners = listed(total.corners, "the fuzzy cost: left ends by rising α, then right ends by falling α")
+    b.cost_bulges = listed([side for _, *sides in total.bulges for side in sides], "the curve of a bud's sides")
+    total = FuzzyNumber.point(b.cost_corners[1]) if total.is_crisp else fuzzy_cost(b)
+    b.cost = pyo.Expression(expr=weighting.value(total), doc="the fuzzy cost as one number")
+    b.costs = pyo.Expression(list(parts), initialize=weighting.shares(parts, total), doc="the cost by component")
+    if with_index and weighting.budget is not None:
+        b.agreement_index = pyo.Expression(expr=agreement_index(total, weighting.budget))
+
+
+def listed(expressions: Iterable[Any], doc: str) -> Any:
+    members = dict(enumerate(expressions, 1))
+    return pyo.Expression(list(members), rule=lambda _, k: members[k], doc=doc)
+
+
+def assemble(outline: tuple[Any, Any], corners: list[Any], bulges: list[Any]) -> FuzzyNumber:
+    levels, buds = outline
+    ends = FuzzyNumber.from_corners(corners, levels)
+    return FuzzyNumber(levels, ends.left, ends.right, tuple(zip(buds, bulges[::2], bulges[1::2])))
+
+
+def fuzzy_cost(b: Any) -> FuzzyNumber:
+    return assemble(b.cost_outline, list(b.cost_corners.values()), list(b.cost_bulges.values()))
+
+
+def start_from(b: Any, trial: Trial) -> None:
+    """Give the variables the trial's first start, and its sizes as the usual `scaling_factor` suffix."""
+    b.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    for name, start in trial.starts[0].items():
+        if (variable := b.component(name)) is not None:
+            size = (trial.sizes or trial.starts[0])[name]
+            starts, sizes = (np.broadcast_to(numbers, len(variable)).tolist() for numbers in (start, size))
+            for member, value, typical in zip(variable.values(), starts, sizes):
+                member.set_value(value, skip_validation=True)
+                b.scaling_factor[member] = 1 / typical

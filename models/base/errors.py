@@ -1,0 +1,27 @@
+"""The error for bad input."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+
+class InstanceError(ValueError):
+    """Bad input: what is wrong and how to fix it, at which key, in which file and place."""
+
+    def __init__(self, problem: str, key: Sequence[str | int] = (), source: str = "", place: str = "") -> None:
+        super().__init__(problem, tuple(key), source, place)
+        self.problem, self.key, self.source, self.place = problem, tuple(key), source, place
+
+    def __str__(self) -> str:
+        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.key).lstrip(".")
+        return ": ".join(filter(None, [", ".join(filter(None, [self.source, self.place])), key, self.problem]))
+
+    def within(self, source: str, place: str = "") -> "InstanceError":
+        """The same error, located, unless it is located already."""
+        return self if self.source else InstanceError(self.problem, self.key, source, self.place or place)
+
+
+def suggest(word: Any, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    near = get_close_matches(str(word).lower(), choices, 1)
+    return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices)}"

@@ -1,0 +1,158 @@
+"""How a problem declares its parameters, decisions and options."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, StrictStr, WithJsonSchema, model_validator
+from pydantic_core import core_schema
+
+from fuzzylot import fuzzy
+from fuzzylot.fuzzy import FuzzyNumber, Weighting
+from fuzzylot.fuzzy.shapes import real
+from fuzzylot.fuzzy.weighting import Method
+from fuzzylot.models.base.errors import InstanceError
+
+_LARGEST = 1e50  # products of a few such numbers must stay finite
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A named amount. `unit` is written with {money}, {quantity} and {time}."""
+
+    symbol: str
+    unit: str
+    meaning: str
+    positive: bool = False  # zero makes no sense
+    component: str | None = None  # its name in a block, where Pyomo reserves its own
+
+
+@dataclass(frozen=True)
+class Parameter(Measure):
+    """An input that shapes the stock path or a constraint. If it is fuzzy, it is defuzzified first."""
+
+    at_least: float = 0.0
+    at_most: float = math.inf
+    below: float = math.inf
+    effect: int = 0  # +1 or −1 if raising it provably never lowers, or never raises, the optimal objective
+    pessimism: int = 0  # +1 or −1 if pessimism raises, or lowers, the value used
+    read: Callable[[Any], FuzzyNumber] = fuzzy.parse
+    stays_fuzzy: ClassVar[bool] = False
+
+    def check(self, literal: Any) -> FuzzyNumber:
+        number = self.read(literal)
+        low, high = number.support
+        if isinstance(number.literal, list):  # a pentagon's points reach past its cuts
+            low, high = number.literal[0], number.literal[-1]
+        if low < self.at_least or (self.positive and low <= 0):
+            raise ValueError(f"{low:g} is too low; write a number {self.allowed()}")
+        if high > self.at_most or high >= self.below:
+            raise ValueError(f"{high:g} is too high; write a number {self.allowed()}")
+        if high > _LARGEST or 0 < low < 1 / _LARGEST:
+            raise ValueError(f"only sizes from {1 / _LARGEST:g} to {_LARGEST:g}, or 0, can be used; change the units")
+        if number.bulges and number != FuzzyNumber.from_corners(number.corners, number.levels, number.bulges[0][0]):
+            raise ValueError("a mixture of a bud and another shape cannot be a parameter; use one shape")
+        return number
+
+    def allowed(self) -> str:
+        lower = "above 0" if self.positive else f"{self.at_least:g} or more"
+        if self.at_most < math.inf:
+            return f"from {self.at_least:g} to {self.at_most:g}"
+        return f"{lower} and below {self.below:g}" if self.below < math.inf else lower
+
+    def defuzzify(self, number: FuzzyNumber, weighting: Weighting) -> float:
+        if number.is_crisp:
+            return float(number.left[0])
+        if not self.pessimism:
+            weighting = Weighting(weighting.method, budget=weighting.budget)
+        return float(weighting.value(number, benefit=self.pessimism < 0))
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        schema = core_schema.no_info_plain_validator_function(self.check)
+        return schema if source is FuzzyNumber else core_schema.nullable_schema(schema)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        points = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 5}
+        return {"anyOf": [{"type": "number"}, points, {"type": "object"}], "description": self.meaning}
+
+
+@dataclass(frozen=True)
+class Cost(Parameter):
+    """An input that appears only in the objective, and so stays fuzzy."""
+
+    effect: int = 1
+    stays_fuzzy: ClassVar[bool] = True
+
+
+class Table(BaseModel):
+    """A table of an instance file: unknown keys are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+@cache
+def declared(table: type[Table]) -> dict[str, Parameter]:
+    """The table's parameters, by name."""
+    return {name: m for name, field in table.model_fields.items() for m in field.metadata if isinstance(m, Parameter)}
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise ValueError('a name must be text; write it in quotes, such as "shirt"')
+    return str(value)
+
+
+def _share(value: Any) -> float:
+    if not 0 <= real(value) <= 1:
+        raise ValueError(f"{value} is out of range; write a number from 0 to 1")
+    return float(value)
+
+
+def _budget(value: Any) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    if not isinstance(value, list | tuple) or len(value) != 2 or real(value[0]) > real(value[1]):
+        raise ValueError("write [x1, x2]: the cost that is fully acceptable, then the higher one that is not at all")
+    return float(value[0]), float(value[1])
+
+
+class Item(Table):
+    """One row of a problem that has several items."""
+
+    name: Annotated[str, PlainValidator(_label), WithJsonSchema({"type": "string"})]
+
+
+class Units(Table):
+    """Words for the output. They convert nothing."""
+
+    money: StrictStr = "money"
+    quantity: StrictStr = "unit"
+    time: StrictStr = "period"
+
+    def name(self, unit: str) -> str:
+        return unit.format(money=self.money, quantity=self.quantity, time=self.time)
+
+
+class Options(Table):
+    """Each field's docstring is its help text."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    defuzzify: Method = "graded_mean"
+    """how a fuzzy cost becomes one number"""
+    pessimism: Annotated[float, PlainValidator(_share), WithJsonSchema({"type": "number"})] = 0.5
+    """for nearest_interval: 0 takes the favourable end, 1 the unfavourable end"""
+    budget: Annotated[tuple[float, float] | None, PlainValidator(_budget), WithJsonSchema({"type": "array"})] = None
+    """[x1, x2]: a cost that is fully acceptable at x1 and not at all at x2; agreement_index needs it"""
+
+    @model_validator(mode="after")
+    def _has_budget(self) -> Self:
+        if self.defuzzify == "agreement_index" and self.budget is None:
+            raise InstanceError("agreement_index needs a budget; add budget = [x1, x2] to the options", ["budget"])
+        return self
+
+    def switches(self) -> Mapping[str, Any]:
+        """The options that change the model's equations rather than its numbers."""
+        return {name: value for name, value in self.__dict__.items() if isinstance(value, str | bool)}

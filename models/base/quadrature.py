@@ -1,0 +1,52 @@
+"""Integrals as algebra: Gauss-Legendre sums that any Pyomo solver can read."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+
+class Rule:
+    """`panels` equal Gauss-Legendre panels in w on [0, 1], for x = w^grade. A grade above 1 tames x^β at x = 0."""
+
+    def __init__(self, panels: int, grade: int = 1, order: int = 8) -> None:
+        roots, weights, self._partial = _panel(order)
+        w = (np.arange(panels)[:, None] + (roots + 1) / 2).ravel() / panels
+        self.nodes: list[float] = (w**grade).tolist()
+        self.widths: list[float] = (grade * w ** (grade - 1) * np.tile(weights, panels) / (2 * panels)).tolist()
+
+    def total(self, values: Iterable[Any]) -> Any:
+        """∫₀¹ f dx, from f at the nodes."""
+        return sum(width * value for width, value in zip(self.widths, values))
+
+    def running(self, values: Sequence[Any]) -> list[Any]:
+        """∫₀ˣ f at each node x, by a spectral integration matrix. A double integral so built keeps Gauss's order."""
+        order, terms = len(self._partial), [width * value for width, value in zip(self.widths, values)]
+        found: list[Any] = []
+        for first in range(0, len(terms), order):
+            panel, before = terms[first : first + order], sum(terms[:first])
+            found += [sum(share * term for share, term in zip(row, panel)) + before for row in self._partial]
+        return found
+
+
+@cache
+def _panel(order: int) -> tuple[np.ndarray, np.ndarray, list[list[float]]]:
+    """Nodes, weights, and the share of each node's weight that lies before each node."""
+    roots, weights = legendre.leggauss(order)
+    lagrange = np.linalg.inv(legendre.legvander(roots, order - 1))
+    return roots, weights, (legendre.legval(roots, legendre.legint(lagrange, lbnd=-1)).T / weights).tolist()
+
+
+def power(base: Any, exponent: Any) -> Any:
+    """base^exponent for base ≥ 0, with finite derivatives at 0 and defined where a solver steps just below it."""
+    return (abs(base) + 1e-30) ** exponent
+
+
+def lesser(a: Any, b: Any) -> Any:
+    return (a + b - abs(a - b)) / 2
+
+
+def greater(a: Any, b: Any) -> Any:
+    return (a + b + abs(a - b)) / 2

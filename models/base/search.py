@@ -1,0 +1,110 @@
+"""How a problem asks for solves without knowing a solver.
+
+A search is a generator. It yields a list of Trials, is sent an Outcome for each, and in the end returns what it
+found. Whoever drives it is free to solve the trials of many searches together.
+"""
+
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from fuzzylot.fuzzy import FuzzyNumber
+
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "failed", "invalid"]
+T = TypeVar("T")
+
+
+class Form(NamedTuple):
+    """Which of a problem's Pyomo models is meant."""
+
+    case: Any = None  # one branch of it
+    aim: str = "cost"  # what is optimised
+    panels: int = 1  # how fine the quadrature is
+
+
+@dataclass
+class Trial:
+    """One model to solve, from each of some starts. Mappings are by the name of a variable or a Param."""
+
+    starts: Sequence[Mapping[str, Any]]
+    sizes: Mapping[str, Any] | None = None  # the variables' typical sizes; by default, the first start
+    box: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)  # where to look, within the model's own bounds
+    form: Form = field(default_factory=Form)
+    values: Mapping[str, Any] = field(default_factory=dict)  # Params that differ from the problem's
+    unpriced: Sequence[str] = ()  # constraints whose shadow price this box hides
+
+
+@dataclass
+class Outcome:
+    """A Trial's best point, or why there is none. `outcome[name]` is a variable's or an expression's value."""
+
+    status: Status
+    message: str = ""
+    point: Any = None
+    bound: float | None = None  # on the objective, from a global solver
+    proven: bool = False
+
+    def __getitem__(self, name: str) -> Any:
+        return self.point[name]
+
+    @property
+    def found(self) -> bool:
+        return self.point is not None
+
+    @property
+    def fuzzy_cost(self) -> FuzzyNumber:
+        number: FuzzyNumber = self.point.fuzzy_cost()
+        return number
+
+    def resting_on(self, others: Iterable["Outcome"]) -> "Outcome":
+        """This outcome, claiming no more than the solves that it depends on allow."""
+        outcome = self
+        for other in others:
+            if outcome.status == "optimal" and other.status in ("feasible", "failed"):
+                message = f"a better policy may exist: in part of the search, {other.message}"
+                outcome = replace(outcome, status="feasible", message=message)
+            if outcome.proven and not other.proven and other.status not in ("infeasible", "unbounded"):
+                outcome = replace(outcome, proven=False)
+        return outcome
+
+
+@dataclass
+class Finding:
+    """What a search returns."""
+
+    outcome: Outcome
+    cases: dict[str, Outcome] = field(default_factory=dict)
+    extras: dict[str, Any] = field(default_factory=dict)  # further keys of the result
+    notes: list[str] = field(default_factory=list)
+
+
+Search = Generator[list[Trial], list[Outcome], T]
+
+
+def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Outcome:
+    """The best of the pieces that a minimisation was cut into."""
+    found = [outcome for outcome in outcomes if outcome.found]
+    if not found:
+        return min(outcomes, key=lambda outcome: outcome.status == "infeasible")
+    best = min(found, key=merit).resting_on(outcomes)
+    if best.bound is None:
+        return best
+    bounds = [outcome.bound for outcome in outcomes if outcome.status not in ("infeasible", "unbounded")]
+    return replace(best, bound=None if None in bounds else min(b for b in bounds if b is not None))
+
+
+def together(searches: Sequence[Search[T]]) -> Search[list[T]]:
+    """Run searches in step, so that their trials go out in one list."""
+    results: dict[int, T] = {}
+    replies: dict[int, Any] = dict.fromkeys(range(len(searches)))
+    while True:
+        asked = {}
+        for k, reply in replies.items():
+            try:
+                asked[k] = searches[k].send(reply)
+            except StopIteration as done:
+                results[k] = done.value
+        if not asked:
+            return [results[k] for k in range(len(searches))]
+        outcomes = iter((yield [trial for trials in asked.values() for trial in trials]))
+        replies = {k: [next(outcomes) for _ in trials] for k, trials in asked.items()}

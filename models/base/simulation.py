@@ -1,0 +1,80 @@
+"""The second route to a policy's cost: integrate the stock equations with SciPy, for many policies at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.fuzzy import FuzzyNumber
+
+_MOST_EVALUATIONS = 100_000
+
+
+@dataclass
+class Run:
+    """One phase, integrated: each state at the end, and at the sampled times."""
+
+    end: Any
+    times: Any
+    states: Any
+
+    def stock(self, series: str, sign: float = 1.0) -> tuple[str, Any, Any]:
+        """The first state, as a piece of the named curve in a picture of stock over time."""
+        return series, self.times, sign * self.states[0]
+
+
+@dataclass
+class Simulation:
+    """What the stock equations say of some policies. Arrays have a policy to a row."""
+
+    cost: FuzzyNumber | None
+    limits: dict[str, tuple[Any, Any]]  # by constraint: how far past it the policy goes, and a typical size
+    values: dict[str, Any] = field(default_factory=dict)  # to compare with the block's expressions of the same name
+    exact: dict[str, Any] = field(default_factory=dict)  # quantities that the block only approximates
+    path: list[tuple[str, Any, Any]] = field(default_factory=list)
+
+
+def integrate(
+    rates: Callable[..., Sequence[Any]],
+    start: Any,
+    end: Any,
+    state: Sequence[Any],
+    sizes: Sequence[Any],
+    samples: int = 0,
+    grade: Any = 1,
+    backward: bool = False,
+) -> Run:
+    """Integrate state' = rates(t, *state) over [start, end], from `state` at the start or, `backward`, at the end.
+
+    Every argument may be an array. `sizes` are the states' typical sizes. Time runs as w^grade from the start, which
+    smooths a rate that is singular there. Raises ArithmeticError if any one policy cannot be integrated.
+    """
+    from scipy.integrate import solve_ivp
+
+    start, end, *rest = np.broadcast_arrays(start, end, *state, *sizes)
+    first, scale = np.array(rest[: len(state)], float), np.abs(np.array(rest[len(state) :], float))
+    scale[scale == 0] = 1
+    span, slope, calls = end - start, np.empty_like(first), 0
+
+    def scaled_rates(w: float, y: np.ndarray) -> np.ndarray:
+        nonlocal calls
+        calls += 1
+        stretch = span * max(w, 0.0) ** (grade - 1)
+        for k, rate in enumerate(rates(start + stretch * w, *(y.reshape(first.shape) * scale))):
+            slope[k] = rate
+        found = (slope * (grade * stretch) / scale).ravel()
+        if calls > _MOST_EVALUATIONS or not np.isfinite(found).all():
+            raise ArithmeticError("the stock equations overflow or are too stiff to integrate")
+        return found
+
+    way = np.linspace(0, 1, samples or 2)[:: -1 if backward else 1]
+    at = way ** (1 / np.max(grade)) if samples else None
+    solved = solve_ivp(scaled_rates, way[[0, -1]], (first / scale).ravel(), "DOP853", at, rtol=2e-12, atol=2e-14)
+    if not solved.success:
+        raise ArithmeticError(solved.message)
+    last = solved.y[:, -1].reshape(first.shape) * scale
+    if not samples:
+        return Run(last, None, [0.0])
+    states = solved.y.reshape(*first.shape, -1) * scale[..., None]
+    return Run(last, start[..., None] + span[..., None] * solved.t ** np.asarray(grade)[..., None], states)

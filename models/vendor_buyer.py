@@ -1,0 +1,148 @@
+"""A vendor and a buyer choose one lot size together, with planned shortages.
+
+    F = D(S+A)/q + (q r/2)(D Cv/P + Cp) + (r Cp + π) b²/(2q) − r Cp b,    0 ≤ b ≤ q
+
+With `fuzzy_shortage`, b is a trapezoid of four variables, 0 ≤ b1 ≤ b2 ≤ b3 ≤ b4 ≤ q.
+"""
+
+import math
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field, StrictBool
+
+from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.models import Cost, Form, InstanceError, Measure, Options, Problem, Simulation, Trial, integrate
+from fuzzylot.models.base.search import Finding, Outcome, Search
+
+_REACH = 1e4  # how far from the classical lot size to look
+
+
+class VendorBuyerOptions(Options):
+    fuzzy_shortage: StrictBool = False
+    """plan the shortage as a trapezoid of four values"""
+
+
+class VendorBuyer(Problem):
+    model = "vendor_buyer"
+    summary = "One lot size for a vendor and a buyer together, with planned shortages"
+    source = 'Sagaya Rani Deepa and Ritha, "Fuzzy Integrated Inventory Model with Fuzzy Parameters"'
+
+    demand: Annotated[FuzzyNumber, Cost("D", "{quantity}/{time}", "demand rate", positive=True)]
+    production_rate: Annotated[
+        FuzzyNumber, Cost("P", "{quantity}/{time}", "vendor's production rate, above demand", positive=True, effect=-1)
+    ]
+    production_cost: Annotated[FuzzyNumber, Cost("Cv", "{money}/{quantity}", "vendor's cost of making a unit")]
+    purchase_cost: Annotated[FuzzyNumber, Cost("Cp", "{money}/{quantity}", "what the buyer pays for a unit")]
+    order_cost: Annotated[FuzzyNumber, Cost("A", "{money}", "buyer's cost of placing an order")]
+    setup_cost: Annotated[FuzzyNumber, Cost("S", "{money}", "vendor's cost of setting up a run")]
+    carrying_rate: Annotated[FuzzyNumber, Cost("r", "1/{time}", "holding cost as a share of the stock's value")]
+    shortage_cost: Annotated[FuzzyNumber, Cost("π", "{money}/{quantity}/{time}", "cost of keeping a unit waiting")]
+    options: VendorBuyerOptions = Field(default_factory=VendorBuyerOptions)
+
+    decisions: ClassVar = {
+        "order_quantity": Measure("q", "{quantity}", "order this much at a time", positive=True),
+        "shortage": Measure("b", "{quantity}", "let the backlog reach this before each delivery"),
+    }
+    quantities: ClassVar = {
+        "cycle": Measure("q/D", "{time}", "time between orders"),
+        "peak_stock": Measure("q−b", "{quantity}", "buyer's highest stock"),
+    }
+    limits: ClassVar = {
+        "shortage_within_order": "the backlog is no more than one order",
+        "shortage_order": "the shortage's four values are in order",
+    }
+
+    def check_data(self) -> None:
+        most, least = self.demand.support[1], self.production_rate.support[0]
+        if most >= least:
+            raise InstanceError(
+                f"demand can reach {most:g}, but production_rate can be as low as {least:g}; "
+                "lower demand or raise production_rate, so that the vendor keeps up",
+                ["parameters", "demand"],
+            )
+
+    def width(self, decision: str) -> int:
+        return 4 if decision == "shortage" and self.options.fuzzy_shortage else 1
+
+    def formulate(self, b: Any, p: Any, form: Form) -> dict[str, FuzzyNumber]:
+        b.order_quantity = q = pyo.Var(bounds=(0, None))
+        if self.options.fuzzy_shortage:
+            b.shortage = pyo.Var([1, 2, 3, 4], bounds=(0, None))
+            b.shortage_order = pyo.Constraint([1, 2, 3], rule=lambda b, k: b.shortage[k] - b.shortage[k + 1] <= 0)
+            shortage = FuzzyNumber.from_corners(list(b.shortage.values())).with_levels(p.demand.levels)
+        else:
+            b.shortage = pyo.Var(bounds=(0, None))
+            shortage = FuzzyNumber.point(b.shortage)
+        b.shortage_within_order = pyo.Constraint(expr=shortage.right[0] - q <= 0)
+
+        b.cycle = pyo.Expression(expr=q / p.weighting.value(p.demand))
+        b.peak_stock = pyo.Expression(expr=q - shortage.left[0])
+
+        holding, mean_backlog = p.carrying_rate * p.purchase_cost, shortage * shortage / (2 * q)
+        return {
+            "ordering": p.demand * p.order_cost / q,
+            "setup": p.demand * p.setup_cost / q,
+            "vendor_holding": p.carrying_rate * p.demand * p.production_cost / p.production_rate * (q / 2),
+            "buyer_holding": holding * (mean_backlog + q / 2) - holding * shortage,
+            "shortage": p.shortage_cost * mean_backlog,
+        }
+
+    def trial(self, case: Any = None) -> Trial:
+        p = self.typical
+        holding = p.carrying_rate * p.purchase_cost
+        waiting = holding / (holding + p.shortage_cost) if holding else 0.0
+        per_unit = p.carrying_rate * p.demand * p.production_cost / p.production_rate + holding * (1 - waiting)
+        fixed = p.demand * (p.order_cost + p.setup_cost)
+        q = math.sqrt(2 * fixed / (per_unit or holding)) if fixed and (per_unit or holding) else p.demand
+        spread = np.array([0.97, 0.98, 0.99, 1.0]) if self.options.fuzzy_shortage else 1.0
+        # The centroid weighs the cost's ends by its width, which makes it non-convex.
+        shares = [min(max(waiting, 0.01), 0.99), *([0.05, 0.95] if self.options.defuzzify == "centroid" else [])]
+        starts = [{"order_quantity": q, "shortage": q * share * spread} for share in shares]
+        box = {"order_quantity": (q / _REACH, q * _REACH), "shortage": (0, 2 * q * _REACH if holding else 0)}
+        return Trial(starts, {"order_quantity": q, "shortage": q}, box)
+
+    def search(self) -> Search[Finding]:
+        p, trial = self.typical, self.trial()
+        endless = "ever larger orders keep lowering the cost; check carrying_rate, the unit costs and shortage_cost"
+        if p.order_cost + p.setup_cost == 0:
+            message = "with no order_cost or setup_cost, ever smaller orders keep lowering the cost; give one a value"
+            return Finding(Outcome("unbounded", message))
+        if p.carrying_rate * (p.purchase_cost + p.production_cost) == 0:
+            return Finding(Outcome("unbounded", endless))
+        best = yield from self.optimise(trial)
+        if best.found and best["order_quantity"] > trial.box["order_quantity"][1] / 2:
+            if self.options.defuzzify == "nearest_interval" and self.options.pessimism < 0.5:
+                endless += ", or raise pessimism"
+            return Finding(Outcome("unbounded", endless))
+        return Finding(best)
+
+    def simulate(self, p: Any, x: Any, samples: int = 0) -> Simulation:
+        """Follow one cycle. Time is counted in units demanded, so that the picture holds at any demand rate."""
+        q = x.order_quantity
+        shortages = x.shortage.T if self.options.fuzzy_shortage else x.shortage[None, :]
+        making = integrate(lambda _, stock, area: (1, stock), 0, q, (0, 0), (q, q * q))  # in units made
+        selling = integrate(lambda _, stock, area: (-1, stock), 0, q, (q, 0), (q, q * q))
+        planned = FuzzyNumber.from_corners(list(shortages)) if len(shortages) > 1 else FuzzyNumber.point(shortages[0])
+        owed = planned.with_levels(p.demand.levels)
+        backlog = owed.apply(lambda most: integrate(lambda _, n, area: (1, n), 0, most, (0, 0), (q, q * q)).end[1])
+        value_held = (
+            p.production_cost * (p.demand / p.production_rate) * making.end[1]
+            + p.purchase_cost * (selling.end[1] + backlog)
+        )
+        per_cycle = p.carrying_rate * value_held - p.carrying_rate * p.purchase_cost * owed * q
+        cost = (p.demand * (p.order_cost + p.setup_cost) + per_cycle + p.shortage_cost * backlog) / q
+        limits = {"shortage_within_order": (shortages[-1] - q, q)}
+        if self.options.fuzzy_shortage:
+            limits["shortage_order"] = ((shortages[:-1] - shortages[1:]).T, q[:, None])
+        path = []
+        if samples:
+            size, late, rate = q[0], shortages[:, 0].mean(), p.demand.most_likely[0]
+            path = [
+                ("buyer's stock", np.array([[0, size - late]]) / rate, np.array([[size - late, 0]])),
+                ("backlog", np.array([[size - late, size]]) / rate, np.array([[0, -late]])),
+            ]
+            run = size / p.production_rate.most_likely[0]
+            path.append(("vendor's stock", np.array([[size / rate - run, size / rate]]), np.array([[0, size]])))
+        return Simulation(cost, limits, path=path)
