@@ -1,0 +1,59 @@
+"""fuzzylot: how much to order, make or display, and when, with costs and demand known only roughly."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fuzzylot.solvers.registration import register_with_pyomo
+
+if TYPE_CHECKING:
+    from fuzzylot import fuzzy as fuzzy
+    from fuzzylot.engine.hosts import read_block as read_block
+    from fuzzylot.engine.pricing import evaluate as evaluate
+    from fuzzylot.engine.result import Result as Result
+    from fuzzylot.engine.solving import solve as solve
+    from fuzzylot.files.instances import load as load
+    from fuzzylot.models import InstanceError as InstanceError
+    from fuzzylot.models import Problem as Problem
+    from fuzzylot.models.display import Display as Display
+    from fuzzylot.models.harvest import Harvest as Harvest
+    from fuzzylot.models.power_demand import PowerDemand as PowerDemand
+    from fuzzylot.models.ramp_demand import RampDemand as RampDemand
+    from fuzzylot.models.vendor_buyer import VendorBuyer as VendorBuyer
+    from fuzzylot.solvers import SolverError as SolverError
+
+# Each is imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Display": "models.display",
+    "Harvest": "models.harvest",
+    "InstanceError": "models",
+    "PowerDemand": "models.power_demand",
+    "Problem": "models",
+    "RampDemand": "models.ramp_demand",
+    "Result": "engine.result",
+    "SolverError": "solvers",
+    "VendorBuyer": "models.vendor_buyer",
+    "evaluate": "engine.pricing",
+    "load": "files.instances",
+    "read_block": "engine.hosts",
+    "solve": "engine.solving",
+}
+__all__ = ["fuzzy"]
+__all__ += _HOMES
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name in ("fuzzy", "models"):
+        return import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
+register_with_pyomo()

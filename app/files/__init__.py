@@ -1,0 +1,1 @@
+"""Read instance files and tables as people save them, and write results safely."""

@@ -1,0 +1,82 @@
+"""Put a checked point into a Result."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from fuzzylot.engine.check import Check
+from fuzzylot.engine.compiled import Point
+from fuzzylot.engine.result import Result
+from fuzzylot.fuzzy import FuzzyNumber, agreement_index
+from fuzzylot.models import Measure, Problem
+
+
+def named(problem: Problem, point: Point, measures: Mapping[str, Measure]) -> dict[str, Any]:
+    """Each measure's value: a number, a list, or a mapping by item."""
+    found = {}
+    for name, measure in measures.items():
+        value = point[measure.component or name]
+        by_item = type(value) is list and point.model.labels(problem, measure.component or name) is problem.item_names
+        found[name] = dict(zip(problem.item_names, value)) if by_item else value
+    return found
+
+
+def fill(result: Result, problem: Problem, point: Point, check: Check) -> Result:
+    model = point.model
+    result.objective = point[problem.objective_name]
+    result.decisions = named(problem, point, problem.decisions)
+    result.quantities = named(problem, point, problem.quantities) | check.exact
+    result.costs = dict(zip(model.block.costs, point["costs"]))
+    if "cost_corners" in model.places:
+        result.fuzzy_objective, result.fuzzy_levels = point["cost_corners"], list(model.block.cost_outline[0])
+        if problem.options.budget:
+            result.agreement_index = min(max(agreement_index(point.fuzzy_cost(), problem.options.budget), 0.0), 1.0)
+    if problem.goals:
+        result.goals = named(problem, point, problem.goals)
+        result.memberships = dict(zip(problem.goals, point["membership"]))
+    result.constraints = _constraints(problem, point)
+    result.defuzzified = _defuzzified(problem)
+    result.check = summary(check, point)
+    return result
+
+
+def summary(check: Check, point: Point) -> dict[str, Any]:
+    found = {"passed": check.passed, "gap": check.gap, "violation": check.violation}
+    return {**found, "objective": check.objective, "panels": point.form.panels}
+
+
+def constraint_name(problem: Problem, point: Point, name: str, position: int) -> str:
+    labels = point.model.labels(problem, name) if name in point.model.rows else None
+    return name if labels is None else f"{name}.{labels[position]}"
+
+
+def _constraints(problem: Problem, point: Point) -> dict[str, dict[str, Any]]:
+    found = {}
+    for name in problem.limits:
+        place = point.model.rows.get(name)
+        if place is None:
+            continue
+        if type(place) is int:
+            rows = {name: place}
+        else:
+            rows = {f"{name}.{label}": k for k, label in enumerate(point.model.labels(problem, name) or (), place.start)}
+        for key, row in rows.items():
+            hidden = math.isnan(point.duals[row]) or (name in point.trial.unpriced and point.binding[row])
+            price = None if hidden else point.duals[row]
+            found[key] = {
+                "slack": point.slacks[row] if math.isfinite(point.slacks[row]) else None,
+                "binding": point.binding[row],
+                "shadow_price": price,
+                "multiplier": None if price is None else abs(price),
+            }
+    return found
+
+
+def _defuzzified(problem: Problem) -> dict[str, float]:
+    """The value used for each fuzzy or random parameter that did not stay fuzzy."""
+    found, position = {}, {name: k for k, name in enumerate(problem.item_names)}
+    for key, number in problem.given().items():
+        name, _, item = key.partition(".")
+        if (not number.is_crisp or type(number.literal) is dict) and type(problem.values[name]) is not FuzzyNumber:
+            found[key] = float(problem.values[name][position[item]] if item else problem.values[name])
+    return found

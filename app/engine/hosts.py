@@ -1,0 +1,89 @@
+"""Read a block of a host model back as a Result."""
+
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from fuzzylot.engine.check import GAP
+from fuzzylot.engine.pricing import price_all
+from fuzzylot.engine.result import Result
+from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.models import InstanceError, Problem
+
+
+def read_block(block: Any, results: Any = None) -> Result:
+    """The block's present values as a checked Result, under its parameters as they now are.
+
+    Pass the `results` of the host's solve. Without them nothing says that the values are optimal, so the status is at
+    best `feasible`. Shadow prices come from the host's `dual` suffix, and are in the units of the host's objective.
+    """
+    if not isinstance(getattr(block, "fuzzylot_problem", None), Problem):
+        raise TypeError("read_block takes a block that problem.block() made")
+    problem = block.fuzzylot_problem
+    if results is not None and not pyo.check_optimal_termination(results):
+        ending = getattr(results, "termination_condition", None) or results.solver.termination_condition
+        status: Any = next((word for word in ("infeasible", "unbounded") if word in str(ending).lower()), "failed")
+        return Result(problem.model, status, message=f"the host model was not solved: {ending}", problem=problem)
+
+    problem = problem.replace({**_changes(problem, block), "baseline": None})
+    policy = {name: _values(block.component(m.component or name), 0.0) for name, m in problem.decisions.items()}
+    own = (p for p in block.component_objects(pyo.Param, descend_into=False) if p.local_name not in problem.param_values)
+    trial = replace(problem.trial_at(policy), values={param.local_name: _values(param) for param in own})
+    (result,) = price_all([(problem, trial)])
+    if result.check is None or not result.ok:
+        return result
+    if block.component(problem.objective_name) is None:  # several goals, and no compromise between them
+        result.objective = result.memberships = None
+        result.constraints = {k: v for k, v in (result.constraints or {}).items() if block.component(k.split(".")[0]) is not None}
+    if result.fuzzy_objective and result.objective is not None:
+        gap = abs(pyo.value(block.cost) - result.objective) / (max(map(abs, result.fuzzy_objective)) or 1)
+        result.check["gap"] = max(result.check["gap"], gap)
+        if gap > 10 * GAP:  # an outside solver meets the block's equations less tightly than ours
+            result.check["passed"] = False
+            result.message = f"the block's cost is off by {gap:.1e}, relatively; build it with more panels, and solve again"
+    if results is not None and result.check["passed"]:
+        result.status, result.optimality = "optimal", "local"
+        result.solver = {"name": str(getattr(results, "solver_name", None) or results.solver.name), "version": None}
+        _read_duals(result, block)
+    return result
+
+
+def _values(component: Any, at_least: float = -float("inf")) -> Any:
+    values = [pyo.value(member, exception=False) for member in component.values()]
+    if None in values:
+        raise InstanceError("it has no value; solve the host model first", [component.name])
+    values = [max(float(value), at_least) for value in values]  # a solver may end a hair below a bound of 0
+    return values if component.is_indexed() else values[0]
+
+
+def _changes(problem: Problem, block: Any) -> dict[str, Any]:
+    """The parameters and options that the host has changed or taken over."""
+    changes: dict[str, Any] = {}
+    for name, before in problem.values.items():
+        if (component := block.component(name)) is None:
+            continue
+        now = _values(component, -float("inf") if component.ctype is pyo.Param else 0.0)
+        if name in problem.item_parameters():
+            # max_display follows the price by default, but the block holds it fixed, so it is always passed on.
+            given = problem.given()
+            rows = zip(problem.item_names, before, now)
+            changes |= {f"{name}.{item}": new for item, old, new in rows if new != old or f"{name}.{item}" not in given}
+        elif isinstance(now, list):
+            bud = before.bulges[0][0] if before.bulges else None
+            if tuple(now) != before.corners:
+                changes[name] = FuzzyNumber.from_corners(now, before.levels, bud)
+        elif before != (FuzzyNumber.point(now) if isinstance(before, FuzzyNumber) else now):
+            changes[name] = now
+    options = (block.component(name) for name in ("pessimism", "budget"))
+    return changes | {option.local_name: _values(option) for option in options if option is not None}
+
+
+def _read_duals(result: Result, block: Any) -> None:
+    duals = block.model().component("dual")
+    for key, entry in (result.constraints or {}).items() if duals is not None else ():
+        name, _, label = key.partition(".")
+        component = block.component(name)
+        row = component if not label else component[label if label in component else int(label)]
+        if row in duals:
+            entry["shadow_price"], entry["multiplier"] = duals[row], abs(duals[row])

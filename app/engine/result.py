@@ -1,0 +1,67 @@
+"""The answer to a problem."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from fuzzylot.models import Problem
+from fuzzylot.models.base.search import Status
+
+_ALWAYS = 14  # the fields up to `check` are in every to_dict(); the rest only where they apply
+
+
+@dataclass(repr=False)
+class Result:
+    """A policy and its price. A solve that found no valid policy has only a `status` and a `message`."""
+
+    model: str | None
+    status: Status
+    optimality: str | None = None  # "local" or "global", if optimal
+    message: str = ""
+    objective: float | None = None
+    decisions: dict[str, Any] | None = None
+    quantities: dict[str, Any] | None = None
+    costs: dict[str, float] | None = None
+    fuzzy_objective: list[float] | None = None
+    fuzzy_levels: list[float] | None = None
+    constraints: dict[str, dict[str, Any]] | None = None
+    defuzzified: dict[str, float] | None = None
+    solver: dict[str, Any] | None = None
+    check: dict[str, Any] | None = None
+
+    name: str | None = None
+    row: int | None = None
+    extra: dict[str, Any] | None = None
+    case: str | None = None
+    cases: dict[str, dict[str, Any]] | None = None
+    goals: dict[str, float] | None = None
+    memberships: dict[str, float] | None = None
+    payoff: dict[str, dict[str, float]] | None = None
+    dual_weights: dict[str, dict[str, float]] | None = None
+    agreement_index: float | None = None
+    violations: list[dict[str, Any]] | None = None
+    baseline: dict[str, Any] | None = None
+    notes: list[str] | None = None
+    problem: Problem | None = field(default=None, compare=False)
+
+    @property
+    def ok(self) -> bool:
+        """True if it holds a valid policy."""
+        return self.status in ("optimal", "feasible")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        values = vars(self)
+        return {key: values[key] for k, key in enumerate(_KEYS) if k < _ALWAYS or values[key] is not None}
+
+    def __repr__(self) -> str:
+        detail = f"objective={self.objective!r}, decisions={self.decisions!r}" if self.ok else repr(self.message)
+        return f"<Result {self.model} {self.status}: {detail}>"
+
+    def __str__(self) -> str:
+        from fuzzylot.reports.terminal import as_text
+        from fuzzylot.reports.wording import describe
+
+        return as_text(describe(self))
+
+
+_KEYS = [entry.name for entry in fields(Result) if entry.name != "problem"]

@@ -1,0 +1,108 @@
+"""From an instance file, or a dict of the same structure, to a problem."""
+
+import os
+import re
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from fuzzylot.files import documents, limits, text
+from fuzzylot.models import InstanceError, Problem
+from fuzzylot.models.base.changes import changed
+from fuzzylot.models.base.errors import suggest
+from fuzzylot.models.base.registry import all_models, find_model
+from fuzzylot.models.base.validation import SECTIONS
+
+FORMAT = 1
+SHIPPED = Path(str(files("fuzzylot.instances")))
+_KEYS = ("format", "model", "parameters", *SECTIONS)
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load(source: Source, changes: Mapping[str, Any] | None = None, *, encoding: str | None = None) -> Problem:
+    """Read a TOML, JSON or YAML instance file, a shipped instance by name, or a dict. Raises InstanceError.
+
+    `changes` replace values before they are checked, by key: `demand`, `defuzzify`, `price.shirt`.
+    """
+    if isinstance(source, Mapping):
+        model, arguments = interpret(source)
+        return model(**changed(model, arguments, changes or {}))
+    path, content = locate(source), ""
+    try:
+        data, content = read(path, encoding)
+        model, arguments = interpret(data)
+        if isinstance(arguments.get("items"), str) and model.item_parameters():
+            raise InstanceError("item tables are not supported", ["items"])
+        return model(**changed(model, arguments, changes or {}))
+    except InstanceError as error:
+        if {part for key in changes or () for part in key.split(".")} & set(error.key[-1:]):
+            raise error.within(str(source), "as changed by --set") from None
+        line = documents.line_of(content, error.key)
+        raise error.within(str(source), f"line {line}" if line else "") from None
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The file; or, for a bare name that is no file here, the shipped instance of that name."""
+    path = Path(source)
+    if re.fullmatch(r"\w+", str(source)) and not path.is_file():
+        names = sorted(shipped.stem for shipped in SHIPPED.glob("*.toml"))
+        if source not in names:
+            raise InstanceError(f"no such file or shipped instance; {suggest(source, names)}", source=str(source))
+        return SHIPPED / f"{source}.toml"
+    return path
+
+
+def read(path: Path, encoding: str | None = None) -> tuple[Any, str]:
+    """The file's data, and its text."""
+    text.check_size(path, limits.INSTANCE_BYTES)
+    with text.open_text(path, text.find_encoding(path, encoding)) as stream:
+        content = stream.read()
+    return documents.parse(content, path), content
+
+
+def plain_key(key: Any) -> str:
+    """`Order Cost` and `order-cost` are `order_cost`."""
+    return re.sub(r"[\s\-_]+", "_", str(key).replace("\ufeff", "").replace("\u200b", "").strip().lower())
+
+
+def _tidy(table: Any, *where: str | int) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    tidied: dict[str, Any] = {}
+    for key, value in table.items():
+        if (plain := plain_key(key)) in tidied:
+            raise InstanceError("this key is given twice; keep one", [*where, plain])
+        tidied[plain] = value
+    return tidied
+
+
+def interpret(data: Any) -> tuple[type[Problem], dict[str, Any]]:
+    """The model, and the arguments for its constructor."""
+    if not isinstance(data, Mapping):
+        raise InstanceError("an instance is a table with model and parameters; `fuzzylot new MODEL` writes a starter")
+    data = {key: _tidy(value, key) for key, value in _tidy(data).items()}
+    version = data.get("format", FORMAT)
+    if isinstance(version, bool) or version != FORMAT:
+        raise InstanceError(f"this release reads format {FORMAT}, not {version!r}; upgrade fuzzylot", ["format"])
+    for key in data:
+        if key not in _KEYS:
+            misplaced = any(key in model.parameters() for model in all_models().values())
+            fix = "move it under parameters" if misplaced else suggest(key, _KEYS)
+            raise InstanceError(f"unknown key; {fix}", [key])
+    if "model" not in data:
+        raise InstanceError(f"missing; add one of {', '.join(all_models())}", ["model"])
+    model, parameters = find_model(data["model"]), data.get("parameters") or {}
+    if not isinstance(parameters, Mapping):
+        raise InstanceError("write a table of keys and values", ["parameters"])
+    for key in parameters:
+        if key in SECTIONS:
+            raise InstanceError("this is a section of its own; move it out of parameters", ["parameters", key])
+        if key in model.item_parameters():
+            raise InstanceError("this belongs to each item; move it there", ["parameters", key])
+    if isinstance(data.get("items"), list):
+        if len(data["items"]) > limits.ITEMS:
+            raise InstanceError(f"more than {limits.ITEMS:,} items; split them", ["items"])
+        data["items"] = [_tidy(item, "items", k) for k, item in enumerate(data["items"])]
+    return model, {**parameters, **{key: data[key] for key in SECTIONS if data.get(key) is not None}}
