@@ -78,8 +78,7 @@ def trial(p: Any, largest: bool = False) -> Trial:
         "lengths": (0, [longest, opens - first + length, min(most_sold, _lasting(60, opens, c))]),
     }
     if p.sales_target == 0:
-        box |= {"harvest_start": (first, first), "lengths": (0, [0, opens - first + length, longest])}
-        box["sale_start"] = (opens, opens)
+        box = {name: (value, value) for name, value in point(first, first, opens, opens).items()}
     return Trial(starts, {**sizes, "lengths": [length, span, selling]}, box, unpriced=("stock_balance",))
 
 

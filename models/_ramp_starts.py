@@ -1,11 +1,13 @@
 """Start points for `ramp_demand`, from rough economic-order-quantity reasoning."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from fuzzylot.models.base.search import Form, Trial
 
 SPOILT = 20.0  # at this cumulative hazard one unit in 500 million is left
+_OWN_SPOILT = 12.0  # past this, a full own store meets next to no demand
 _REACH = 1e3  # how far beyond the estimates to look
 
 
@@ -34,15 +36,20 @@ class Estimates:
         return float(holding * t * (1 + decayed / 2) + self.p.deterioration_cost * decayed)
 
     def _worth_stocking(self, holding: float, scale: float, shape: float) -> float:
-        """Roughly the time at which keeping stock has cost as much as an order."""
+        """Roughly the best time to run out of stock, with only this store."""
         p = self.p
         if not p.order_cost or not (holding or scale * p.deterioration_cost):
             return math.inf
         t = math.sqrt(2 * p.order_cost / (p.demand_scale * holding)) if holding else math.inf
         t = min(t, _time_at(3, scale, shape))
-        for _ in range(6):
-            ratio = 2 * p.order_cost / (t * self._demand(0.7 * t) * self._unit(t, holding, scale, shape))
-            if 0.6 < ratio < 1.6:
+        waiting, losing = p.backlog_cost * p.backlog_fraction, p.lost_sale_cost * (1 - p.backlog_fraction)
+        for _ in range(10):
+            # At the optimum, the last unit stocked costs as much as the first one short.
+            unit = self._unit(t, holding, scale, shape)
+            short = max(unit - losing, 0) / waiting if waiting else 0.0
+            last = self._demand(t + short)
+            ratio = p.order_cost / (t * unit * (last - self._demand(0.7 * t) / 2) + last * waiting * short**2 / 2)
+            if 0.8 < ratio < 1.25:
                 break
             t *= min(max(ratio ** (1 / 3), 0.3), 1.5)
         return t
@@ -60,7 +67,7 @@ class Estimates:
     def hazard_at_ramp_end(self, case: str) -> float:
         """The least decay that the stock must survive in this branch."""
         rented, own = (_hazard(self.p.ramp_end, *store[1:]) for store in (self._rented, self._own))
-        return {"1": rented, "2": min(rented, own)}.get(case, 0.0)
+        return {"1": rented, "2": min(rented, own) if self.p.own_capacity else rented}.get(case, 0.0)
 
     def _shortage(self, stock_out: float) -> float:
         """Roughly the best length of the shortage, after stocking until `stock_out`."""
@@ -100,8 +107,6 @@ class Estimates:
 
         lasts = 0.9 * self._own_lasts(min(stock_out, u) if case == "2" else 0.7 * stock_out)
         starts = [start(min(0.9 * stock_out, lasts))]
-        if not self._own_is_cheaper:
-            starts.append(start(min(0.03 * stock_out, lasts)))
         longest = min(self.horizon, max(_time_at(2 * SPOILT, *self._rented[1:]), 1.1 * u))
         box = {
             "rented_time": (0, longest),
@@ -112,6 +117,25 @@ class Estimates:
             box = {name: (0, 2 * high) for name, (_, high) in box.items()}
         sizes = {"rented_time": size, "own_time": min(size, 10 * lasts) or size, "shortage_time": max(size, shortage)}
         return Trial(starts, sizes, box, Form(case), unpriced=() if p.own_capacity else ("own_store_capacity",))
+
+    def trials(self, case: str) -> list[Trial]:
+        """With both stores; and with the rented one alone, which is a basin of its own unless the own is cheaper."""
+        p, both = self.p, self.trial(case)
+        start = both.starts[0]
+        alone = {**start, "rented_time": start["rented_time"] + start["own_time"], "own_time": 0.0}
+        rented_only = replace(both, starts=[alone], form=Form((case, True)))
+        useful_until = _time_at(_OWN_SPOILT, *self._own[1:])
+        if not p.own_capacity or (case == "1" and useful_until <= p.ramp_end):
+            return [rented_only]
+        if useful_until < 3 * start["rented_time"]:
+            both.box = {**both.box, "rented_time": (0, min(useful_until, both.box["rented_time"][1]))}
+            both.starts = [{**start, "rented_time": min(start["rented_time"], max(useful_until / 2, p.ramp_end * (case == "1")))}]
+        elif self._own_is_cheaper:
+            return [both]
+        # The own store may pay only early on, before its decay overtakes the rented store's.
+        early = max(0.3 * start["rented_time"], 1.02 * p.ramp_end * (case == "1"))
+        both.starts = [*both.starts, {**both.starts[0], "rented_time": early, "own_time": start["own_time"]}]
+        return [both, rented_only]
 
 
 def _hazard(t: float, scale: float, shape: float) -> float:

@@ -6,8 +6,8 @@ D(t1) − D(tw) ≤ W. With G(t) = ∫₀ᵗ e^(θs) ds, and β(t) = 1/(1 + δ(T
     cost = [ order + rented_holding ∫₀^tw G dD + own_holding ∫_tw^t1 G dD
              + backlog ∫_t1^T (T−t) β dD + lost_sale ∫_t1^T (1−β) dD ] / T
 
-The demand rate is infinite at t = 0 for n > 1. So each time has a partner variable, the share of demand that has come
-by then, and each integral is taken by parts. No expression then has an infinite slope.
+The demand rate is infinite at t = 0 for n > 1. So the variables are then the shares of demand that have come by tw
+and t1, and each integral is taken by parts. No expression then has an infinite slope.
 """
 
 import math
@@ -19,10 +19,12 @@ import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
-from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.fuzzy import FuzzyNumber, align
 from fuzzylot.models import Cost, Form, InstanceError, Measure, Options, Parameter, Problem, Simulation, Trial, integrate
 from fuzzylot.models.base.quadrature import Rule, power
+from fuzzylot.models.base.search import Finding, Search, best_of, together
 
+_RENTED_ONLY = "rented only"
 _HOLDING = "{money}/{quantity}/{time}"
 
 
@@ -95,21 +97,31 @@ class PowerDemand(Problem):
     def formulate(self, b: Any, p: Any, form: Form) -> dict[str, FuzzyNumber]:
         T, d, n, delta = p.cycle, p.demand, p.pattern, p.impatience
         exact = self.options.approximation == "exact"
-        b.rented_empty = tw = pyo.Var(bounds=(0, None))
-        b.own_empty = t1 = pyo.Var(bounds=(0, None))
-        b.rented_share = sw = pyo.Var(bounds=(0, 1), doc="D(tw)/d")
-        b.stocked_share = s1 = pyo.Var(bounds=(0, None), doc="D(t1)/d")
 
-        def on_pattern(t: Any, share: Any) -> Any:  # written with the exponent that is at least 1
-            return t / T == power(share, n) if self.typical.pattern >= 1 else share == power(t / T, 1 / n)
+        def moment(time: str, share: str) -> tuple[Any, Any]:
+            """A time t and its share D(t)/d. The variable is the one of which the other is a smooth function."""
+            if self.typical.pattern < 1:
+                b.add_component(time, t := pyo.Var(bounds=(0, None)))
+                b.add_component(share, s := pyo.Expression(expr=power(t / T, 1 / n)))
+                return t, s
+            b.add_component(share, s := pyo.Var(bounds=(0, None)))
+            if form.hosted:
+                b.add_component(time, t := pyo.Var(bounds=(0, None)))
+                b.add_component(f"{time}_pattern", pyo.Constraint(expr=t / T == power(s, n)))
+            else:
+                b.add_component(time, t := pyo.Expression(expr=T * s * power(s, n - 1)))
+            return t, s
 
-        b.rented_pattern = pyo.Constraint(expr=on_pattern(tw, sw))
-        b.own_pattern = pyo.Constraint(expr=on_pattern(t1, s1))
-        b.rented_first = pyo.Constraint(expr=T * (sw - s1) <= 0)
+        t1, s1 = moment("own_empty", "stocked_share")
+        if form.case == _RENTED_ONLY:
+            b.rented_empty, b.rented_share = tw, sw = pyo.Expression(expr=t1), pyo.Expression(expr=s1)
+        else:
+            tw, sw = moment("rented_empty", "rented_share")
+        b.rented_first = pyo.Constraint(expr=tw - t1 <= 0 if self.typical.pattern < 1 else T * (sw - s1) <= 0)
         b.within_cycle = pyo.Constraint(expr=t1 <= T)
         b.own_store_capacity = pyo.Constraint(expr=d * (s1 - sw) <= p.own_capacity)
 
-        rule = Rule(form.panels, grade=4)
+        rule = Rule(form.panels, grade=3, order=12, both_ends=True)
         so_far = [x ** (1 / n) for x in rule.nodes]  # D(xt)/D(t)
 
         def held(t: Any, share: Any, theta: Any) -> Any:  # ∫₀ᵗ G dD = ∫₀ᵗ e^(θs) (D(t) − D(s)) ds
@@ -168,15 +180,24 @@ class PowerDemand(Problem):
         balance = shortage / (shortage + holding * (1 + p.impatience * p.cycle / 2) or 1)
         stocked = min(max(balance ** (1 / p.pattern), 0.05), 0.95)
         starts = [start(stocked, 0.8)]
-        if p.rented_holding_cost <= p.own_holding_cost or self.options.defuzzify == "centroid":
-            starts.append(start(stocked, 0.02))  # the cost is concave in the split between the stores
         if self.options.approximation == "first_order" and p.impatience * p.cycle > 0.5:
             starts += [start(0.05, 0.8), start(0.95, 0.8)]  # the series makes a longer wait cheaper
         sizes = {"rented_empty": p.cycle, "own_empty": p.cycle, "rented_share": 1.0, "stocked_share": 1.0}
-        return Trial(starts, sizes, {"rented_empty": (0, p.cycle), "stocked_share": (0, 2)}, unpriced=self._hidden())
+        return Trial(starts, sizes, {name: (0, size) for name, size in sizes.items()}, Form(case), unpriced=self._hidden())
+
+    def search(self) -> Search[Finding]:
+        """Unless renting is dearer at every level, the cost may be concave in the split between the stores."""
+        rented, own = align(self.rented_holding_cost, self.own_holding_cost)
+        cases: list[str | None] = [None] if self.typical.own_capacity else []
+        if not cases or any(a < b for a, b in zip(rented.corners, own.corners)):
+            cases.append(_RENTED_ONLY)
+        outcomes = yield from together([self.optimise(self.trial(case)) for case in cases])
+        if len(outcomes) == 2 and outcomes[0].found and outcomes[0]["own_stock"] < 1e-8 * self.typical.demand:
+            return Finding(outcomes[1])  # the same policy, without the solver's rounding
+        return Finding(best_of(outcomes, self.merit))
 
     def _hidden(self) -> tuple[str, ...]:
-        # rented_first is written in shares of demand, so its price is not one for time.
+        # rented_first may be written in shares of demand, so its price is not one for time.
         return ("rented_first",) if self.typical.own_capacity else ("rented_first", "own_store_capacity")
 
     def simulate(self, p: Any, x: Any, samples: int = 0) -> Simulation:

@@ -108,11 +108,14 @@ class RampDemand(Problem):
             raise ValueError("all three times are 0, so there is no cycle; make one of them longer")
 
     def formulate(self, b: Any, p: Any, form: Form) -> dict[str, FuzzyNumber]:
-        b.rented_time, b.own_time, b.shortage_time = (pyo.Var(bounds=(0, None)) for _ in range(3))
+        piece, rented_only = form.case if isinstance(form.case, tuple) else (form.case, False)
+        b.rented_time = pyo.Var(bounds=(0, None))
+        b.own_time = pyo.Var(bounds=(0, 0 if rented_only else None))
+        b.shortage_time = pyo.Var(bounds=(0, None))
         u, linear = p.ramp_end, self.options.demand_curve == "linear"
         stock_out = b.rented_time + b.own_time
         b.cycle = T = pyo.Expression(expr=stock_out + b.shortage_time)
-        moments = list(zip((b.rented_time, stock_out, T), _PAST[form.case]))
+        moments = list(zip((b.rented_time, stock_out, T), _PAST[piece]))
 
         b.branch = pyo.ConstraintList(doc="the ramp ends in this branch's phase")
         if first_past := [t for t, past in moments if past][:1]:
@@ -148,7 +151,7 @@ class RampDemand(Problem):
 
         own_decay = p.own_decay_scale, p.own_decay_shape
         rented = store(0, p.rented_decay_scale, p.rented_decay_shape)
-        own = [whole - early for whole, early in zip(store(1, *own_decay), store(0, *own_decay))]
+        own = [0, 0, 0] if rented_only else [a - b for a, b in zip(store(1, *own_decay), store(0, *own_decay))]
 
         unmet = top * (level[2] - level[1])
         waiting = unmet * (T - (level[1] + level[2]) / 2)
@@ -191,7 +194,8 @@ class RampDemand(Problem):
 
     def trial_at(self, policy: Mapping[str, Any]) -> Trial:
         past = tuple(np.cumsum([policy[name] for name in self.decisions]) >= self.typical.ramp_end)
-        return Trial([policy], form=Form(next(case for case, sides in _PAST.items() if sides == past)))
+        piece = next(case for case, sides in _PAST.items() if sides == past)
+        return Trial([policy], form=Form(piece if policy["own_time"] else (piece, True)))
 
     def search(self) -> Search[Finding]:
         p = self.typical
@@ -202,8 +206,16 @@ class RampDemand(Problem):
             return Finding(Outcome("unbounded", _FREE_STOCK))
         cases = dict(zip(self.cases, (yield from together([self._piece("1"), self._piece("2"), self._third()]))))
         best = best_of(list(cases.values()), self.merit)
-        winner = next((name for name, case in cases.items() if best.found and case.point is best.point), None)
-        return Finding(best, cases, {"case": winner} if winner else {})
+        if not best.found:
+            return Finding(best)
+        winner = next(name for name, case in cases.items() if case.point is best.point)
+        if 0 < best["rented_time"] < 1e-3 * best["own_time"]:
+            # The cost is flat at T1 = 0, so a solver stops short of it. Give "rent nothing" if that is no worse.
+            trial = replace(best.point.trial, starts=[best.point.variables()], form=best.point.form._replace(aim="cost"))
+            exact = yield from self.optimise(replace(trial, box={**trial.box, "rented_time": (0, 0)}))
+            if exact.found and self.merit(exact) <= (self.merit(best)[0], best["cost"] * (1 + 1e-9)):
+                best, cases[winner] = replace(best, point=exact.point), exact
+        return Finding(best, cases, {"case": winner})
 
     def _third(self) -> Search[Outcome]:
         p, long = self.typical, (yield from self._piece("3 long"))
@@ -223,10 +235,10 @@ class RampDemand(Problem):
             return Outcome("infeasible", "max_cycle ends the cycle before demand levels off")
         if estimates.hazard_at_ramp_end(case) > SPOILT:
             return Outcome("infeasible", "no stock survives until demand levels off")
-        trial = self.trial(case)
-        best = yield from self.optimise(trial)
-        if best.status == "infeasible":  # every branch that gets here has feasible policies
-            return Outcome("failed", best.message)
+        trials = estimates.trials(case)
+        outcomes = yield from together([self.optimise(trial) for trial in trials])
+        # Every trial has feasible policies, so a solver that finds none has failed.
+        best = best_of([o if o.status != "infeasible" else Outcome("failed", o.message) for o in outcomes], self.merit)
         if not best.found or p.max_cycle is not None:
             return best
         if best["rented_time"] > 0.99 * estimates.horizon:
@@ -234,7 +246,7 @@ class RampDemand(Problem):
         if case != "3 short" and p.backlog_fraction * p.backlog_cost == 0:
             # Waiting is free, so as T3 grows the cost tends to that of the lost sales alone.
             limit = self.weighting.value(self.lost_sale_cost) * (1 - p.backlog_fraction) * estimates.top
-            if best["shortage_time"] > 0.5 * trial.box["shortage_time"][1] or best["cost"] > limit:
+            if best["shortage_time"] > 0.5 * trials[0].box["shortage_time"][1] or best["cost"] > limit:
                 return replace(best, status="unbounded", message=_NEVER_STOCK.format(limit), point=None)
         return best
 

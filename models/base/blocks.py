@@ -107,7 +107,7 @@ def start_from(b: Any, trial: Trial) -> None:
     """Give the variables the trial's first start, and its sizes as the usual `scaling_factor` suffix."""
     b.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for name, start in trial.starts[0].items():
-        if (variable := b.component(name)) is not None:
+        if isinstance(variable := b.component(name), pyo.Var):
             size = (trial.sizes or trial.starts[0])[name]
             starts, sizes = (np.broadcast_to(numbers, len(variable)).tolist() for numbers in (start, size))
             for member, value, typical in zip(variable.values(), starts, sizes):

@@ -9,13 +9,19 @@ from numpy.polynomial import legendre
 
 
 class Rule:
-    """`panels` equal Gauss-Legendre panels in w on [0, 1], for x = w^grade. A grade above 1 tames x^β at x = 0."""
+    """`panels` equal Gauss-Legendre panels in w on [0, 1], for x = w^grade. A grade above 1 tames x^β at x = 0.
 
-    def __init__(self, panels: int, grade: int = 1, order: int = 8) -> None:
+    `both_ends` draws the nodes toward x = 1 as well, for an integrand with a pole just past it.
+    """
+
+    def __init__(self, panels: int, grade: int = 1, order: int = 8, both_ends: bool = False) -> None:
         roots, weights, self._partial = _panel(order)
         w = (np.arange(panels)[:, None] + (roots + 1) / 2).ravel() / panels
-        self.nodes: list[float] = (w**grade).tolist()
-        self.widths: list[float] = (grade * w ** (grade - 1) * np.tile(weights, panels) / (2 * panels)).tolist()
+        x, slope = w**grade, grade * w ** (grade - 1)
+        if both_ends:
+            x, slope = x * (grade + 1 - grade * w), slope * (grade + 1) * (1 - w)
+        self.nodes: list[float] = x.tolist()
+        self.widths: list[float] = (slope * np.tile(weights, panels) / (2 * panels)).tolist()
 
     def total(self, values: Iterable[Any]) -> Any:
         """∫₀¹ f dx, from f at the nodes."""

@@ -20,6 +20,7 @@ class Form(NamedTuple):
     case: Any = None  # one branch of it
     aim: str = "cost"  # what is optimised
     panels: int = 1  # how fine the quadrature is
+    hosted: bool = False  # it is for a user's own model, so its decisions must be variables
 
 
 @dataclass
