@@ -187,6 +187,11 @@ class FuzzyNumber:
     def __rtruediv__(self, other: Any) -> FuzzyNumber:
         return _lift(other) / self
 
+    def __reduce__(self) -> tuple[Any, ...]:  # pickle does not keep a float's identity, on which is_crisp rests
+        if self.is_crisp and len(self.levels) == 2:
+            return FuzzyNumber.point, (self.left[0], self.literal)
+        return FuzzyNumber, (self.levels, self.left, self.right, self.bulges, self.literal)
+
     def __repr__(self) -> str:
         if self.literal is not None:
             return f"FuzzyNumber({self.literal!r})"

@@ -76,6 +76,7 @@ class Harvest(Problem):
         "stock_balance": "selling ends just as the stock runs out",
         "phases_in_order": "harvest, storage and selling follow one another",
     }
+    identities = ("stock_balance",)
     derived = ("sale_end",)
     panels = 1
 

@@ -13,7 +13,7 @@ from fuzzylot.engine.pricing import FINEST, against, price_all
 from fuzzylot.engine.result import Result
 from fuzzylot.models import Problem
 from fuzzylot.models.base.policies import read_policy
-from fuzzylot.models.base.search import Finding, Outcome
+from fuzzylot.models.base.search import Finding, Outcome, Search
 from fuzzylot.solvers.backend import Backend
 from fuzzylot.solvers.catalogue import open_solver
 from fuzzylot.solvers.types import Deadline, Settings
@@ -56,7 +56,7 @@ def _solve(problems: list[Problem], backend: Backend, deadline: Deadline) -> lis
     waiting, refinement = list(range(len(problems))), 1
     solver = {"name": backend.name, "version": backend.version()}
     while waiting:
-        findings = drive([(problems[k], problems[k].search()) for k in waiting], backend, deadline, refinement)
+        findings = drive([(problems[k], _guarded(problems[k])) for k in waiting], backend, deadline, refinement)
         answers = {
             id(outcome.point): (problems[k], outcome.point)
             for k, finding in zip(waiting, findings)
@@ -73,6 +73,13 @@ def _solve(problems: list[Problem], backend: Backend, deadline: Deadline) -> lis
                 again.append(k)
         waiting, refinement = again, 2 * refinement
     return [results[k] for k in range(len(problems))]
+
+
+def _guarded(problem: Problem) -> Search[Finding]:
+    try:
+        return (yield from problem.search())
+    except ArithmeticError:
+        return Finding(Outcome("failed", "the numbers overflow; check that all parameters are in the same units"))
 
 
 def _wants_finer(finding: Finding, checks: Mapping[int, Check], refinement: int, backend: Backend) -> bool:

@@ -9,13 +9,14 @@ from typing import Any
 from fuzzylot.files import limits
 from fuzzylot.models import InstanceError
 
+SUFFIXES = (".toml", ".json", ".yaml", ".yml")
 _TOO_DEEP = f"it is nested more than {limits.NESTING} levels deep; an instance needs at most 5"
 _NUMBER = re.compile(r"[-+]?(\d[\d_]*\.?[\d_]*|\.\d+)([eE][-+]?\d+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None, ".nan": float("nan"), ".inf": float("inf")}
 
 
 def parse(text: str, path: Path) -> Any:
-    reader = {".toml": _toml, ".json": _json, ".yaml": _yaml, ".yml": _yaml}.get(path.suffix.lower())
+    reader = dict(zip(SUFFIXES, (_toml, _json, _yaml, _yaml))).get(path.suffix.lower())
     if reader is None:
         raise InstanceError("an instance file ends in .toml, .json or .yaml; for a table, use `fuzzylot batch`")
     if not text.strip():

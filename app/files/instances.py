@@ -3,11 +3,14 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from fuzzylot.files import documents, limits, text
+from fuzzylot.files.columns import plain_key
+from fuzzylot.files.tables import Reading, Table
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.errors import suggest
@@ -21,37 +24,80 @@ _KEYS = ("format", "model", "parameters", *SECTIONS)
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def load(source: Source, changes: Mapping[str, Any] | None = None, *, encoding: str | None = None) -> Problem:
+def load(
+    source: Source,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Problem:
     """Read a TOML, JSON or YAML instance file, a shipped instance by name, or a dict. Raises InstanceError.
 
-    `changes` replace values before they are checked, by key: `demand`, `defuzzify`, `price.shirt`.
+    `changes` replace values before they are checked, by key: `demand`, `defuzzify`, `price.shirt`. `encoding` and
+    `decimal` ("point" or "comma") are for a file or an item table that does not show its own.
     """
-    if isinstance(source, Mapping):
-        model, arguments = interpret(source)
-        return model(**changed(model, arguments, changes or {}))
-    path, content = locate(source), ""
+    changes, reading = changes or {}, Reading(encoding, decimal)
+    content, table, numbers = "", None, list[int]()
     try:
-        data, content = read(path, encoding)
+        if isinstance(source, Mapping):
+            data, folder = source, Path()
+        else:
+            path = locate(source)
+            (data, content), folder = read(path, encoding), path.parent
         model, arguments = interpret(data)
-        if isinstance(arguments.get("items"), str) and model.item_parameters():
-            raise InstanceError("item tables are not supported", ["items"])
-        return model(**changed(model, arguments, changes or {}))
+        if model.item_parameters() and isinstance(arguments.get("items"), str | os.PathLike):
+            table = Table(folder / arguments["items"], model, reading, limits.ITEMS)
+            numbers, arguments["items"] = _read_items(table)
+        return model(**changed(model, arguments, changes))
     except InstanceError as error:
-        if {part for key in changes or () for part in key.split(".")} & set(error.key[-1:]):
-            raise error.within(str(source), "as changed by --set") from None
+        where = "" if isinstance(source, Mapping) else str(source)
+        if where and {part for key in changes for part in key.split(".")} & set(error.key[-1:]):
+            raise error.within(where, "as changed by --set") from None
+        if table and len(error.key) > 1 and error.key[0] == "items":
+            raise table.columns.locate(error, numbers[int(error.key[1])]).within(str(table.path)) from None
         line = documents.line_of(content, error.key)
-        raise error.within(str(source), f"line {line}" if line else "") from None
+        raise error.within(where, f"line {line}" if line else "") from None
+
+
+def _read_items(table: Table) -> tuple[list[int], list[dict[str, Any]]]:
+    """The row numbers, and the items. An item with no name is called after its row."""
+    table.mention_extras("not used")
+    numbers, items = [], []
+    try:
+        for number, row in table.rows():
+            numbers.append(number)
+            name = table.columns.label(row) or f"row {number}"
+            items.append({"name": name, **table.columns.values(row, number, table.decimal)})
+    except InstanceError as error:
+        raise error.within(str(table.path)) from None
+    return numbers, items
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
     """The file; or, for a bare name that is no file here, the shipped instance of that name."""
     path = Path(source)
     if re.fullmatch(r"\w+", str(source)) and not path.is_file():
-        names = sorted(shipped.stem for shipped in SHIPPED.glob("*.toml"))
-        if source not in names:
-            raise InstanceError(f"no such file or shipped instance; {suggest(source, names)}", source=str(source))
+        if source not in shipped():
+            raise InstanceError(f"no such file or shipped instance; {suggest(source, shipped())}", source=str(source))
         return SHIPPED / f"{source}.toml"
     return path
+
+
+def shipped() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def files_of(source: str | os.PathLike[str]) -> list[Path]:
+    """The file itself and, if it is an instance that names one, its item table."""
+    found = [Path(source)]
+    with suppress(InstanceError, OSError):
+        found = [path := locate(source)]
+        if path.suffix.lower() in documents.SUFFIXES:
+            with text.open_text(path, "latin-1") as stream:  # only an instance that mentions items is parsed
+                mentions_items = "items" in stream.read(limits.INSTANCE_BYTES).replace("\0", "").lower()
+            if mentions_items and isinstance(items := interpret(read(path)[0])[1].get("items"), str):
+                found.append(path.parent / items)
+    return [path for path in found if path.is_file()]
 
 
 def read(path: Path, encoding: str | None = None) -> tuple[Any, str]:
@@ -60,11 +106,6 @@ def read(path: Path, encoding: str | None = None) -> tuple[Any, str]:
     with text.open_text(path, text.find_encoding(path, encoding)) as stream:
         content = stream.read()
     return documents.parse(content, path), content
-
-
-def plain_key(key: Any) -> str:
-    """`Order Cost` and `order-cost` are `order_cost`."""
-    return re.sub(r"[\s\-_]+", "_", str(key).replace("\ufeff", "").replace("\u200b", "").strip().lower())
 
 
 def _tidy(table: Any, *where: str | int) -> Any:

@@ -15,6 +15,7 @@ from fuzzylot.fuzzy.shapes import real
 from fuzzylot.fuzzy.weighting import Method
 from fuzzylot.models.base.errors import InstanceError
 
+_COUNTABLE = ("unit", "piece", "case", "crate", "pallet", "period", "hour", "day", "week", "month", "year")
 _LARGEST = 1e50  # products of a few such numbers must stay finite
 
 
@@ -71,6 +72,7 @@ class Parameter(Measure):
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         schema = core_schema.no_info_plain_validator_function(self.check)
+        schema["serialization"] = core_schema.plain_serializer_function_ser_schema(lambda number: number.literal)
         return schema if source is FuzzyNumber else core_schema.nullable_schema(schema)
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
@@ -132,7 +134,12 @@ class Units(Table):
     time: StrictStr = "period"
 
     def name(self, unit: str) -> str:
-        return unit.format(money=self.money, quantity=self.quantity, time=self.time)
+        """`{money}/{time}` in words."""
+        words = unit.replace("1/", "/").replace("/", " per ").strip()
+        first = {"{quantity}": self.quantity, "{time}": self.time}.get(words.partition(" ")[0])
+        if first in _COUNTABLE:
+            words = words.replace("}", "}s", 1)
+        return words.format(money=self.money, quantity=self.quantity, time=self.time)
 
 
 class Options(Table):

@@ -35,6 +35,7 @@ class Problem(Table):
     decisions: ClassVar[dict[str, Measure]]
     quantities: ClassVar[dict[str, Measure]]
     limits: ClassVar[dict[str, str]] = {}  # the constraints that results report, each with a description
+    identities: ClassVar[tuple[str, ...]] = ()  # those of them that always bind, and so are not worth a mention
     goals: ClassVar[dict[str, Measure]] = {}  # if there are several; pricing a policy then needs their pay-off table
     cases: ClassVar[dict[str, str]] = {}  # the branches, each with a description
     derived: ClassVar[tuple[str, ...]] = ()  # decisions that follow from the others, so a policy may leave them out
@@ -52,7 +53,7 @@ class Problem(Table):
         try:
             super().__init__(**data)
         except ValidationError as error:
-            raise explain(type(self), error) from None
+            raise explain(type(self), error.errors()) from None
         self.check_data()
         if self.baseline is not None:
             read_policy(self, self.baseline, "baseline")
@@ -159,6 +160,17 @@ class Problem(Table):
     @cache
     def parameters(cls) -> dict[str, Parameter]:
         return {**declared(cls), **cls.item_parameters()}
+
+    @classmethod
+    def check_partial(cls, data: Mapping[str, Any]) -> None:
+        """Raise InstanceError for any bad value among these, which need not be all of a problem's."""
+        try:
+            cls.__pydantic_validator__.validate_python(dict(data), self_instance=cls.__new__(cls))
+        except ValidationError as error:
+            # What is missing may come from a row, and so may a budget.
+            found = [e for e in error.errors() if e["type"] != "missing" and e["loc"] != ("options",)]
+            if found:
+                raise explain(cls, found) from None
 
     @classmethod
     def option_fields(cls) -> dict[str, Any]:

@@ -1,9 +1,7 @@
 """From pydantic's errors to one message that names the key and the fix."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, get_args
-
-from pydantic import ValidationError
 
 from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.parameters import Table, declared
@@ -20,9 +18,9 @@ _EXPECTED = {
 }
 
 
-def explain(problem: type[Table], error: ValidationError) -> InstanceError:
+def explain(problem: type[Table], errors: Sequence[Mapping[str, Any]]) -> InstanceError:
     # A misspelt key is also a missing one, and the misspelling is the thing to fix.
-    first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    first = min(errors, key=lambda found: found["type"] != "extra_forbidden")
     key = first["loc"]
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, InstanceError):

@@ -1,0 +1,118 @@
+"""Read a spreadsheet cell as a number or a fuzzy number, however it was typed."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterator
+from typing import Any
+
+_CODES = "USD|EUR|GBP|JPY|CHF|INR|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|Rs\\.?|kr\\.?|zł|Kč|Fr\\.|(?:R|US|A|C)\\$"
+_CURRENCY = re.compile(rf"^(?:{_CODES})|(?:{_CODES})$", re.IGNORECASE)
+_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_PARTS = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)([eE][-+]?\d+)?", re.ASCII)
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:_\d{3})+|[1-9]\d?(?:_\d{2})+_\d{3}")  # in threes, or in lakhs
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\ufeff": None, "\u200e": None, "\u200f": None})
+
+
+def is_empty(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _bare(text: str) -> tuple[str, bool]:
+    """The text without its currency or percent sign, and whether it was a percentage."""
+    if not text.isascii():
+        # Only wide digits and odd spaces are folded: NFKC at large would turn 10² into 102.
+        text = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
+    text = text.translate(_SPELLINGS).strip().removeprefix("'")
+    percent = text.endswith("%")
+    text = _CURRENCY.sub("", text.removesuffix("%").strip()).strip()
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1].strip()
+    sign = text[:1] if text[:1] in "+-" else ""
+    text = text[len(sign) :]
+    signs = "".join(c for c in {text[:1], text[-1:]} if c and unicodedata.category(c) == "Sc")
+    return sign + text.strip(signs).strip(), percent
+
+
+def _decimal_mark(digits: str, exponent: str | None) -> str | None:
+    """The decimal mark that these digits show: "." or ",", "" if they show none, None if it could be either."""
+    marks = [c for c in digits if c in ".,"]
+    if not marks:
+        return ""
+    if len(marks) > 1 and marks[0] == marks[-1]:
+        return "." if marks[0] == "," else ","
+    return None if _EITHER.fullmatch(digits) and not exponent else marks[-1]
+
+
+def number(text: str, decimal: str | None) -> float:
+    """`decimal` is the table's decimal mark, or None if unknown. "~" is a point, unless the cell shows otherwise."""
+    if decimal in (".", "~") and _PLAIN.fullmatch(text):
+        return float(text)
+    bare, percent = _bare(text)
+    parts = _PARTS.fullmatch(bare) if len(bare) < 400 else None
+    if parts:
+        sign, digits, exponent = parts.groups()
+        mark = _decimal_mark(digits, exponent)
+        if mark is None:
+            mark = decimal if decimal != "~" else "." if "." in digits else None
+        if mark is None:
+            whole, small = re.sub("[.,]", "", digits), digits.replace(",", ".")
+            raise ValueError(f"{text.strip()!r} could be {whole} or {small}; give --decimal point or --decimal comma")
+        whole, _, fraction = digits.partition(mark) if mark else (digits, "", "")
+        whole = re.sub("[.,' ]", "_", whole)
+        if ("_" not in whole or _GROUPED.fullmatch(whole)) and (fraction.isdigit() or not fraction):
+            value = float(f"{sign}{whole or 0}.{fraction}{exponent or ''}")
+            return value / 100 if percent else value
+    raise ValueError(f"{text.strip()[:40]!r} is not a number; write one such as 1200.5, or 900|1000|1100")
+
+
+def _points(text: str) -> list[str]:
+    """The cell cut into its numbers."""
+    listed = text.startswith("[") and text.endswith("]")
+    inner = text[1:-1].strip() if listed else text
+    if "|" in inner or not listed:
+        return inner.split("|")
+    return inner.split(";") if ";" in inner else re.split(r",\s+", inner) if re.search(r",\s", inner) else inner.split(",")
+
+
+def literal(cell: Any, decimal: str | None) -> Any:
+    """The cell as a parameter's literal. Anything but text is passed on for the model to judge."""
+    if not isinstance(cell, str):
+        if hasattr(cell, "isoformat"):
+            raise ValueError(f"{cell} is a date or a time; format the cell as a number and type it again")
+        return cell
+    text = cell.strip()
+    if text.startswith("{"):
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            raise ValueError(f"cannot read {text[:40]!r}; write it as {{ lu_bud = [1, 2, 6], n = 2 }}") from None
+    points = _points(text)
+    if len(points) == 1 and not text.startswith("["):
+        return number(text, decimal)
+    tight = text.startswith("[") and not re.search(r"[|;]|,\s", text)
+    if tight and (decimal == "," or any(re.match(r"0\d", point) for point in points)):
+        raise ValueError(f"the commas in {text[:40]!r} could part numbers or digits; write it as 900|1000|1100")
+    if len({point.strip().endswith("%") for point in points}) > 1:
+        raise ValueError(f"only some points of {text[:40]!r} have a percent sign; give it to all or to none")
+    return [number(point.strip(), decimal) for point in points]
+
+
+def marks_shown(cell: Any) -> Iterator[str]:
+    """The decimal marks that a cell shows beyond doubt."""
+    if not isinstance(cell, str) or ("." not in cell and "," not in cell) or cell.lstrip().startswith("{"):
+        return
+    for point in _points(cell.strip()):
+        if _PLAIN.fullmatch(point):
+            mark = _decimal_mark(point.lstrip("+-"), None)
+        elif parts := _PARTS.fullmatch(_bare(point)[0][:400]):
+            try:
+                number(point, ".")
+            except ValueError:  # a date such as 1.2.2024 shows nothing
+                continue
+            mark = _decimal_mark(parts[2], parts[3])
+        else:
+            continue
+        if mark:
+            yield mark

@@ -1,0 +1,129 @@
+"""Write outputs whole or not at all, with users' text kept as text."""
+
+import csv
+import json
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from fuzzylot.models import InstanceError
+
+TABLES = (".csv", ".tsv", ".xlsx")
+Records = Callable[[], Iterable[Mapping[str, Any]]]  # read twice: for the columns, then for the rows
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def check_output(path: Path, suffixes: Iterable[str], inputs: Iterable[Any] = ()) -> None:
+    """Refuse, before any work is done, an output that could not be written or would replace an input."""
+    if path.suffix.lower() not in (suffixes := list(suffixes)):
+        raise InstanceError(f"cannot write this kind of file; end its name in {', '.join(suffixes)}", source=str(path))
+    if path.is_dir() or not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
+        raise InstanceError("cannot write there; give a file in a folder that exists", source=str(path))
+    if path.exists() and any(os.path.exists(other) and path.samefile(other) for other in inputs):
+        raise InstanceError("this is also an input; give the output another name", source=str(path))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file that takes the path's place only once it is complete."""
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        yield draft
+        with draft.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        fix = f"cannot write it ({error.strerror}); close it in other programs, or choose another place"
+        raise InstanceError(fix, source=str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def to_json(data: Any, indent: int | None = None) -> str:
+    return json.dumps(data, indent=indent, default=str, allow_nan=False)
+
+
+def flat(values: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Nested values under dotted names: `display.shirt`, `shortage.1`."""
+    found: dict[str, Any] = {}
+    for name, value in (values or {}).items():
+        if isinstance(value, dict | list):
+            found |= {f"{name}.{k}": v for k, v in (value.items() if isinstance(value, dict) else enumerate(value, 1))}
+        else:
+            found[name] = value
+    return found
+
+
+def write_table(path: Path, records: Records) -> None:
+    columns, is_ascii = survey(records)
+    with replacing(path) as draft:
+        if path.suffix.lower() == ".xlsx":
+            _write_xlsx(draft, columns, records)
+            return
+        # Without the mark, Excel takes UTF-8 for the local code page.
+        with draft.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", errors="backslashreplace", newline="") as stream:
+            write_csv(stream, columns, records, "\t" if path.suffix.lower() == ".tsv" else ",")
+
+
+def survey(records: Records) -> tuple[list[str], bool]:
+    """Every column, each after the one that it follows in its own record; and whether all the text is ASCII."""
+    columns: list[str] = []
+    layouts, is_ascii = set(), True
+    for record in records():
+        is_ascii = is_ascii and all(value.isascii() for value in record.values() if type(value) is str)
+        if (layout := tuple(record)) not in layouts:
+            layouts.add(layout)
+            at = 0
+            for name in layout:
+                if name not in columns:
+                    columns.insert(at, name)
+                at = columns.index(name) + 1
+    return columns, is_ascii and all(name.isascii() for name in columns)
+
+
+def write_csv(stream: TextIO, columns: list[str], records: Records, separator: str = ",") -> None:
+    def safe(value: Any) -> Any:
+        formula = type(value) is str and value.lstrip(" ").startswith(_FORMULA_STARTS)
+        return f"'{value}" if formula and not re.fullmatch(r"[-+][\d.,]+", value) else value
+
+    writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
+    writer.writerow(map(safe, columns))
+    writer.writerows([safe(record.get(name)) for name in columns] for record in records())
+
+
+def _write_xlsx(path: Path, columns: list[str], records: Records) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("fuzzylot")
+    sheet.freeze_panes = "A2"
+    for k, name in enumerate(columns, 1):
+        sheet.column_dimensions[get_column_letter(k)].width = max(len(name) + 2, 14)
+
+    def safe(value: Any) -> Any:
+        if type(value) is not str:
+            return value
+        cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))
+        cell.data_type = "s"
+        return cell
+
+    sheet.append([safe(name) for name in columns])
+    for record in records():
+        sheet.append([safe(record.get(name)) for name in columns])
+    book.save(path)
