@@ -7,6 +7,7 @@ from fuzzylot.solvers.registration import register_with_pyomo
 
 if TYPE_CHECKING:
     from fuzzylot import fuzzy as fuzzy
+    from fuzzylot.batch.many import solve_many as solve_many
     from fuzzylot.engine.hosts import read_block as read_block
     from fuzzylot.engine.pricing import evaluate as evaluate
     from fuzzylot.engine.result import Result as Result
@@ -36,6 +37,7 @@ _HOMES = {
     "load": "files.instances",
     "read_block": "engine.hosts",
     "solve": "engine.solving",
+    "solve_many": "batch.many",
 }
 __all__ = ["fuzzy"]
 __all__ += _HOMES

@@ -1,0 +1,112 @@
+"""A batch from files to a file, in constant memory, resumable after an interruption."""
+
+import hashlib
+import json
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fuzzylot.batch import workers
+from fuzzylot.batch.journal import Journal, open_journal
+from fuzzylot.batch.records import as_line, as_record
+from fuzzylot.batch.rows import Job, Row
+from fuzzylot.engine.result import Result
+from fuzzylot.files import instances, writing
+from fuzzylot.files.text import notices
+from fuzzylot.reports.progress import progress_bar
+
+LINES = (".jsonl", ".ndjson")
+_WORTH_A_WORKER = 300  # rows; for fewer, starting a process takes longer than it saves
+
+Entry = tuple[int, bytes, Row]  # position, fingerprint, row
+
+
+@dataclass
+class Summary:
+    statuses: Counter[str]
+    examples: list[dict[str, Any]]  # the first few rows without a policy
+
+
+def journal_path(output: Path) -> Path:
+    return output.with_name(f"{output.name}.partial")
+
+
+def tabulate(
+    job: Job,
+    rows: Iterable[Row],
+    count: int,
+    output: Path | None,
+    as_json: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    resume: bool,
+) -> Summary:
+    """Solve the rows, and write them to `output` or to standard output."""
+    with ExitStack() as stack:
+        path = journal_path(output) if output else Path(stack.enter_context(tempfile.TemporaryDirectory()), "rows")
+        if path.exists() != resume:
+            wording = "nothing to resume, so" if resume else "an earlier run stopped part-way, but without --resume"
+            notices.warning(f"{output}: {wording} every row is solved")
+        executor, jobs = stack.enter_context(workers.dask_executor(scheduler)) if scheduler else (None, jobs)
+        jobs = jobs or max(min(workers.cores(), count // _WORTH_A_WORKER), 1)
+        size = workers.chunk_size(job.settings, count, jobs)
+        with open_journal(path) as journal:
+            with progress_bar("Solving", count) as advance:
+                chunks = workers.chunked(_unfinished(job, as_json, rows, journal if resume else None, advance), size)
+
+                def lost(entry: Entry, reason: str) -> tuple[str, str]:
+                    return _line(job.lost(entry[2], reason), as_json)
+
+                finished: Any = workers.run(partial(_work, job, as_json), chunks, lost, jobs, executor)
+                for chunk, lines in stack.enter_context(closing(finished)):
+                    journal.keep((position, mark, *line) for (position, mark, _), line in zip(chunk, lines))
+                    advance(len(chunk))
+            _write(journal, count, output, as_json)
+            statuses = journal.statuses(count)
+            bad = [status for status in statuses if status not in ("optimal", "feasible")]
+            examples = [json.loads(line) for status in bad for _, line in zip(range(5), journal.lines(count, status))]
+        path.unlink()
+    return Summary(statuses, sorted(examples, key=lambda record: record["row"])[:5])
+
+
+def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal | None, skipped: Any) -> Iterator[Entry]:
+    """A row counts as finished only if it, the shared values and the solver are all as they were."""
+    headers = job.columns and job.columns.headers
+    common = repr((job.model and job.model.model, job.shared, job.changes, job.settings, job.decimal, headers, as_json))
+    for position, row in enumerate(rows):
+        content = row if job.columns else (row, [path.read_bytes() for path in instances.files_of(row[1])])
+        mark = hashlib.blake2b(f"{common}{content!r}".encode(errors="backslashreplace"), digest_size=12).digest()
+        if journal is not None and journal.has(position, mark):
+            skipped(1)
+        else:
+            yield position, mark, row
+
+
+def _work(job: Job, as_json: bool, chunk: list[Entry]) -> list[tuple[str, str]]:
+    return [_line(result, as_json) for result in job.solve([row for _, _, row in chunk])]
+
+
+def _line(result: Result, as_json: bool) -> tuple[str, str]:
+    return result.status, writing.to_json(as_line(result) if as_json else as_record(result))
+
+
+def _write(journal: Journal, count: int, output: Path | None, as_json: bool) -> None:
+    def records() -> Iterator[dict[str, Any]]:
+        return map(json.loads, journal.lines(count))
+
+    lines = (f"{line}\n" for line in journal.lines(count))
+    if output is None and as_json:
+        sys.stdout.writelines(lines)
+    elif output is None:
+        writing.write_csv(sys.stdout, writing.survey(records)[0], records)
+    elif as_json:
+        with writing.replacing(output) as draft, draft.open("w", encoding="utf-8") as stream:
+            stream.writelines(lines)
+    else:
+        writing.write_table(output, records)

@@ -1,0 +1,145 @@
+"""Spread chunks of rows over processes or any executor, and carry on when a worker dies."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+from fuzzylot.solvers.catalogue import open_solver
+from fuzzylot.solvers.types import Settings, SolverError
+
+T = TypeVar("T")
+R = TypeVar("R")
+_CHUNK = 250
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def chunk_size(settings: Settings, count: int | None, workers: int) -> int:
+    """Large enough to share Ipopt calls, and small enough to keep every worker busy and to save work often."""
+    if not open_solver(settings).stacks or settings.time_limit:
+        return 1
+    return _CHUNK if count is None else max(min(_CHUNK, -(-count // workers)), 1)
+
+
+def chunked(rows: Iterable[T], size: int) -> Iterator[list[T]]:
+    rows = iter(rows)
+    while chunk := list(islice(rows, size)):
+        yield chunk
+
+
+def run(
+    work: Callable[[list[T]], list[R]],
+    chunks: Iterator[list[T]],
+    lost: Callable[[T, str], R],
+    workers: int,
+    executor: Executor | None = None,
+) -> Iterator[tuple[list[T], list[R]]]:
+    """Each chunk with its results, as they finish. Only a few chunks are in memory at a time.
+
+    A chunk whose worker dies is run again with nothing beside it. If that dies too it is halved, down to the row at
+    fault, which gets the result that `lost` makes.
+    """
+    if executor is None and workers == 1:
+        yield from ((chunk, work(chunk)) for chunk in chunks)
+        return
+    pool = executor or _start(workers)
+    running: dict[Future[list[R]], tuple[list[T], bool]] = {}  # the chunk, and whether it runs alone
+    suspects: deque[list[T]] = deque()
+    try:
+        while True:
+            broken = False
+            while not any(alone for _, alone in running.values()) and len(running) < (1 if suspects else 2 * workers):
+                alone = bool(suspects)
+                if not (chunk := suspects.popleft() if alone else next(chunks, [])):
+                    break
+                try:
+                    running[pool.submit(work, chunk)] = (chunk, alone)
+                except BrokenExecutor:
+                    suspects.append(chunk)
+                    broken = True
+                    break
+            if not running and not broken:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                chunk, alone = running.pop(future)
+                error = future.exception()
+                if error is None:
+                    yield chunk, future.result()
+                elif not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":  # Dask's
+                    raise error
+                elif alone and len(chunk) == 1:
+                    yield chunk, [lost(chunk[0], "the worker process died on this row, twice")]
+                else:
+                    suspects += [chunk[: len(chunk) // 2], chunk[len(chunk) // 2 :]] if alone else [chunk]
+                broken |= isinstance(error, BrokenExecutor)
+            if broken and not running:
+                if executor is not None:
+                    raise SolverError("the executor is broken; start a new one, or use jobs=N, which restarts its own")
+                _stop(pool)
+                pool = _start(workers)
+    finally:
+        for future in running:
+            future.cancel()
+        if executor is None:
+            _stop(pool)
+
+
+def _start(workers: int) -> ProcessPoolExecutor:
+    pool = ProcessPoolExecutor(workers, initializer=_as_worker)
+    try:
+        pool.submit(int).result()
+    except BrokenExecutor:
+        raise SolverError('worker processes cannot start; in a script, call this under `if __name__ == "__main__":`') from None
+    return pool
+
+
+def _stop(pool: Any) -> None:
+    for process in list((pool._processes or {}).values()):  # shutdown alone would wait for the running chunks
+        process.kill()
+    pool.shutdown(cancel_futures=True)
+
+
+def _as_worker() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        while parent is not None and parent.is_alive() and os.getppid() == first:
+            parent.join(1)
+        os._exit(1)
+
+    first = os.getppid()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
+    """An executor on a Dask scheduler, and how many workers it has."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SolverError('--scheduler needs Dask; run pip install ".[dask]" in the fuzzylot folder') from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise SolverError(f"cannot reach a Dask scheduler at {address} ({error}); check the address") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+        except TimeoutError:
+            raise SolverError(f"the scheduler at {address} has no workers; start some with `dask worker {address}`") from None
+        try:
+            client.run(exec, "import fuzzylot")
+        except ImportError:
+            raise SolverError(f"a worker at {address} lacks fuzzylot; install the same version there") from None
+        yield client.get_executor(pure=False), len(client.nthreads())
