@@ -1,0 +1,63 @@
+"""The command line. Its modules import the rest of the package only once a command runs."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from fuzzylot.cli import batch, listing, solving
+from fuzzylot.cli.common import say
+
+app = typer.Typer(
+    help="How much to order, make or display, and when, with costs and demand known only roughly.\n\n"
+    "Try: fuzzylot solve vendor_buyer",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    *(solving.solve, solving.evaluate, batch.batch),
+    *(listing.new, listing.models, listing.solvers),
+):
+    app.command()(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        import fuzzylot
+
+        print(f"fuzzylot {fuzzylot.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)] = False,
+) -> None:
+    pass
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"Note: {record.getMessage()}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and batches use processes
+    logging.getLogger("fuzzylot").handlers = [_Notices()]
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy code page lacks the Greek letters
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="fuzzylot")
+    except ValueError as error:
+        from fuzzylot import InstanceError, SolverError
+
+        if not isinstance(error, InstanceError | SolverError):
+            raise
+        say(f"Error: {error}")
+        sys.exit(2)

@@ -1,0 +1,71 @@
+"""`fuzzylot batch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fuzzylot.cli import common as c
+
+
+def batch(
+    inputs: Annotated[list[str], typer.Argument(metavar="TABLE | FILE...", help="A CSV, TSV or xlsx table, or instance files.")],
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="The model that the table's rows are for.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a .csv, .tsv, .xlsx or .jsonl file.")
+    ] = None,
+    template: Annotated[str | None, typer.Option(metavar="FILE", help="An instance with the values that rows share.")] = None,
+    assignments: c.Set = None,
+    defuzzify: c.Defuzzify = None,
+    jobs: Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; by default, up to one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Keep the rows that an interrupted run finished.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines rather than CSV.")] = False,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet to read.")] = None,
+    encoding: c.Encoding = None,
+    decimal: c.Decimal = None,
+    solver: c.Solver = "ipopt",
+    solver_option: c.SolverOption = None,
+    time_limit: c.TimeLimit = None,
+    executable: c.Executable = None,
+) -> None:
+    """Solve a table with one item a row, or several instance files."""
+    from fuzzylot.batch.many import open_rows
+    from fuzzylot.batch.rows import Job
+    from fuzzylot.batch.tabulate import LINES, journal_path, tabulate
+    from fuzzylot.files import documents, instances, writing
+    from fuzzylot.files.tables import Reading
+    from fuzzylot.models import InstanceError
+    from fuzzylot.solvers.types import Settings
+
+    tables = [name for name in inputs if Path(name).suffix.lower() not in ("", *documents.SUFFIXES)]
+    tables = inputs if len(inputs) == 1 and (model or template) and not Path(inputs[0]).suffix else tables
+    if tables and len(inputs) > 1:
+        raise InstanceError("give one table, or only instance files", source=tables[0])
+    if template and not tables:
+        raise InstanceError("it is for a table; to change instance files, use --set", source="--template")
+    if resume and output is None:
+        raise InstanceError("it needs the output of the run to carry on; add -o FILE", source="--resume")
+    if jobs and scheduler:
+        raise InstanceError("the scheduler's workers do the work; leave out --jobs", source="--scheduler")
+    if output is not None:
+        read = [path for name in [*inputs, *filter(None, [template])] for path in instances.files_of(name)]
+        writing.check_output(output, LINES if as_json else (*writing.TABLES, *LINES), read)
+        as_json = output.suffix.lower() in LINES
+
+    settings = Settings(solver, c.pairs(solver_option, "--solver-option"), time_limit, executable=executable)
+    changes = c.changes(assignments, defuzzify)
+    job = Job.prepare(settings, model if tables else None, template, changes, Reading(encoding, decimal, sheet))
+    rows, count = open_rows(job, tables[0] if tables else inputs)
+    try:
+        summary = tabulate(job, rows, count or 0, output, as_json, jobs, scheduler, resume)
+    except KeyboardInterrupt:
+        if output is not None:
+            c.say(f"Interrupted. The finished rows are kept in {journal_path(output)}; add --resume to carry on.")
+        raise
+    for record in summary.examples:
+        c.say(f"Row {record['row']}{' (' + record['name'] + ')' if record['name'] else ''}: {record['status']}: {record['message']}")
+    counts = ", ".join(f"{number:,} {status}" for status, number in summary.statuses.most_common())
+    c.say(f"{count:,} row{'s' * (count != 1)}: {counts}." + (f" Wrote {output}" if output else ""))
+    if summary.examples:
+        raise typer.Exit(2 if summary.statuses["invalid"] else 1)

@@ -1,0 +1,105 @@
+"""The options that several commands share, and how they print."""
+
+from __future__ import annotations
+
+import sys
+import tomllib
+from contextlib import AbstractContextManager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from fuzzylot.models import Problem
+
+File = Annotated[str, typer.Argument(metavar="FILE", help="A TOML, JSON or YAML instance, or a shipped instance's name.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file, by its extension.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter or an option, as demand=[900,1000,1100]."),
+]
+Defuzzify = Annotated[
+    str | None,
+    typer.Option(metavar="METHOD", help="graded_mean, signed_distance, nearest_interval, centroid or agreement_index."),
+]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The input's encoding, if it is not Unicode.")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="point or comma: a table's decimal mark.")]
+Solver = Annotated[str, typer.Option(metavar="NAME", help="The solver; `fuzzylot solvers` lists them.")]
+SolverOption = Annotated[list[str] | None, typer.Option("--solver-option", metavar="KEY=VALUE", help="An option for the solver.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="The most time to spend on one problem.")]
+Executable = Annotated[str | None, typer.Option(metavar="PATH", help="The program that ipopt-exe runs.")]
+
+
+def say(message: str) -> None:
+    from fuzzylot.reports.sections import printable
+
+    print(printable(message), file=sys.stderr)
+
+
+def chatter_to_stderr() -> AbstractContextManager[Any]:
+    """Standard output is for results alone."""
+    return redirect_stdout(sys.stderr)
+
+
+def pairs(entries: list[str] | None, flag: str) -> dict[str, Any]:
+    """KEY=VALUE arguments. A value is written as in TOML, or as 900|1000|1100, or is a bare word."""
+    from fuzzylot.models import InstanceError
+
+    found = {}
+    for entry in entries or ():
+        key, equals, text = (part.strip() for part in entry.partition("="))
+        if not (key and equals) or key in found:
+            fix = "this key is given twice; keep one" if key in found else "write it as KEY=VALUE"
+            raise InstanceError(fix, [entry], source=flag)
+        found[key] = _value(text)
+    return found
+
+
+def _value(text: str) -> Any:
+    if "|" in text:
+        return [_value(part.strip()) for part in text.split("|")]
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        try:
+            return float(text)  # such as .5
+        except ValueError:
+            return text
+
+
+def changes(assignments: list[str] | None, defuzzify: str | None) -> dict[str, Any]:
+    return pairs(assignments, "--set") | ({"defuzzify": defuzzify} if defuzzify else {})
+
+
+def read(file: str, assignments: list[str] | None, defuzzify: str | None, encoding: str | None, decimal: str | None) -> Problem:
+    from fuzzylot.files.instances import load
+
+    return load(file, changes(assignments, defuzzify), encoding=encoding, decimal=decimal)
+
+
+def check_output(output: Path | None, file: str, suffixes: tuple[str, ...] = (".json", ".csv", ".tsv", ".xlsx", ".txt")) -> None:
+    from fuzzylot.files import instances, writing
+
+    if output is not None:
+        writing.check_output(output, suffixes, instances.files_of(file))
+
+
+def deliver(data: dict[str, Any], records: list[dict[str, Any]], sections: Any, as_json: bool, output: Path | None) -> None:
+    """Print or write an answer, in the form asked for."""
+    from fuzzylot.files import writing
+    from fuzzylot.reports import terminal
+
+    if as_json and (output is None or output.suffix.lower() in writing.TABLES):
+        print(writing.to_json(data, 2))
+    elif output is None:
+        terminal.print_sections(sections)
+    if output is None:
+        return
+    if output.suffix.lower() in writing.TABLES:
+        writing.write_table(output, lambda: records)
+    else:
+        text = writing.to_json(data, 2) if as_json or output.suffix.lower() == ".json" else terminal.as_text(sections)
+        writing.write_text(output, text + "\n")
+    say(f"Wrote {output}")

@@ -1,0 +1,50 @@
+"""What a terminal and a page both show: titled paragraphs and tables."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+@dataclass
+class Section:
+    title: str = ""
+    text: list[str] = field(default_factory=list)
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[Any]] = ()
+    after: list[str] = field(default_factory=list)
+
+    def numeric(self) -> list[bool]:
+        """Which columns hold numbers, and so align right."""
+        return [any(isinstance(cell, int | float | list) for cell in column) for column in zip(*self.rows)]
+
+    def cells(self) -> list[list[str]]:
+        return [[show(cell) for cell in row] for row in self.rows]
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that a name cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def show(value: Any) -> str:
+    """A number to five digits or to the whole unit; a list as a list; None as nothing."""
+    if isinstance(value, list | tuple):
+        return ", ".join(map(show, value)).join("[]")
+    if value is None or isinstance(value, str | bool):
+        return printable("" if value is None else str(value))
+    if value == 0 or not 1e-4 <= abs(value) < 1e15:
+        return f"{value + 0:.5g}"
+    text = f"{value:,.{max(4 - math.floor(math.log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
