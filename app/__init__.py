@@ -21,6 +21,11 @@ if TYPE_CHECKING:
     from fuzzylot.models.ramp_demand import RampDemand as RampDemand
     from fuzzylot.models.vendor_buyer import VendorBuyer as VendorBuyer
     from fuzzylot.solvers import SolverError as SolverError
+    from fuzzylot.studies.comparison import compare as compare
+    from fuzzylot.studies.everything import report as report
+    from fuzzylot.studies.extension import spread as spread
+    from fuzzylot.studies.one_at_a_time import sensitivity as sensitivity
+    from fuzzylot.studies.trade_off import pareto as pareto
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
@@ -33,11 +38,16 @@ _HOMES = {
     "Result": "engine.result",
     "SolverError": "solvers",
     "VendorBuyer": "models.vendor_buyer",
+    "compare": "studies.comparison",
     "evaluate": "engine.pricing",
     "load": "files.instances",
+    "pareto": "studies.trade_off",
     "read_block": "engine.hosts",
+    "report": "studies.everything",
+    "sensitivity": "studies.one_at_a_time",
     "solve": "engine.solving",
     "solve_many": "batch.many",
+    "spread": "studies.extension",
 }
 __all__ = ["fuzzy"]
 __all__ += _HOMES

@@ -121,14 +121,14 @@ class Compromise:
         return replace(fair, point=better.point.priced_as(fair.point)).resting_on([better])
 
     def trade_off(self, steps: int) -> Search[list[Outcome]]:
-        """The ε-constraint method: the most profit under a ceiling on each cost. The compromise comes first."""
+        """The ε-constraint method: the most profit under a ceiling on each cost."""
         finding = yield from self.search()
         if not finding.outcome.found:
             return [finding.outcome]
         self.starts = [*self._corners(), *self._blends()]
         floors = np.linspace(0, 1, steps + 1)[:-1]
         rows = yield from together([self._under_store_ceiling(floor, steps) for floor in floors])
-        return [finding.outcome, *self.alone, *(outcome for row in rows for outcome in row)]
+        return [*self.alone, *(outcome for row in rows for outcome in row)]
 
     def _under_store_ceiling(self, store: float, steps: int) -> Search[list[Outcome]]:
         def best(goal: int, warehouse: float, starts: Sequence[Any]) -> Search[Outcome]:

@@ -221,8 +221,8 @@ class Display(Problem):
     def search(self) -> Search[Finding]:
         return Compromise(self).search()
 
-    def goal_values(self, payoff: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
-        return membership_lines(payoff, self.options.weights)
+    def goal_values(self, payoff: Mapping[str, Mapping[str, float]], strict: bool = True) -> dict[str, Any]:
+        return membership_lines(payoff, self.options.weights) | ({} if strict else {"goal_floor": [-np.inf] * 3})
 
     def trade_off(self, steps: int) -> Search[list[Outcome]]:
         return Compromise(self).trade_off(steps)

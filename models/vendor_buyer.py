@@ -42,8 +42,8 @@ class VendorBuyer(Problem):
     options: VendorBuyerOptions = Field(default_factory=VendorBuyerOptions)
 
     decisions: ClassVar = {
-        "order_quantity": Measure("q", "{quantity}", "order this much at a time", positive=True),
-        "shortage": Measure("b", "{quantity}", "let the backlog reach this before each delivery"),
+        "order_quantity": Measure("q", "{quantity}", "order in lots of", positive=True),
+        "shortage": Measure("b", "{quantity}", "let the backlog grow to"),
     }
     quantities: ClassVar = {
         "cycle": Measure("q/D", "{time}", "time between orders"),

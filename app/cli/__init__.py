@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fuzzylot.cli import batch, listing, solving
+from fuzzylot.cli import batch, listing, solving, studies
 from fuzzylot.cli.common import say
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 for _command in (
     *(solving.solve, solving.evaluate, batch.batch),
+    *(studies.sensitivity, studies.spread, studies.compare, studies.pareto, studies.report),
     *(listing.new, listing.models, listing.solvers),
 ):
     app.command()(_command)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,9 @@ _STATUS: dict[Stop, Status] = {Stop.INFEASIBLE: "infeasible", Stop.UNBOUNDED: "u
 
 
 def drive(
-    searches: Sequence[tuple[Problem, Search[T]]], backend: Backend, deadline: Deadline, refinement: int = 1
+    searches: Sequence[tuple[Problem, Search[T]]], backend: Backend, deadline: Deadline, refinement: int = 1, advance: Callable[[int], None] | None = None
 ) -> list[T]:
-    """What each search returns. `refinement` multiplies the number of quadrature panels."""
+    """What each search returns. `refinement` multiplies the number of quadrature panels; `advance` counts trials."""
     everything: Any = together([_owned(*pair) for pair in searches])
     outcomes = None
     while True:
@@ -38,6 +38,8 @@ def drive(
             model = compiled(problem, form._replace(panels=problem.panels * refinement))
             for k, outcome in zip(members, _solve(model, [asked[k] for k in members], backend, deadline)):
                 outcomes[k] = outcome
+            if advance:
+                advance(len(members))
 
 
 def _owned(problem: Problem, search: Search[T]) -> Any:

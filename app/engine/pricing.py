@@ -31,10 +31,10 @@ def evaluate(problem: Problem, policy: Mapping[str, Any]) -> Result:
     return replace(price_all([(problem, against(best, trial))])[0], payoff=best.payoff)
 
 
-def against(best: Result, trial: Trial) -> Trial:
+def against(best: Result, trial: Trial, strict: bool = True) -> Trial:
     """The trial, with what pricing needs from a solve: for several goals, their pay-off table."""
     assert best.problem is not None
-    return replace(trial, values=best.problem.goal_values(best.payoff)) if best.payoff else trial
+    return replace(trial, values=best.problem.goal_values(best.payoff, strict)) if best.payoff else trial
 
 
 def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:

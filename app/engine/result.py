@@ -63,5 +63,11 @@ class Result:
 
         return as_text(describe(self))
 
+    def _repr_html_(self) -> str:
+        from fuzzylot.reports.page import fragment
+        from fuzzylot.reports.wording import describe
+
+        return fragment(describe(self))
+
 
 _KEYS = [entry.name for entry in fields(Result) if entry.name != "problem"]

@@ -13,6 +13,7 @@ from typing import Any, TextIO
 from fuzzylot.models import InstanceError
 
 TABLES = (".csv", ".tsv", ".xlsx")
+PICTURES = (".png", ".svg", ".pdf")
 Records = Callable[[], Iterable[Mapping[str, Any]]]  # read twice: for the columns, then for the rows
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+_FIGURES = re.compile(r"[-+]?[\d.,]+(%| to [-\d.,e+]+)")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -19,7 +20,7 @@ class Section:
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align right."""
-        return [any(isinstance(cell, int | float | list) for cell in column) for column in zip(*self.rows)]
+        return [any(not isinstance(c, str | None) or _FIGURES.fullmatch(c or "") for c in cells) for cells in zip(*self.rows)]
 
     def cells(self) -> list[list[str]]:
         return [[show(cell) for cell in row] for row in self.rows]

@@ -47,6 +47,17 @@ def recommendation(result: Result) -> list[Section]:
     return sections + ([_baseline(result, result.baseline, problem)] if result.baseline else [])
 
 
+def headline(result: Result) -> str:
+    """The recommendation in one sentence."""
+    problem = result.problem
+    assert problem is not None and result.decisions is not None
+    if result.goals:
+        goals = ", ".join(f"{words(g)} {show(v)} {problem.units.name(problem.goals[g].unit)}" for g, v in result.goals.items())
+        return f"Follow the plan below, item by item. It is the best compromise between the goals: {goals}."
+    steps = (f"{m.meaning} {show(result.decisions[name])} {problem.units.name(m.unit)}" for name, m in problem.decisions.items())
+    return sentence("; ".join(step.strip() for step in steps)) + "."
+
+
 def _with_unit(problem: Problem, measure: Measure) -> str:
     return f"{sentence(measure.meaning)} ({problem.units.name(measure.unit)})"
 
@@ -58,7 +69,7 @@ def _broken(entry: dict[str, Any]) -> str:
 def _cost(result: Result, problem: Problem) -> Section:
     measure, ends = problem.objective_measure(), result.fuzzy_objective or [0.0]
     costs, total = result.costs or {}, result.objective or 1
-    rows = [[sentence(words(name)), cost, f"{cost / total:4.0%}"] for name, cost in costs.items()]
+    rows = [[sentence(words(name)), cost, f"{cost / total:.0%}"] for name, cost in costs.items()]
     after = []
     if max(ends) - min(ends) > 1e-9 * abs(total):
         low, high = (show(end) for end in ends[len(ends) // 2 - 1 :][:2])
@@ -68,7 +79,8 @@ def _cost(result: Result, problem: Problem) -> Section:
         after.append(f"The single figure is its {method}.")
     if result.agreement_index is not None:
         after.append(f"Agreement with the budget {show(problem.options.budget)}: {result.agreement_index:.1%}.")
-    title = f"{sentence(measure.meaning)}: {show(result.objective)} {problem.units.name(measure.unit)}"
+    unit = problem.units.name(measure.unit).removeprefix("money").strip()
+    title = f"{sentence(measure.meaning)}: {show(result.objective)} {unit}".rstrip()
     return Section(title, rows=rows, after=after)
 
 
@@ -79,7 +91,7 @@ def _goals(result: Result, problem: Problem) -> Section:
         if result.payoff and result.memberships:
             column = [row[name] for row in result.payoff.values()]
             best = result.payoff[name][name]
-            rows[-1] += [f"{result.memberships[name]:4.0%}", best, max(column, key=lambda other: abs(other - best))]
+            rows[-1] += [f"{result.memberships[name]:.0%}", best, max(column, key=lambda other: abs(other - best))]
     if result.objective is None:
         return Section("Goals", header=header, rows=rows)
     title = f"{sentence(problem.objective_measure().meaning)}: {result.objective:.1%}"
@@ -131,8 +143,8 @@ def _binding(result: Result, problem: Problem) -> Section:
     ]
     if not rows:
         return Section("What binds", ["No limit holds this policy back."])
-    measured = "the agreement index" if problem.maximises_agreement else problem.objective_name
-    after = [f"Worth: the gain in {measured} from easing the limit by one."]
+    gain = "the agreement index rises" if problem.maximises_agreement else "satisfaction rises" if problem.goals else "the cost falls"
+    after = [f"Worth: how much {gain} for each unit that the limit is eased."]
     if len(rows) > _MOST_LIMITS:
         after.insert(0, f"And {len(rows) - _MOST_LIMITS} more (see --json).")
     return Section("What binds", header=["Limit", "Meaning", "Worth"], rows=rows[:_MOST_LIMITS], after=after)

@@ -1,0 +1,1 @@
+"""Show what an answer depends on, by solving its problem again and again."""

@@ -107,8 +107,11 @@ class Problem(Table):
         """For a model with several goals: plans along their trade-off surface."""
         raise NotImplementedError
 
-    def goal_values(self, payoff: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
-        """For a model with several goals: the Params that judge a policy against this pay-off table."""
+    def goal_values(self, payoff: Mapping[str, Mapping[str, float]], strict: bool = True) -> dict[str, Any]:
+        """For a model with several goals: the Params that judge a policy against this pay-off table.
+
+        If `strict`, a goal that is worse than its worst in the table is a broken constraint.
+        """
         raise NotImplementedError
 
     def width(self, decision: str) -> int:

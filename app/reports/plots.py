@@ -1,0 +1,135 @@
+"""Pictures of one result, and how every picture is styled and saved."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from fuzzylot.engine.check import simulate
+from fuzzylot.engine.compiled import LOCK, Point
+from fuzzylot.engine.pricing import points_at
+from fuzzylot.engine.result import Result
+from fuzzylot.files import writing
+from fuzzylot.models import Problem
+from fuzzylot.models.base.policies import read_policy
+from fuzzylot.reports.sections import printable, sentence, show, words
+
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"
+COLOURS = (BLUE, "#009e73", ORANGE, "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's, safe for colour-blind readers
+WIDTH = 6.0
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a name is a dollar sign
+    "font.size": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10.5,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fuzzylot",
+}
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def draw(painter: Callable[..., None], *subjects: Any) -> Figure:
+    with _styled():
+        figure = Figure((WIDTH, 3.2), layout="constrained")
+        painter(figure, *subjects)
+    return figure
+
+
+def save(figure: Figure, path: Path) -> None:
+    writing.check_output(path, writing.PICTURES)
+    with _styled(), writing.replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
+
+
+def svg(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    with _styled():
+        figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return stream.getvalue()
+
+
+def short(text: str, most: int = 32) -> str:
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def plain_ticks(axis: Any, most: int = 5) -> None:
+    axis.set_major_locator(MaxNLocator(most))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: show(round(value, 12))))
+
+
+def axis_label(problem: Problem, meaning: str, unit: str) -> str:
+    unit = problem.units.name(unit).removeprefix("money").strip()
+    return short(f"{sentence(meaning)} ({unit})" if unit else sentence(meaning), 60)
+
+
+def _point(result: Result) -> tuple[Problem, Point]:
+    problem = result.problem
+    assert problem is not None and result.check is not None
+    refinement = result.check["panels"] // (problem.panels or 1)
+    with LOCK:
+        return problem, points_at([(problem, problem.trial_at(read_policy(problem, result.decisions)))], refinement)[0]
+
+
+def stock(figure: Figure, result: Result) -> None:
+    problem, point = _point(result)
+    curves: dict[str, list[np.ndarray]] = {}
+    with np.errstate(all="ignore"):
+        for name, times, levels in simulate([(problem, point)], samples=40).path:
+            curves.setdefault(name, []).append(np.array([times[0], levels[0]]))
+    axes, handles = figure.subplots(), {}
+    for (name, pieces), colour in zip(curves.items(), COLOURS):
+        pieces = [piece[:, np.argsort(piece[0])] for piece in pieces if np.ptp(piece[0]) > 0]
+        if pieces and (curve := np.hstack(sorted(pieces, key=lambda piece: piece[0, 0])))[1].any():
+            (handles[name],) = axes.plot(*curve, color=colour, linewidth=2)
+            axes.fill_between(*curve, color=colour, alpha=0.15, linewidth=0)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set(xlabel=axis_label(problem, "time", "{time}"), ylabel=axis_label(problem, "stock", "{quantity}"))
+    plain_ticks(axes.yaxis)
+    more = f"The first {len(COLOURS)} of {len(curves):,} items" if len(curves) > len(COLOURS) else None
+    if handles:
+        figure.legend(handles.values(), [short(name, 20) for name in handles], loc="outside upper center", ncols=3, title=more)
+
+
+def costs(figure: Figure, result: Result) -> None:
+    problem, parts = result.problem, sorted((result.costs or {}).items(), key=lambda pair: pair[1])
+    assert problem is not None
+    figure.set_figheight(0.9 + 0.33 * len(parts))
+    axes = figure.subplots()
+    bars = axes.barh([sentence(words(name)) for name, _ in parts], [cost for _, cost in parts], color=BLUE)
+    axes.bar_label(bars, [show(cost) for _, cost in parts], padding=3)
+    axes.margins(x=0.18)
+    measure = next(iter(problem.goals.values()), None) or problem.objective_measure()
+    axes.set_xlabel(axis_label(problem, "cost", measure.unit))
+    plain_ticks(axes.xaxis)
+
+
+def fuzzy_cost(figure: Figure, result: Result) -> None:
+    problem, point = _point(result)
+    number, axes = point.fuzzy_cost(), figure.subplots()
+    alphas = np.unique([*np.linspace(0, 1, 81), *number.levels])
+    low, high = np.array([number.cut(alpha) for alpha in alphas]).T
+    axes.fill([*low, *high[::-1]], [*alphas, *alphas[::-1]], facecolor=f"{BLUE}30", edgecolor=BLUE, linewidth=2, label="cost")
+    axes.axvline(result.objective or 0, color=GREY, linestyle="--", label=f"as one figure: {show(result.objective)}")
+    if budget := problem.options.budget:
+        start = min(low.min(), budget[0]) - 0.05 * np.ptp([*low, *high, *budget])
+        axes.plot([start, *budget], [1, 1, 0], color=ORANGE, linewidth=2, label=f"budget: {result.agreement_index:.0%} under")
+    measure = problem.objective_measure()
+    axes.set(xlabel=axis_label(problem, measure.meaning, measure.unit), ylabel="Possibility α", ylim=(0, 1.05))
+    plain_ticks(axes.xaxis)
+    figure.legend(loc="outside upper center", ncols=3, columnspacing=1.2)

@@ -1,0 +1,71 @@
+"""The report: the answer and every study of it, as one page."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from fuzzylot.engine.result import Result
+from fuzzylot.engine.solving import solve
+from fuzzylot.files import writing
+from fuzzylot.models import Problem
+from fuzzylot.reports import page, plots, wording
+from fuzzylot.reports.catalogue import toml
+from fuzzylot.reports.sections import Section
+from fuzzylot.studies.comparison import compare
+from fuzzylot.studies.extension import spread
+from fuzzylot.studies.one_at_a_time import sensitivity
+from fuzzylot.studies.trade_off import pareto
+
+_MOST_FUZZY = 40  # parameters; past this the spread takes minutes, and is left to its own command
+
+
+def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = False, **solver: Any) -> Result:
+    """Write one self-contained HTML page, and return the problem's result. Without a policy, nothing is written.
+
+    Further keywords are those of `solve`.
+    """
+    writing.check_output(Path(path), (".html", ".htm"))
+    result = solve(problem, **solver)
+    if not result.ok:
+        return result
+    advice = wording.recommendation(result)
+    parts: list[Any] = [page.Heading("Recommendation", wording.headline(result)), *advice]
+
+    parts.append(page.Heading("Stock and costs"))
+    parts.append(page.Picture(plots.draw(plots.stock, result), "Stock over one cycle, in each store; backlog is below zero"))
+    parts.append(page.Picture(plots.draw(plots.costs, result), "Cost by component"))
+    if result.fuzzy_objective and (problem.options.budget or min(result.fuzzy_objective) < max(result.fuzzy_objective)):
+        parts.append(page.Picture(plots.draw(plots.fuzzy_cost, result), "How possible each cost is, under this policy"))
+    parts += wording.details(result)
+
+    parts.append(page.Heading("What the answer depends on"))
+    moves = sensitivity(problem, progress=progress, **solver)
+    ranking, table = moves.sections()
+    parts += [page.Picture(moves.plot(), "The optimum as each parameter changes alone"), ranking]
+    fuzzy = sum(not number.is_crisp for number in problem.given().values())
+    if fuzzy > _MOST_FUZZY:
+        parts.append(Section("Spread of the optimum", [f"With {fuzzy} fuzzy inputs, this is left to `fuzzylot spread`."]))
+    elif fuzzy:
+        ranges = spread(problem, 3, progress=progress, **solver)
+        first, regret = ranges.sections()
+        parts += [first, page.Picture(ranges.plot(), "The optimum as a fuzzy number"), regret]
+    if fuzzy:
+        parts += compare(problem, progress=progress, **solver).sections()
+    else:
+        parts.append(Section("Spread and methods", ["No input is fuzzy: the optimum has no spread, and all methods agree."]))
+    if problem.goals:
+        surface = pareto(problem, 5, progress=progress, **solver)
+        parts += [*surface.sections(), page.Picture(surface.plot(), "Efficient plans, with the compromise marked")]
+    parts += [table, page.Heading("Inputs"), *_inputs(problem), page.Heading("Solver and check"), *wording.provenance(result)]
+    writing.write_text(Path(path), page.document(problem.title or problem.summary, problem, parts))
+    return result
+
+
+def _inputs(problem: Problem) -> list[Section]:
+    rows = []
+    for key, number in problem.given().items():
+        declared = problem.parameters()[key.partition(".")[0]]
+        written = toml(list(number.corners) if number.literal is None else number.literal)
+        rows.append([key, written, problem.units.name(declared.unit), declared.meaning])
+    options = [[name, toml(value)] for name, value in vars(problem.options).items() if value is not None]
+    return [Section("Parameters", header=["Name", "Value", "Unit", "Meaning"], rows=rows), Section("Options", rows=options)]

@@ -1,0 +1,129 @@
+"""What the studies share: their common form, and solving variants of one problem."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fuzzylot.batch.workers import chunked
+from fuzzylot.engine.pricing import against, price_all
+from fuzzylot.engine.result import Result
+from fuzzylot.engine.solving import solve_all
+from fuzzylot.files import writing
+from fuzzylot.models import InstanceError, Problem
+from fuzzylot.models.base.policies import read_policy
+from fuzzylot.reports.sections import Section
+from fuzzylot.reports.terminal import as_text
+from fuzzylot.reports.wording import failure
+from fuzzylot.solvers.types import Settings
+
+_CHUNK = 250
+
+
+@dataclass(repr=False)
+class Study:
+    """`base` is the problem's own result, and `rows` the study as a flat table. If `base` has no policy, there are none."""
+
+    base: Result
+    rows: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def problem(self) -> Problem:
+        assert self.base.problem is not None
+        return self.base.problem
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        base = self.base
+        summary = {"objective": base.objective, "decisions": base.decisions} | ({"goals": base.goals} if base.goals else {})
+        return {"model": base.model, "status": base.status, "message": base.message, "base": summary, **self._findings()}
+
+    def sections(self) -> list[Section]:
+        return self._sections() if self.base.ok else [Section(text=[failure(self.base)])]
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """The study as a Matplotlib Figure, saved as PNG, SVG or PDF if a path is given."""
+        from fuzzylot.reports import plots
+
+        if not self.base.ok:
+            raise ValueError(failure(self.base))
+        figure = plots.draw(self._draw)
+        if path is not None:
+            plots.save(figure, Path(path))
+        return figure
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `rows` as CSV, TSV or xlsx."""
+        writing.check_output(Path(path), writing.TABLES)
+        writing.write_table(Path(path), lambda: self.rows)
+
+    def _findings(self) -> dict[str, Any]:
+        return {"rows": self.rows}
+
+    def _sections(self) -> list[Section]:
+        raise NotImplementedError
+
+    def _draw(self, figure: Any) -> None:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self.sections())
+
+    def _repr_html_(self) -> str:
+        from fuzzylot.reports.page import fragment
+
+        return fragment(self.sections(), self.plot() if self.base.ok else None)
+
+
+def solve_base(problem: Problem, settings: Settings) -> tuple[Problem, Result]:
+    """The problem without its baseline, which no study needs priced, and its result."""
+    problem = problem.replace({"baseline": None})
+    return problem, solve_all([problem], settings)[0]
+
+
+def solve_variants(
+    problem: Problem, variants: Sequence[Mapping[str, Any]], settings: Settings, advance: Callable[[int], None]
+) -> list[Result]:
+    """A result for each set of changes. One that makes the instance invalid gets the status `invalid`."""
+
+    def changed(changes: Mapping[str, Any]) -> Problem | Result:
+        try:
+            return problem.replace(changes)
+        except InstanceError as error:
+            return Result(problem.model, "invalid", message=str(error))
+
+    results: list[Result] = []
+    for chunk in chunked(map(changed, variants), max(_CHUNK // (len(problem.item_names) // 10 + 1), 1)):
+        solved = iter(solve_all([variant for variant in chunk if isinstance(variant, Problem)], settings))
+        results += [next(solved) if isinstance(variant, Problem) else variant for variant in chunk]
+        advance(len(chunk))
+    return results
+
+
+def price_in(pairs: Sequence[tuple[Result, Result]]) -> list[Result]:
+    """For each (kept, setting): the first's policy, priced in the second's problem."""
+    asked = []
+    for kept, setting in pairs:
+        problem = setting.problem
+        assert problem is not None and kept.decisions is not None
+        policy = {name: value for name, value in kept.decisions.items() if name not in problem.derived}
+        asked.append((problem, against(setting, problem.trial_at(read_policy(problem, policy)), strict=False)))
+    return price_all(asked)
+
+
+def shortfall(priced: Result, best: Result) -> float | None:
+    """How much worse a feasible policy is than the best one; None if it is not feasible."""
+    if not priced.ok or priced.objective is None or best.objective is None:
+        return None
+    loss = (priced.objective - best.objective) * (-1 if best.goals else 1)
+    return 0.0 if abs(loss) <= 1e-8 * abs(best.objective) else loss
+
+
+def outcomes(result: Result) -> dict[str, Any]:
+    """The objective, the goals and the decisions, under flat names."""
+    return {"objective": result.objective, **writing.flat(result.goals), **writing.flat(result.decisions)}
+
+
+def label(problem: Problem, name: str) -> str:
+    return problem.objective_name if name == "objective" else name
