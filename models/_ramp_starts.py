@@ -18,13 +18,31 @@ class Estimates:
         self._rented = p.rented_holding_cost, p.rented_decay_scale, p.rented_decay_shape
         self._own = p.own_holding_cost, p.own_decay_scale, p.own_decay_shape
         rented = self._worth_stocking(*self._rented)
-        own = min(self._worth_stocking(*self._own), self._own_lasts(0))
+        self._lasts_from_start = self._own_lasts(0)
+        own = min(self._worth_stocking(*self._own), self._lasts_from_start)
         self.stock_time = min(max(rented, own), p.max_cycle or math.inf)
         self._rough = self.stock_time if 0 < self.stock_time < math.inf else p.ramp_end or 1.0
         self.horizon = p.max_cycle or _REACH * max(self._rough, p.ramp_end)
-        times = [self._rough * share for share in (0.02, 0.5, 2)] + [p.ramp_end or self._rough]
-        # The cost is convex in the split between the stores only if the own store is the cheaper one.
-        self._own_is_cheaper = all(self._unit(t, *self._own) < self._unit(t, *self._rented) for t in times)
+        self._cheaper: dict[float, bool] = {}
+
+    def own_is_cheaper(self, until: float) -> bool:
+        """Only if it is, for any sale up to that time, is the cost convex in the split between the stores."""
+        if until not in self._cheaper:
+            times = (0.02 * until, 0.4 * until, until)
+            self._cheaper[until] = all(self._unit(t, *self._own) < 0.97 * self._unit(t, *self._rented) for t in times)
+        return self._cheaper[until]
+
+    def own_only(self, case: str) -> Trial | None:
+        """With nothing rented and no limit on the own store, if that may well be the answer."""
+        u = self.p.ramp_end
+        needed = max(self._rough, u) if case == "2" else min(self._rough, u)
+        if case == "1" or self._lasts_from_start < 0.6 * needed or not self.own_is_cheaper(u):
+            return None
+        both = self.trial(case)
+        start = {**both.starts[0], "rented_time": 0.0}
+        start["own_time"] += both.starts[0]["rented_time"]
+        box = {**both.box, "own_time": (0, min(2 * both.box["own_time"][1] + 2 * u, _time_at(SPOILT, *self._own[1:]) + u))}
+        return Trial([start], both.sizes, box, Form((case, "own")), ignored=("own_store_capacity",))
 
     def _demand(self, t: float) -> float:
         growth = self.p.demand_growth * min(t, self.p.ramp_end)
@@ -123,14 +141,14 @@ class Estimates:
         p, both = self.p, self.trial(case)
         start = both.starts[0]
         alone = {**start, "rented_time": start["rented_time"] + start["own_time"], "own_time": 0.0}
-        rented_only = replace(both, starts=[alone], form=Form((case, True)))
+        rented_only = replace(both, starts=[alone], form=Form((case, "rented")))
         useful_until = _time_at(_OWN_SPOILT, *self._own[1:])
         if not p.own_capacity or (case == "1" and useful_until <= p.ramp_end):
             return [rented_only]
         if useful_until < 3 * start["rented_time"]:
             both.box = {**both.box, "rented_time": (0, min(useful_until, both.box["rented_time"][1]))}
             both.starts = [{**start, "rented_time": min(start["rented_time"], max(useful_until / 2, p.ramp_end * (case == "1")))}]
-        elif self._own_is_cheaper:
+        elif self.own_is_cheaper(max(1.5 * self._rough, p.ramp_end) if case == "1" else p.ramp_end):
             return [both]
         # The own store may pay only early on, before its decay overtakes the rented store's.
         early = max(0.3 * start["rented_time"], 1.02 * p.ramp_end * (case == "1"))

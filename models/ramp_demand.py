@@ -108,12 +108,12 @@ class RampDemand(Problem):
             raise ValueError("all three times are 0, so there is no cycle; make one of them longer")
 
     def formulate(self, b: Any, p: Any, form: Form) -> dict[str, FuzzyNumber]:
-        piece, rented_only = form.case if isinstance(form.case, tuple) else (form.case, False)
-        b.rented_time = pyo.Var(bounds=(0, None))
-        b.own_time = pyo.Var(bounds=(0, 0 if rented_only else None))
+        piece, only = form.case if isinstance(form.case, tuple) else (form.case, None)  # only: the one store in use
+        b.rented_time = pyo.Var(bounds=(0, 0 if only == "own" else None))
+        b.own_time = pyo.Var(bounds=(0, 0 if only == "rented" else None))
         b.shortage_time = pyo.Var(bounds=(0, None))
         u, linear = p.ramp_end, self.options.demand_curve == "linear"
-        stock_out = b.rented_time + b.own_time
+        stock_out = b.component(f"{only}_time") if only else b.rented_time + b.own_time
         b.cycle = T = pyo.Expression(expr=stock_out + b.shortage_time)
         moments = list(zip((b.rented_time, stock_out, T), _PAST[piece]))
 
@@ -150,8 +150,10 @@ class RampDemand(Problem):
             return [first + top * (whole - early) for first, whole, early in zip(on_ramp, to_end, to_ramp_end)]
 
         own_decay = p.own_decay_scale, p.own_decay_shape
-        rented = store(0, p.rented_decay_scale, p.rented_decay_shape)
-        own = [0, 0, 0] if rented_only else [a - b for a, b in zip(store(1, *own_decay), store(0, *own_decay))]
+        rented = [0, 0, 0] if only == "own" else store(0, p.rented_decay_scale, p.rented_decay_shape)
+        own = [0, 0, 0] if only == "rented" else store(1, *own_decay)
+        if not only:
+            own = [whole - early for whole, early in zip(own, store(0, *own_decay))]
 
         unmet = top * (level[2] - level[1])
         waiting = unmet * (T - (level[1] + level[2]) / 2)
@@ -195,7 +197,7 @@ class RampDemand(Problem):
     def trial_at(self, policy: Mapping[str, Any]) -> Trial:
         past = tuple(np.cumsum([policy[name] for name in self.decisions]) >= self.typical.ramp_end)
         piece = next(case for case, sides in _PAST.items() if sides == past)
-        return Trial([policy], form=Form(piece if policy["own_time"] else (piece, True)))
+        return Trial([policy], form=Form(piece if policy["own_time"] else (piece, "rented")))
 
     def search(self) -> Search[Finding]:
         p = self.typical
@@ -221,12 +223,12 @@ class RampDemand(Problem):
         p, long = self.typical, (yield from self._piece("3 long"))
         if p.ramp_end == 0:
             return long
-        # A cycle that ends on the ramp costs at least its order, so often that piece cannot win.
-        least = self.order_cost.support[0] / p.ramp_end
-        if self.options.defuzzify in ("graded_mean", "signed_distance", "nearest_interval"):
-            least = self.weighting.value(self.order_cost) / p.ramp_end
-        if long.found and not self.maximises_agreement and long["cost"] <= least:
-            return long
+        if long.found and self._is_linear:
+            # A cycle that ends on the ramp costs at least its order. And if the own store is the cheaper one, the cost
+            # of a cycle is convex in its length, so the cost per time has just the one minimum.
+            past_minimum = long["cycle"] > 1.001 * p.ramp_end and self._estimates.own_is_cheaper(p.ramp_end)
+            if (past_minimum and not long.proven) or long["cost"] <= p.order_cost / p.ramp_end:
+                return long
         return best_of([long, (yield from self._piece("3 short"))], self.merit)
 
     def _piece(self, case: str) -> Search[Outcome]:
@@ -235,10 +237,7 @@ class RampDemand(Problem):
             return Outcome("infeasible", "max_cycle ends the cycle before demand levels off")
         if estimates.hazard_at_ramp_end(case) > SPOILT:
             return Outcome("infeasible", "no stock survives until demand levels off")
-        trials = estimates.trials(case)
-        outcomes = yield from together([self.optimise(trial) for trial in trials])
-        # Every trial has feasible policies, so a solver that finds none has failed.
-        best = best_of([o if o.status != "infeasible" else Outcome("failed", o.message) for o in outcomes], self.merit)
+        best = yield from self._split(case)
         if not best.found or p.max_cycle is not None:
             return best
         if best["rented_time"] > 0.99 * estimates.horizon:
@@ -246,9 +245,25 @@ class RampDemand(Problem):
         if case != "3 short" and p.backlog_fraction * p.backlog_cost == 0:
             # Waiting is free, so as T3 grows the cost tends to that of the lost sales alone.
             limit = self.weighting.value(self.lost_sale_cost) * (1 - p.backlog_fraction) * estimates.top
-            if best["shortage_time"] > 0.5 * trials[0].box["shortage_time"][1] or best["cost"] > limit:
+            if best["shortage_time"] > 0.5 * best.point.trial.box["shortage_time"][1] or best["cost"] > limit:
                 return replace(best, status="unbounded", message=_NEVER_STOCK.format(limit), point=None)
         return best
+
+    def _split(self, case: str) -> Search[Outcome]:
+        """The piece's best policy, over the ways to use the two stores."""
+        if self._is_linear and (trial := self._estimates.own_only(case)):
+            # If the cheaper store is large enough, nothing is rented. This is far quicker than closing in on T1 = 0.
+            best = yield from self.optimise(trial)
+            if best.found and best["own_stock"] < self.typical.own_capacity * (1 - 1e-5):
+                return best
+        outcomes = yield from together([self.optimise(trial) for trial in self._estimates.trials(case)])
+        # Every trial has feasible policies, so a solver that finds none has failed.
+        return best_of([o if o.status != "infeasible" else Outcome("failed", o.message) for o in outcomes], self.merit)
+
+    @property
+    def _is_linear(self) -> bool:
+        """True if the objective is the crisp cost at `typical`, as the estimates take it to be."""
+        return self.options.defuzzify != "centroid" and not self.maximises_agreement
 
     def simulate(self, p: Any, x: Any, samples: int = 0) -> Simulation:
         t1, t2 = x.rented_time, x.rented_time + x.own_time

@@ -24,10 +24,13 @@ IPOPT_OPTIONS: dict[str, Any] = {
 # For copies scaled by their slopes, which start near their answer.
 SCALED_OPTIONS: dict[str, Any] = {
     "nlp_scaling_method": "none",
-    "mu_init": 1e-3,
+    "mu_init": 1e-2,
     "bound_push": 1e-3,
     "bound_frac": 1e-3,
     "bound_mult_init_method": "mu-based",
+    "constr_mult_init_max": 0.0,
+    "mu_superlinear_decrease_power": 1.8,
+    "barrier_tol_factor": 100.0,
     "max_iter": 500,
 }
 

@@ -51,17 +51,24 @@ class Derivatives:
             both, symbols, parts = ca.extract_parametric(both, p, {"extract_trivial": True})
         self.constants = Rowwise([p], [ca.vertcat(ca.SX(0, 1), *parts)])
         z, sizes, factors = ca.SX.sym("z", self.n), ca.SX.sym("size", self.n), ca.SX.sym("factor", 1 + self.m)
-        unscaled = sizes * z
-        for j in np.flatnonzero(in_logs).tolist():
-            unscaled[j] = ca.exp(z[j])
-        both = ca.cse(factors * ca.substitute(both, x, unscaled))
-        f, g, q = both[0], both[1:, 0], ca.vertcat(*symbols, sizes, factors)
-
         sigma, multipliers = ca.SX.sym("sigma"), ca.SX.sym("multiplier", self.m)
-        jacobian = _jacobian(g, z)
-        hessian = ca.triu(ca.hessian(sigma * f + ca.dot(multipliers, g), z)[0])
+        unscaled, step, logs = sizes * z, ca.SX(sizes), np.flatnonzero(in_logs).tolist()
+        if logs:
+            unscaled[logs] = step[logs] = ca.exp(z[logs])
+
+        # Differentiate in x and scale afterwards: where variables enter as a sum, their derivatives then share the work.
+        both = ca.cse(both)
+        gradient, jacobian = ca.gradient(both[0], x), _jacobian(both[1:, 0], x)
+        hessian, slope = ca.hessian(ca.dot(factors * ca.vertcat(sigma, multipliers), both), x)
+        hessian = ca.diag(step) @ ca.triu(hessian) @ ca.diag(step)
+        if logs:
+            hessian += ca.diag(ca.sparsify(ca.SX(ca.DM(in_logs.astype(float)))) * step * slope)
+        jacobian = ca.diag(factors[1:, 0]) @ jacobian @ ca.diag(step) if self.m else jacobian
+        scaled = [factors * both, ca.densify(factors[0] * step * gradient), jacobian, hessian]
+        both, gradient, jacobian, hessian = ca.substitute(scaled, [x], [unscaled])
+        f, g, q = both[0], both[1:, 0], ca.vertcat(*symbols, sizes, factors)
         self.values = Rowwise([z, q], [f, g])
-        self.slopes = Rowwise([z, q], [ca.densify(ca.gradient(f, z)), jacobian], dense=False)
+        self.slopes = Rowwise([z, q], [gradient, jacobian], dense=False)
         self.curvature = Rowwise([z, q, sigma, multipliers], [hessian], dense=False)
         self.jacobian_rows, self.jacobian_columns = (np.array(i, int) for i in jacobian.sparsity().get_triplet())
         self.hessian_rows, self.hessian_columns = (np.array(i, int) for i in hessian.sparsity().get_triplet())

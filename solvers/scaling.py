@@ -19,6 +19,7 @@ class Copies:
     sizes: np.ndarray  # each variable's typical size
     lower: np.ndarray  # bounds on top of the model's own
     upper: np.ndarray
+    ignored: np.ndarray | bool = False  # by constraint: left out of the solve
 
 
 @dataclass
@@ -49,7 +50,9 @@ class Bounds:
     """Each copy's bounds in the model's own units, with the simple rows folded in."""
 
     def __init__(self, program: Program, copies: Copies) -> None:
-        lower, upper, self.row_lower, self.row_upper, self.slope, offset = program.limits(copies.parameters)
+        lower, upper, self.stated_lower, self.stated_upper, self.slope, offset = program.limits(copies.parameters)
+        self.row_lower = np.where(copies.ignored, -np.inf, self.stated_lower)
+        self.row_upper = np.where(copies.ignored, np.inf, self.stated_upper)
         low, high = self.row_lower[:, program.simple] - offset, self.row_upper[:, program.simple] - offset
         flat = self.slope == 0
         self.row_implies_lower = np.where(flat, -np.inf, np.where(self.slope > 0, low, high) / self.slope)

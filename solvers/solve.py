@@ -136,7 +136,7 @@ def _unscaled(
     step = np.where(program.in_logs, x, scaled.sizes)  # dx/dz
     reduced = to_objective * slope / step
 
-    slacks = np.minimum(g - bounds.row_lower, bounds.row_upper - g)
+    slacks = np.minimum(g - bounds.stated_lower, bounds.stated_upper - g)
     row_sizes, duals = np.ones_like(g), np.zeros_like(g)
     row_sizes[:, program.general] = 1 / scaled.factors[:, 1:]
     row_sizes[:, program.simple] = np.abs(bounds.slope) * step[:, program.column]

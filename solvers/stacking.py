@@ -10,7 +10,8 @@ from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Deadline, Stop
 
 _VARIABLES_A_CALL = 400  # more copies share Ipopt's overhead, but all wait for the slowest
-_STACK_ITERATIONS = 50
+# Small, well-scaled blocks need none of the linear solver's own scaling, refinement or costlier orderings.
+_FOR_STACKS = {"max_iter": 50, "mumps_pivot_order": 0, "mumps_permuting_scaling": 0, "mumps_scaling": 0, "min_refinement_steps": 0}
 
 
 def attempt_all(
@@ -33,7 +34,7 @@ def attempt_all(
             attempts[int(rows[0])] = _alone(backend, program, copies[rows], tuning, seconds)
         else:
             stack = copies[rows]
-            found = backend.attempt(program, stack, {**tuning, "max_iter": _STACK_ITERATIONS}, seconds)
+            found = backend.attempt(program, stack, {**tuning, **_FOR_STACKS}, seconds)
             assert found.z is not None and found.multipliers is not None
             errors = optimality_error(program, stack, found.z, found.multipliers)
             done = errors <= 1e-8

@@ -66,6 +66,9 @@ def _solve(model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend
         )
     parameters, sizes_, lower_, upper_ = (np.repeat(np.array(rows, float), counts, axis=0) for rows in zip(*shared))
     copies = Copies(parameters, np.array(starts, float), np.where(sizes_ > 0, sizes_, 1), lower_, upper_)
+    if any(trial.ignored for _, trial in asked):
+        masks = [flatten(model.rows, dict.fromkeys(trial.ignored, 1), 0) for _, trial in asked]
+        copies.ignored = np.repeat(np.array(masks, bool), counts, axis=0)
     found = solve(backend, model.program, copies, deadline)
 
     merits = (model.program.sign * found.objective).tolist()

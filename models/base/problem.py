@@ -22,7 +22,6 @@ from fuzzylot.models.base.search import Finding, Form, Outcome, Search, Trial
 from fuzzylot.models.base.simulation import Simulation
 from fuzzylot.models.base.validation import explain
 
-_SIGNED_DISTANCE = Weighting("signed_distance")
 _UNITS = Units()
 
 
@@ -217,7 +216,8 @@ class Problem(Table):
     @cached_property
     def typical(self) -> Any:
         """Every parameter as a plain number, by attribute: for choosing starts."""
-        plain = {k: _SIGNED_DISTANCE.value(v) for k, v in self.values.items() if type(v) is FuzzyNumber}
+        weighting = self.weighting
+        plain = {k: weighting.value(v) for k, v in self.values.items() if type(v) is FuzzyNumber}
         return SimpleNamespace(**{**self.values, **plain})
 
     @cached_property

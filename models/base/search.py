@@ -32,6 +32,7 @@ class Trial:
     box: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)  # where to look, within the model's own bounds
     form: Form = field(default_factory=Form)
     values: Mapping[str, Any] = field(default_factory=dict)  # Params that differ from the problem's
+    ignored: Sequence[str] = ()  # constraints that the solver is not told of; their slack may come out negative
     unpriced: Sequence[str] = ()  # constraints whose shadow price this box hides
 
 
