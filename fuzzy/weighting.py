@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from fuzzylot.fuzzy import basis
+from fuzzylot.fuzzy.algebra import magnitude
 from fuzzylot.fuzzy.number import FuzzyNumber
 from fuzzylot.fuzzy.shapes import parse
 
@@ -112,13 +113,13 @@ def headroom(number: FuzzyNumber, budget: Sequence[Any]) -> list[tuple[Any, list
 
 def _mean_positive(a: Any, b: Any) -> Any:
     """The mean of max(u, 0) as u runs straight from a to b."""
-    size = abs(a) + abs(b)
+    size = magnitude(a) + magnitude(b)
     return (a + b + size) ** 2 / (8 * size + _TINY)
 
 
 def _mean_step(a: Any, b: Any) -> Any:
     """The share of a straight run from a to b that is not below 0."""
-    size = abs(a) + abs(b)
+    size = magnitude(a) + magnitude(b)
     return (a + b + size + 2 * _TINY) / (2 * size + 2 * _TINY)
 
 
@@ -145,7 +146,7 @@ def _centroid_share(part: FuzzyNumber, total: FuzzyNumber) -> Any:
     The width has a floor of 1e-9 of the total, so that a total of no width gives its one value rather than 0/0.
     """
     moments = basis.moments(basis.outline(total))
-    floor = 1e-9 * abs(sum(_integrals(total))) / 2 + _TINY
+    floor = 1e-9 * magnitude(sum(_integrals(total))) / 2 + _TINY
     widths = [high - low for low, high in zip(*basis.coefficients(total))]
     middles = [(low + high) / 2 for low, high in zip(*basis.coefficients(part))]
     weighted = sum(width * _dot(row, middles) for width, row in zip(widths, moments.gram))

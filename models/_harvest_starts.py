@@ -8,6 +8,7 @@ import numpy as np
 from fuzzylot.models.base.quadrature import Rule
 from fuzzylot.models.base.search import Trial
 
+_SPOILT = 25.0  # a phase with this much cumulative decay gains nothing from being longer
 _REACH = 100.0  # how far beyond the estimates to look
 
 
@@ -67,21 +68,22 @@ def trial(p: Any, largest: bool = False) -> Trial:
     selling, idle = starts[0]["lengths"][2] or length, latest - first
     span = max(length, 0.1 * idle)
     sizes = {"harvest_start": span, "harvest_end": span, "sale_start": span, "sale_end": max(span, selling)}
-    longest = _REACH * (length + opens - first)
-    most_sold = longest * p.production_rate / p.demand_rate
+    longest = min(_REACH * (length + opens - first), _lasting(_SPOILT, first, a, b), 2 * _window(p))
+    most_sold = min(longest * p.production_rate / p.demand_rate, _lasting(_SPOILT, opens, c))
     # Decay only quickens, so there is no gain in starting after the market opens, or in storing past then.
     box = {
         "harvest_start": (0, opens + length),
         "harvest_end": (0, opens + length + longest),
         "sale_start": (0, 2 * (opens + length) + longest),
-        "sale_end": (0, 2 * (opens + length) + longest + most_sold),
-        "lengths": (0, [longest, opens - first + length, min(most_sold, _lasting(60, opens, c))]),
+        "sale_end": (0, 2 * (opens + length) + longest + 2 * most_sold),
+        "lengths": (0, [longest, opens - first + length, 1.01 * most_sold]),
     }
     if p.sales_target == 0:
         box = {name: (value, value) for name, value in point(first, first, opens, opens).items()}
     return Trial(starts, {**sizes, "lengths": [length, span, selling]}, box, unpriced=("stock_balance",))
 
 
+@np.errstate(all="ignore")  # a user's times may be far out of order
 def selling_out(p: Any, t1: float, t2: float, t3: float) -> dict[str, Any]:
     """The plan in which selling goes on until the stock runs out."""
     rule = Rule(32)

@@ -242,7 +242,7 @@ class RampDemand(Problem):
             return best
         if best["rented_time"] > 0.99 * estimates.horizon:
             return Outcome("unbounded", _FREE_STOCK)
-        if case != "3 short" and p.backlog_fraction * p.backlog_cost == 0:
+        if p.backlog_fraction * p.backlog_cost == 0:
             # Waiting is free, so as T3 grows the cost tends to that of the lost sales alone.
             limit = self.weighting.value(self.lost_sale_cost) * (1 - p.backlog_fraction) * estimates.top
             if best["shortage_time"] > 0.5 * best.point.trial.box["shortage_time"][1] or best["cost"] > limit:

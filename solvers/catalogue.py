@@ -53,12 +53,11 @@ def _bonmin(settings: Settings) -> Backend:
 
 
 def _scip(settings: Settings) -> Backend:
-    from fuzzylot.solvers.via_pyomo import Scip
-
     try:
-        return Scip(settings)
+        from fuzzylot.solvers.via_scip import Scip
     except ImportError:
         raise SolverError('SCIP is not installed; run pip install ".[scip]" in the fuzzylot folder') from None
+    return Scip(settings)
 
 
 def _other(settings: Settings) -> Backend:

@@ -1,17 +1,18 @@
 """Solve copies of a Program, and give the answers in the model's own units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fuzzylot.solvers.backend import SCALED_OPTIONS, Attempt, Backend
-from fuzzylot.solvers.catalogue import open_solver
+from fuzzylot.solvers.polish import challenge, polish
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Bounds, Copies, Scaled, scale
 from fuzzylot.solvers.stacking import attempt_all
-from fuzzylot.solvers.types import Deadline, Settings, Stop
+from fuzzylot.solvers.types import Deadline, Stop
 
 _FEASIBLE = 1e-6
+_WITH_A_POINT = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.ITERATION_LIMIT, Stop.REFUTED)
 _SNAP_RADII = (0.3, 0.1, 1e-2, 1e-3, 1e-4, 1e-7)
 
 
@@ -53,7 +54,9 @@ def solve(
         if attempt.stop is not Stop.SOLVED and not backend.has_incumbent:
             attempt.z = None
         if attempt.z is not None and attempt.multipliers is None:
-            _polish(program, scaled[[k]], attempt)
+            polish(program, scaled[[k]], attempt)
+        if backend.is_global and not (impossible[k] or pinned[k]):
+            challenge(program, scaled[[k]], attempt)
         if attempt.z is not None:
             z[k] = attempt.z
         if attempt.multipliers is not None and attempt.stop is Stop.SOLVED:
@@ -64,7 +67,7 @@ def solve(
     for k, attempt in enumerate(attempts):
         if attempt.stop is Stop.SOLVED and not (usable[k] and attempt.z is not None):
             attempt.stop, attempt.detail = Stop.ERROR, "it reported success, but not at a feasible point"
-        usable[k] &= attempt.z is not None and attempt.stop in (Stop.SOLVED, Stop.TIME_LIMIT, Stop.ITERATION_LIMIT)
+        usable[k] &= attempt.z is not None and attempt.stop in _WITH_A_POINT
     slope = program.derivatives.lagrangian_slope(z, scaled.q, multipliers)
     if snap:
         z = _snapped(program, scaled, z, f[:, 0], scaled.violation(g))
@@ -77,26 +80,6 @@ def _pinned(program: Program, copy: Scaled) -> Attempt:
     if copy.violation(g)[0] > _FEASIBLE:
         return Attempt(Stop.INFEASIBLE, "the only point within the bounds breaks a constraint")
     return Attempt(Stop.SOLVED, "", copy.start, np.zeros_like(g), float(f[0, 0]))
-
-
-def _polish(program: Program, copy: Scaled, attempt: Attempt) -> None:
-    """For a solver that gives no duals: run Ipopt from its point, with integers fixed, for those and the last digits."""
-    assert attempt.z is not None
-    z = np.clip(attempt.z, copy.lower, copy.upper)
-    lower, upper = (np.where(program.integer, z, side) for side in (copy.lower, copy.upper))
-    if (lower == upper).all():
-        attempt.multipliers = np.zeros_like(copy.row_lower)
-        return
-    near = {**SCALED_OPTIONS, "mu_init": 1e-7, "bound_push": 1e-7, "bound_frac": 1e-7, "max_iter": 100}
-    found = open_solver(Settings()).attempt(program, replace(copy, start=z, lower=lower, upper=upper), near, None)
-    if found.stop is not Stop.SOLVED or found.z is None:
-        return
-    before, after = (float(program.derivatives.values(point, copy.q)[0][0, 0]) for point in (z, found.z))
-    room = 1e-4 * max(abs(before), 1)
-    if attempt.stop is Stop.SOLVED and after < before - room:
-        attempt.stop, attempt.detail, attempt.bound = Stop.ERROR, "it called a point optimal that is not", None
-    elif after <= before + room:
-        attempt.z, attempt.multipliers = found.z, found.multipliers
 
 
 def _snapped(program: Program, copies: Scaled, z: np.ndarray, f: np.ndarray, violation: np.ndarray) -> np.ndarray:

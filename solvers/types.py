@@ -21,6 +21,7 @@ class Stop(Enum):
     TIME_LIMIT = "reached the time limit"
     ITERATION_LIMIT = "reached its iteration limit"
     STALLED = "could make no more progress"
+    REFUTED = "gave a proof that a better point from Ipopt refutes"
     ERROR = "failed"
 
 

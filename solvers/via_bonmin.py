@@ -6,7 +6,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend, deferred_interrupt
+from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend
+from fuzzylot.solvers.isolation import isolated
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Stop
@@ -35,21 +36,24 @@ class Bonmin(Backend):
             options["time_limit"] = seconds
         extra = {"bonmin": {**options, **self.settings.options}, "discrete": program.integer.tolist()}
         began = time.monotonic()
-        with deferred_interrupt() as pressed, self.output(silence=True):
+
+        def search() -> tuple[str, np.ndarray, float]:
             solver = build(self, "bonmin", program.derivatives, 1, extra)
-            try:
-                found = call(solver, copies)
-            except RuntimeError as error:
-                if self.settings.options and "option" in str(error).lower():
-                    raise self.refusal(str(error).strip().splitlines()[-1]) from None
-                return Attempt(Stop.ERROR, str(error).strip().splitlines()[-1].rpartition(": ")[2])
-            status = solver.stats()["return_status"]
-            if status == "USER_INTERRUPT":  # Bonmin takes the signal over while it searches
-                pressed.set()
+            found = call(solver, copies)
+            return solver.stats()["return_status"], found["x"].full().T, float(found["f"])
+
+        # Bonmin takes Ctrl-C for itself. After one, every later solve in its process fails, and a second ends it.
+        try:
+            with self.output(silence=True):
+                status, z, objective = isolated(search)
+        except (RuntimeError, ChildProcessError) as error:
+            reason = str(error).strip().splitlines()[-1].rpartition(": ")[2]
+            if self.settings.options and "option" in str(error).lower():
+                raise self.refusal(reason) from None
+            return Attempt(Stop.ERROR, reason)
         stop = _STOPS.get(status, Stop.ERROR)
         if stop is Stop.ITERATION_LIMIT and seconds is not None and time.monotonic() - began >= 0.9 * seconds:
             stop = Stop.TIME_LIMIT
-        z = found["x"].full().T
-        has_point = stop in (Stop.SOLVED, Stop.TIME_LIMIT, Stop.ITERATION_LIMIT) and abs(float(found["f"])) < 1e49
+        has_point = stop in (Stop.SOLVED, Stop.TIME_LIMIT, Stop.ITERATION_LIMIT) and abs(objective) < 1e49
         whole = np.where(program.integer, z.round(), z) if has_point else None
         return Attempt(stop, status.replace("_", " ").lower(), whole)

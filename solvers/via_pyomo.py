@@ -28,6 +28,7 @@ _STOPS = {
     "maxTimeLimit": Stop.TIME_LIMIT,
     "minStepLength": Stop.STALLED,
 }
+_WIDELY_KNOWN = ("nlp_scaling_method", "mu_init", "bound_push", "bound_frac", "max_iter")  # to Ipopt's imitators too
 
 
 def scaled_model(program: Program, copy: Scaled) -> Any:
@@ -94,7 +95,8 @@ class PyomoSolver(Backend):
         m = scaled_model(program, copies)
         options = dict(self.settings.options)
         if self.like_ipopt:
-            options = {**IPOPT_OPTIONS, **tuning, **({"max_cpu_time": seconds} if seconds else {}), **options}
+            plain = {key: value for key, value in tuning.items() if key in _WIDELY_KNOWN}
+            options = {**IPOPT_OPTIONS, **plain, **({"max_cpu_time": seconds} if seconds else {}), **options}
         modern = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
         with hushed():
             try:
@@ -146,29 +148,6 @@ class PyomoSolver(Backend):
 
 def _point(m: Any) -> np.ndarray:
     return np.array([[z.value for z in m.z.values()]], float)
-
-
-class Scip(PyomoSolver):
-    is_global = has_incumbent = True
-    default_time_limit = 60.0  # a proof can take hours
-
-    def __init__(self, settings: Settings) -> None:
-        from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
-
-        super().__init__(settings, ScipDirect())
-        import pyscipopt
-
-        trial = pyscipopt.Model()
-        self._version = f"SCIP {trial.version()}"
-        for key, value in settings.options.items():
-            try:
-                with self.output(silence=True):
-                    trial.setParam(key, value)
-            except (LookupError, ValueError, TypeError):
-                raise self.refusal(f"at {key}") from None
-
-    def _modern(self, m: Any, options: dict[str, Any], seconds: float | None) -> Attempt:
-        return super()._modern(m, {"limits/gap": 1e-6, "numerics/feastol": 1e-8, **options}, seconds)
 
 
 def find_ipopt(given: str | None) -> str:

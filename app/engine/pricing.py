@@ -44,7 +44,7 @@ def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
         while waiting:
             answers = list(zip((asked[k][0] for k in waiting), points_at([asked[k] for k in waiting], refinement)))
             for k, (problem, point), check in zip(waiting, answers, check_all(answers)):
-                if check.priced or check.gap is None or not problem.panels or refinement >= FINEST:
+                if check.priced or check.gap is None or not problem.panels or refinement >= (4 if check.broken else FINEST):
                     results[k] = _priced(problem, point, check)
             waiting, refinement = [k for k in waiting if k not in results], 2 * refinement
     return [results[k] for k in range(len(asked))]

@@ -1,6 +1,5 @@
 """Solve problems, check the answers, and refine the quadrature where the check asks for it."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -115,7 +114,7 @@ def _result(problem: Problem, finding: Finding, checks: Mapping[int, Check], sol
 
 
 def _bound_and_gap(bound: float, objective: float) -> dict[str, float | None]:
-    if not math.isfinite(bound):
+    if not abs(bound) < 1e6 * (abs(objective) or 1):  # infinite, or as good as
         return {"bound": None, "gap": None}
     return {"bound": bound, "gap": abs(objective - bound) / (abs(objective) or 1)}
 

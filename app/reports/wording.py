@@ -27,7 +27,7 @@ def recommendation(result: Result) -> list[Section]:
     problem = result.problem
     assert problem is not None and result.decisions is not None and result.quantities is not None
     title = "Policy" if result.solver is None else "Best policy" if result.status == "optimal" else "Best policy found"
-    text = [sentence(result.message) + "."] if result.message and not result.violations else []
+    text = [f"Note: {result.message}."] if result.message and not result.violations else []
     values, measures = {**result.decisions, **result.quantities}, {**problem.decisions, **problem.quantities}
     by_item = [name for name, value in values.items() if isinstance(value, dict)]
     single = [
@@ -158,9 +158,9 @@ def provenance(result: Result) -> list[Section]:
         version = f" ({solver['version']})" if solver["version"] else ""
         text.append(f"Solved by {solver['name']}{version}: {kind or 'feasible, but not shown to be optimal'}.")
         if solver.get("bound") is not None:
-            text.append(f"Proven bound {show(solver['bound'])}, gap {solver['gap']:.2%}.")
+            text.append(f"Proven bound {show(solver['bound'])}, gap {show(round(100 * solver['gap'], 4))}%.")
         elif "bound" in solver:
-            text.append("No finite bound was proven.")
+            text.append("No useful bound was proven.")
     if result.check and result.check["gap"] is not None:
         text.append(f"Priced again from the stock equations: they agree to {max(result.check['gap'], 1e-15):.0e}.")
     return [Section(text=text)]

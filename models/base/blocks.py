@@ -112,4 +112,4 @@ def start_from(b: Any, trial: Trial) -> None:
             starts, sizes = (np.broadcast_to(numbers, len(variable)).tolist() for numbers in (start, size))
             for member, value, typical in zip(variable.values(), starts, sizes):
                 member.set_value(value, skip_validation=True)
-                b.scaling_factor[member] = 1 / typical
+                b.scaling_factor[member] = 1 / (typical or 1)

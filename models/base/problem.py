@@ -140,7 +140,7 @@ class Problem(Table):
         if panels is not None and (not isinstance(panels, int) or panels < 1):
             raise InstanceError(f"{panels!r} cannot be used; give a whole number, 1 or more", ["panels"])
         case = None if case is None else str(case)
-        b = blocks.build(self, Form(case, panels=panels or 2 * self.panels, hosted=True), parameters)
+        b = blocks.build(self, Form(case, panels=panels or self.panels, hosted=True), parameters)
         blocks.start_from(b, self.trial(case))
         b.fuzzylot_problem = self
         return b

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from fuzzylot.fuzzy.algebra import magnitude
+
 
 class Rule:
     """`panels` equal Gauss-Legendre panels in w on [0, 1], for x = w^grade. A grade above 1 tames x^β at x = 0.
@@ -47,12 +49,12 @@ def _panel(order: int) -> tuple[np.ndarray, np.ndarray, list[list[float]]]:
 
 def power(base: Any, exponent: Any) -> Any:
     """base^exponent for base ≥ 0, with finite derivatives at 0 and defined where a solver steps just below it."""
-    return (abs(base) + 1e-30) ** exponent
+    return (base**2 + 1e-60) ** (exponent / 2)
 
 
 def lesser(a: Any, b: Any) -> Any:
-    return (a + b - abs(a - b)) / 2
+    return (a + b - magnitude(a - b)) / 2
 
 
 def greater(a: Any, b: Any) -> Any:
-    return (a + b + abs(a - b)) / 2
+    return (a + b + magnitude(a - b)) / 2

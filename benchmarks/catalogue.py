@@ -1,0 +1,60 @@
+"""`fuzzylot batch` on one core against a SciPy script, and against building a Pyomo model for each row."""
+
+import csv
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import common
+import pyomo.environ as pyo
+
+import fuzzylot as fl
+
+COUNT, AFRESH = 1000, 50
+
+
+def afresh(model: str) -> float:
+    """Seconds an item, to build its block and solve it once: no branches, no check and no imports."""
+    problems, solver = [fl.load(item) for item in common.instances(model, AFRESH + 1)], pyo.SolverFactory("fuzzylot.ipopt")
+    for k, problem in enumerate(problems):
+        if k == 1:
+            began = time.perf_counter()
+        host = pyo.ConcreteModel()
+        host.item = problem.block(panels=problem.panels or None)
+        host.total = pyo.Objective(expr=host.item.cost)
+        solver.solve(host)
+    return (time.perf_counter() - began) / AFRESH
+
+
+def compare(folder: Path, model: str) -> None:
+    table, ours, theirs = common.catalogue(folder, model, COUNT), folder / "ours.csv", folder / "theirs.txt"
+    batch = common.run(*common.FUZZYLOT, "batch", table, "--model", model, "--jobs", 1, "-o", ours, repeat=3).seconds
+    script = common.run(sys.executable, Path(__file__).with_name("scipy_script.py"), model, table, output=theirs).seconds
+    with ours.open() as stream:
+        gaps = [float(line) / float(row["objective"]) - 1 for row, line in zip(csv.DictReader(stream), theirs.read_text().split())]
+    print(f"\n{model}: {COUNT / batch:.0f} items a second; the script {COUNT / script:.1f}")
+    print(f"  the same to 1e-6: {sum(abs(gap) <= 1e-6 for gap in gaps)}; the script's is worse: {sum(gap > 1e-6 for gap in gaps)}")
+    common.target("  items for which the script's is better", sum(gap < -1e-6 for gap in gaps), at_most=0)
+    if model == "ramp_demand":
+        common.target("  times the script's speed", script / batch, at_least=10)
+    else:
+        print(f"  times the script's speed: {script / batch:.3g}")
+    print(f"  times the speed of a fresh model for each row: {afresh(model) * COUNT / batch:.3g}")
+
+
+def display() -> None:
+    """Its items are solved together, so here a whole instance stands for a row."""
+    problems = [fl.load(item) for item in common.instances("display", 300)]
+    began = time.perf_counter()
+    results = fl.solve_many(problems)
+    seconds = time.perf_counter() - began
+    print(f"\ndisplay: {len(results) / seconds:.0f} instances a second, of 2 to 8 items, in process")
+    common.target("  instances not solved", sum(result.status != "optimal" for result in results), at_most=0)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or ("ramp_demand", "power_demand", "harvest", "vendor_buyer", "display"):
+            display() if name == "display" else compare(Path(scratch), name)
+    common.finish()

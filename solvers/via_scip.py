@@ -1,0 +1,45 @@
+"""SCIP, a global solver, through Pyomo's `scip_direct`."""
+
+from typing import Any
+
+import pyscipopt
+from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+
+from fuzzylot.solvers.backend import Attempt
+from fuzzylot.solvers.types import Settings
+from fuzzylot.solvers.via_pyomo import PyomoSolver
+
+
+class Scip(PyomoSolver):
+    is_global = has_incumbent = True
+    default_time_limit = 60.0  # a proof can take hours
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings, _Direct())
+        trial = pyscipopt.Model()
+        self._version = f"SCIP {trial.version()}"
+        for key, value in settings.options.items():
+            try:
+                with self.output(silence=True):
+                    trial.setParam(key, value)
+            except (LookupError, ValueError, TypeError):
+                raise self.refusal(f"at {key}") from None
+
+    def _modern(self, m: Any, options: dict[str, Any], seconds: float | None) -> Attempt:
+        return super()._modern(m, {"limits/gap": 1e-6, **options}, seconds)
+
+
+class _Direct(ScipDirect):
+    """Lets go of the GIL while SCIP runs. Pyomo drains SCIP's log from a thread, so a long log would otherwise hang."""
+
+    def _create_solver_model(self, *arguments: Any) -> Any:
+        model, *rest = super()._create_solver_model(*arguments)
+        return _WithoutGil(model), *rest
+
+
+class _WithoutGil:
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, "optimizeNogil" if name == "optimize" else name)

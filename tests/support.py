@@ -1,0 +1,42 @@
+"""Helpers that several test files use."""
+
+import importlib.util
+import os
+import shutil
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+FUZZYLOT = [sys.executable, "-m", "fuzzylot"]
+
+# How to ask for each solver, and what it needs. pounce is an outside solver that also speaks Ipopt's AMPL interface.
+SOLVERS = {
+    "cyipopt": ({"solver": "cyipopt"}, "cyipopt"),
+    "ipopt-casadi": ({"solver": "ipopt-casadi"}, "casadi"),
+    "ipopt-exe": ({"solver": "ipopt-exe", "executable": "ipopt" if shutil.which("ipopt") else "pounce"}, "pyomo_pounce"),
+    "bonmin": ({"solver": "bonmin"}, "casadi"),
+    "scip": ({"solver": "scip", "time_limit": 4}, "pyscipopt"),
+    "pounce": ({"solver": "pounce"}, "pyomo_pounce"),
+}
+
+
+def require(present, what):
+    """Skip without it; but in CI, where everything is installed, fail."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+
+
+def solver(name):
+    arguments, module = SOLVERS[name]
+    require(importlib.util.find_spec(module), module)
+    return arguments
+
+
+def wait_for(condition, seconds=120):
+    end = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < end, "waited in vain"
+        time.sleep(0.02)
