@@ -4,13 +4,13 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from pyomo.common.tee import capture_output
 
+from fuzzylot.solvers import chatter
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Settings, SolverError, Stop
@@ -75,14 +75,11 @@ class Backend:
         options = ", ".join(f"{key}={value}" for key, value in self.settings.options.items())
         return SolverError(f"{self.name} refused the options {options}; check their names and values ({error})")
 
-    @contextmanager
-    def output(self, silence: bool = False) -> Iterator[None]:
+    def output(self, silence: bool = False) -> AbstractContextManager[None]:
         """Send what compiled code prints to `sys.stdout` if a log is wanted; else, if `silence`, nowhere."""
-        if not (self.settings.log or silence):
-            yield
-            return
-        with capture_output(sys.stdout if self.settings.log else None, capture_fd=True):
-            yield
+        if self.settings.log or silence:
+            return chatter.sent_to(sys.stdout if self.settings.log else None)
+        return nullcontext()
 
 
 @contextmanager

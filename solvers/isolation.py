@@ -3,10 +3,11 @@
 import os
 import pickle
 import signal
-import sys
 import warnings
 from collections.abc import Callable
 from typing import TypeVar
+
+from fuzzylot.solvers.chatter import flush
 
 T = TypeVar("T")
 
@@ -15,7 +16,7 @@ def isolated(call: Callable[[], T]) -> T:
     """What the call returns or raises; ChildProcessError if it crashes. Where there is no fork, it runs here."""
     if not hasattr(os, "fork"):
         return call()
-    sys.stdout.flush()
+    flush()
     reading, writing = os.pipe()
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # the child uses no other thread's locks
         child = os.fork()
@@ -25,7 +26,7 @@ def isolated(call: Callable[[], T]) -> T:
                 reply: tuple[bool, object] = (True, call())
             except Exception as error:
                 reply = (False, error)
-            sys.stdout.flush()
+            flush()
             with open(writing, "wb") as stream:
                 pickle.dump(reply, stream)
         finally:

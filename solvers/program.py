@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 
 from fuzzylot.solvers.derivatives import Derivatives, Rowwise
-from fuzzylot.solvers.translate import Translator
+from fuzzylot.solvers.translate import CASADI, Translator
 from fuzzylot.solvers.types import SolverError
 
 _UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
@@ -44,7 +44,7 @@ class Program:
         self.p = ca.SX.sym("p", len(parameters))
         self._stand_ins = dict(zip(map(id, parameters), self.p.elements()))
 
-        translate = Translator(self._leaf, lambda name: ca.fabs if name == "abs" else getattr(ca, name))
+        translate = Translator(self._leaf, CASADI)
         for variable in variables:
             translate(variable)
         self.f = ca.SX(0.0 if self.objective is None else translate(self.objective.expr, self.objective))

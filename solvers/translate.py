@@ -1,47 +1,59 @@
 """Rewrite Pyomo expressions in another algebra: CasADi's, or Pyomo's own over other variables."""
 
 import operator
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
 from typing import Any
 
+import casadi as ca
 import pyomo.core.expr as ex
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from fuzzylot.solvers.types import SolverError
 
-FUNCTIONS = {
+Algebra = Mapping[str, Callable[..., Any]]
+
+FUNCTIONS = (
     *("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+)
+_OPERATORS = {
+    ex.SumExpression: "add",
+    ex.ProductExpression: "mul",
+    ex.DivisionExpression: "truediv",
+    ex.PowExpression: "pow",
+    ex.NegationExpression: "neg",
 }
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ex.SumExpression: lambda *terms: reduce(operator.add, terms),
-    ex.ProductExpression: operator.mul,
-    ex.DivisionExpression: operator.truediv,
-    ex.PowExpression: operator.pow,
-    ex.NegationExpression: operator.neg,
+PYOMO: Algebra = {
+    **{name: getattr(operator, name) for name in _OPERATORS.values()},
+    **{name: abs if name == "abs" else getattr(ex, name) for name in FUNCTIONS},
+}
+# These scalar operations cost an eighth of CasADi's overloaded operators.
+CASADI: Algebra = {
+    **{name: partial(ca.SX.binary, code) for name, code in (("add", ca.OP_ADD), ("mul", ca.OP_MUL), ("truediv", ca.OP_DIV), ("pow", ca.OP_POW))},
+    **{name: partial(ca.SX.unary, getattr(ca, f"OP_{name.replace('abs', 'fabs').upper()}")) for name in (*FUNCTIONS, "neg") if name != "log10"},
+    "log10": ca.log10,
 }
 
 
 class Translator(StreamBasedExpressionVisitor):
     """Walks each shared subexpression once, and folds whatever holds no symbol to a float.
 
-    `leaf` gives the stand-in for a variable or a parameter, `function` the algebra's function of a given name, and
-    `named` may wrap the translation of a named Expression.
+    `leaf` gives the stand-in for a variable or a parameter, and `named` may wrap the translation of a named Expression.
     """
 
     def __init__(
         self,
         leaf: Callable[[Any], Any],
-        function: Callable[[str], Callable[[Any], Any]],
+        algebra: Algebra,
         named: Callable[[Any], Any] = lambda translated: translated,
     ) -> None:
         super().__init__()
-        self._leaf, self._function, self._named = leaf, function, named
+        self._leaf, self._algebra, self._named = leaf, algebra, named
         self._seen: dict[int, tuple[Any, Any]] = {}  # holds the node too, so that its id is not reused
-        self._operators = dict(_OPERATORS)
+        self._operators: dict[type, Callable[..., Any]] = {}
 
     def __call__(self, expression: Any, owner: Any = None) -> Any:
         try:
@@ -80,11 +92,12 @@ class Translator(StreamBasedExpressionVisitor):
         if known := self._operators.get(type(node)):
             return known
         if isinstance(node, ex.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
-            return self._function(node.getname())
-        for kind, apply in _OPERATORS.items():
+            return self._algebra[node.getname()]
+        for kind, name in _OPERATORS.items():
             if isinstance(node, kind):
-                self._operators[type(node)] = apply
-                return apply
+                apply = self._algebra[name]
+                self._operators[type(node)] = (lambda *terms, add=apply: reduce(add, terms)) if name == "add" else apply
+                return self._operators[type(node)]
         if isinstance(node, ex.RelationalExpression):
             name = "a comparison of variables, as in Expr_if,"
         elif isinstance(node, ex.ExternalFunctionExpression):

@@ -17,7 +17,7 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
-from fuzzylot.solvers.translate import Translator
+from fuzzylot.solvers.translate import PYOMO, Translator
 from fuzzylot.solvers.types import Settings, SolverError, Stop
 
 _STOPS = {
@@ -45,7 +45,7 @@ def scaled_model(program: Program, copy: Scaled) -> Any:
     m.shared = pyo.Expression(pyo.NonNegativeIntegers)
     translate = Translator(
         lambda node: stand_ins[id(node)] if id(node) in stand_ins else float(pyo.value(node)),
-        lambda name: abs if name == "abs" else getattr(pyo, name),
+        PYOMO,
         lambda translated: m.shared.add(len(m.shared), translated),
     )
     factors = copy.factors[0].tolist()

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pyscipopt
+from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from fuzzylot.solvers.backend import Attempt
@@ -20,7 +21,7 @@ class Scip(PyomoSolver):
         self._version = f"SCIP {trial.version()}"
         for key, value in settings.options.items():
             try:
-                with self.output(silence=True):
+                with capture_output(capture_fd=True):  # it complains on standard error
                     trial.setParam(key, value)
             except (LookupError, ValueError, TypeError):
                 raise self.refusal(f"at {key}") from None

@@ -1,5 +1,7 @@
 """SolverFactory("fuzzylot.*") on models that are not ours."""
 
+import contextlib
+import io
 import shutil
 import signal
 import subprocess
@@ -119,6 +121,12 @@ def test_options_and_tee(solver, capfd):
     assert pyo.check_optimal_termination(solver.solve(m, options={"max_iter": 100, "tol": 1e-7}))
     with pytest.raises(fl.SolverError, match="no_such_option"):
         solver.solve(m, options={"no_such_option": 1})
+
+
+def test_tee_reaches_a_stream_that_is_no_file(solver):
+    with contextlib.redirect_stdout(io.StringIO()) as notebook:
+        solver.solve(hs.build(71), tee=True)
+    assert "NLP" in notebook.getvalue()
 
 
 def test_integers_are_refused_by_ipopt_and_solved_by_bonmin():

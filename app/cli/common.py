@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import tomllib
-from contextlib import AbstractContextManager, redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -38,9 +40,11 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def chatter_to_stderr() -> AbstractContextManager[Any]:
-    """Standard output is for results alone."""
-    return redirect_stdout(sys.stderr)
+@contextmanager
+def chatter_to_stderr() -> Iterator[None]:
+    """Standard output is for results alone. Pyomo's own capture stalls on sys.stderr itself, so this is a copy."""
+    with open(os.dup(2), "w", buffering=1, errors="backslashreplace") as errors, redirect_stdout(errors):
+        yield
 
 
 def pairs(entries: list[str] | None, flag: str) -> dict[str, Any]:

@@ -96,12 +96,13 @@ def literal(cell: Any, decimal: str | None) -> Any:
         raise ValueError(f"the commas in {text[:40]!r} could part numbers or digits; write it as 900|1000|1100")
     if len({point.strip().endswith("%") for point in points}) > 1:
         raise ValueError(f"only some points of {text[:40]!r} have a percent sign; give it to all or to none")
-    return [number(point.strip(), decimal) for point in points]
+    shown = {mark for point in points for mark in marks_shown(point)} if decimal != "." or "," in text else set()
+    return [number(point.strip(), min(shown) if len(shown) == 1 else decimal) for point in points]
 
 
 def marks_shown(cell: Any) -> Iterator[str]:
-    """The decimal marks that a cell shows beyond doubt."""
-    if not isinstance(cell, str) or ("." not in cell and "," not in cell) or cell.lstrip().startswith("{"):
+    """The decimal marks that a cell shows beyond doubt. A bracketed list may be pasted code, so it shows none."""
+    if not isinstance(cell, str) or ("." not in cell and "," not in cell) or cell.lstrip().startswith(("{", "[")):
         return
     for point in _points(cell.strip()):
         if _PLAIN.fullmatch(point):

@@ -12,6 +12,7 @@ from fuzzylot.models.base.parameters import declared
 
 _SPREADS = (("low", "mode", "high"), ("1", "2", "3", "4", "5"))
 _SIGN = re.compile(r"\s*[(\[]\s*([$€£¥₹%]|USD|EUR|GBP)\s*[)\]]$|\s+([$€£¥₹%])$")
+_TOTALS = ("total", "totals", "subtotal", "grand_total", "sum")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -105,6 +106,8 @@ class Columns:
         if not all(map(cells.is_empty, row[len(self.headers) :])):
             fix = "the row has more cells than the header; put quotes round any value that holds the separator"
             raise InstanceError(fix, place=f"row {number}")
+        if plain_key(self.label(row) or "").rstrip(":") in _TOTALS:
+            raise InstanceError("this looks like a row of totals; delete it, or rename the item", place=f"row {number}")
         values = {}
         for key, columns in self.keys.items():
             given = {}

@@ -46,6 +46,8 @@ def _syntax(kind: str, reason: str, text: str, line: int) -> InstanceError:
     fix = "correct that line"
     if re.search("[“”‘’]", shown):
         fix = "use straight quotes"
+    elif "\xa0" in shown:
+        fix = "replace its no-break spaces with ordinary ones"
     elif re.search(r"[=:]\s*[-\d.]+,\d", shown):
         fix = "write numbers with a decimal point and no thousands separators"
     return InstanceError(f"not valid {kind} at {shown[:60]!r} ({reason}); {fix}", place=f"line {line}")
@@ -133,6 +135,8 @@ def _yaml(text: str) -> Any:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         reason = getattr(error, "problem", None) or getattr(error, "reason", "")
+        if "nesting" in str(reason):  # some builds of the parser have a limit of their own
+            raise InstanceError(_TOO_DEEP) from None
         raise _syntax("YAML", str(reason), text, mark.line + 1 if mark else 1) from None
     if root is not None and size(root, 0) > budget:
         raise InstanceError(f"its aliases expand to more than {budget:,} values; write the instance out plainly")

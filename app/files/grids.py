@@ -27,8 +27,15 @@ def readings(path: Path, encoding: str | None, sheet: str | None) -> dict[str, C
         return _sheets(path, sheet)
     if sheet is not None:
         raise InstanceError("a text table has no sheets; leave out --sheet")
+    if _count_lines(path) > limits.ROWS:
+        raise InstanceError(f"it has more than the limit of {limits.ROWS:,} rows; split it")
     encoding = text.find_encoding(path, encoding)
     return {separator: partial(_text_rows, path, encoding, separator) for separator in ",;\t|"}
+
+
+def _count_lines(path: Path) -> int:
+    with path.open("rb") as stream:
+        return sum(max(block.count(b"\n"), block.count(b"\r")) for block in iter(partial(stream.read, 2**20), b""))
 
 
 def _text_rows(path: Path, encoding: str, separator: str) -> Rows:

@@ -125,8 +125,9 @@ def interpret(data: Any) -> tuple[type[Problem], dict[str, Any]]:
         raise InstanceError("an instance is a table with model and parameters; `fuzzylot new MODEL` writes a starter")
     data = {key: _tidy(value, key) for key, value in _tidy(data).items()}
     version = data.get("format", FORMAT)
-    if isinstance(version, bool) or version != FORMAT:
-        raise InstanceError(f"this release reads format {FORMAT}, not {version!r}; upgrade fuzzylot", ["format"])
+    if type(version) is not int or version != FORMAT:
+        fix = "upgrade fuzzylot" if type(version) is int and version > FORMAT else f"write format = {FORMAT}, with no quotes"
+        raise InstanceError(f"this release reads format {FORMAT}, not {version!r}; {fix}", ["format"])
     for key in data:
         if key not in _KEYS:
             misplaced = any(key in model.parameters() for model in all_models().values())
@@ -134,7 +135,7 @@ def interpret(data: Any) -> tuple[type[Problem], dict[str, Any]]:
             raise InstanceError(f"unknown key; {fix}", [key])
     if "model" not in data:
         raise InstanceError(f"missing; add one of {', '.join(all_models())}", ["model"])
-    model, parameters = find_model(data["model"]), data.get("parameters") or {}
+    model, parameters = find_model(plain_key(data["model"])), data.get("parameters") or {}
     if not isinstance(parameters, Mapping):
         raise InstanceError("write a table of keys and values", ["parameters"])
     for key in parameters:

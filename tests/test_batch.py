@@ -1,0 +1,215 @@
+"""Many items at once: the same answers, in order, whatever happens on the way."""
+
+import csv
+import importlib.util
+import json
+import multiprocessing
+import os
+import random
+import signal
+import sqlite3
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+
+import common
+import generators
+import openpyxl
+import pandas as pd
+import pytest
+import support
+from production_lot import ProductionLot
+from pytest import approx
+
+import fuzzylot as fl
+from fuzzylot.files import writing
+
+GOOD = {"demand": 1000, "production_rate": 3200, "production_cost": 20, "purchase_cost": 25, "order_cost": 100, "setup_cost": 400, "carrying_rate": 0.2, "shortage_cost": 10}
+posix = pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
+
+
+def table(path, rows):
+    return common.write_table(path, rows, list({key: 0 for row in rows for key in row}))
+
+
+def objectives(path):
+    with open(path, encoding="utf-8-sig") as stream:
+        return {row["name"]: float(row["objective"]) for row in csv.DictReader(stream)}
+
+
+@pytest.mark.parametrize("solver", ["cyipopt", "ipopt-casadi"])
+@pytest.mark.parametrize("model", generators.MODELS)
+def test_stacked_answers_are_the_single_answers(model, solver):
+    problems = [fl.load(item) for item in common.instances(model, 25)]
+    together = fl.solve_many(problems, **support.solver(solver))
+    assert [r.objective for r in together] == approx([fl.solve(p).objective for p in problems], rel=1e-8)
+    assert all(r.check["passed"] for r in together)
+
+
+def test_one_hopeless_item_does_not_spoil_its_stack():
+    class Hopeless(ProductionLot):
+        def formulate(self, b, p, form):
+            costs = super().formulate(b, p, form)
+            b.room.set_value(b.peak_stock**2 + 1e4 <= p.max_stock**2)
+            return costs
+
+    problems = [Hopeless(demand=1000, production_rate=4000, max_stock=50 if k == 7 else 1e4, setup_cost=100 + k, holding_cost=2) for k in range(30)]
+    results = fl.solve_many(problems)
+    assert results.pop(7).status == "infeasible"
+    assert [r.objective for r in results] == approx([(2 * (100 + k) * 1000 * 2 * 0.75) ** 0.5 for k in range(30) if k != 7])
+
+
+def test_bad_rows_are_marked_and_the_rest_solved(cli, tmp_path):
+    rows = [{"name": "a", **GOOD}, {"name": "b", **GOOD, "demand": "lots"}, {"name": "c", **GOOD, "carrying_rate": 0}, {"name": "d", **GOOD}]
+    table(tmp_path / "t.csv", [{**row, "supplier": "x", "status": "old"} for row in rows])
+    status, out, err = cli("batch", "t.csv", "--model", "vendor_buyer")
+    found = list(csv.DictReader(out.splitlines()))
+    assert [(r["row"], r["name"], r["status"], bool(r["objective"])) for r in found] == [
+        ("2", "a", "optimal", True), ("3", "b", "invalid", False), ("4", "c", "unbounded", False), ("5", "d", "optimal", True)
+    ]  # fmt: skip
+    assert found[1]["message"].startswith("cell B3: demand: 'lots' is not a number")
+    assert {(r["supplier"], r["input.status"]) for r in found} == {("x", "old")}
+    assert (status, err.count("carried through")) == (2, 1)
+    table(tmp_path / "t.csv", rows[2:])
+    assert cli("batch", "t.csv", "--model", "vendor_buyer")[0] == 1
+
+
+def test_json_lines_are_to_dict_plus_name(cli, tmp_path):
+    table(tmp_path / "t.csv", [{"name": "007", **GOOD}])
+    assert cli("batch", "t.csv", "--model", "vendor_buyer", "-o", "out.jsonl")[0] == 0
+    line = json.loads((tmp_path / "out.jsonl").read_text())
+    assert line == {"name": "007", "row": 2, **fl.solve(fl.VendorBuyer(**GOOD)).to_dict()}
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out.jsonl", "t.csv"]
+
+
+def test_names_stay_text_in_spreadsheets(cli, tmp_path):
+    names = ["=1+1", "@SUM(A1)", "00123", "a\x07b"]
+    table(tmp_path / "t.csv", [{"name": name, **GOOD} for name in names])
+    for output in ("out.xlsx", "out.csv"):
+        cli("batch", "t.csv", "--model", "vendor_buyer", "-o", output)
+    cells = openpyxl.load_workbook(tmp_path / "out.xlsx").active["B"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(name.replace("\x07", "\ufffd"), "s") for name in names]
+    assert list(objectives(tmp_path / "out.csv"))[:3] == ["'=1+1", "'@SUM(A1)", "00123"]
+
+
+def test_a_row_overrides_set_which_overrides_the_template(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("name,demand,order_cost,fuzzy_shortage,baseline_order_quantity,baseline_shortage\na,1000,,,500,100\nb,1000,50,yes,,\n")
+    status, out, _ = cli("batch", "t.csv", "--template", "vendor_buyer_crisp", "--set", "order_cost=70", "--json")
+    a, b = map(json.loads, out.splitlines())
+    assert [a["objective"], b["objective"]] == approx([fl.solve(fl.VendorBuyer(**{**GOOD, "order_cost": A})).objective for A in (70, 50)])
+    assert (status, a["baseline"]["objective"], len(b["decisions"]["shortage"])) == (0, approx(2152.5), 4)
+    assert cli("batch", "t.csv", "--template", "vendor_buyer_crisp", "--set", "setup_cost=-1")[::2] == (2, "Error: --set: parameters.setup_cost: -1 is too low; write a number 0 or more\n")
+
+
+def test_instance_files(cli):
+    status, out, _ = cli("batch", "harvest", "missing.toml", "display")
+    rows = list(csv.DictReader(out.splitlines()))
+    assert (status, [row["status"] for row in rows], rows[2]["display.item1"]) == (2, ["optimal", "invalid", "optimal"], "1.0")
+    assert "solved together" in cli("batch", "items.csv", "--model", "display")[2]
+
+
+def test_mappings_and_data_frames():
+    rows = [{"name": "a", **GOOD, "demand": [900, 1000, 1100], "note": 1}, {"name": "b", **GOOD, "order_cost": None}]
+    expected = [fl.solve(fl.VendorBuyer(**{**GOOD, **change})).objective for change in ({"demand": [900, 1000, 1100]}, {"order_cost": 7})]
+    for given in (iter(rows), pd.DataFrame(rows), pd.DataFrame(rows).set_index("name")):
+        results = fl.solve_many(given, fl.VendorBuyer, shared={"order_cost": 7})
+        assert ([r.name for r in results], [r.objective for r in results], results[0].extra) == (["a", "b"], approx(expected), {"note": 1})
+
+
+@pytest.mark.parametrize("pool", [None, ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))])
+def test_processes_and_executors_keep_the_order(pool):
+    items = list(common.instances("vendor_buyer", 600))
+    with ExitStack() as stack:
+        results = fl.solve_many(items, jobs=2, executor=pool and stack.enter_context(pool(2)))
+    assert [r.objective for r in results] == approx([r.objective for r in fl.solve_many(items)], rel=1e-9)
+
+
+class Lethal(ProductionLot):
+    def search(self):
+        if self.typical.setup_cost == 113:
+            os._exit(1)
+        return super().search()
+
+
+@posix
+def test_a_row_that_kills_its_worker_costs_only_itself():
+    rows = [{"demand": 1000, "production_rate": 4000, "max_stock": 1e4, "setup_cost": 100 + k, "holding_cost": 2} for k in range(20)]
+    results = fl.solve_many(rows, Lethal, jobs=2)
+    assert [r.status for r in results] == ["failed" if k == 13 else "optimal" for k in range(20)]
+    assert "worker process died" in results[13].message
+
+
+def test_a_failed_write_leaves_the_old_output(tmp_path):
+    (tmp_path / "out.csv").write_text("old")
+    passes = iter([[{"a": 1}], ({"a": 1 / k} for k in (1, 0))])
+    with pytest.raises(ZeroDivisionError):
+        writing.write_table(tmp_path / "out.csv", lambda: next(passes))
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.csv", "old")]
+
+
+@posix
+@pytest.mark.parametrize("how, jobs", [(signal.SIGINT, 2), (getattr(signal, "SIGKILL", None), 1)])
+def test_an_interrupted_run_resumes(tmp_path, how, jobs):
+    source, output, journal = common.catalogue(tmp_path, "vendor_buyer", 6000), tmp_path / "out.csv", tmp_path / "out.csv.partial"
+    output.write_text("old")
+    command = [*support.FUZZYLOT, "batch", source, "--model", "vendor_buyer", "-o", output, "--jobs", str(jobs)]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    support.wait_for(lambda: journal.exists() and journal.stat().st_size > 400_000)
+    process.send_signal(how)
+    message = process.communicate(timeout=60)[1]
+    assert process.returncode != 0 and output.read_text() == "old" and "Traceback" not in message
+    assert how != signal.SIGINT or "--resume" in message
+
+    # Mark two finished rows, and change the input of one: only the other may be kept.
+    with closing(sqlite3.connect(journal)) as database, database:
+        first, second = (k for (k,) in database.execute("SELECT position FROM finished ORDER BY position LIMIT 2"))
+        database.execute("UPDATE finished SET line = replace(line, '\"item', '\"kept') WHERE position IN (?, ?)", (first, second))
+    source.write_text(source.read_text().replace(f"item{second},", "edited,"))
+    subprocess.run([*command, "--resume"], check=True, capture_output=True)
+    found = objectives(output)
+    assert list(found) == [{first: f"kept{k}", second: "edited"}.get(k, f"item{k}") for k in range(6000)]
+    assert list(found.values())[::100] == approx([r.objective for r in fl.solve_many(list(common.instances("vendor_buyer", 6000))[::100])])
+    assert not journal.exists()
+
+
+@posix
+def test_dask_survives_the_loss_of_a_worker(tmp_path):
+    support.require(importlib.util.find_spec("distributed"), "dask")
+    from distributed import Client
+
+    source, output, card = common.catalogue(tmp_path, "ramp_demand", 1500), tmp_path / "out.csv", tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+
+        def start(*command):
+            process = subprocess.Popen(list(map(str, command)), cwd=tmp_path, stderr=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", card)
+        start("dask", "scheduler", "--port", 0, *local)
+        support.wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        workers = {name: start("dask", "worker", "--name", name, "--no-nanny", "--nthreads", 1, *local) for name in "ab"}
+        client = stack.enter_context(Client(address))
+        client.wait_for_workers(2, timeout=120)
+        run = start(*support.FUZZYLOT, "batch", source, "--model", "ramp_demand", "-o", output, "--scheduler", address)
+        victim = next(at for at, worker in client.scheduler_info()["workers"].items() if worker["name"] == "a")
+        support.wait_for(lambda: any("work" in str(key) for key in client.processing()[victim]))
+        workers["a"].kill()
+        assert run.wait(300) == 0
+    found = objectives(output)
+    assert list(found) == [f"item{k}" for k in range(1500)]
+    sample = [generators.ramp_demand(random.Random(k)) for k in range(0, 1500, 50)]
+    assert list(found.values())[::50] == approx([r.objective for r in fl.solve_many(sample)], rel=1e-8)
+
+
+@posix
+def test_a_progress_bar_shows_on_a_terminal(tmp_path):
+    import pty
+
+    leader, follower = pty.openpty()
+    command = [*support.FUZZYLOT, "batch", common.catalogue(tmp_path, "vendor_buyer", 20), "--model", "vendor_buyer"]
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=follower, env={**os.environ, "TERM": "xterm"})
+    assert b"/20" in os.read(leader, 2**16) and done.stdout.count(b"\n") == 21
