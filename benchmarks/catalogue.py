@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 import fuzzylot as fl
 
-COUNT, AFRESH = 1000, 50
+COUNT, AFRESH = common.size(1000), common.size(50)
 
 
 def afresh(model: str) -> float:
@@ -45,7 +45,7 @@ def compare(folder: Path, model: str) -> None:
 
 def display() -> None:
     """Its items are solved together, so here a whole instance stands for a row."""
-    problems = [fl.load(item) for item in common.instances("display", 300)]
+    problems = [fl.load(item) for item in common.instances("display", common.size(300))]
     began = time.perf_counter()
     results = fl.solve_many(problems)
     seconds = time.perf_counter() - began
@@ -55,6 +55,6 @@ def display() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or ("ramp_demand", "power_demand", "harvest", "vendor_buyer", "display"):
+        for name in [word for word in sys.argv[1:] if word != "--quick"] or ("ramp_demand", "power_demand", "harvest", "vendor_buyer", "display"):
             display() if name == "display" else compare(Path(scratch), name)
     common.finish()

@@ -19,7 +19,7 @@ if __name__ == "__main__":
     print(f"importing the dependencies: {imports:.2f} s")
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        for name in shipped():
+        for name in shipped()[-1:] if common.QUICK else shipped():
             solve = common.run(*common.FUZZYLOT, "solve", name, repeat=3)
             report = common.run(*common.FUZZYLOT, "report", name, "-o", Path(scratch, "page.html"))
             rows.append((solve.seconds / imports, solve.megabytes, report.seconds / solve.seconds))

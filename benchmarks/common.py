@@ -13,6 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import generators
 
 FUZZYLOT = [sys.executable, "-m", "fuzzylot"]
+QUICK = "--quick" in sys.argv  # a hundredth of the work and no targets: it shows only that the script runs
 _missed: list[str] = []
 
 
@@ -24,7 +25,7 @@ class Cost(NamedTuple):
 def run(*command: Any, repeat: int = 1, output: Path | None = None) -> Cost:
     """The least wall time and peak memory of a whole process, over some runs."""
     costs = []
-    for _ in range(repeat):
+    for _ in range(1 if QUICK else repeat):
         with open(output or os.devnull, "w") as stream:
             began = time.perf_counter()
             environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
@@ -35,6 +36,10 @@ def run(*command: Any, repeat: int = 1, output: Path | None = None) -> Cost:
             sys.exit(f"{' '.join(map(str, command))} ended with status {process.returncode}")
         costs.append(Cost(time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)))
     return Cost(*map(min, zip(*costs)))
+
+
+def size(count: int) -> int:
+    return max(count // 100, 2) if QUICK else count
 
 
 def instances(model: str, count: int) -> Any:
@@ -66,4 +71,4 @@ def target(what: str, value: float, at_least: float = 0, at_most: float = float(
 
 
 def finish() -> None:
-    sys.exit(bool(_missed))
+    sys.exit(bool(_missed) and not QUICK)

@@ -20,18 +20,18 @@ def display(folder: Path, count: int, shelf: bool) -> float:
 
 
 def main(folder: Path) -> None:
-    table = common.catalogue(folder, "ramp_demand", 10_000)
+    table = common.catalogue(folder, "ramp_demand", common.size(10_000))
     one, two = (batch(table, "ramp_demand", jobs).seconds for jobs in (1, 2))
     print(f"10,000 ramp_demand rows: {one:.1f} s in one process, {two:.1f} s in two")
     common.target("  speed of two processes over one", one / two, at_least=1.7)
 
-    small, large = (batch(common.catalogue(folder, "vendor_buyer", count), "vendor_buyer", 1) for count in (10_000, 100_000))
+    small, large = (batch(common.catalogue(folder, "vendor_buyer", common.size(count)), "vendor_buyer", 1) for count in (10_000, 100_000))
     print(f"vendor_buyer: 10,000 rows {small.seconds:.1f} s, {small.megabytes:.0f} MB; 100,000 rows {large.seconds:.1f} s, {large.megabytes:.0f} MB")
     common.target("  time for ten times the rows", large.seconds / small.seconds, at_most=11)
     common.target("  memory for ten times the rows", large.megabytes / small.megabytes, at_most=1.1)
 
     for shelf in (False, True):
-        few, many = (display(folder, count, shelf) for count in (100, 1000))
+        few, many = (display(folder, common.size(count), shelf) for count in (100, 1000))
         print(f"display {'with' if shelf else 'without'} a shelf limit: 100 items {few:.1f} s, 1,000 items {many:.1f} s")
         common.target("  time for ten times the items", many / few, at_most=15)
 

@@ -51,18 +51,18 @@ def solve(count: int) -> dict[str, float]:
     }
 
 
-if __name__ == "__main__" and len(sys.argv) > 1:
+if __name__ == "__main__" and sys.argv[-1].isdigit():
     solve(2)
     print(json.dumps(solve(int(sys.argv[1]))))
 elif __name__ == "__main__":
     found = []
     with tempfile.TemporaryDirectory() as scratch:
         for blocks in (100, 1000):
-            common.run(sys.executable, __file__, blocks, output=Path(scratch, "out"))
+            common.run(sys.executable, __file__, common.size(blocks), output=Path(scratch, "out"))
             found.append(json.loads(Path(scratch, "out").read_text()))
             print("{:,} blocks: {seconds:.2f} s, {megabytes:.0f} MB".format(blocks, **found[-1]))
     common.target("relative error in the cost", found[1]["cost"], at_most=1e-7)
     common.target("relative error in the price of space", found[1]["price"], at_most=1e-5)
     for measure in ("seconds", "megabytes"):
-        common.target(f"{measure} for ten times the blocks", found[1][measure] / found[0][measure], at_most=15)
+        common.target(f"{measure} for ten times the blocks", found[1][measure] / max(found[0][measure], 1e-3), at_most=15)
     common.finish()

@@ -61,7 +61,7 @@ class PowerDemand(Problem):
         "own_empty": Measure("t1", "{time}", "then sell from the own store until"),
     }
     quantities: ClassVar = {
-        "order_quantity": Measure("", "{quantity}", "order each cycle: stock plus backlog"),
+        "order_quantity": Measure("", "{quantity}", "order each cycle, backlog included"),
         "rented_stock": Measure("D(tw)", "{quantity}", "put in the rented store"),
         "own_stock": Measure("D(t1)−D(tw)", "{quantity}", "put in the own store"),
         "peak_stock": Measure("D(t1)", "{quantity}", "highest stock, in both stores"),

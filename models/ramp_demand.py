@@ -79,7 +79,7 @@ class RampDemand(Problem):
         "shortage_time": Measure("T3", "{time}", "then stay out of stock for"),
     }
     quantities: ClassVar = {
-        "order_quantity": Measure("", "{quantity}", "order each cycle: stock plus backlog"),
+        "order_quantity": Measure("", "{quantity}", "order each cycle, backlog included"),
         "cycle": Measure("T", "{time}", "time between orders"),
         "rented_stock": Measure("", "{quantity}", "put in the rented store"),
         "own_stock": Measure("", "{quantity}", "put in the own store"),

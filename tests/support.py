@@ -24,9 +24,9 @@ SOLVERS = {
 
 
 def require(present, what):
-    """Skip without it; but in CI, where everything is installed, fail."""
+    """Skip without it; but under .ci/run, where everything is installed, fail."""
     if not present:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+        (pytest.fail if os.environ.get("FUZZYLOT_SKIP_NOTHING") else pytest.skip)(f"{what} is not installed")
 
 
 def solver(name):

@@ -17,7 +17,7 @@ import fuzzylot as fl
 def test_solve_speaks_to_a_planner(cli):
     status, out, err = cli("solve", "ramp_demand")
     assert (status, err) == (0, "")
-    for words in ("Sell from the rented store for", "weeks", "Deterioration", "It could be", "own_store_capacity", "This policy saves"):
+    for words in ("Sell from the rented store for", "weeks", "Deterioration", "it could be", "own_store_capacity", "This policy saves"):
         assert words in out
 
 

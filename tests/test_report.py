@@ -45,7 +45,7 @@ def test_the_page_offline_at_desktop_and_phone_width(browser, tmp_path, name):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0 && image.alt).length") == page.locator("img").count() == 5
         assert page.locator(".lead").bounding_box()["y"] < 400
-        assert (NAME if name == "markup" else f"{next(iter(result.decisions.values())):.5g}") in page.inner_text("main")
+        assert (NAME if name == "markup" else f"{next(iter(result.decisions.values())):.3g}") in page.inner_text("main" if name == "markup" else ".lead")
     page.set_viewport_size({"width": 672, "height": 800})  # A4 less its margins
     page.emulate_media(media="print")
     assert page.evaluate("Math.max(...[...document.querySelectorAll('table')].map(t => t.getBoundingClientRect().right))") <= 672

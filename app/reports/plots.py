@@ -94,7 +94,7 @@ def stock(figure: Figure, result: Result) -> None:
             curves.setdefault(name, []).append(np.array([times[0], levels[0]]))
     axes, handles = figure.subplots(), {}
     for (name, pieces), colour in zip(curves.items(), COLOURS):
-        pieces = [piece[:, np.argsort(piece[0])] for piece in pieces if np.ptp(piece[0]) > 0]
+        pieces = [piece[:, np.argsort(piece[0])] for piece in pieces if np.ptp(piece[0]) > 1e-6 * piece[0].max()]
         if pieces and (curve := np.hstack(sorted(pieces, key=lambda piece: piece[0, 0])))[1].any():
             (handles[name],) = axes.plot(*curve, color=colour, linewidth=2)
             axes.fill_between(*curve, color=colour, alpha=0.15, linewidth=0)

@@ -31,15 +31,15 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
-def show(value: Any) -> str:
-    """A number to five digits or to the whole unit; a list as a list; None as nothing."""
+def show(value: Any, digits: int = 5) -> str:
+    """A number to so many digits, or to the whole unit; a list as a list; None as nothing."""
     if isinstance(value, list | tuple):
-        return ", ".join(map(show, value)).join("[]")
+        return ", ".join(show(entry, digits) for entry in value).join("[]")
     if value is None or isinstance(value, str | bool):
         return printable("" if value is None else str(value))
     if value == 0 or not 1e-4 <= abs(value) < 1e15:
-        return f"{value + 0:.5g}"
-    text = f"{value:,.{max(4 - math.floor(math.log10(abs(value))), 0)}f}"
+        return f"{value + 0:.{digits}g}"
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 

@@ -54,8 +54,17 @@ def headline(result: Result) -> str:
     if result.goals:
         goals = ", ".join(f"{words(g)} {show(v)} {problem.units.name(problem.goals[g].unit)}" for g, v in result.goals.items())
         return f"Follow the plan below, item by item. It is the best compromise between the goals: {goals}."
-    steps = (f"{m.meaning} {show(result.decisions[name])} {problem.units.name(m.unit)}" for name, m in problem.decisions.items())
-    return sentence("; ".join(step.strip() for step in steps)) + "."
+    values, measure = {**result.decisions, **(result.quantities or {})}, problem.objective_measure()
+
+    def amount(value: Any, of: Measure) -> str:
+        return f"{show(value, 3)} {problem.units.name(of.unit).removeprefix('money').strip()}".strip()
+
+    parts = ["; ".join(f"{m.meaning} {amount(values[name], m)}" for name, m in problem.decisions.items())]
+    parts += [f"{m.meaning}: {amount(values[name], m)}" for name, m in list(problem.quantities.items())[:1]]
+    parts.append(f"the {measure.meaning} is about {amount(result.objective, measure)}")
+    if (saving := (result.baseline or {}).get("saving") or 0) > 1e-3 * abs(result.objective or 0):
+        parts[-1] += f", {saving / (saving + (result.objective or 0)):.0%} less than the baseline's"
+    return " ".join(f"{sentence(part)}." for part in parts)
 
 
 def _with_unit(problem: Problem, measure: Measure) -> str:
@@ -75,7 +84,7 @@ def _cost(result: Result, problem: Problem) -> Section:
         low, high = (show(end) for end in ends[len(ends) // 2 - 1 :][:2])
         likely = low if low == high else f"{low} to {high}"
         method = "signed distance" if problem.options.defuzzify == "agreement_index" else words(problem.options.defuzzify)
-        after.append(f"It could be {show(min(ends))} to {show(max(ends))}, and is most likely {likely}.")
+        after.append(f"Given the fuzzy costs, it could be {show(min(ends))} to {show(max(ends))}, and is most likely {likely}.")
         after.append(f"The single figure is its {method}.")
     if result.agreement_index is not None:
         after.append(f"Agreement with the budget {show(problem.options.budget)}: {result.agreement_index:.1%}.")
@@ -129,7 +138,7 @@ def details(result: Result) -> list[Section]:
         sections.append(Section("Branches", header=["Case", "In which", "Best cost", ""], rows=rows))
     if result.defuzzified:
         used = [f"{key} = {show(value)}" for key, value in result.defuzzified.items()]
-        more = f", and {len(used) - _MOST_LIMITS} more (see --json)" if len(used) > _MOST_LIMITS else ""
+        more = f", and {len(used) - _MOST_LIMITS} more" if len(used) > _MOST_LIMITS else ""
         sections.append(Section("Fuzzy or random inputs, as used", [", ".join(used[:_MOST_LIMITS]) + more + "."]))
     return sections
 
@@ -146,7 +155,7 @@ def _binding(result: Result, problem: Problem) -> Section:
     gain = "the agreement index rises" if problem.maximises_agreement else "satisfaction rises" if problem.goals else "the cost falls"
     after = [f"Worth: how much {gain} for each unit that the limit is eased."]
     if len(rows) > _MOST_LIMITS:
-        after.insert(0, f"And {len(rows) - _MOST_LIMITS} more (see --json).")
+        after.insert(0, f"And {len(rows) - _MOST_LIMITS} more; the JSON result has them all.")
     return Section("What binds", header=["Limit", "Meaning", "Worth"], rows=rows[:_MOST_LIMITS], after=after)
 
 

@@ -1,6 +1,7 @@
 """Find the least and greatest of several outputs over a box, in far fewer than 2^n evaluations.
 
 1. Probe along each axis through the centre. That shows each output's direction, and any turn in it.
+   With few axes, scatter points over the box too.
 2. For each output and sense, try the point that joins each axis's best probe.
 3. From the best point known, move each coordinate to its ends, and inward where the output may turn. Go on while
    that helps, and then with halved steps while the best point is inside the box.
@@ -49,10 +50,19 @@ class BoxSearch:
         """Search both ends of the `searched` outputs. The `guessed` ones get steps 1 and 2 only."""
         shares = (0, 0.25, 0.5, 0.75, 1) if len(self.axes) <= 2 * _FEW else (0, 0.5, 1)
         self._lines = {i: [self._moved(self.centre, i, self._at(i, share)) for share in shares] for i in self.axes}
-        yield [self.centre, *also, *(place for line in self._lines.values() for place in line)]
+        yield [self.centre, *also, *self._scattered(), *(place for line in self._lines.values() for place in line)]
         targets = [(name, sense) for name in searched for sense in (-1, 1)]
         yield [self._joined(self.centre, self._lines, *target) for target in (*targets, *guessed)]
         yield from together([self._climb(*target) for target in targets])
+
+    def _scattered(self) -> list[Place]:
+        """With few axes, an even scatter as well, for a peak that no axis through the centre leads to."""
+        if not 1 < len(self.axes) <= _FEW:
+            return []
+        from scipy.stats.qmc import Halton
+
+        rows = (dict(zip(self.axes, row)) for row in Halton(len(self.axes), scramble=False).random(8 * len(self.axes)).tolist())
+        return [tuple(self._at(i, shares.get(i, 0)) for i in range(len(self.low))) for shares in rows]
 
     def _at(self, axis: int, share: float) -> float:
         ends = {0: self.low[axis], 0.5: self.centre[axis], 1: self.high[axis]}

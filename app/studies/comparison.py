@@ -17,7 +17,8 @@ class Comparison(Study):
     """A row a method. `loss` is how much worse its policy is than the best, judged by the instance's own method."""
 
     def _sections(self) -> list[Section]:
-        problem, own = self.problem, words(self.problem.options.defuzzify)
+        problem = self.problem
+        own = words(problem.options.defuzzify.replace("agreement_index", "signed_distance"))  # what the objective is
         names = [*outcomes(self.base), *["agreement_index"] * ("agreement_index" in self.rows[0])]
         rows = [[label(problem, name), *(row[name] for row in self.rows)] for name in names]
         rows.append([f"loss, by {own}", *("infeasible" if row["breaks"] else row["loss"] for row in self.rows)])

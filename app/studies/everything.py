@@ -32,7 +32,7 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     parts: list[Any] = [page.Heading("Recommendation", wording.headline(result)), *advice]
 
     parts.append(page.Heading("Stock and costs"))
-    parts.append(page.Picture(plots.draw(plots.stock, result), "Stock over one cycle, in each store; backlog is below zero"))
+    parts.append(page.Picture(plots.draw(plots.stock, result), "Stock over one cycle, with any backlog below zero"))
     parts.append(page.Picture(plots.draw(plots.costs, result), "Cost by component"))
     if result.fuzzy_objective and (problem.options.budget or min(result.fuzzy_objective) < max(result.fuzzy_objective)):
         parts.append(page.Picture(plots.draw(plots.fuzzy_cost, result), "How possible each cost is, under this policy"))
