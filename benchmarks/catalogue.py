@@ -16,7 +16,10 @@ COUNT, AFRESH = common.size(1000), common.size(50)
 
 def afresh(model: str) -> float:
     """Seconds an item, to build its block and solve it once: no branches, no check and no imports."""
-    problems, solver = [fl.load(item) for item in common.instances(model, AFRESH + 1)], pyo.SolverFactory("fuzzylot.ipopt")
+    problems, solver = (
+        [fl.load(item) for item in common.instances(model, AFRESH + 1)],
+        pyo.SolverFactory("fuzzylot.ipopt"),
+    )
     for k, problem in enumerate(problems):
         if k == 1:
             began = time.perf_counter()
@@ -30,11 +33,19 @@ def afresh(model: str) -> float:
 def compare(folder: Path, model: str) -> None:
     table, ours, theirs = common.catalogue(folder, model, COUNT), folder / "ours.csv", folder / "theirs.txt"
     batch = common.run(*common.FUZZYLOT, "batch", table, "--model", model, "--jobs", 1, "-o", ours, repeat=3).seconds
-    script = common.run(sys.executable, Path(__file__).with_name("scipy_script.py"), model, table, output=theirs).seconds
+    script = common.run(
+        sys.executable, Path(__file__).with_name("scipy_script.py"), model, table, output=theirs
+    ).seconds
     with ours.open() as stream:
-        gaps = [float(line) / float(row["objective"]) - 1 for row, line in zip(csv.DictReader(stream), theirs.read_text().split())]
+        gaps = [
+            float(line) / float(row["objective"]) - 1
+            for row, line in zip(csv.DictReader(stream), theirs.read_text().split())
+        ]
     print(f"\n{model}: {COUNT / batch:.0f} items a second; the script {COUNT / script:.1f}")
-    print(f"  the same to 1e-6: {sum(abs(gap) <= 1e-6 for gap in gaps)}; the script's is worse: {sum(gap > 1e-6 for gap in gaps)}")
+    print(
+        f"  the same to 1e-6: {sum(abs(gap) <= 1e-6 for gap in gaps)}; "
+        f"the script's is worse: {sum(gap > 1e-6 for gap in gaps)}"
+    )
     common.target("  items for which the script's is better", sum(gap < -1e-6 for gap in gaps), at_most=0)
     if model == "ramp_demand":
         common.target("  times the script's speed", script / batch, at_least=10)
@@ -55,6 +66,12 @@ def display() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for name in [word for word in sys.argv[1:] if word != "--quick"] or ("ramp_demand", "power_demand", "harvest", "vendor_buyer", "display"):
+        for name in [word for word in sys.argv[1:] if word != "--quick"] or (
+            "ramp_demand",
+            "power_demand",
+            "harvest",
+            "vendor_buyer",
+            "display",
+        ):
             display() if name == "display" else compare(Path(scratch), name)
     common.finish()

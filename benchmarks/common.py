@@ -29,12 +29,16 @@ def run(*command: Any, repeat: int = 1, output: Path | None = None) -> Cost:
         with open(output or os.devnull, "w") as stream:
             began = time.perf_counter()
             environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-            process = subprocess.Popen(list(map(str, command)), stdout=stream, stderr=subprocess.DEVNULL, env=environment)
+            process = subprocess.Popen(
+                list(map(str, command)), stdout=stream, stderr=subprocess.DEVNULL, env=environment
+            )
             _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:
             sys.exit(f"{' '.join(map(str, command))} ended with status {process.returncode}")
-        costs.append(Cost(time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)))
+        costs.append(
+            Cost(time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+        )
     return Cost(*map(min, zip(*costs)))
 
 

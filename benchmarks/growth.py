@@ -8,7 +8,9 @@ import common
 
 
 def batch(table: Path, model: str, jobs: int) -> common.Cost:
-    return common.run(*common.FUZZYLOT, "batch", table, "--model", model, "--jobs", jobs, "-o", table.with_name("out.csv"))
+    return common.run(
+        *common.FUZZYLOT, "batch", table, "--model", model, "--jobs", jobs, "-o", table.with_name("out.csv")
+    )
 
 
 def display(folder: Path, count: int, shelf: bool) -> float:
@@ -25,14 +27,22 @@ def main(folder: Path) -> None:
     print(f"10,000 ramp_demand rows: {one:.1f} s in one process, {two:.1f} s in two")
     common.target("  speed of two processes over one", one / two, at_least=1.7)
 
-    small, large = (batch(common.catalogue(folder, "vendor_buyer", common.size(count)), "vendor_buyer", 1) for count in (10_000, 100_000))
-    print(f"vendor_buyer: 10,000 rows {small.seconds:.1f} s, {small.megabytes:.0f} MB; 100,000 rows {large.seconds:.1f} s, {large.megabytes:.0f} MB")
+    small, large = (
+        batch(common.catalogue(folder, "vendor_buyer", common.size(count)), "vendor_buyer", 1)
+        for count in (10_000, 100_000)
+    )
+    print(
+        f"vendor_buyer: 10,000 rows {small.seconds:.1f} s, {small.megabytes:.0f} MB; "
+        f"100,000 rows {large.seconds:.1f} s, {large.megabytes:.0f} MB"
+    )
     common.target("  time for ten times the rows", large.seconds / small.seconds, at_most=11)
     common.target("  memory for ten times the rows", large.megabytes / small.megabytes, at_most=1.1)
 
     for shelf in (False, True):
         few, many = (display(folder, common.size(count), shelf) for count in (100, 1000))
-        print(f"display {'with' if shelf else 'without'} a shelf limit: 100 items {few:.1f} s, 1,000 items {many:.1f} s")
+        print(
+            f"display {'with' if shelf else 'without'} a shelf limit: 100 items {few:.1f} s, 1,000 items {many:.1f} s"
+        )
         common.target("  time for ten times the items", many / few, at_most=15)
 
 

@@ -18,8 +18,12 @@ import fuzzylot as fl
 
 def lagrangian(items: list[dict], share: float) -> tuple[float, float, float]:
     """The room, the least cost within it, and its price. Each item costs a/q + c·q + e·b²/q − h·b + rent·(q − b)."""
-    D, P, Cv, Cp, A, S, r, pi = (np.array([corners(item["parameters"][key]) for item in items]) for key in items[0]["parameters"])
-    a, c, e, h = (term @ [1, 2, 2, 1] / 6 for term in (D * (S + A), r / 2 * (D * Cv / P[:, ::-1] + Cp), (r * Cp + pi) / 2, r * Cp))
+    D, P, Cv, Cp, A, S, r, pi = (
+        np.array([corners(item["parameters"][key]) for item in items]) for key in items[0]["parameters"]
+    )
+    a, c, e, h = (
+        term @ [1, 2, 2, 1] / 6 for term in (D * (S + A), r / 2 * (D * Cv / P[:, ::-1] + Cp), (r * Cp + pi) / 2, r * Cp)
+    )
 
     def at(rent: float) -> tuple[float, float]:
         late = np.minimum((h + rent) / (2 * e), 1)  # b/q
@@ -64,5 +68,7 @@ elif __name__ == "__main__":
     common.target("relative error in the cost", found[1]["cost"], at_most=1e-7)
     common.target("relative error in the price of space", found[1]["price"], at_most=1e-5)
     for measure in ("seconds", "megabytes"):
-        common.target(f"{measure} for ten times the blocks", found[1][measure] / max(found[0][measure], 1e-3), at_most=15)
+        common.target(
+            f"{measure} for ten times the blocks", found[1][measure] / max(found[0][measure], 1e-3), at_most=15
+        )
     common.finish()

@@ -1,6 +1,6 @@
 """The script that an analyst would write: SciPy's `quad` inside SLSQP, once a branch. It does not use fuzzylot.
 
-    python benchmarks/scipy_script.py MODEL TABLE.csv > costs.txt
+python benchmarks/scipy_script.py MODEL TABLE.csv > costs.txt
 """
 
 import csv
@@ -17,7 +17,13 @@ Function = Callable[[Any], float]
 
 
 def corners(value: Any) -> list[float]:
-    points = [float(x) for x in value.split("|")] if isinstance(value, str) else value if isinstance(value, list) else [value]
+    points = (
+        [float(x) for x in value.split("|")]
+        if isinstance(value, str)
+        else value
+        if isinstance(value, list)
+        else [value]
+    )
     if len(points) == 5:
         return [(points[k] + points[k + 1]) / 2 for k in range(4)]
     return {1: points * 4, 3: [points[0], points[1 % len(points)], *points[1:]]}.get(len(points), points)
@@ -25,14 +31,29 @@ def corners(value: Any) -> list[float]:
 
 def crisp(row: dict[str, Any], weights: Sequence[float]) -> Any:
     numbers = {k: v for k, v in row.items() if k not in ("name", "demand_curve") and v != ""}
-    return SimpleNamespace(**{k: sum(w * x for w, x in zip(weights, corners(v))) / sum(weights) for k, v in numbers.items()})
+    return SimpleNamespace(
+        **{k: sum(w * x for w, x in zip(weights, corners(v))) / sum(weights) for k, v in numbers.items()}
+    )
 
 
-def slsqp(cost: Function, start: list[float], at_least_zero: list[Function], zero: Sequence[Function] = (), top: float | None = None) -> float:
+def slsqp(
+    cost: Function,
+    start: list[float],
+    at_least_zero: list[Function],
+    zero: Sequence[Function] = (),
+    top: float | None = None,
+) -> float:
     scale = cost(start)
     constraints = [{"type": "ineq", "fun": f} for f in at_least_zero] + [{"type": "eq", "fun": f} for f in zero]
     bounds = [(0, top)] * len(start)
-    found = minimize(lambda x: cost(x) / scale, start, method="SLSQP", bounds=bounds, constraints=constraints, options={"ftol": 1e-11})
+    found = minimize(
+        lambda x: cost(x) / scale,
+        start,
+        method="SLSQP",
+        bounds=bounds,
+        constraints=constraints,
+        options={"ftol": 1e-11},
+    )
     feasible = all(f(found.x) > -1e-7 for f in at_least_zero) and all(abs(f(found.x)) < 1e-7 for f in zero)
     return found.fun * scale if feasible else inf
 
@@ -76,7 +97,9 @@ def ramp_demand(row: dict[str, Any]) -> float:
         ([0.8 * u, 0.4 * u, 0.5], [lambda x: u - x[0], lambda x: x[0] + x[1] - u]),
         ([0.4 * u, 0.4 * u, 0.5], [lambda x: u - x[0] - x[1]]),
     ]
-    return min(slsqp(cost, start, [room, *limits], top=6 if k < 2 else 30) for k, (start, limits) in enumerate(branches))
+    return min(
+        slsqp(cost, start, [room, *limits], top=6 if k < 2 else 30) for k, (start, limits) in enumerate(branches)
+    )
 
 
 def power_demand(row: dict[str, Any]) -> float:
@@ -102,7 +125,12 @@ def power_demand(row: dict[str, Any]) -> float:
 
 def harvest(row: dict[str, Any]) -> float:
     p = crisp(row, (1, 1, 1, 1))
-    a, b, c, target = p.harvest_decay_slope, p.harvest_decay_base, p.storage_decay_slope, getattr(p, "sales_target", None)
+    a, b, c, target = (
+        p.harvest_decay_slope,
+        p.harvest_decay_base,
+        p.storage_decay_slope,
+        getattr(p, "sales_target", None),
+    )
 
     def picked(t1: float, t: float) -> float:
         return p.production_rate * quad(lambda s: exp(a * (s * s - t * t) / 2 + b * (s - t)), t1, t)[0]

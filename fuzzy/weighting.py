@@ -80,7 +80,7 @@ def nearest_interval(number: Any) -> tuple[Any, Any]:
 def agreement_index(number: Any, budget: Sequence[Any]) -> Any:
     """The share of the number's area under a ceiling that is fully acceptable at budget[0] and not at budget[1].
 
-    A crisp number has no area. Its index is the ceiling's membership there, which is the limit for a narrowing interval.
+    A crisp number has no area. Its index is the ceiling's membership there, the limit for a narrowing interval.
     """
     number = parse(number)
     low, high = _integrals(number)
@@ -104,7 +104,9 @@ def headroom(number: FuzzyNumber, budget: Sequence[Any]) -> list[tuple[Any, list
         tops = alphas * budget[0] + (1 - alphas) * budget[1]
         return [(alphas[:, 1] - alphas[:, 0], list((tops - values @ left).T), list((tops - values @ right).T))]
     rows = []
-    for pair, weights in zip(*(array.tolist() for array in basis.chords(basis.outline(number), _PIECES_IN_EXPRESSIONS))):
+    for pair, weights in zip(
+        *(array.tolist() for array in basis.chords(basis.outline(number), _PIECES_IN_EXPRESSIONS))
+    ):
         ceilings = [_dot((alpha, 1 - alpha), budget) for alpha in pair]
         over_left, over_right = ([top - _dot(w, end) for top, w in zip(ceilings, weights)] for end in (left, right))
         rows.append((pair[1] - pair[0], over_left, over_right))

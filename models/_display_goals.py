@@ -53,7 +53,9 @@ class Compromise:
             return Finding(best)
         extras: dict[str, Any] = {"payoff": payoff}
         if mean and (prices := self._prices(best, self.lines)[0]).any():
-            weights = self.scan.dual_weights(np.array(best["display_quantity"]), np.array(best["order_quantity"]), prices)
+            weights = self.scan.dual_weights(
+                np.array(best["display_quantity"]), np.array(best["order_quantity"]), prices
+            )
             if weights is not None:
                 rows = zip(self.problem.item_names, weights.tolist())
                 extras["dual_weights"] = {name: {f"w{k}": w for k, w in enumerate(row, 1)} for name, row in rows}
@@ -62,8 +64,15 @@ class Compromise:
 
     def _alone(self, goal: int) -> Search[Outcome]:
         weight = np.eye(3)[goal]
-        size = (self.problem.typical.setup_cost + self.problem.typical.transport_cost) @ self.problem.typical.demand_scale
-        values = {"goal_best": np.zeros(3), "goal_slope": _SENSES / size, "goal_weight": weight, "goal_floor": [_FREE] * 3}
+        size = (
+            self.problem.typical.setup_cost + self.problem.typical.transport_cost
+        ) @ self.problem.typical.demand_scale
+        values = {
+            "goal_best": np.zeros(3),
+            "goal_slope": _SENSES / size,
+            "goal_weight": weight,
+            "goal_floor": [_FREE] * 3,
+        }
         return self._best(values)
 
     def _best(self, values: Mapping[str, Any], aim: str = "mean", starts: Sequence[Any] = ()) -> Search[Outcome]:
@@ -84,7 +93,9 @@ class Compromise:
             if not others:
                 break
             (other,) = yield [replace(trial, starts=others)]
-            if other.status != "optimal" or other.point.objective <= best.point.objective + 1e-9 * abs(best.point.objective):
+            if other.status != "optimal" or other.point.objective <= best.point.objective + 1e-9 * abs(
+                best.point.objective
+            ):
                 break
             best = other
         return best
@@ -142,5 +153,5 @@ class Compromise:
         if not all(end.found for end in ends):
             return ends
         starts = [*(end.point.variables() for end in ends), *self.starts[3:]]
-        floors = np.linspace(*(end["membership"][2] for end in ends), steps)[1:-1]
+        floors = np.linspace(ends[0]["membership"][2], ends[1]["membership"][2], steps)[1:-1]
         return [*ends, *(yield from together([best(0, floor, starts) for floor in floors]))]

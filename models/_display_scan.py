@@ -82,7 +82,7 @@ class Scan:
         return [self.plan(S, prices) for S in ([under, over] if jumps else [under])]
 
     def other_basins(self, S: np.ndarray, prices: np.ndarray, rent: float) -> list[dict[str, Any]]:
-        """Plans worth trying next. None if each item is in its deepest basin, for then the plan is the best there is."""
+        """Plans worth trying next. None if each item is in its deepest basin, for then no plan is better."""
         p = self.p
         depths = self._basins(self._value(prices, self.grid, self._pull) + rent * p.shelf_area * self.grid)
         now = self._value(prices, S, S**p.demand_shape) + rent * p.shelf_area * S

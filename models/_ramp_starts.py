@@ -41,7 +41,10 @@ class Estimates:
         both = self.trial(case)
         start = {**both.starts[0], "rented_time": 0.0}
         start["own_time"] += both.starts[0]["rented_time"]
-        box = {**both.box, "own_time": (0, min(2 * both.box["own_time"][1] + 2 * u, _time_at(SPOILT, *self._own[1:]) + u))}
+        box = {
+            **both.box,
+            "own_time": (0, min(2 * both.box["own_time"][1] + 2 * u, _time_at(SPOILT, *self._own[1:]) + u)),
+        }
         return Trial([start], both.sizes, box, Form((case, "own")), ignored=("own_store_capacity",))
 
     def _demand(self, t: float) -> float:
@@ -147,7 +150,9 @@ class Estimates:
             return [rented_only]
         if useful_until < 3 * start["rented_time"]:
             both.box = {**both.box, "rented_time": (0, min(useful_until, both.box["rented_time"][1]))}
-            both.starts = [{**start, "rented_time": min(start["rented_time"], max(useful_until / 2, p.ramp_end * (case == "1")))}]
+            both.starts = [
+                {**start, "rented_time": min(start["rented_time"], max(useful_until / 2, p.ramp_end * (case == "1")))}
+            ]
         elif self.own_is_cheaper(max(1.5 * self._rough, p.ramp_end) if case == "1" else p.ramp_end):
             return [both]
         # The own store may pay only early on, before its decay overtakes the rented store's.

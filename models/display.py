@@ -237,7 +237,9 @@ class Display(Problem):
         # The paper charges holding on the display only while no lot is arriving.
         falling = integrate(lambda _, n, *__: (-demand, n, S), supplied, cycle, rising.end, sizes, samples)
         _, back_room, shown = falling.end
-        store = p.setup_cost + (p.store_holding_cost + p.store_power_cost) * (back_room + shown) + p.shelf_cost * S * cycle
+        store = (
+            p.setup_cost + (p.store_holding_cost + p.store_power_cost) * (back_room + shown) + p.shelf_cost * S * cycle
+        )
         keeping = p.warehouse_holding_cost + p.warehouse_power_cost
         per_cycle = {
             "profit": Q * (p.price - p.purchase_cost) - store - keeping * (back_room + shown),

@@ -20,7 +20,18 @@ from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber, crisp
 from fuzzylot.fuzzy.weighting import Method
-from fuzzylot.models import Cost, Form, InstanceError, Measure, Options, Parameter, Problem, Simulation, Trial, integrate
+from fuzzylot.models import (
+    Cost,
+    Form,
+    InstanceError,
+    Measure,
+    Options,
+    Parameter,
+    Problem,
+    Simulation,
+    Trial,
+    integrate,
+)
 from fuzzylot.models import _harvest_starts as starts
 from fuzzylot.models.base.quadrature import Rule, greater
 from fuzzylot.models.base.random_rates import rate
@@ -50,7 +61,9 @@ class Harvest(Problem):
     holding_cost: Annotated[FuzzyNumber, Cost("", "{money}/{quantity}/{time}", "cost of holding a unit")]
     deterioration_cost: Annotated[FuzzyNumber, Cost("", "{money}/{quantity}", "cost of a unit that decays")]
     earliest_harvest: Annotated[FuzzyNumber, Parameter("", "{time}", "when the crop is ripe", effect=1)] = crisp(0)
-    harvest_deadline: Annotated[FuzzyNumber | None, Parameter("", "{time}", "when the harvest must end", effect=-1)] = None
+    harvest_deadline: Annotated[FuzzyNumber | None, Parameter("", "{time}", "when the harvest must end", effect=-1)] = (
+        None
+    )
     earliest_sale: Annotated[FuzzyNumber, Parameter("", "{time}", "when the market opens", effect=1)] = crisp(0)
     sales_target: Annotated[FuzzyNumber | None, Parameter("", "{quantity}", "least amount to sell", effect=1)] = None
     options: HarvestOptions = Field(default_factory=HarvestOptions)
@@ -77,6 +90,7 @@ class Harvest(Problem):
         "phases_in_order": "harvest, storage and selling follow one another",
     }
     identities = ("stock_balance",)
+    rising = tuple(decisions)
     derived = ("sale_end",)
     panels = 1
 
@@ -84,7 +98,7 @@ class Harvest(Problem):
         p = self.typical
         if p.harvest_deadline is not None and p.harvest_deadline <= p.earliest_harvest:
             raise InstanceError(
-                f"{p.harvest_deadline:g} leaves no time to harvest; set it after earliest_harvest, {p.earliest_harvest:g}",
+                f"{p.harvest_deadline:g} leaves no time to harvest; set it after earliest_harvest",
                 ["parameters", "harvest_deadline"],
             )
 
@@ -130,9 +144,12 @@ class Harvest(Problem):
         b.deteriorated = pyo.Expression(expr=b.produced - b.stock_at_sale + b.stock_needed - b.sold)
         # Late in a long harvest decay can outrun picking. The peak is then the last stock plus that fall.
         falls = (
-            (a * (t[0] + picking * x) + p.harvest_decay_base) * picking * share - 1 for x, share in zip(rule.nodes, left)
+            (a * (t[0] + picking * x) + p.harvest_decay_base) * picking * share - 1
+            for x, share in zip(rule.nodes, left)
         )
-        b.peak_stock = pyo.Expression(expr=b.stock_after_harvest + b.produced * rule.total(greater(f, 0) for f in falls))
+        b.peak_stock = pyo.Expression(
+            expr=b.stock_after_harvest + b.produced * rule.total(greater(f, 0) for f in falls)
+        )
 
         b.stock_balance = pyo.Constraint(expr=b.stock_needed - b.stock_at_sale == 0)
         b.crop_ripe = pyo.Constraint(expr=b.harvest_start >= p.earliest_harvest)

@@ -20,7 +20,18 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber, align
-from fuzzylot.models import Cost, Form, InstanceError, Measure, Options, Parameter, Problem, Simulation, Trial, integrate
+from fuzzylot.models import (
+    Cost,
+    Form,
+    InstanceError,
+    Measure,
+    Options,
+    Parameter,
+    Problem,
+    Simulation,
+    Trial,
+    integrate,
+)
 from fuzzylot.models.base.quadrature import Rule, power
 from fuzzylot.models.base.search import Finding, Search, best_of, together
 
@@ -73,6 +84,7 @@ class PowerDemand(Problem):
         "rented_first": "the rented store empties no later than the own store",
         "within_cycle": "the own store empties within the cycle",
     }
+    rising = tuple(decisions)
     costly = ("holding_growth",)
     panels = 2
 
@@ -139,7 +151,9 @@ class PowerDemand(Problem):
         else:
             waiting = after_stock_out(lambda w: w * (1 - delta * w), lambda w: 1 - 2 * delta * w)
         b.waiting_time = pyo.Expression(expr=waiting, doc="∫(T−t)β dD")
-        b.lost_sales = pyo.Expression(expr=delta * (b.waiting_time if exact else after_stock_out(lambda w: w, lambda w: 1)))
+        b.lost_sales = pyo.Expression(
+            expr=delta * (b.waiting_time if exact else after_stock_out(lambda w: w, lambda w: 1))
+        )
         b.rented_stock = pyo.Expression(expr=d * sw)
         b.own_stock = pyo.Expression(expr=d * (s1 - sw))
         b.peak_stock = pyo.Expression(expr=d * s1)
@@ -183,7 +197,9 @@ class PowerDemand(Problem):
         if self.options.approximation == "first_order" and p.impatience * p.cycle > 0.5:
             starts += [start(0.05, 0.8), start(0.95, 0.8)]  # the series makes a longer wait cheaper
         sizes = {"rented_empty": p.cycle, "own_empty": p.cycle, "rented_share": 1.0, "stocked_share": 1.0}
-        return Trial(starts, sizes, {name: (0, size) for name, size in sizes.items()}, Form(case), unpriced=self._hidden())
+        return Trial(
+            starts, sizes, {name: (0, size) for name, size in sizes.items()}, Form(case), unpriced=self._hidden()
+        )
 
     def search(self) -> Search[Finding]:
         """Unless renting is dearer at every level, the cost may be concave in the split between the stores."""
@@ -202,7 +218,11 @@ class PowerDemand(Problem):
 
     def simulate(self, p: Any, x: Any, samples: int = 0) -> Simulation:
         T, tw, t1 = p.cycle, x.rented_empty, x.own_empty
-        exact, grade, sizes = self.options.approximation == "exact", 4 * np.maximum(p.pattern, 1), (p.demand, p.demand * T)
+        exact, grade, sizes = (
+            self.options.approximation == "exact",
+            4 * np.maximum(p.pattern, 1),
+            (p.demand, p.demand * T),
+        )
 
         def demand(t: Any) -> Any:
             return p.demand / (p.pattern * T) * np.maximum(t / T, 1e-300) ** (1 / p.pattern - 1)
@@ -238,5 +258,10 @@ class PowerDemand(Problem):
             "within_cycle": (t1 - T, T),
         }
         values = {"rented_stock": rented.end[0], "own_stock": own.end[0], "backlog": backlog, "lost_sales": lost}
-        path = [rented.stock("rented store"), idle.stock("own store"), own.stock("own store"), shortage.stock("backlog", -1)]
+        path = [
+            rented.stock("rented store"),
+            idle.stock("own store"),
+            own.stock("own store"),
+            shortage.stock("backlog", -1),
+        ]
         return Simulation(cost, limits, values, path=path)

@@ -4,7 +4,8 @@ The demand rate is A·e^(b·min(t,u)), or A(1 + b·min(t,u)). The rented store s
 αβt^(β−1). The own store opens with at most W, decays at g·h·t^(h−1) and serves [T1, T1+T2]. Then the share f of demand
 is backlogged until T = T1+T2+T3, and the rest is lost.
 
-    cost = [ order + Σ holding·∫stock dt + deterioration·units decayed + backlog·∫backlog dt + lost_sale·units lost ] / T
+    cost = [ order + Σ holding·∫stock dt + deterioration·units decayed
+             + backlog·∫backlog dt + lost_sale·units lost ] / T
 
 Branch 1 has u ≤ T1, branch 2 has T1 ≤ u ≤ T1+T2, and branch 3 has T1+T2 ≤ u, in two pieces: u ≤ T and T ≤ u.
 """
@@ -21,7 +22,18 @@ from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.weighting import Method
-from fuzzylot.models import Cost, Form, InstanceError, Measure, Options, Parameter, Problem, Simulation, Trial, integrate
+from fuzzylot.models import (
+    Cost,
+    Form,
+    InstanceError,
+    Measure,
+    Options,
+    Parameter,
+    Problem,
+    Simulation,
+    Trial,
+    integrate,
+)
 from fuzzylot.models._ramp_starts import SPOILT, Estimates
 from fuzzylot.models.base.quadrature import Rule, greater, lesser, power
 from fuzzylot.models.base.search import Finding, Outcome, Search, best_of, together
@@ -213,7 +225,9 @@ class RampDemand(Problem):
         winner = next(name for name, case in cases.items() if case.point is best.point)
         if 0 < best["rented_time"] < 1e-3 * best["own_time"]:
             # The cost is flat at T1 = 0, so a solver stops short of it. Give "rent nothing" if that is no worse.
-            trial = replace(best.point.trial, starts=[best.point.variables()], form=best.point.form._replace(aim="cost"))
+            trial = replace(
+                best.point.trial, starts=[best.point.variables()], form=best.point.form._replace(aim="cost")
+            )
             exact = yield from self.optimise(replace(trial, box={**trial.box, "rented_time": (0, 0)}))
             if exact.found and self.merit(exact) <= (self.merit(best)[0], best["cost"] * (1 + 1e-9)):
                 best, cases[winner] = replace(best, point=exact.point), exact
@@ -311,7 +325,9 @@ class RampDemand(Problem):
             + p.backlog_cost * shortage[1]
             + p.lost_sale_cost * shortage[2]
         ) / T
-        limits = {"own_store_capacity": (own[0] - p.own_capacity, np.maximum(p.own_capacity, 0.1 * (own[0] + rented[0])))}
+        limits = {
+            "own_store_capacity": (own[0] - p.own_capacity, np.maximum(p.own_capacity, 0.1 * (own[0] + rented[0])))
+        }
         if p.max_cycle is not None:
             limits["longest_cycle"] = (T - p.max_cycle, T)
         values = {"rented_stock": rented[0], "own_stock": own[0], "backlog": shortage[0], "lost_sales": shortage[2]}

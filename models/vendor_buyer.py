@@ -53,6 +53,7 @@ class VendorBuyer(Problem):
         "shortage_within_order": "the backlog is no more than one order",
         "shortage_order": "the shortage's four values are in order",
     }
+    rising = ("shortage", "order_quantity")
 
     def check_data(self) -> None:
         most, least = self.demand.support[1], self.production_rate.support[0]
@@ -127,9 +128,8 @@ class VendorBuyer(Problem):
         planned = FuzzyNumber.from_corners(list(shortages)) if len(shortages) > 1 else FuzzyNumber.point(shortages[0])
         owed = planned.with_levels(p.demand.levels)
         backlog = owed.apply(lambda most: integrate(lambda _, n, area: (1, n), 0, most, (0, 0), (q, q * q)).end[1])
-        value_held = (
-            p.production_cost * (p.demand / p.production_rate) * making.end[1]
-            + p.purchase_cost * (selling.end[1] + backlog)
+        value_held = p.production_cost * (p.demand / p.production_rate) * making.end[1] + p.purchase_cost * (
+            selling.end[1] + backlog
         )
         per_cycle = p.carrying_rate * value_held - p.carrying_rate * p.purchase_cost * owed * q
         cost = (p.demand * (p.order_cost + p.setup_cost) + per_cycle + p.shortage_cost * backlog) / q

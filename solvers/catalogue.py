@@ -98,7 +98,9 @@ SOLVERS = {
 
 def open_solver(settings: Settings) -> Backend:
     """The solver that the settings name, or a SolverError that says how to get it."""
-    opener = SOLVERS[settings.solver].open if isinstance(settings.solver, str) and settings.solver in SOLVERS else _other
+    opener = (
+        SOLVERS[settings.solver].open if isinstance(settings.solver, str) and settings.solver in SOLVERS else _other
+    )
     if settings.executable and opener not in (_executable, _other):
         raise SolverError(f"{settings.solver} runs in process and takes no executable; choose the solver ipopt-exe")
     return opener(settings)

@@ -24,7 +24,7 @@ class Rowwise:
         for setter, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
             for i, array in enumerate(arrays):
                 if array.size:
-                    setter(i, memoryview(array.reshape(-1)))
+                    setter(i, array.reshape(-1).data)
 
         def run(alive: Any = (buffer, inputs, outputs)) -> None:  # the trigger holds only their addresses
             trigger()
@@ -56,7 +56,7 @@ class Derivatives:
         if logs:
             unscaled[logs] = step[logs] = ca.exp(z[logs])
 
-        # Differentiate in x and scale afterwards: where variables enter as a sum, their derivatives then share the work.
+        # Differentiate in x and scale afterwards: where variables enter as a sum, their derivatives share the work.
         both = ca.cse(both)
         gradient, jacobian = ca.gradient(both[0], x), _jacobian(both[1:, 0], x)
         hessian, slope = ca.hessian(ca.dot(factors * ca.vertcat(sigma, multipliers), both), x)

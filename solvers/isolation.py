@@ -18,7 +18,9 @@ def isolated(call: Callable[[], T]) -> T:
         return call()
     flush()
     reading, writing = os.pipe()
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # the child uses no other thread's locks
+    with warnings.catch_warnings(
+        action="ignore", category=DeprecationWarning
+    ):  # the child uses no other thread's locks
         child = os.fork()
     if child == 0:
         try:
@@ -43,4 +45,4 @@ def isolated(call: Callable[[], T]) -> T:
     returned, value = pickle.loads(message)
     if not returned:
         raise value
-    return value  # type: ignore[no-any-return]
+    return value

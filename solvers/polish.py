@@ -16,7 +16,7 @@ _ROOM = 1e-4  # what looser feasibility tolerances can explain, in the scaled ob
 
 
 def polish(program: Program, copy: Scaled, attempt: Attempt) -> None:
-    """For a solver that gives no duals: run Ipopt from its point, with integers fixed, for those and the last digits."""
+    """For a solver that gives no duals: run Ipopt from its point, integers fixed, for those and the last digits."""
     assert attempt.z is not None
     z = np.clip(attempt.z, copy.lower, copy.upper)
     lower, upper = (np.where(program.integer, z, side) for side in (copy.lower, copy.upper))

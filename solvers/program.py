@@ -113,7 +113,9 @@ def _objective(model: Any) -> Any:
     """The one active objective, or None. Refuses the kinds of component that a smooth solver would have to ignore."""
     for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
         if issubclass(kind, ActiveComponent) and (found := next(model.component_data_objects(kind, active=True), None)):
-            raise SolverError(f"{found.name}: a {kind.__name__} is not supported; transform the model, or deactivate it")
+            raise SolverError(
+                f"{found.name}: a {kind.__name__} is not supported; transform the model, or deactivate it"
+            )
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         names = ", ".join(objective.name for objective in objectives[:5])

@@ -72,7 +72,7 @@ class Bounds:
 
 
 def scale(program: Program, copies: Copies, bounds: Bounds, by_slope: bool) -> Scaled:
-    """Divide each variable by its size and, `by_slope`, the objective and each row by its steepest slope at the start."""
+    """Divide each variable by its size and, `by_slope`, the objective and each row by its steepest first slope."""
     derivatives, count = program.derivatives, len(copies.start)
 
     def to_z(x: np.ndarray) -> np.ndarray:

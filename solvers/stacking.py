@@ -11,7 +11,13 @@ from fuzzylot.solvers.types import Deadline, Stop
 
 _VARIABLES_A_CALL = 400  # more copies share Ipopt's overhead, but all wait for the slowest
 # Small, well-scaled blocks need none of the linear solver's own scaling, refinement or costlier orderings.
-_FOR_STACKS = {"max_iter": 50, "mumps_pivot_order": 0, "mumps_permuting_scaling": 0, "mumps_scaling": 0, "min_refinement_steps": 0}
+_FOR_STACKS = {
+    "max_iter": 50,
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "min_refinement_steps": 0,
+}
 
 
 def attempt_all(
@@ -42,7 +48,9 @@ def attempt_all(
                 attempts[int(rows[k])] = Attempt(Stop.SOLVED, "", found.z[k : k + 1], found.multipliers[k : k + 1])
             # The furthest from an optimum probably held up the rest, so it goes alone.
             left = rows[~done][np.argsort(-errors[~done])]
-            waiting += [part for part in (left[:1], left[1 : 1 + len(left) // 4], left[1 + len(left) // 4 :]) if len(part)]
+            waiting += [
+                part for part in (left[:1], left[1 : 1 + len(left) // 4], left[1 + len(left) // 4 :]) if len(part)
+            ]
     return [attempts[row] for row in range(len(copies))]
 
 
@@ -50,7 +58,9 @@ def _alone(backend: Backend, program: Program, copy: Scaled, tuning: dict[str, A
     found = backend.attempt(program, copy, tuning, seconds)
     stalled = found.stop is Stop.STALLED  # often at the optimum, with rounding in the way of the last digit
     if stalled and found.z is not None and found.multipliers is not None:
-        found.stop = Stop.SOLVED if optimality_error(program, copy, found.z, found.multipliers)[0] <= 1e-7 else found.stop
+        found.stop = (
+            Stop.SOLVED if optimality_error(program, copy, found.z, found.multipliers)[0] <= 1e-7 else found.stop
+        )
     return found
 
 

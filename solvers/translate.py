@@ -32,8 +32,15 @@ PYOMO: Algebra = {
 }
 # These scalar operations cost an eighth of CasADi's overloaded operators.
 CASADI: Algebra = {
-    **{name: partial(ca.SX.binary, code) for name, code in (("add", ca.OP_ADD), ("mul", ca.OP_MUL), ("truediv", ca.OP_DIV), ("pow", ca.OP_POW))},
-    **{name: partial(ca.SX.unary, getattr(ca, f"OP_{name.replace('abs', 'fabs').upper()}")) for name in (*FUNCTIONS, "neg") if name != "log10"},
+    **{
+        name: partial(ca.SX.binary, code)
+        for name, code in (("add", ca.OP_ADD), ("mul", ca.OP_MUL), ("truediv", ca.OP_DIV), ("pow", ca.OP_POW))
+    },
+    **{
+        name: partial(ca.SX.unary, getattr(ca, f"OP_{name.replace('abs', 'fabs').upper()}"))
+        for name in (*FUNCTIONS, "neg")
+        if name != "log10"
+    },
     "log10": ca.log10,
 }
 

@@ -4,7 +4,6 @@ import threading
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
 from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend, deferred_interrupt
 from fuzzylot.solvers.derivatives import Derivatives

@@ -156,7 +156,11 @@ def find_ipopt(given: str | None) -> str:
         if found := shutil.which(os.path.expanduser(given)):
             return os.path.abspath(found)
         raise SolverError(f"{given} is not an executable file; give the path of Ipopt's executable")
-    homes = [Path(os.environ[name], *more) for name, *more in (["IDAES_DATA"], ["LOCALAPPDATA", "idaes"]) if name in os.environ]
+    homes = [
+        Path(os.environ[name], *more)
+        for name, *more in (["IDAES_DATA"], ["LOCALAPPDATA", "idaes"])
+        if name in os.environ
+    ]
     folders = os.pathsep.join(str(home / "bin") for home in [*homes, Path.home() / ".idaes"])
     if found := shutil.which("ipopt") or shutil.which("ipopt", path=folders):
         return found

@@ -92,7 +92,12 @@ def display(rng, count=None):
         for k in range(count or rng.choice([2, 3, 8]))
     ]
     parameters = {"shelf_space": len(items) * spread(rng, 10, 300)} if rng.random() < 0.4 else {}
-    return {"model": "display", "items": items, "parameters": parameters, "options": {"weights": {"profit": rng.uniform(1, 3)}}}
+    return {
+        "model": "display",
+        "items": items,
+        "parameters": parameters,
+        "options": {"weights": {"profit": rng.uniform(1, 3)}},
+    }
 
 
 def harvest(rng):

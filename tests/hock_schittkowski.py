@@ -10,12 +10,36 @@ R2 = math.sqrt(2)
 # number: start, bounds, objective, constraints, optimum
 PROBLEMS = {
     1: ([-2, 1], [(None, None), (-1.5, None)], lambda a, b: 100 * (b - a**2) ** 2 + (1 - a) ** 2, lambda a, b: [], 0),
-    5: ([0, 0], [(-1.5, 4), (-3, 3)], lambda a, b: sin(a + b) + (a - b) ** 2 - 1.5 * a + 2.5 * b + 1, lambda a, b: [], -math.sqrt(3) / 2 - math.pi / 3),
+    5: (
+        [0, 0],
+        [(-1.5, 4), (-3, 3)],
+        lambda a, b: sin(a + b) + (a - b) ** 2 - 1.5 * a + 2.5 * b + 1,
+        lambda a, b: [],
+        -math.sqrt(3) / 2 - math.pi / 3,
+    ),
     7: ([2, 2], None, lambda a, b: log(1 + a**2) - b, lambda a, b: [(1 + a**2) ** 2 + b**2 == 4], -math.sqrt(3)),
     9: ([0, 0], None, lambda a, b: sin(math.pi * a / 12) * cos(math.pi * b / 16), lambda a, b: [4 * a == 3 * b], -0.5),
-    14: ([2, 2], None, lambda a, b: (a - 2) ** 2 + (b - 1) ** 2, lambda a, b: [a**2 / 4 + b**2 <= 1, a - 2 * b == -1], 9 - 2.875 * math.sqrt(7)),
-    21: ([-1, -1], [(2, 50), (-50, 50)], lambda a, b: 0.01 * a**2 + b**2 - 100, lambda a, b: [10 * a - b >= 10], -99.96),
-    34: ([0, 1.05, 2.9], [(0, 100), (0, 100), (0, 10)], lambda a, b, c: -a, lambda a, b, c: [b >= exp(a), c >= exp(b)], -math.log(math.log(10))),
+    14: (
+        [2, 2],
+        None,
+        lambda a, b: (a - 2) ** 2 + (b - 1) ** 2,
+        lambda a, b: [a**2 / 4 + b**2 <= 1, a - 2 * b == -1],
+        9 - 2.875 * math.sqrt(7),
+    ),
+    21: (
+        [-1, -1],
+        [(2, 50), (-50, 50)],
+        lambda a, b: 0.01 * a**2 + b**2 - 100,
+        lambda a, b: [10 * a - b >= 10],
+        -99.96,
+    ),
+    34: (
+        [0, 1.05, 2.9],
+        [(0, 100), (0, 100), (0, 10)],
+        lambda a, b, c: -a,
+        lambda a, b, c: [b >= exp(a), c >= exp(b)],
+        -math.log(math.log(10)),
+    ),
     37: ([10] * 3, [(0, 42)] * 3, lambda a, b, c: -a * b * c, lambda a, b, c: [(0, a + 2 * b + 2 * c, 72)], -3456),
     43: (
         [0] * 4,
@@ -28,8 +52,20 @@ PROBLEMS = {
         ],
         -44,
     ),
-    64: ([1] * 3, [(1e-5, None)] * 3, lambda a, b, c: 5 * a + 50000 / a + 20 * b + 72000 / b + 10 * c + 144000 / c, lambda a, b, c: [4 / a + 32 / b + 120 / c <= 1], 6299.842428),
-    71: ([1, 5, 5, 1], [(1, 5)] * 4, lambda a, b, c, d: a * d * (a + b + c) + c, lambda a, b, c, d: [a * b * c * d >= 25, a**2 + b**2 + c**2 + d**2 == 40], 17.0140173),
+    64: (
+        [1] * 3,
+        [(1e-5, None)] * 3,
+        lambda a, b, c: 5 * a + 50000 / a + 20 * b + 72000 / b + 10 * c + 144000 / c,
+        lambda a, b, c: [4 / a + 32 / b + 120 / c <= 1],
+        6299.842428,
+    ),
+    71: (
+        [1, 5, 5, 1],
+        [(1, 5)] * 4,
+        lambda a, b, c, d: a * d * (a + b + c) + c,
+        lambda a, b, c, d: [a * b * c * d >= 25, a**2 + b**2 + c**2 + d**2 == 40],
+        17.0140173,
+    ),
     77: (
         [2] * 5,
         None,
@@ -37,7 +73,13 @@ PROBLEMS = {
         lambda a, b, c, d, e: [a**2 * d + sin(d - e) == 2 * R2, b + c**4 * d**2 == 8 + R2],
         0.24150513,
     ),
-    110: ([9] * 10, [(2.001, 9.999)] * 10, lambda *x: sum(log(v - 2) ** 2 + log(10 - v) ** 2 for v in x) - math.prod(x) ** 0.2, lambda *x: [], -45.77846971),
+    110: (
+        [9] * 10,
+        [(2.001, 9.999)] * 10,
+        lambda *x: sum(log(v - 2) ** 2 + log(10 - v) ** 2 for v in x) - math.prod(x) ** 0.2,
+        lambda *x: [],
+        -45.77846971,
+    ),
 }
 
 

@@ -16,7 +16,10 @@ FUZZYLOT = [sys.executable, "-m", "fuzzylot"]
 SOLVERS = {
     "cyipopt": ({"solver": "cyipopt"}, "cyipopt"),
     "ipopt-casadi": ({"solver": "ipopt-casadi"}, "casadi"),
-    "ipopt-exe": ({"solver": "ipopt-exe", "executable": "ipopt" if shutil.which("ipopt") else "pounce"}, "pyomo_pounce"),
+    "ipopt-exe": (
+        {"solver": "ipopt-exe", "executable": "ipopt" if shutil.which("ipopt") else "pounce"},
+        "pyomo_pounce",
+    ),
     "bonmin": ({"solver": "bonmin"}, "casadi"),
     "scip": ({"solver": "scip", "time_limit": 4}, "pyscipopt"),
     "pounce": ({"solver": "pounce"}, "pyomo_pounce"),

@@ -25,7 +25,16 @@ from pytest import approx
 import fuzzylot as fl
 from fuzzylot.files import writing
 
-GOOD = {"demand": 1000, "production_rate": 3200, "production_cost": 20, "purchase_cost": 25, "order_cost": 100, "setup_cost": 400, "carrying_rate": 0.2, "shortage_cost": 10}
+GOOD = {
+    "demand": 1000,
+    "production_rate": 3200,
+    "production_cost": 20,
+    "purchase_cost": 25,
+    "order_cost": 100,
+    "setup_cost": 400,
+    "carrying_rate": 0.2,
+    "shortage_cost": 10,
+}
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 
 
@@ -54,20 +63,33 @@ def test_one_hopeless_item_does_not_spoil_its_stack():
             b.room.set_value(b.peak_stock**2 + 1e4 <= p.max_stock**2)
             return costs
 
-    problems = [Hopeless(demand=1000, production_rate=4000, max_stock=50 if k == 7 else 1e4, setup_cost=100 + k, holding_cost=2) for k in range(30)]
+    problems = [
+        Hopeless(demand=1000, production_rate=4000, max_stock=50 if k == 7 else 1e4, setup_cost=100 + k, holding_cost=2)
+        for k in range(30)
+    ]
     results = fl.solve_many(problems)
     assert results.pop(7).status == "infeasible"
-    assert [r.objective for r in results] == approx([(2 * (100 + k) * 1000 * 2 * 0.75) ** 0.5 for k in range(30) if k != 7])
+    assert [r.objective for r in results] == approx(
+        [(2 * (100 + k) * 1000 * 2 * 0.75) ** 0.5 for k in range(30) if k != 7]
+    )
 
 
 def test_bad_rows_are_marked_and_the_rest_solved(cli, tmp_path):
-    rows = [{"name": "a", **GOOD}, {"name": "b", **GOOD, "demand": "lots"}, {"name": "c", **GOOD, "carrying_rate": 0}, {"name": "d", **GOOD}]
+    rows = [
+        {"name": "a", **GOOD},
+        {"name": "b", **GOOD, "demand": "lots"},
+        {"name": "c", **GOOD, "carrying_rate": 0},
+        {"name": "d", **GOOD},
+    ]
     table(tmp_path / "t.csv", [{**row, "supplier": "x", "status": "old"} for row in rows])
     status, out, err = cli("batch", "t.csv", "--model", "vendor_buyer")
     found = list(csv.DictReader(out.splitlines()))
     assert [(r["row"], r["name"], r["status"], bool(r["objective"])) for r in found] == [
-        ("2", "a", "optimal", True), ("3", "b", "invalid", False), ("4", "c", "unbounded", False), ("5", "d", "optimal", True)
-    ]  # fmt: skip
+        ("2", "a", "optimal", True),
+        ("3", "b", "invalid", False),
+        ("4", "c", "unbounded", False),
+        ("5", "d", "optimal", True),
+    ]
     assert found[1]["message"].startswith("cell B3: demand: 'lots' is not a number")
     assert {(r["supplier"], r["input.status"]) for r in found} == {("x", "old")}
     assert (status, err.count("carried through")) == (2, 1)
@@ -94,30 +116,50 @@ def test_names_stay_text_in_spreadsheets(cli, tmp_path):
 
 
 def test_a_row_overrides_set_which_overrides_the_template(cli, tmp_path):
-    (tmp_path / "t.csv").write_text("name,demand,order_cost,fuzzy_shortage,baseline_order_quantity,baseline_shortage\na,1000,,,500,100\nb,1000,50,yes,,\n")
+    (tmp_path / "t.csv").write_text(
+        "name,demand,order_cost,fuzzy_shortage,baseline_order_quantity,baseline_shortage\na,1000,,,500,100\nb,1000,50,yes,,\n"
+    )
     status, out, _ = cli("batch", "t.csv", "--template", "vendor_buyer_crisp", "--set", "order_cost=70", "--json")
     a, b = map(json.loads, out.splitlines())
-    assert [a["objective"], b["objective"]] == approx([fl.solve(fl.VendorBuyer(**{**GOOD, "order_cost": A})).objective for A in (70, 50)])
+    assert [a["objective"], b["objective"]] == approx(
+        [fl.solve(fl.VendorBuyer(**{**GOOD, "order_cost": A})).objective for A in (70, 50)]
+    )
     assert (status, a["baseline"]["objective"], len(b["decisions"]["shortage"])) == (0, approx(2152.5), 4)
-    assert cli("batch", "t.csv", "--template", "vendor_buyer_crisp", "--set", "setup_cost=-1")[::2] == (2, "Error: --set: parameters.setup_cost: -1 is too low; write a number 0 or more\n")
+    assert cli("batch", "t.csv", "--template", "vendor_buyer_crisp", "--set", "setup_cost=-1")[::2] == (
+        2,
+        "Error: --set: parameters.setup_cost: -1 is too low; write a number 0 or more\n",
+    )
 
 
 def test_instance_files(cli):
     status, out, _ = cli("batch", "harvest", "missing.toml", "display")
     rows = list(csv.DictReader(out.splitlines()))
-    assert (status, [row["status"] for row in rows], rows[2]["display.item1"]) == (2, ["optimal", "invalid", "optimal"], "1.0")
+    assert (status, [row["status"] for row in rows], rows[2]["display.item1"]) == (
+        2,
+        ["optimal", "invalid", "optimal"],
+        "1.0",
+    )
     assert "solved together" in cli("batch", "items.csv", "--model", "display")[2]
 
 
 def test_mappings_and_data_frames():
     rows = [{"name": "a", **GOOD, "demand": [900, 1000, 1100], "note": 1}, {"name": "b", **GOOD, "order_cost": None}]
-    expected = [fl.solve(fl.VendorBuyer(**{**GOOD, **change})).objective for change in ({"demand": [900, 1000, 1100]}, {"order_cost": 7})]
+    expected = [
+        fl.solve(fl.VendorBuyer(**{**GOOD, **change})).objective
+        for change in ({"demand": [900, 1000, 1100]}, {"order_cost": 7})
+    ]
     for given in (iter(rows), pd.DataFrame(rows), pd.DataFrame(rows).set_index("name")):
         results = fl.solve_many(given, fl.VendorBuyer, shared={"order_cost": 7})
-        assert ([r.name for r in results], [r.objective for r in results], results[0].extra) == (["a", "b"], approx(expected), {"note": 1})
+        assert ([r.name for r in results], [r.objective for r in results], results[0].extra) == (
+            ["a", "b"],
+            approx(expected),
+            {"note": 1},
+        )
 
 
-@pytest.mark.parametrize("pool", [None, ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))])
+@pytest.mark.parametrize(
+    "pool", [None, ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))]
+)
 def test_processes_and_executors_keep_the_order(pool):
     items = list(common.instances("vendor_buyer", 600))
     with ExitStack() as stack:
@@ -134,7 +176,10 @@ class Lethal(ProductionLot):
 
 @posix
 def test_a_row_that_kills_its_worker_costs_only_itself():
-    rows = [{"demand": 1000, "production_rate": 4000, "max_stock": 1e4, "setup_cost": 100 + k, "holding_cost": 2} for k in range(20)]
+    rows = [
+        {"demand": 1000, "production_rate": 4000, "max_stock": 1e4, "setup_cost": 100 + k, "holding_cost": 2}
+        for k in range(20)
+    ]
     results = fl.solve_many(rows, Lethal, jobs=2)
     assert [r.status for r in results] == ["failed" if k == 13 else "optimal" for k in range(20)]
     assert "worker process died" in results[13].message
@@ -151,7 +196,11 @@ def test_a_failed_write_leaves_the_old_output(tmp_path):
 @posix
 @pytest.mark.parametrize("how, jobs", [(signal.SIGINT, 2), (getattr(signal, "SIGKILL", None), 1)])
 def test_an_interrupted_run_resumes(tmp_path, how, jobs):
-    source, output, journal = common.catalogue(tmp_path, "vendor_buyer", 6000), tmp_path / "out.csv", tmp_path / "out.csv.partial"
+    source, output, journal = (
+        common.catalogue(tmp_path, "vendor_buyer", 6000),
+        tmp_path / "out.csv",
+        tmp_path / "out.csv.partial",
+    )
     output.write_text("old")
     command = [*support.FUZZYLOT, "batch", source, "--model", "vendor_buyer", "-o", output, "--jobs", str(jobs)]
     process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
@@ -164,12 +213,16 @@ def test_an_interrupted_run_resumes(tmp_path, how, jobs):
     # Mark two finished rows, and change the input of one: only the other may be kept.
     with closing(sqlite3.connect(journal)) as database, database:
         first, second = (k for (k,) in database.execute("SELECT position FROM finished ORDER BY position LIMIT 2"))
-        database.execute("UPDATE finished SET line = replace(line, '\"item', '\"kept') WHERE position IN (?, ?)", (first, second))
+        database.execute(
+            "UPDATE finished SET line = replace(line, '\"item', '\"kept') WHERE position IN (?, ?)", (first, second)
+        )
     source.write_text(source.read_text().replace(f"item{second},", "edited,"))
     subprocess.run([*command, "--resume"], check=True, capture_output=True)
     found = objectives(output)
     assert list(found) == [{first: f"kept{k}", second: "edited"}.get(k, f"item{k}") for k in range(6000)]
-    assert list(found.values())[::100] == approx([r.objective for r in fl.solve_many(list(common.instances("vendor_buyer", 6000))[::100])])
+    assert list(found.values())[::100] == approx(
+        [r.objective for r in fl.solve_many(list(common.instances("vendor_buyer", 6000))[::100])]
+    )
     assert not journal.exists()
 
 
@@ -178,7 +231,11 @@ def test_dask_survives_the_loss_of_a_worker(tmp_path):
     support.require(importlib.util.find_spec("distributed"), "dask")
     from distributed import Client
 
-    source, output, card = common.catalogue(tmp_path, "ramp_demand", 1500), tmp_path / "out.csv", tmp_path / "scheduler.json"
+    source, output, card = (
+        common.catalogue(tmp_path, "ramp_demand", 1500),
+        tmp_path / "out.csv",
+        tmp_path / "scheduler.json",
+    )
     with ExitStack() as stack:
 
         def start(*command):
@@ -187,11 +244,21 @@ def test_dask_survives_the_loss_of_a_worker(tmp_path):
             stack.callback(process.kill)
             return process
 
-        local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", card)
+        local = (
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            card,
+        )
         start("dask", "scheduler", "--port", 0, *local)
         support.wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
         address = json.loads(card.read_text())["address"]
-        workers = {name: start("dask", "worker", "--name", name, "--no-nanny", "--nthreads", 1, *local) for name in "ab"}
+        workers = {
+            name: start("dask", "worker", "--name", name, "--no-nanny", "--nthreads", 1, *local) for name in "ab"
+        }
         client = stack.enter_context(Client(address))
         client.wait_for_workers(2, timeout=120)
         run = start(*support.FUZZYLOT, "batch", source, "--model", "ramp_demand", "-o", output, "--scheduler", address)

@@ -99,7 +99,10 @@ def test_evaluate_prices_a_policy_and_names_what_it_breaks():
     assert (priced.status, priced.objective) == ("feasible", approx(1000 + 50 * 31.25 + 150 - 500))
     assert sum(priced.costs.values()) == approx(priced.objective)
     broken = fl.evaluate(problem, {"order_quantity": 500, "shortage": 600})
-    assert (broken.status, [(v["constraint"], v["by"]) for v in broken.violations]) == ("infeasible", [("shortage_within_order", 100)])
+    assert (broken.status, [(v["constraint"], v["by"]) for v in broken.violations]) == (
+        "infeasible",
+        [("shortage_within_order", 100)],
+    )
 
 
 @pytest.mark.parametrize("name", shipped())

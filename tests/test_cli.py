@@ -17,12 +17,21 @@ import fuzzylot as fl
 def test_solve_speaks_to_a_planner(cli):
     status, out, err = cli("solve", "ramp_demand")
     assert (status, err) == (0, "")
-    for words in ("Sell from the rented store for", "weeks", "Deterioration", "it could be", "own_store_capacity", "This policy saves"):
+    for words in (
+        "Sell from the rented store for",
+        "weeks",
+        "Deterioration",
+        "it could be",
+        "own_store_capacity",
+        "This policy saves",
+    ):
         assert words in out
 
 
 def test_json_is_to_dict_and_alone_on_standard_output(cli):
-    status, out, err = cli("solve", "vendor_buyer", "--json", "--log", "--set", "demand=900|1000|1200", "--defuzzify", "centroid")
+    status, out, err = cli(
+        "solve", "vendor_buyer", "--json", "--log", "--set", "demand=900|1000|1200", "--defuzzify", "centroid"
+    )
     expected = fl.solve(fl.load("vendor_buyer", {"demand": [900, 1000, 1200], "defuzzify": "centroid"})).to_dict()
     found = json.loads(out)
     assert (status, list(found), found["objective"]) == (0, list(expected), approx(expected["objective"]))
@@ -33,7 +42,12 @@ def test_json_is_to_dict_and_alone_on_standard_output(cli):
 def test_every_solver_is_quiet_unless_asked(name):
     flags = [text for key, value in support.solver(name).items() for text in (f"--{key.replace('_', '-')}", str(value))]
     for log in ([], ["--log"]):
-        done = subprocess.run([*support.FUZZYLOT, "solve", "vendor_buyer", "--json", *flags, *log], capture_output=True, text=True, timeout=60)
+        done = subprocess.run(
+            [*support.FUZZYLOT, "solve", "vendor_buyer", "--json", *flags, *log],
+            capture_output=True,
+            text=True,
+            timeout=60,
+        )
         assert (json.loads(done.stdout)["solver"]["name"], bool(done.stderr)) == (name, bool(log))
 
 
@@ -86,7 +100,10 @@ def test_evaluate(cli):
     assert (status, json.loads(out)["objective"]) == (0, approx(2212.5))
     status, out, err = cli("evaluate", "ramp_demand_1")
     assert (status, "not feasible" in out, "breaks own_store_capacity" in err) == (1, True, True)
-    assert json.loads(cli("evaluate", "display", "display.item1=1", "--json")[1])["decisions"]["display"] == {"item1": 1, "item2": 233}
+    assert json.loads(cli("evaluate", "display", "display.item1=1", "--json")[1])["decisions"]["display"] == {
+        "item1": 1,
+        "item2": 233,
+    }
 
 
 @pytest.mark.parametrize("model", generators.MODELS)
@@ -111,7 +128,9 @@ def test_listings(cli):
 
 
 def test_help_imports_nothing_heavy():
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "fuzzylot", "--help"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "fuzzylot", "--help"], capture_output=True, text=True
+    )
     assert "sensitivity" in done.stdout and "typer" in done.stderr
     assert not [name for name in ("pyomo", "numpy", "casadi", "pydantic") if f" {name}" in done.stderr]
 
@@ -120,5 +139,9 @@ def test_a_name_stays_text_in_any_terminal(tmp_path):
     instance = generators.display(random.Random(0), 1)
     instance["items"][0]["name"] = "[red]é\x1b[2J:smile:"
     (tmp_path / "a.json").write_text(json.dumps(instance))
-    done = subprocess.run([*support.FUZZYLOT, "solve", tmp_path / "a.json"], capture_output=True, env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    done = subprocess.run(
+        [*support.FUZZYLOT, "solve", tmp_path / "a.json"],
+        capture_output=True,
+        env={**os.environ, "PYTHONIOENCODING": "ascii"},
+    )
     assert done.returncode == 0 and rb"[red]\xe9\x1b[2J:smile:" in done.stdout

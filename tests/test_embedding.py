@@ -18,7 +18,17 @@ from scipy.optimize import minimize_scalar
 
 import fuzzylot as fl
 
-SINGLE_GOAL = ["vendor_buyer", "vendor_buyer_fuzzy_shortage", "power_demand", "power_demand_crisp", "ramp_demand", "ramp_demand_1", "ramp_demand_2", "harvest", "harvest_crisp"]
+SINGLE_GOAL = [
+    "vendor_buyer",
+    "vendor_buyer_fuzzy_shortage",
+    "power_demand",
+    "power_demand_crisp",
+    "ramp_demand",
+    "ramp_demand_1",
+    "ramp_demand_2",
+    "harvest",
+    "harvest_crisp",
+]
 
 
 def host(block, objective="cost", sense=pyo.minimize):
@@ -87,7 +97,9 @@ def test_the_continuous_ramp_form_matches_the_best_branch_on_random_items():
     m.item = pyo.Block(range(20), rule=lambda _, k: problems[k].block())
     m.total = pyo.Objective(expr=sum(block.cost for block in m.item.values()))
     solve(m)
-    assert [pyo.value(b.cost) for b in m.item.values()] == approx([r.objective for r in fl.solve_many(problems)], rel=1e-6)
+    assert [pyo.value(b.cost) for b in m.item.values()] == approx(
+        [r.objective for r in fl.solve_many(problems)], rel=1e-6
+    )
 
 
 def test_changed_parameters_are_solved_for_and_read_back():
@@ -118,7 +130,9 @@ def test_display_adds_its_compromise(aggregate):
     best = fl.solve(fl.load("display", {"aggregate": aggregate, "shelf_space": 40}))
     m = host(best.problem.block(payoff=best.payoff), "satisfaction", pyo.maximize).clone()
     read = fl.read_block(m.item, solve(m))
-    assert (read.objective, m.item.display_quantity["item2"].value) == approx((best.objective, best.decisions["display"]["item2"]))
+    assert (read.objective, m.item.display_quantity["item2"].value) == approx(
+        (best.objective, best.decisions["display"]["item2"])
+    )
 
 
 def test_reading_back_claims_no_more_than_is_known():
@@ -143,7 +157,9 @@ def test_example_price_of_space_is_the_slope_of_the_cost():
     plans = [shared_warehouse.plan_for(space) for space in (1599.9, 1600, 1600.1)]
     for plan in plans:
         solve(plan)
-    assert plans[1].dual[plans[1].space] == approx((pyo.value(plans[2].total) - pyo.value(plans[0].total)) / 0.2, rel=1e-5)
+    assert plans[1].dual[plans[1].space] == approx(
+        (pyo.value(plans[2].total) - pyo.value(plans[0].total)) / 0.2, rel=1e-5
+    )
     assert plans[1].dual[plans[1].space] < 0
 
 
@@ -152,7 +168,11 @@ def test_example_warehouse_size_matches_a_search_over_capacities():
     results = solve(plan)
     for name, problem in warehouse_size.problems.items():
         rent = 0.35 * warehouse_size.area[name]
-        found = minimize_scalar(lambda W, p=problem, r=rent: fl.solve(p.replace({"own_capacity": W})).objective + r * W, bounds=(100, 3000), options={"xatol": 0.1})
+        found = minimize_scalar(
+            lambda W, p=problem, r=rent: fl.solve(p.replace({"own_capacity": W})).objective + r * W,
+            bounds=(100, 3000),
+            options={"xatol": 0.1},
+        )
         assert plan.share[name].value == approx(found.x, rel=1e-3)
         assert fl.read_block(plan.item[name], results).quantities["own_stock"] == approx(found.x, rel=1e-3)
 
@@ -160,7 +180,9 @@ def test_example_warehouse_size_matches_a_search_over_capacities():
 def test_example_whole_pallets_matches_enumeration():
     def cost(name, pallets):
         q = pallets * whole_pallets.on_a_pallet[name]
-        return fl.evaluate(whole_pallets.problems[name], {"order_quantity": q, "shortage": q / 3}).objective  # b/q = rCp/(rCp+π)
+        return fl.evaluate(
+            whole_pallets.problems[name], {"order_quantity": q, "shortage": q / 3}
+        ).objective  # b/q = rCp/(rCp+π)
 
     plan = whole_pallets.plan_for(8)
     solve(plan, "fuzzylot.bonmin")
@@ -174,5 +196,12 @@ def test_example_sixth_model_gets_every_command(cli, monkeypatch):
     assert "production_lot" in subprocess.check_output([*support.FUZZYLOT, "models"], text=True)
     lot = fl.solve(ProductionLot(demand=1000, production_rate=4000, max_stock=1e4, setup_cost=300, holding_cost=2))
     assert lot.decisions["lot_size"] == approx((2 * 300 * 1000 / (2 * 0.75)) ** 0.5)
-    for command in ("new {0}", "new {0} --table", "models {0}", "solve {0}.toml", "batch {0}.csv --model {0}", "report {0}.toml"):
+    for command in (
+        "new {0}",
+        "new {0} --table",
+        "models {0}",
+        "solve {0}.toml",
+        "batch {0}.csv --model {0}",
+        "report {0}.toml",
+    ):
         assert cli(*command.format("production_lot").split())[0] == 0

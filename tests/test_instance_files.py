@@ -14,7 +14,11 @@ from fuzzylot.files.instances import SHIPPED
 
 TOML = (SHIPPED / "vendor_buyer.toml").read_text("utf-8").replace("Vendor and buyer,", "Café,")
 DATA = tomllib.loads(TOML)
-TEXTS = {"toml": TOML, "json": json.dumps(DATA, indent=1, ensure_ascii=False), "yaml": yaml.safe_dump(DATA, allow_unicode=True)}
+TEXTS = {
+    "toml": TOML,
+    "json": json.dumps(DATA, indent=1, ensure_ascii=False),
+    "yaml": yaml.safe_dump(DATA, allow_unicode=True),
+}
 
 
 @pytest.mark.parametrize("kind", TEXTS)
@@ -37,10 +41,18 @@ def test_a_code_page_is_named_or_given(cli, tmp_path):
     [
         ("demand =", "demnd =", "line 11: parameters.demnd: unknown key; did you mean 'demand'?"),
         ("order_cost = 100", "", "parameters.order_cost: missing; add it"),
-        ("order_cost = 100", "order_cost = 100\norder_cost = 1", "line 16: order_cost: this key is given twice; keep one"),
+        (
+            "order_cost = 100",
+            "order_cost = 100\norder_cost = 1",
+            "line 16: order_cost: this key is given twice; keep one",
+        ),
         ("order_cost = 100", "order_cost = 100\nORDER_COST = 1", "order_cost: this key is given twice"),
         ("900, 950", "950, 900", "parameters.demand: the points [950, 900, 1050, 1100] are out of order"),
-        ("order_cost = 100", "order_cost = -1", "line 15: parameters.order_cost: -1 is too low; write a number 0 or more"),
+        (
+            "order_cost = 100",
+            "order_cost = -1",
+            "line 15: parameters.order_cost: -1 is too low; write a number 0 or more",
+        ),
         ("order_cost = 100", "order_cost = [-1, 2, 3, 4, 5]", "-1 is too low"),
         ("order_cost = 100", "order_cost = nan", "order_cost: nan is not a finite number"),
         ("order_cost = 100", "order_cost = true", "order_cost: true is not a number"),
@@ -52,8 +64,16 @@ def test_a_code_page_is_named_or_given(cli, tmp_path):
         ("format = 1", "format = 2", "upgrade fuzzylot"),
         ("[parameters]", "[parameter]", "did you mean 'parameters'?"),
         ("order_cost = 100", 'order_cost = 100\ndefuzzify = "centroid"', "this is an option; move it"),
-        ("[baseline]", '[options]\ndefuzzify = "centriod"\n[baseline]', "options.defuzzify: 'centriod' is not a choice; did you mean 'centroid'?"),
-        ("[baseline]", '[options]\ndefuzzify = "agreement_index"\n[baseline]', "options.budget: agreement_index needs a budget"),
+        (
+            "[baseline]",
+            '[options]\ndefuzzify = "centriod"\n[baseline]',
+            "options.defuzzify: 'centriod' is not a choice; did you mean 'centroid'?",
+        ),
+        (
+            "[baseline]",
+            '[options]\ndefuzzify = "agreement_index"\n[baseline]',
+            "options.budget: agreement_index needs a budget",
+        ),
         ("[baseline]", "[options]\npessimism = 2\n[baseline]", "from 0 to 1"),
         ("[baseline]", "[options]\nfuzzy_shortage = 1\n[baseline]", "write true or false"),
         ("shortage = 155.59", "shortge = 1", "baseline.shortge: unknown key; did you mean 'shortage'?"),
@@ -87,7 +107,9 @@ def test_each_models_own_rules(name, changes, message):
         fl.load(name, changes)
 
 
-BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(f"a{k}: &a{k} [{', '.join([f'*a{k - 1}'] * 9)}]\n" for k in range(1, 10))
+BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
+    f"a{k}: &a{k} [{', '.join([f'*a{k - 1}'] * 9)}]\n" for k in range(1, 10)
+)
 
 
 @pytest.mark.parametrize(
@@ -122,18 +144,26 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
 
 def test_yaml_means_what_people_mean(tmp_path):
     item = tomllib.loads((SHIPPED / "display.toml").read_text("utf-8"))["items"][0]
-    first = ", ".join(f"{key}: {value}" for key, value in {**item, "name": "00123", "price": "7e2", "shelf_cost": "0140"}.items())
+    first = ", ".join(
+        f"{key}: {value}" for key, value in {**item, "name": "00123", "price": "7e2", "shelf_cost": "0140"}.items()
+    )
     (tmp_path / "a.yml").write_text(f"model: display\nitems:\n- &first {{{first}}}\n- {{<<: *first, name: no}}\n")
     problem = fl.load(tmp_path / "a.yml")
-    assert (problem.item_names, list(problem.values["price"]), problem.values["shelf_cost"][1]) == (["00123", "no"], [700, 700], 140)
+    assert (problem.item_names, list(problem.values["price"]), problem.values["shelf_cost"][1]) == (
+        ["00123", "no"],
+        [700, 700],
+        140,
+    )
 
 
 def test_a_format_1_file_opens_as_it_always_has():
     """Stored files must open in every later release: add to this text, never change it."""
-    stored = """{"format": 1, "model": "harvest", "title": "t", "units": {"money": "$", "quantity": "kg", "time": "day"},
+    stored = """{"format": 1, "model": "harvest", "title": "t",
+    "units": {"money": "$", "quantity": "kg", "time": "day"},
     "parameters": {"production_rate": {"increasing_exponential": [0.3, 19.5]}, "demand_rate": {"geometric": 0.7},
     "harvest_decay_slope": [1, 3], "harvest_decay_base": [3, 4, 5, 6, 7], "storage_decay_slope": [0, 1, 2],
-    "setup_cost": {"lu_bud": [200, 300, 400], "n": 2}, "holding_cost": {"pentagonal": [6, 7, 8, 9, 10], "shoulder": 0.75},
+    "setup_cost": {"lu_bud": [200, 300, 400], "n": 2},
+    "holding_cost": {"pentagonal": [6, 7, 8, 9, 10], "shoulder": 0.75},
     "deterioration_cost": [0, 1, 3, 4], "earliest_harvest": 0.1, "earliest_sale": 0.75},
     "options": {"defuzzify": "nearest_interval", "pessimism": 0.5, "budget": [1, 2]},
     "baseline": {"harvest_start": 0.1, "harvest_end": 0.75, "sale_start": 0.75}}"""

@@ -35,18 +35,34 @@ def test_only_the_middle_ordering_constraint_binds():
 
 
 def test_mixed_shapes_are_exact_at_every_breakpoint():
-    result = solve("vendor_buyer", demand={"lu_bud": [900, 1000, 1200], "n": 2}, shortage_cost={"pentagonal": [7, 8, 10, 11, 15], "shoulder": 0.75})
+    result = solve(
+        "vendor_buyer",
+        demand={"lu_bud": [900, 1000, 1200], "n": 2},
+        shortage_cost={"pentagonal": [7, 8, 10, 11, 15], "shoulder": 0.75},
+    )
     q, b = result.decisions.values()
     assert result.fuzzy_levels == [0, 0.5, 0.75, 1]
     for k, alpha in enumerate(result.fuzzy_levels):
-        D, Cv, Cp, pi = (getattr(result.problem, key).cut(alpha) for key in ("demand", "production_cost", "purchase_cost", "shortage_cost"))
-        ends = [500 * D[s] / q + q * 0.1 * (D[s] * Cv[s] / 3200 + Cp[s]) + (0.2 * Cp[s] + pi[s]) * b * b / (2 * q) - 0.2 * Cp[1 - s] * b for s in (0, 1)]
+        D, Cv, Cp, pi = (
+            getattr(result.problem, key).cut(alpha)
+            for key in ("demand", "production_cost", "purchase_cost", "shortage_cost")
+        )
+        ends = [
+            500 * D[s] / q
+            + q * 0.1 * (D[s] * Cv[s] / 3200 + Cp[s])
+            + (0.2 * Cp[s] + pi[s]) * b * b / (2 * q)
+            - 0.2 * Cp[1 - s] * b
+            for s in (0, 1)
+        ]
         assert [result.fuzzy_objective[k], result.fuzzy_objective[-1 - k]] == approx(ends)
 
 
 @pytest.mark.parametrize("budget, index", [([9000, 9500], 1), ([100, 200], 0)])
 def test_agreement_ties_go_to_the_least_signed_distance(budget, index):
-    result, plain = solve("vendor_buyer", defuzzify="agreement_index", budget=budget), solve("vendor_buyer", defuzzify="signed_distance")
+    result, plain = (
+        solve("vendor_buyer", defuzzify="agreement_index", budget=budget),
+        solve("vendor_buyer", defuzzify="signed_distance"),
+    )
     assert (result.agreement_index, result.objective) == approx((index, plain.objective))
 
 
@@ -74,13 +90,21 @@ def test_even_demand_with_full_backlogging_has_the_classical_split():
 @pytest.mark.parametrize("pattern", [0.5, 3])
 def test_power_demand_rents_everything_without_a_useful_own_store(changes, pattern):
     result = solve("power_demand_crisp", pattern=pattern, **changes)
-    same_price = solve("power_demand_crisp", pattern=pattern, own_holding_cost=changes.get("rented_holding_cost", 10), rented_holding_cost=99)
+    same_price = solve(
+        "power_demand_crisp",
+        pattern=pattern,
+        own_holding_cost=changes.get("rented_holding_cost", 10),
+        rented_holding_cost=99,
+    )
     assert (result.quantities["own_stock"], result.objective) == (0, approx(same_price.objective))
 
 
 def test_fuzzy_holding_growth_stays_fuzzy():
     result = solve("power_demand_crisp", holding_growth=[0, 0.2, 0.9])
-    ends = [fl.evaluate(fl.load("power_demand_crisp", {"holding_growth": x}), result.decisions).objective for x in (0, 0.2, 0.2, 0.9)]
+    ends = [
+        fl.evaluate(fl.load("power_demand_crisp", {"holding_growth": x}), result.decisions).objective
+        for x in (0, 0.2, 0.2, 0.9)
+    ]
     assert (result.fuzzy_objective, result.defuzzified) == (approx(ends), {})
 
 
@@ -126,8 +150,18 @@ def test_all_sales_lost_still_has_an_optimum_if_they_are_dear():
         ("ramp_demand_1", {"rented_holding_cost": 0, "rented_decay_scale": 0}, "unbounded", "costs nothing to keep"),
         ("vendor_buyer", {"carrying_rate": 0}, "unbounded", "ever larger"),
         ("vendor_buyer_crisp", {"shortage_cost": 0, "production_cost": 0}, "unbounded", "ever larger"),
-        ("vendor_buyer", {"purchase_cost": [1, 25, 400], "defuzzify": "nearest_interval", "pessimism": 0}, "unbounded", "pessimism"),
-        ("harvest", {"sales_target": 9000, "harvest_deadline": 110}, "infeasible", "sales_target is 9000, but at most 3"),
+        (
+            "vendor_buyer",
+            {"purchase_cost": [1, 25, 400], "defuzzify": "nearest_interval", "pessimism": 0},
+            "unbounded",
+            "pessimism",
+        ),
+        (
+            "harvest",
+            {"sales_target": 9000, "harvest_deadline": 110},
+            "infeasible",
+            "sales_target is 9000, but at most 3",
+        ),
         ("harvest", {"sales_target": 1e6}, "infeasible", "at most"),
         ("harvest", {"setup_cost": 0}, "unbounded", "sales_target"),
         ("display", {"shelf_space": 1.5}, "infeasible", "shelf_space is 1.5, but the items need 2"),
@@ -140,9 +174,19 @@ def test_dead_ends_are_explained_and_give_no_numbers(name, changes, status, word
 
 
 def test_harvest_without_decay_is_the_classical_production_lot():
-    result = solve("harvest", harvest_decay_slope=0, harvest_decay_base=0, storage_decay_slope=0, setup_cost=3000, holding_cost=0.02, earliest_sale=0)
+    result = solve(
+        "harvest",
+        harvest_decay_slope=0,
+        harvest_decay_base=0,
+        storage_decay_slope=0,
+        setup_cost=3000,
+        holding_cost=0.02,
+        earliest_sale=0,
+    )
     keeping = 0.02 * (1 / 400 + 1 / 100)
-    assert (result.quantities["sold"], result.objective) == approx((math.sqrt(2 * 3000 / keeping), math.sqrt(2 * 3000 * keeping)))
+    assert (result.quantities["sold"], result.objective) == approx(
+        (math.sqrt(2 * 3000 / keeping), math.sqrt(2 * 3000 * keeping))
+    )
     assert result.decisions["harvest_start"] == 100
 
 
@@ -155,8 +199,13 @@ def test_a_target_of_nothing_grows_nothing():
 def test_random_rates_use_their_means(pair):
     scale, k = pair
     end = math.log1p(k / scale) / k if k else 1 / scale
-    means = {"production_rate": quad(lambda x: x * scale * math.exp(k * x), 0, end)[0], "demand_rate": sum(n * 0.7 * 0.3**n for n in range(99))}
-    assert solve("harvest_crisp", production_rate={"increasing_exponential": pair}).defuzzified == approx(means, rel=1e-10)
+    means = {
+        "production_rate": quad(lambda x: x * scale * math.exp(k * x), 0, end)[0],
+        "demand_rate": sum(n * 0.7 * 0.3**n for n in range(99)),
+    }
+    assert solve("harvest_crisp", production_rate={"increasing_exponential": pair}).defuzzified == approx(
+        means, rel=1e-10
+    )
 
 
 def test_the_peak_can_come_before_the_harvest_ends():
@@ -178,10 +227,18 @@ def goals_of(p, k, S, Q):
 
 
 def test_a_goal_that_is_locally_best_at_both_bounds_gets_the_better():
-    item = {**generators.display(random.Random(1), 1)["items"][0], "demand_scale": 900, "demand_shape": 0.5, "production_rate": 1500}
+    item = {
+        **generators.display(random.Random(1), 1)["items"][0],
+        "demand_scale": 900,
+        "demand_shape": 0.5,
+        "production_rate": 1500,
+    }
     problem = fl.Display(items=[item])
     top = (0.95 * 1500 / 900) ** 2
-    ends = [minimize_scalar(lambda Q, S=S: goals_of(problem.typical, 0, S, Q)[2], bounds=(1, 1e4)).fun for S in (1, 1.01, top)]
+    ends = [
+        minimize_scalar(lambda Q, S=S: goals_of(problem.typical, 0, S, Q)[2], bounds=(1, 1e4)).fun
+        for S in (1, 1.01, top)
+    ]
     assert ends[2] < ends[0] < ends[1] or ends[2] < ends[1] < ends[0]
     assert fl.solve(problem).payoff["warehouse_cost"]["warehouse_cost"] == approx(min(ends), rel=1e-8)
 
@@ -226,7 +283,9 @@ def test_dual_weights_meet_the_papers_conditions():
     a, b, c = (1 / np.ptp([row[goal] for row in result.payoff.values()]) for goal in result.goals)
     k1, k3, k5 = a * 900 * d, (a * 154 + b * 89 + c * 65) / 2, a * 294 + b * 229
     Q = w4 * k1 / (w1 * k3 * d / P)
-    assert (Q, k3 * Q * w5 / (w3 * k5)) == approx((result.decisions["order_quantity"]["item2"], result.decisions["display"]["item2"]))
+    assert (Q, k3 * Q * w5 / (w3 * k5)) == approx(
+        (result.decisions["order_quantity"]["item2"], result.decisions["display"]["item2"])
+    )
 
 
 def test_pessimism_raises_displays_costs_and_lowers_its_price():
@@ -236,7 +295,12 @@ def test_pessimism_raises_displays_costs_and_lowers_its_price():
 
 def test_a_constant_column_has_membership_one():
     """Here all three goals want the same order quantity, and the display is fixed."""
-    item = {**generators.display(random.Random(0), 1)["items"][0], "max_display": 1, "warehouse_holding_cost": 1e-9, "warehouse_power_cost": 0}
+    item = {
+        **generators.display(random.Random(0), 1)["items"][0],
+        "max_display": 1,
+        "warehouse_holding_cost": 1e-9,
+        "warehouse_power_cost": 0,
+    }
     item["transport_cost"] = item["setup_cost"] * 1e-9 / (item["store_holding_cost"] + item["store_power_cost"])
     assert fl.solve(fl.Display(items=[item])).memberships == {"profit": 1, "store_cost": 1, "warehouse_cost": 1}
 
@@ -262,5 +326,8 @@ def test_shadow_prices_match_finite_differences(solver, name, changes, parameter
 
 def test_scips_shadow_price_matches():
     problem = fl.load("power_demand")
-    prices = [fl.solve(problem, **how).constraints["own_store_capacity"]["shadow_price"] for how in ({}, support.solver("scip"))]
+    prices = [
+        fl.solve(problem, **how).constraints["own_store_capacity"]["shadow_price"]
+        for how in ({}, support.solver("scip"))
+    ]
     assert prices[1] == approx(prices[0], rel=1e-6)

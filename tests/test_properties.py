@@ -23,6 +23,8 @@ def solved(instance):
     result = fl.solve(fl.load(instance))
     assume(result.status != "infeasible")
     assert result.status == "optimal", result.message
+    rising = list(flat({name: result.decisions[name] for name in result.problem.rising}).values())
+    assert rising == sorted(rising)
     return result
 
 
@@ -36,7 +38,9 @@ def test_a_change_of_units_changes_nothing(model, seed, money, quantity, time):
     assert new.objective == approx(old.objective * money / per, rel=1e-7)
     unit = quantity if model in ("vendor_buyer", "display") else time
     before = flat(old.decisions)
-    assert {k: v / unit for k, v in flat(new.decisions).items()} == approx(before, rel=1e-5, abs=1e-6 * max(before.values()))
+    assert {k: v / unit for k, v in flat(new.decisions).items()} == approx(
+        before, rel=1e-5, abs=1e-6 * max(before.values())
+    )
 
 
 @every_model

@@ -37,7 +37,9 @@ def test_reference_case(name, solver):
         assert {path: got[path] for path in wanted} == approx(wanted, rel=tolerance, abs=tolerance * floor), field
 
 
-@pytest.mark.parametrize("name", ["vendor_buyer_fuzzy", "power_demand_renting", "ramp_demand_2", "display_crisp", "harvest_farm"])
+@pytest.mark.parametrize(
+    "name", ["vendor_buyer_fuzzy", "power_demand_renting", "ramp_demand_2", "display_crisp", "harvest_farm"]
+)
 def test_scip_says_global_only_with_its_gap_closed(name):
     result = fl.solve(fl.load(CASES[name]["instance"]), **support.solver("scip"))
     best = CASES[name]["expected"]["objective"]
@@ -71,6 +73,12 @@ def test_against_a_scipy_script(model):
 )
 def test_snyder_and_shens_lot_sizes_with_backorders(order, holding, demand, shortage, quantity, cost):
     """Values from the tests of stockpyl, after Fundamentals of Supply Chain Theory."""
-    costs = {"order_cost": order, "purchase_cost": holding, "shortage_cost": shortage, "setup_cost": 0, "production_cost": 0}
+    costs = {
+        "order_cost": order,
+        "purchase_cost": holding,
+        "shortage_cost": shortage,
+        "setup_cost": 0,
+        "production_cost": 0,
+    }
     result = fl.solve(fl.VendorBuyer(demand=demand, production_rate=1e6, carrying_rate=1, **costs))
     assert (result.decisions["order_quantity"], result.objective) == approx((quantity, cost), abs=1e-6)

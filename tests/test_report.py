@@ -38,17 +38,34 @@ def test_the_page_offline_at_desktop_and_phone_width(browser, tmp_path, name):
         page, events = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
         for kind in ("dialog", "pageerror", "console"):
             page.on(kind, lambda event, seen=events: seen.append(event))
-        page.on("request", lambda request, seen=events: request.url.startswith(("file:", "data:")) or seen.append(request))
+        page.on(
+            "request", lambda request, seen=events: request.url.startswith(("file:", "data:")) or seen.append(request)
+        )
         page.goto((tmp_path / "a.html").as_uri())
         assert events == [] and page.locator("b, i, script, a, link").count() == 0
-        assert page.locator("h2").all_inner_texts() == ["Recommendation", "Stock and costs", "What the answer depends on", "Inputs", "Solver and check"]
+        assert page.locator("h2").all_inner_texts() == [
+            "Recommendation",
+            "Stock and costs",
+            "What the answer depends on",
+            "Inputs",
+            "Solver and check",
+        ]
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0 && image.alt).length") == page.locator("img").count() == 5
+        assert (
+            page.evaluate("[...document.images].filter(image => image.naturalWidth > 0 && image.alt).length")
+            == page.locator("img").count()
+            == 5
+        )
         assert page.locator(".lead").bounding_box()["y"] < 400
-        assert (NAME if name == "markup" else f"{next(iter(result.decisions.values())):.3g}") in page.inner_text("main" if name == "markup" else ".lead")
+        assert (NAME if name == "markup" else f"{next(iter(result.decisions.values())):.3g}") in page.inner_text(
+            "main" if name == "markup" else ".lead"
+        )
     page.set_viewport_size({"width": 672, "height": 800})  # A4 less its margins
     page.emulate_media(media="print")
-    assert page.evaluate("Math.max(...[...document.querySelectorAll('table')].map(t => t.getBoundingClientRect().right))") <= 672
+    assert (
+        page.evaluate("Math.max(...[...document.querySelectorAll('table')].map(t => t.getBoundingClientRect().right))")
+        <= 672
+    )
 
 
 def test_no_page_without_a_policy(cli, tmp_path):
@@ -59,7 +76,11 @@ def test_no_page_without_a_policy(cli, tmp_path):
 def test_the_stock_picture_shows_the_results_quantities():
     result = fl.solve(fl.load("ramp_demand"))
     rented, own, backlog = (line.get_xydata() for line in plots.draw(plots.stock, result).axes[0].lines[:3])
-    wanted = [[0, result.quantities["rented_stock"]], [0, result.quantities["own_stock"]], [result.quantities["cycle"], -result.quantities["backlog"]]]
+    wanted = [
+        [0, result.quantities["rented_stock"]],
+        [0, result.quantities["own_stock"]],
+        [result.quantities["cycle"], -result.quantities["backlog"]],
+    ]
     assert np.array([rented[0], own[0], backlog[-1]]) == approx(np.array(wanted))
 
 

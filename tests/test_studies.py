@@ -27,7 +27,11 @@ def test_sensitivity_rows_are_separate_solves(name):
     assert list(study.rows[0])[:5] == ["parameter", "change", "value", "status", "objective"]
     for row in study.rows[::3]:
         keys = [key for key in problem.given() if key.partition(".")[0] == row["parameter"]]
-        alone = fl.solve(fl.load(name, {key: generators.times(problem.given()[key].literal, 1 + row["change"] / 100) for key in keys}))
+        alone = fl.solve(
+            fl.load(
+                name, {key: generators.times(problem.given()[key].literal, 1 + row["change"] / 100) for key in keys}
+            )
+        )
         expected = {"objective": alone.objective, **flat(alone.decisions), **flat(alone.goals)}
         assert {key: row[key] for key in expected} == approx(expected, rel=1e-5, abs=1e-7)
         assert row.get("case") == alone.case
@@ -35,7 +39,10 @@ def test_sensitivity_rows_are_separate_solves(name):
 
 def test_elasticities_of_the_square_root_law():
     study = fl.sensitivity(fl.load("vendor_buyer_crisp"), ["order_cost", "setup_cost"], [50])
-    assert [(e["parameter"], e["elasticity"]) for e in study.ranking] == [("setup_cost", approx(0.4, rel=1e-4)), ("order_cost", approx(0.1, rel=1e-4))]
+    assert [(e["parameter"], e["elasticity"]) for e in study.ranking] == [
+        ("setup_cost", approx(0.4, rel=1e-4)),
+        ("order_cost", approx(0.1, rel=1e-4)),
+    ]
     assert study.rows[0]["value"] == 600
 
 
@@ -50,10 +57,22 @@ def test_invalid_and_infeasible_changes_are_marked_rows():
 @pytest.mark.parametrize(
     "name, fuzzy",
     [
-        ("vendor_buyer_crisp", {"demand": [700, 1000, 1500], "purchase_cost": [5, 25, 200], "shortage_cost": [2, 8, 12, 30]}),
+        (
+            "vendor_buyer_crisp",
+            {"demand": [700, 1000, 1500], "purchase_cost": [5, 25, 200], "shortage_cost": [2, 8, 12, 30]},
+        ),
         ("power_demand_crisp", {"pattern": [0.4, 1, 4], "own_capacity": [10, 20, 45], "impatience": [0, 0.5, 3]}),
         ("ramp_demand_2", {"ramp_end": [0.2, 1, 3], "own_capacity": [40, 100, 300], "backlog_fraction": [0.2, 0.4, 1]}),
-        ("harvest", {"setup_cost": 3000, "holding_cost": 0.015, "deterioration_cost": 0.4, "demand_rate": [40, 100, 900], "earliest_sale": [90, 130, 150]}),
+        (
+            "harvest",
+            {
+                "setup_cost": 3000,
+                "holding_cost": 0.015,
+                "deterioration_cost": 0.4,
+                "demand_rate": [40, 100, 900],
+                "earliest_sale": [90, 130, 150],
+            },
+        ),
         ("display", {"price.item1": [600, 700, 1900], "demand_shape.item2": [0.05, 0.1, 0.15]}),
     ],
 )
@@ -63,7 +82,9 @@ def test_spread_against_dense_sampling(name, fuzzy):
     assert [level["alpha"] for level in study.levels] == [0, 0.5, 1]
     for level in study.levels[:2]:
         axes = [np.linspace(*number.cut(level["alpha"]), 7 if len(given) == 3 else 25) for number in given.values()]
-        results = fl.solve_many([problem.replace({**dict(zip(given, point)), "baseline": None}) for point in itertools.product(*axes)])
+        results = fl.solve_many(
+            [problem.replace({**dict(zip(given, point)), "baseline": None}) for point in itertools.product(*axes)]
+        )
         for key, (low, high) in study.ranges(level).items():
             sampled = [{"objective": r.objective, **flat(r.goals), **flat(r.decisions)}[key] for r in results]
             width = np.ptp(sampled) + 1e-6 * max(sampled)
@@ -75,10 +96,15 @@ def test_spread_against_dense_sampling(name, fuzzy):
 
 def test_a_range_with_a_narrow_spike_is_only_called_an_estimate():
     """The compromise jumps between basins here, and the search can miss the tip of a spike. The manual says so."""
-    problem = fl.load("display", {"price.item1": [600, 700, 1900], "demand_shape.item2": [0.05, 0.1, 0.2], "baseline": None})
+    problem = fl.load(
+        "display", {"price.item1": [600, 700, 1900], "demand_shape.item2": [0.05, 0.1, 0.2], "baseline": None}
+    )
     level = fl.spread(problem, 2).levels[0]
     grid = itertools.product(np.linspace(600, 1900, 15), np.linspace(0.05, 0.2, 15))
-    sampled = [r.goals["store_cost"] for r in fl.solve_many(problem.replace({"price.item1": a, "demand_shape.item2": b}) for a, b in grid)]
+    sampled = [
+        r.goals["store_cost"]
+        for r in fl.solve_many(problem.replace({"price.item1": a, "demand_shape.item2": b}) for a, b in grid)
+    ]
     assert level["goals"]["store_cost"][1] >= max(sampled) and set(level["bounds"].values()) == {"estimate"}
 
 
@@ -99,7 +125,9 @@ def test_a_wrong_claim_of_direction_is_not_called_exact():
     class Overconfident(ProductionLot):  # the cost peaks at demand = production_rate / 2
         demand: Annotated[fl.fuzzy.FuzzyNumber, Parameter("D", "", "", effect=1)]
 
-    problem = Overconfident(demand=[1000, 2000, 3500], production_rate=4000, max_stock=1e4, setup_cost=300, holding_cost=2)
+    problem = Overconfident(
+        demand=[1000, 2000, 3500], production_rate=4000, max_stock=1e4, setup_cost=300, holding_cost=2
+    )
     assert fl.spread(problem, 2).levels[0]["bounds"]["objective"] == "estimate"
 
 
@@ -107,11 +135,16 @@ def test_regret_and_where_the_policy_becomes_infeasible():
     study = fl.spread(fl.load("vendor_buyer_crisp", {"demand": [500, 1000, 2000]}), 2)
     for end, demand in (("low", 500), ("high", 2000)):
         there = fl.load("vendor_buyer_crisp", {"demand": demand})
-        assert study.levels[0]["regret"][end] == approx(fl.evaluate(there, study.base.decisions).objective - fl.solve(there).objective)
+        assert study.levels[0]["regret"][end] == approx(
+            fl.evaluate(there, study.base.decisions).objective - fl.solve(there).objective
+        )
     assert study.feasible_from == 0
     # The policy stocks 38.35, and at α the capacity can be as low as 20 + 40α.
     study = fl.spread(fl.load("power_demand_crisp", {"own_capacity": [20, 60, 100]}))
-    assert (study.feasible_from, study.levels[1]["infeasible"]) == (0.5, {"constraints": ["own_store_capacity"], "parameters": {"own_capacity": 30}})
+    assert (study.feasible_from, study.levels[1]["infeasible"]) == (
+        0.5,
+        {"constraints": ["own_store_capacity"], "parameters": {"own_capacity": 30}},
+    )
 
 
 def test_spread_says_which_scenarios_have_no_policy():
@@ -135,7 +168,9 @@ def test_compare_rows_are_separate_solves():
 def test_pareto_plans_are_efficient_and_match_slsqp():
     study = fl.pareto(fl.load("display"), 4)
     goals, p = np.array([[row[goal] for goal in study.base.goals] for row in study.rows]), study.problem.typical
-    assert len(goals) >= 12 and [row["profit"] for row in study.rows if row["compromise"]] == [study.base.goals["profit"]]
+    assert len(goals) >= 12 and [row["profit"] for row in study.rows if row["compromise"]] == [
+        study.base.goals["profit"]
+    ]
     scores = goals * [1, -1, -1]
     assert not any(((scores >= score).all(axis=1) & (scores > score).any(axis=1)).any() for score in scores)
 
@@ -144,11 +179,26 @@ def test_pareto_plans_are_efficient_and_match_slsqp():
 
     for plan in goals[2::2]:
         ceilings = {"type": "ineq", "fun": lambda x, plan=plan: 1 - total(x)[1:] / plan[1:]}
-        found = minimize(lambda x, plan=plan: -total(x)[0] / plan[0], [0.1, 2.3, 3, 4], method="SLSQP", bounds=[(0, 8)] * 4, constraints=ceilings, options={"ftol": 1e-12})
+        found = minimize(
+            lambda x, plan=plan: -total(x)[0] / plan[0],
+            [0.1, 2.3, 3, 4],
+            method="SLSQP",
+            bounds=[(0, 8)] * 4,
+            constraints=ceilings,
+            options={"ftol": 1e-12},
+        )
         assert -found.fun == approx(1, abs=1e-5)
 
 
-@pytest.mark.parametrize("command, name", [("sensitivity", "display"), ("spread", "vendor_buyer_fuzzy_shortage"), ("compare", "ramp_demand"), ("pareto", "display")])
+@pytest.mark.parametrize(
+    "command, name",
+    [
+        ("sensitivity", "display"),
+        ("spread", "vendor_buyer_fuzzy_shortage"),
+        ("compare", "ramp_demand"),
+        ("pareto", "display"),
+    ],
+)
 def test_every_form_of_output(cli, tmp_path, command, name):
     status, out, _ = cli(command, name, "--json", "-o", "a.csv", "--plot", "a.png")
     assert (status, json.loads(out)["status"], (tmp_path / "a.png").read_bytes()[1:4]) == (0, "optimal", b"PNG")

@@ -20,16 +20,32 @@ FORMS = {
     "code page": CLEAN.encode("cp1252"),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
     "cr": CLEAN.replace("\n", "\r").encode(),
-    "german": CLEAN.replace(",", ";").replace(".", ",").replace("32000", "32.000").replace("1400", "1.400,00 €").encode(),
-    "french": CLEAN.replace(",", ";").replace(".", ",").replace("12000", "12\u202f000").replace("0,15", "15 %").encode(),
+    "german": CLEAN.replace(",", ";")
+    .replace(".", ",")
+    .replace("32000", "32.000")
+    .replace("1400", "1.400,00 €")
+    .encode(),
+    "french": CLEAN.replace(",", ";")
+    .replace(".", ",")
+    .replace("12000", "12\u202f000")
+    .replace("0,15", "15 %")
+    .encode(),
     "american": CLEAN.replace("32000", '"32,000"').replace("1400", '"$1,400.00"').replace("0.2", "20%").encode(),
     "sep line": ("sep=;\n" + CLEAN.replace(",", ";")).encode(),
-    "headers": CLEAN.replace(HEADER, HEADER.replace("_", " ").title().replace("Order Cost", " Order cost ($) ")).encode(),
+    "headers": CLEAN.replace(
+        HEADER, HEADER.replace("_", " ").title().replace("Order Cost", " Order cost ($) ")
+    ).encode(),
     "title and gaps": ("Demand, by item\n\n" + "".join(f",{line},,\n,,,\n" for line in CLEAN.splitlines())).encode(),
     "list": CLEAN.replace("900|1000|1100", '"[900, 1000, 1100]"').encode(),
     "unquoted list": CLEAN.replace("900|1000|1100", "[900, 1000, 1100]").encode(),
-    "low mode high": CLEAN.replace("demand", "demand_low,Demand Mode,demand_high").replace("|", ",").replace("12000", ",12000,").encode(),
-    "numbered": CLEAN.replace("demand", "demand_1,demand_2,demand_3,demand_4").replace("900|1000|1100", "900,1000,1100,").replace("12000", "12000,,,").encode(),
+    "low mode high": CLEAN.replace("demand", "demand_low,Demand Mode,demand_high")
+    .replace("|", ",")
+    .replace("12000", ",12000,")
+    .encode(),
+    "numbered": CLEAN.replace("demand", "demand_1,demand_2,demand_3,demand_4")
+    .replace("900|1000|1100", "900,1000,1100,")
+    .replace("12000", "12000,,,")
+    .encode(),
 }
 
 
@@ -60,7 +76,13 @@ def test_the_same_result_as_a_clean_file(tmp_path, form):
 
 
 def test_a_workbook(tmp_path):
-    rows = [["Catalogue"], [], HEADER.split(","), ["Café", "900|1000|1100", 3200, 20.5, 25, 100, 1400, 0.2, 10], [123, 12000, "32,000", 2.125, "3.5", 45, 250, "15%", 1.5]]
+    rows = [
+        ["Catalogue"],
+        [],
+        HEADER.split(","),
+        ["Café", "900|1000|1100", 3200, 20.5, 25, 100, 1400, 0.2, 10],
+        [123, 12000, "32,000", 2.125, "3.5", 45, 250, "15%", 1.5],
+    ]
     book = workbook(tmp_path / "t.xlsx", [["notes"]], rows)
     book["s1"]["A5"].number_format = "00000"
     book.save(tmp_path / "t.xlsx")
@@ -80,16 +102,30 @@ def test_a_workbooks_traps(tmp_path):
 @pytest.mark.parametrize(
     "text, decimal, value",
     [
-        ("1.234", ".", 1.234), ("1.234", ",", 1234), ("1,234", ".", 1234), ("1,234", ",", 1.234), ("0,125", None, 0.125),
-        ("1,234.5", None, 1234.5), ("1.234,5", None, 1234.5), ("1'234.5", None, 1234.5), ("₹ 12,34,567", None, 1234567),
-        ("EUR 5", None, 5), ("(5)", None, -5), ("−2,5e3", None, -2500), ("12.5 %", None, 0.125), ("１２", None, 12),
+        ("1.234", ".", 1.234),
+        ("1.234", ",", 1234),
+        ("1,234", ".", 1234),
+        ("1,234", ",", 1.234),
+        ("0,125", None, 0.125),
+        ("1,234.5", None, 1234.5),
+        ("1.234,5", None, 1234.5),
+        ("1'234.5", None, 1234.5),
+        ("₹ 12,34,567", None, 1234567),
+        ("EUR 5", None, 5),
+        ("(5)", None, -5),
+        ("−2,5e3", None, -2500),
+        ("12.5 %", None, 0.125),
+        ("１２", None, 12),
     ],
-)  # fmt: skip
+)
 def test_numbers(text, decimal, value):
     assert cells.literal(text, decimal) == value
 
 
-@pytest.mark.parametrize("text", ["1.234", "1,234", "1,23,4", "12 34", "1.2.2024", "5 kg", "10²", "[1,000,2,000]", "1|2%", "1||2", "$", "-", "nan"])
+@pytest.mark.parametrize(
+    "text",
+    ["1.234", "1,234", "1,23,4", "12 34", "1.2.2024", "5 kg", "10²", "[1,000,2,000]", "1|2%", "1||2", "$", "-", "nan"],
+)
 def test_what_is_ambiguous_or_no_number_is_not_guessed(text):
     with pytest.raises(ValueError, match=r"could|not a number|percent"):
         cells.literal(text, None)
@@ -97,7 +133,10 @@ def test_what_is_ambiguous_or_no_number_is_not_guessed(text):
 
 def test_an_ambiguous_number_names_its_cell_and_the_fix_works(tmp_path):
     text = f"{HEADER}\na,1000,3.200,20,25,100,400,20%,10\n".replace(",", ";")
-    assert read(tmp_path, text)[0].message == "cell C2: production_rate: '3.200' could be 3200 or 3.200; give --decimal point or --decimal comma"
+    assert (
+        read(tmp_path, text)[0].message
+        == "cell C2: production_rate: '3.200' could be 3200 or 3.200; give --decimal point or --decimal comma"
+    )
     assert read(tmp_path, text, decimal="comma")[0].objective == approx(2140.8721)
 
 
@@ -107,7 +146,10 @@ def test_an_ambiguous_number_names_its_cell_and_the_fix_works(tmp_path):
         (CLEAN.replace("order_cost", "order_cots"), "column F: order_cots: unknown column; did you mean 'order_cost'"),
         (CLEAN.replace("demand", "demand (000s)"), "did you mean 'demand'"),
         (CLEAN.replace("order_cost", "setup cost"), "two columns"),
-        (CLEAN.replace("order_cost", "supplier"), "order_cost: no such column; add it, or give all rows one value with --set"),
+        (
+            CLEAN.replace("order_cost", "supplier"),
+            "order_cost: no such column; add it, or give all rows one value with --set",
+        ),
         (CLEAN.replace("Café", '"Café'), "row 2: a quotation mark opens here"),
         (HEADER, "no rows"),
         ("a,b\n1,2", "no header row"),
@@ -140,7 +182,10 @@ def test_a_row_that_is_shifted_or_a_total_is_not_solved(tmp_path):
 def test_displays_item_table(tmp_path):
     problem = fl.load(SHIPPED / "display.toml")
     names = [name for name in problem.item_parameters() if name in problem.items[0].model_fields_set]
-    rows = [["Name", *names], *([item.name, *(str(getattr(item, n).literal).replace(".", ",") for n in names)] for item in problem.items)]
+    rows = [
+        ["Name", *names],
+        *([item.name, *(str(getattr(item, n).literal).replace(".", ",") for n in names)] for item in problem.items),
+    ]
     (tmp_path / "shop.toml").write_text('model = "display"\nitems = "items.csv"')
 
     def load():

@@ -41,7 +41,9 @@ def open_journal(path: Path) -> Iterator[Journal]:
     try:
         database = sqlite3.connect(path, timeout=0)
         if database.execute("PRAGMA user_version").fetchone()[0] > _VERSION:
-            raise InstanceError("a later release wrote it; upgrade fuzzylot, or delete it to start again", source=str(path))
+            raise InstanceError(
+                "a later release wrote it; upgrade fuzzylot, or delete it to start again", source=str(path)
+            )
         database.executescript(
             f"PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = NORMAL; PRAGMA user_version = {_VERSION};"
             "CREATE TABLE IF NOT EXISTS finished (position INTEGER PRIMARY KEY, fingerprint, status, line);"
@@ -49,7 +51,11 @@ def open_journal(path: Path) -> Iterator[Journal]:
         yield Journal(database)
     except sqlite3.Error as error:
         busy = "locked" in str(error)
-        fix = "another run is writing this output; wait for it" if busy else f"{error}; free some space, or delete this file"
+        fix = (
+            "another run is writing this output; wait for it"
+            if busy
+            else f"{error}; free some space, or delete this file"
+        )
         raise InstanceError(f"cannot keep finished rows here: {fix}", source=str(path)) from None
     finally:
         if database is not None:

@@ -68,7 +68,9 @@ def open_rows(job: Job, rows: Any) -> tuple[Iterable[Row], int | None]:
         job.decimal = table.decimal
         table.mention_extras("carried through")
         if both := [key for key in job.changes if key.rpartition(".")[2] in table.columns.keys]:
-            notices.warning(f"{rows}: {', '.join(both)} is also a column, so the shared value fills only its empty cells")
+            notices.warning(
+                f"{rows}: {', '.join(both)} is also a column, so the shared value fills only its empty cells"
+            )
         return table.rows(), table.count
     if hasattr(rows, "itertuples"):
         frame = rows.reset_index() if rows.index.name is not None else rows

@@ -12,7 +12,12 @@ def as_line(result: Result) -> dict[str, Any]:
 
 
 def as_record(result: Result) -> dict[str, Any]:
-    record = {"row": result.row, "name": result.name, "status": result.status, "objective": result.objective}
+    record: dict[str, Any] = {
+        "row": result.row,
+        "name": result.name,
+        "status": result.status,
+        "objective": result.objective,
+    }
     record |= flat(result.decisions) | flat(result.goals) | flat(result.quantities) | flat({"cost": result.costs or {}})
     if result.fuzzy_objective:
         record |= {"objective_low": min(result.fuzzy_objective), "objective_high": max(result.fuzzy_objective)}
@@ -22,10 +27,22 @@ def as_record(result: Result) -> dict[str, Any]:
     record |= {key: value for key, value in optional.items() if value is not None}
     record |= {"check_gap": result.check and result.check["gap"], "message": result.message}
     # An input's column keeps clear of the result's own, even in a row that has no result.
-    return record | {f"input.{key}" if _is_taken(result, key) else key: cell for key, cell in (result.extra or {}).items()}
+    return record | {
+        f"input.{key}" if _is_taken(result, key) else key: cell for key, cell in (result.extra or {}).items()
+    }
 
 
 def _is_taken(result: Result, key: str) -> bool:
     model = find_model(result.model)
-    own = ("row", "status", "objective", "objective_low", "objective_high", "case", "agreement_index", "check_gap", "message")
+    own = (
+        "row",
+        "status",
+        "objective",
+        "objective_low",
+        "objective_high",
+        "case",
+        "agreement_index",
+        "check_gap",
+        "message",
+    )
     return key in own or key.startswith("cost.") or key.partition(".")[0] in (*model.decisions, *model.quantities)

@@ -34,7 +34,9 @@ class Job:
     decimal: str | None = "~"
 
     @classmethod
-    def prepare(cls, settings: Settings, model: Any, template: Any, changes: Mapping[str, Any], reading: Reading) -> "Job":
+    def prepare(
+        cls, settings: Settings, model: Any, template: Any, changes: Mapping[str, Any], reading: Reading
+    ) -> "Job":
         model = model if model is None or isinstance(model, type) else find_model(model)
         shared: dict[str, Any] = {}
         if template is not None:
@@ -51,6 +53,10 @@ class Job:
             except InstanceError as error:
                 raise error.within("--set") from None
         return cls(settings, model, shared, dict(changes), reading, decimal=reading.mark or "~")
+
+    @property
+    def model_name(self) -> str | None:
+        return self.model.model if self.model else None
 
     def table_model(self) -> type[Problem]:
         if self.model is None:
@@ -79,7 +85,7 @@ class Job:
     def lost(self, row: Row, reason: str) -> Result:
         """The result for a row that could not be worked on at all."""
         _, (name, extra) = self._read(*row)
-        return Result(self.model and self.model.model, "failed", message=reason, name=name, row=row[0], extra=extra)
+        return Result(self.model_name, "failed", message=reason, name=name, row=row[0], extra=extra)
 
     def _solve(self, problems: list[Problem]) -> list[Result]:
         try:
@@ -99,7 +105,9 @@ class Job:
                 return row.replace(self.changes) if self.changes else row, (row.title or None, None)
             if isinstance(row, str | os.PathLike):
                 name = Path(row).stem
-                return instances.load(row, self.changes, encoding=self.reading.encoding, decimal=self.reading.decimal), (name, None)
+                return instances.load(
+                    row, self.changes, encoding=self.reading.encoding, decimal=self.reading.decimal
+                ), (name, None)
             if isinstance(row, Mapping) and "model" in row and row.keys() & {"parameters", "items"}:
                 name = row.get("name")
                 return instances.load({k: v for k, v in row.items() if k != "name"}, self.changes), (name, None)
@@ -114,7 +122,7 @@ class Job:
             located = columns.locate(error, number) if columns else error
             if self.columns is None and columns:  # a mapping has no cells to point at
                 located = InstanceError(located.problem, located.key, place=f"row {number}")
-            return Result(self.model and self.model.model, "invalid", message=str(located)), (name, extra)
+            return Result(self.model_name, "invalid", message=str(located)), (name, extra)
 
 
 @lru_cache(64)
@@ -129,12 +137,20 @@ def _portable(cell: Any) -> Any:
     return _portable(cell.item()) if hasattr(cell, "dtype") and not cell.shape else str(cell)
 
 
-def _read_template(template: Any, model: type[Problem] | None, reading: Reading) -> tuple[type[Problem], dict[str, Any]]:
+def _read_template(
+    template: Any, model: type[Problem] | None, reading: Reading
+) -> tuple[type[Problem], dict[str, Any]]:
     if isinstance(template, Problem):
         own, shared = type(template), {name: getattr(template, name) for name in template.model_fields_set}
     else:
-        data = template if isinstance(template, Mapping) else instances.read(instances.locate(template), reading.encoding)[0]
-        own, shared = instances.interpret({"model": model.model, **data} if model and isinstance(data, Mapping) else data)
+        data = (
+            template
+            if isinstance(template, Mapping)
+            else instances.read(instances.locate(template), reading.encoding)[0]
+        )
+        own, shared = instances.interpret(
+            {"model": model.model, **data} if model and isinstance(data, Mapping) else data
+        )
     if model not in (None, own):
         raise InstanceError(f"the template is for {own.model}, not {model and model.model}; make them agree", ["model"])
     return own, {name: value for name, value in shared.items() if name != "baseline"}  # one item's, not every item's

@@ -78,7 +78,7 @@ def tabulate(
 def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal | None, skipped: Any) -> Iterator[Entry]:
     """A row counts as finished only if it, the shared values and the solver are all as they were."""
     headers = job.columns and job.columns.headers
-    common = repr((job.model and job.model.model, job.shared, job.changes, job.settings, job.decimal, headers, as_json))
+    common = repr((job.model_name, job.shared, job.changes, job.settings, job.decimal, headers, as_json))
     for position, row in enumerate(rows):
         content = row if job.columns else (row, [path.read_bytes() for path in instances.files_of(row[1])])
         mark = hashlib.blake2b(f"{common}{content!r}".encode(errors="backslashreplace"), digest_size=12).digest()

@@ -98,7 +98,9 @@ def _start(workers: int) -> ProcessPoolExecutor:
     try:
         pool.submit(int).result()
     except BrokenExecutor:
-        raise SolverError('worker processes cannot start; in a script, call this under `if __name__ == "__main__":`') from None
+        raise SolverError(
+            'worker processes cannot start; in a script, call this under `if __name__ == "__main__":`'
+        ) from None
     return pool
 
 
@@ -137,7 +139,9 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
         try:
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
-            raise SolverError(f"the scheduler at {address} has no workers; start some with `dask worker {address}`") from None
+            raise SolverError(
+                f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
+            ) from None
         try:
             client.run(exec, "import fuzzylot")
         except ImportError:

@@ -9,15 +9,21 @@ from fuzzylot.cli import common as c
 
 
 def batch(
-    inputs: Annotated[list[str], typer.Argument(metavar="TABLE | FILE...", help="A CSV, TSV or xlsx table, or instance files.")],
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="TABLE | FILE...", help="A CSV, TSV or xlsx table, or instance files.")
+    ],
     model: Annotated[str | None, typer.Option(metavar="NAME", help="The model that the table's rows are for.")] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a .csv, .tsv, .xlsx or .jsonl file.")
     ] = None,
-    template: Annotated[str | None, typer.Option(metavar="FILE", help="An instance with the values that rows share.")] = None,
+    template: Annotated[
+        str | None, typer.Option(metavar="FILE", help="An instance with the values that rows share.")
+    ] = None,
     assignments: c.Set = None,
     defuzzify: c.Defuzzify = None,
-    jobs: Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; by default, up to one a core.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; by default, up to one a core.")
+    ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Keep the rows that an interrupted run finished.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines rather than CSV.")] = False,
@@ -64,7 +70,8 @@ def batch(
             c.say(f"Interrupted. The finished rows are kept in {journal_path(output)}; add --resume to carry on.")
         raise
     for record in summary.examples:
-        c.say(f"Row {record['row']}{' (' + record['name'] + ')' if record['name'] else ''}: {record['status']}: {record['message']}")
+        name = f" ({record['name']})" if record["name"] else ""
+        c.say(f"Row {record['row']}{name}: {record['status']}: {record['message']}")
     counts = ", ".join(f"{number:,} {status}" for status, number in summary.statuses.most_common())
     c.say(f"{count:,} row{'s' * (count != 1)}: {counts}." + (f" Wrote {output}" if output else ""))
     if summary.examples:

@@ -15,9 +15,13 @@ import typer
 if TYPE_CHECKING:
     from fuzzylot.models import Problem
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="A TOML, JSON or YAML instance, or a shipped instance's name.")]
+File = Annotated[
+    str, typer.Argument(metavar="FILE", help="A TOML, JSON or YAML instance, or a shipped instance's name.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file, by its extension.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file, by its extension.")
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter or an option, as demand=[900,1000,1100]."),
@@ -29,7 +33,9 @@ Defuzzify = Annotated[
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The input's encoding, if it is not Unicode.")]
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="point or comma: a table's decimal mark.")]
 Solver = Annotated[str, typer.Option(metavar="NAME", help="The solver; `fuzzylot solvers` lists them.")]
-SolverOption = Annotated[list[str] | None, typer.Option("--solver-option", metavar="KEY=VALUE", help="An option for the solver.")]
+SolverOption = Annotated[
+    list[str] | None, typer.Option("--solver-option", metavar="KEY=VALUE", help="An option for the solver.")
+]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="The most time to spend on one problem.")]
 Executable = Annotated[str | None, typer.Option(metavar="PATH", help="The program that ipopt-exe runs.")]
 
@@ -77,20 +83,26 @@ def changes(assignments: list[str] | None, defuzzify: str | None) -> dict[str, A
     return pairs(assignments, "--set") | ({"defuzzify": defuzzify} if defuzzify else {})
 
 
-def read(file: str, assignments: list[str] | None, defuzzify: str | None, encoding: str | None, decimal: str | None) -> Problem:
+def read(
+    file: str, assignments: list[str] | None, defuzzify: str | None, encoding: str | None, decimal: str | None
+) -> Problem:
     from fuzzylot.files.instances import load
 
     return load(file, changes(assignments, defuzzify), encoding=encoding, decimal=decimal)
 
 
-def check_output(output: Path | None, file: str, suffixes: tuple[str, ...] = (".json", ".csv", ".tsv", ".xlsx", ".txt")) -> None:
+def check_output(
+    output: Path | None, file: str, suffixes: tuple[str, ...] = (".json", ".csv", ".tsv", ".xlsx", ".txt")
+) -> None:
     from fuzzylot.files import instances, writing
 
     if output is not None:
         writing.check_output(output, suffixes, instances.files_of(file))
 
 
-def deliver(data: dict[str, Any], records: list[dict[str, Any]], sections: Any, as_json: bool, output: Path | None) -> None:
+def deliver(
+    data: dict[str, Any], records: list[dict[str, Any]], sections: Any, as_json: bool, output: Path | None
+) -> None:
     """Print or write an answer, in the form asked for."""
     from fuzzylot.files import writing
     from fuzzylot.reports import terminal

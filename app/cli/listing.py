@@ -36,7 +36,10 @@ def solvers(as_json: c.Json = False) -> None:
     from fuzzylot.solvers.catalogue import survey
 
     found = survey()
-    rows = [[s["name"], "yes" if s["available"] else "no", s.get("version") or s["how_to_get"], s["description"]] for s in found]
+    rows = [
+        [s["name"], "yes" if s["available"] else "no", s.get("version") or s["how_to_get"], s["description"]]
+        for s in found
+    ]
     header = ["Solver", "Available", "Version, or how to get it", "What it is"]
     section = Section(header=header, rows=rows, after=["", "Any other name goes to Pyomo's SolverFactory."])
     c.deliver({"solvers": found}, [], [section], as_json, None)
@@ -69,5 +72,9 @@ def new(
     else:
         records = starter_table(found)
         writing.write_table(path, lambda: records)
-        then = f'put items = "{path}" in an instance' if found.item_parameters() else f"run: fuzzylot batch {path} --model {model}"
+        then = (
+            f'put items = "{path}" in an instance'
+            if found.item_parameters()
+            else f"run: fuzzylot batch {path} --model {model}"
+        )
     c.say(f"Wrote {path}. Edit it, then {then}")

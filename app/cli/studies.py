@@ -56,14 +56,23 @@ def _require_policy(result: Result, file: str) -> None:
 
 def _with_shared_options(*, tabular: bool) -> Any:
     """Give a command the options that the studies share. It finds them in its context."""
-    shared: dict[str, tuple[Any, Any]] = {"as_json": (c.Json, False), "output": (c.Output, None), "plot": (Plot, None)} if tabular else {}
+    shared: dict[str, tuple[Any, Any]] = (
+        {"as_json": (c.Json, False), "output": (c.Output, None), "plot": (Plot, None)} if tabular else {}
+    )
     shared |= {"assignments": (c.Set, None), "defuzzify": (c.Defuzzify, None), "solver": (c.Solver, "ipopt")}
-    shared |= {"solver_option": (c.SolverOption, None), "time_limit": (c.TimeLimit, None), "executable": (c.Executable, None)}
+    shared |= {
+        "solver_option": (c.SolverOption, None),
+        "time_limit": (c.TimeLimit, None),
+        "executable": (c.Executable, None),
+    }
     shared |= {"encoding": (c.Encoding, None), "decimal": (c.Decimal, None)}
 
     def extend(command: Any) -> Any:
         own = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.kind is not p.VAR_KEYWORD]
-        more = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=d, annotation=kind) for name, (kind, d) in shared.items()]
+        more = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=d, annotation=kind)
+            for name, (kind, d) in shared.items()
+        ]
         command.__signature__ = inspect.Signature([*own, *more])
         command.__annotations__ = {p.name: p.annotation for p in (*own, *more)}
         return command
@@ -75,7 +84,9 @@ def _with_shared_options(*, tabular: bool) -> Any:
 def sensitivity(
     context: typer.Context,
     file: c.File,
-    parameters: Annotated[str | None, typer.Option(metavar="A,B", help="The parameters to vary; by default, all.")] = None,
+    parameters: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The parameters to vary; by default, all.")
+    ] = None,
     changes: Annotated[str, typer.Option(metavar="PERCENTS", help="The changes to try.")] = "-50,-25,25,50",
     **_: Any,
 ) -> None:
@@ -85,7 +96,9 @@ def sensitivity(
     try:
         percents = [float(change.strip().removesuffix("%")) for change in changes.split(",")]
     except ValueError:
-        raise InstanceError(f"cannot read {changes!r}; write percentages, as --changes=-50,-25,25,50", source="--changes") from None
+        raise InstanceError(
+            f"cannot read {changes!r}; write percentages, as --changes=-50,-25,25,50", source="--changes"
+        ) from None
     names = [name.strip() for name in parameters.split(",")] if parameters else None
     _run("sensitivity", context, parameters=names, changes=percents)
 
@@ -122,7 +135,9 @@ def pareto(
 def report(
     context: typer.Context,
     file: c.File,
-    page: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, the instance's name with .html.")] = None,
+    page: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, the instance's name with .html.")
+    ] = None,
     **_: Any,
 ) -> None:
     """Write the answer and all its studies as one HTML page."""

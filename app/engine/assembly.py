@@ -40,6 +40,17 @@ def fill(result: Result, problem: Problem, point: Point, check: Check) -> Result
     return result
 
 
+def in_order(problem: Problem, decisions: dict[str, Any]) -> dict[str, Any]:
+    """Make rising decisions that differ only by the solver's rounding equal, so that their order holds exactly."""
+    tidy, later = dict(decisions), math.inf
+    for name in reversed(problem.rising):
+        values = list(decisions[name]) if isinstance(decisions[name], list) else [decisions[name]]
+        for k in reversed(range(len(values))):
+            values[k] = later = later if values[k] >= later * (1 - 1e-9) else values[k]
+        tidy[name] = values if isinstance(decisions[name], list) else values[0]
+    return tidy
+
+
 def summary(check: Check, point: Point) -> dict[str, Any]:
     found = {"passed": check.passed, "gap": check.gap, "violation": check.violation}
     return {**found, "objective": check.objective, "panels": point.form.panels}
@@ -59,7 +70,9 @@ def _constraints(problem: Problem, point: Point) -> dict[str, dict[str, Any]]:
         if type(place) is int:
             rows = {name: place}
         else:
-            rows = {f"{name}.{label}": k for k, label in enumerate(point.model.labels(problem, name) or (), place.start)}
+            rows = {
+                f"{name}.{label}": k for k, label in enumerate(point.model.labels(problem, name) or (), place.start)
+            }
         for key, row in rows.items():
             hidden = math.isnan(point.duals[row]) or (name in point.trial.unpriced and point.binding[row])
             price = None if hidden else point.duals[row]

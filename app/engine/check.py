@@ -47,7 +47,7 @@ def check_all(answers: Sequence[tuple[Problem, Point]]) -> list[Check]:
     groups = defaultdict(list)
     for k, (problem, _) in enumerate(answers):
         groups[problem.structure].append(k)
-    checks = {}
+    checks: dict[int, Check] = {}
     waiting = list(groups.values())
     while waiting:
         members = waiting.pop()
@@ -64,7 +64,7 @@ def check_all(answers: Sequence[tuple[Problem, Point]]) -> list[Check]:
 def simulate(answers: Sequence[tuple[Problem, Point]], samples: int = 0) -> Simulation:
     """Run the stock equations for policies of one structure."""
     problems, points = zip(*answers)
-    first, p = problems[0], {}
+    first, p = problems[0], dict[str, Any]()
     for name, value in first.values.items():
         column = None if value is None else np.array([problem.param_values[name] for problem in problems])
         if not isinstance(value, FuzzyNumber) or column is None:
@@ -72,7 +72,9 @@ def simulate(answers: Sequence[tuple[Problem, Point]], samples: int = 0) -> Simu
         elif column.ndim == 1:
             p[name] = FuzzyNumber.point(column)
         else:
-            p[name] = FuzzyNumber.from_corners(list(column.T), value.levels, value.bulges[0][0] if value.bulges else None)
+            p[name] = FuzzyNumber.from_corners(
+                list(column.T), value.levels, value.bulges[0][0] if value.bulges else None
+            )
     costs = {name: value for name, value in p.items() if isinstance(value, FuzzyNumber)}
     p |= zip(costs, align(*costs.values()))
     for name in set.intersection(*(set(point.model.defaults) for point in points)):

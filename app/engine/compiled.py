@@ -55,7 +55,7 @@ class Compiled:
 
 def compiled(problem: Problem, form: Form) -> Compiled:
     key = (problem.structure, form)
-    _CACHE[key] = _CACHE.pop(key, None) or Compiled(problem, form)
+    _CACHE[key] = _CACHE.pop(key) if key in _CACHE else Compiled(problem, form)  # the latest used goes last
     if len(_CACHE) > _KEPT:
         del _CACHE[next(iter(_CACHE))]
     return _CACHE[key]

@@ -19,11 +19,15 @@ _STATUS: dict[Stop, Status] = {Stop.INFEASIBLE: "infeasible", Stop.UNBOUNDED: "u
 
 
 def drive(
-    searches: Sequence[tuple[Problem, Search[T]]], backend: Backend, deadline: Deadline, refinement: int = 1, advance: Callable[[int], None] | None = None
+    searches: Sequence[tuple[Problem, Search[T]]],
+    backend: Backend,
+    deadline: Deadline,
+    refinement: int = 1,
+    advance: Callable[[int], None] | None = None,
 ) -> list[T]:
     """What each search returns. `refinement` multiplies the number of quadrature panels; `advance` counts trials."""
     everything: Any = together([_owned(*pair) for pair in searches])
-    outcomes = None
+    outcomes: Any = None
     while True:
         try:
             asked = everything.send(outcomes)
@@ -62,7 +66,12 @@ def _solve(model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend
         lower, upper = ({name: ends[side] for name, ends in trial.box.items()} for side in (0, 1))
         sizes = flatten(places, trial.sizes or trial.starts[0], 1.0)
         shared.append(
-            (model.parameters(problem, trial), sizes, flatten(places, lower, -math.inf), flatten(places, upper, math.inf))
+            (
+                model.parameters(problem, trial),
+                sizes,
+                flatten(places, lower, -math.inf),
+                flatten(places, upper, math.inf),
+            )
         )
     parameters, sizes_, lower_, upper_ = (np.repeat(np.array(rows, float), counts, axis=0) for rows in zip(*shared))
     copies = Copies(parameters, np.array(starts, float), np.where(sizes_ > 0, sizes_, 1), lower_, upper_)

@@ -28,20 +28,26 @@ def read_block(block: Any, results: Any = None) -> Result:
 
     problem = problem.replace({**_changes(problem, block), "baseline": None})
     policy = {name: _values(block.component(m.component or name), 0.0) for name, m in problem.decisions.items()}
-    own = (p for p in block.component_objects(pyo.Param, descend_into=False) if p.local_name not in problem.param_values)
+    own = (
+        p for p in block.component_objects(pyo.Param, descend_into=False) if p.local_name not in problem.param_values
+    )
     trial = replace(problem.trial_at(policy), values={param.local_name: _values(param) for param in own})
     (result,) = price_all([(problem, trial)])
     if result.check is None or not result.ok:
         return result
     if block.component(problem.objective_name) is None:  # several goals, and no compromise between them
         result.objective = result.memberships = None
-        result.constraints = {k: v for k, v in (result.constraints or {}).items() if block.component(k.split(".")[0]) is not None}
+        result.constraints = {
+            k: v for k, v in (result.constraints or {}).items() if block.component(k.split(".")[0]) is not None
+        }
     if result.fuzzy_objective and result.objective is not None:
         gap = abs(pyo.value(block.cost) - result.objective) / (max(map(abs, result.fuzzy_objective)) or 1)
         result.check["gap"] = max(result.check["gap"], gap)
         if gap > 10 * GAP:  # an outside solver meets the block's equations less tightly than ours
             result.check["passed"] = False
-            result.message = f"the block's cost is off by {gap:.1e}, relatively; build it with more panels, and solve again"
+            result.message = (
+                f"the block's cost is off by {gap:.1e}, relatively; build it with more panels, and solve again"
+            )
     if results is not None and result.check["passed"]:
         result.status, result.optimality = "optimal", "local"
         result.solver = {"name": str(getattr(results, "solver_name", None) or results.solver.name), "version": None}

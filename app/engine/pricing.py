@@ -44,7 +44,12 @@ def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
         while waiting:
             answers = list(zip((asked[k][0] for k in waiting), points_at([asked[k] for k in waiting], refinement)))
             for k, (problem, point), check in zip(waiting, answers, check_all(answers)):
-                if check.priced or check.gap is None or not problem.panels or refinement >= (4 if check.broken else FINEST):
+                if (
+                    check.priced
+                    or check.gap is None
+                    or not problem.panels
+                    or refinement >= (4 if check.broken else FINEST)
+                ):
                     results[k] = _priced(problem, point, check)
             waiting, refinement = [k for k in waiting if k not in results], 2 * refinement
     return [results[k] for k in range(len(asked))]
@@ -67,7 +72,9 @@ def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> li
             binding = np.abs(slacks) <= 1e-6 * np.abs(g)
         for row, k in enumerate(members):
             numbers, unknown = x[row].tolist() + outputs[row].tolist(), [math.nan] * g.shape[1]
-            points[k] = Point(model, asked[k][1], f[row, 0], numbers, slacks[row].tolist(), binding[row].tolist(), unknown)
+            points[k] = Point(
+                model, asked[k][1], f[row, 0], numbers, slacks[row].tolist(), binding[row].tolist(), unknown
+            )
     return [points[k] for k in range(len(asked))]
 
 

@@ -103,6 +103,7 @@ def _result(problem: Problem, finding: Finding, checks: Mapping[int, Check], sol
     if not best.found:
         return result
     assembly.fill(result, problem, best.point, checks[id(best.point)])
+    result.decisions = assembly.in_order(problem, result.decisions or {})
     if best.status == "optimal":
         result.optimality = "global" if best.proven else "local"
     if best.bound is not None and result.solver is not None:

@@ -6,13 +6,17 @@ import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
-_CODES = "USD|EUR|GBP|JPY|CHF|INR|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|Rs\\.?|kr\\.?|zł|Kč|Fr\\.|(?:R|US|A|C)\\$"
+_CODES = (
+    "USD|EUR|GBP|JPY|CHF|INR|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|Rs\\.?|kr\\.?|zł|Kč|Fr\\.|(?:R|US|A|C)\\$"
+)
 _CURRENCY = re.compile(rf"^(?:{_CODES})|(?:{_CODES})$", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _PARTS = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)([eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:_\d{3})+|[1-9]\d?(?:_\d{2})+_\d{3}")  # in threes, or in lakhs
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\ufeff": None, "\u200e": None, "\u200f": None})
+_SPELLINGS = str.maketrans(
+    {"−": "-", "–": "-", "’": "'", "\u200b": None, "\ufeff": None, "\u200e": None, "\u200f": None}
+)
 
 
 def is_empty(cell: Any) -> bool:
@@ -73,7 +77,9 @@ def _points(text: str) -> list[str]:
     inner = text[1:-1].strip() if listed else text
     if "|" in inner or not listed:
         return inner.split("|")
-    return inner.split(";") if ";" in inner else re.split(r",\s+", inner) if re.search(r",\s", inner) else inner.split(",")
+    return (
+        inner.split(";") if ";" in inner else re.split(r",\s+", inner) if re.search(r",\s", inner) else inner.split(",")
+    )
 
 
 def literal(cell: Any, decimal: str | None) -> Any:

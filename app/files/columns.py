@@ -38,7 +38,9 @@ def vocabulary(model: type[Problem]) -> dict[str, tuple[str, str]]:
         words |= {f"baseline_{name}": (f"baseline.{name}", "") for name in model.decisions}
     words |= {f"{name}_{point}": (name, point) for name in parameters for spread in _SPREADS for point in spread}
     words |= {name: (name, "") for name in parameters}
-    return words | {word.replace("_", ""): meaning for word, meaning in words.items() if word.replace("_", "") not in words}
+    return words | {
+        word.replace("_", ""): meaning for word, meaning in words.items() if word.replace("_", "") not in words
+    }
 
 
 @dataclass
@@ -99,7 +101,11 @@ class Columns:
 
     def extras(self, row: Sequence[Any]) -> dict[str, Any]:
         found = {header: row[k] if k < len(row) else None for header, k in self.extra.items()}
-        return {header: cell for header, cell in found.items() if self.headers[self.extra[header]] or not cells.is_empty(cell)}
+        return {
+            header: cell
+            for header, cell in found.items()
+            if self.headers[self.extra[header]] or not cells.is_empty(cell)
+        }
 
     def values(self, row: Sequence[Any], number: int, decimal: str | None) -> dict[str, Any]:
         """The row's values by key. An empty cell gives none."""
@@ -131,7 +137,13 @@ class Columns:
             return value
         if not isinstance(cell, str):  # a spreadsheet stores 20% as 0.2, and 20 as 20
             raise ValueError(f"under this header {cell} could be a share or a percentage; write shares, and drop the %")
-        return [point / 100 for point in value] if isinstance(value, list) else value / 100 if isinstance(value, float) else value
+        return (
+            [point / 100 for point in value]
+            if isinstance(value, list)
+            else value / 100
+            if isinstance(value, float)
+            else value
+        )
 
     def _gather(self, key: str, given: dict[str, Any], number: int) -> Any:
         shapes = [("mode",), ("low", "high"), _SPREADS[0], *(_SPREADS[1][:count] for count in range(1, 6))]

@@ -95,7 +95,9 @@ def _yaml(text: str) -> Any:
         if depth > limits.NESTING:
             raise InstanceError(_TOO_DEEP)
         if id(node) not in sizes and not isinstance(node, yaml.ScalarNode):
-            inner = node.value if isinstance(node, yaml.SequenceNode) else [part for pair in node.value for part in pair]
+            inner = (
+                node.value if isinstance(node, yaml.SequenceNode) else [part for pair in node.value for part in pair]
+            )
             sizes[id(node)] = 1 + sum(size(part, depth + 1) for part in inner)
         return sizes.get(id(node), 1)
 

@@ -42,7 +42,9 @@ def _text_rows(path: Path, encoding: str, separator: str) -> Rows:
     def lines(stream: Any) -> Iterator[str]:
         while line := stream.readline(limits.LINE_CHARACTERS):
             if len(line) >= limits.LINE_CHARACTERS:
-                raise InstanceError(f"a line is longer than the limit of {limits.LINE_CHARACTERS:,} characters; shorten it")
+                raise InstanceError(
+                    f"a line is longer than the limit of {limits.LINE_CHARACTERS:,} characters; shorten it"
+                )
             yield line.rstrip("\x1a")
 
     number = 0
@@ -76,7 +78,9 @@ def _sheets(path: Path, wanted: str | None) -> dict[str, Callable[[], Rows]]:
             unpacked = sum(member.file_size for member in archive.infolist())
             allowed = min(max(limits.XLSX_SMALL_BYTES, limits.XLSX_EXPANSION * path.stat().st_size), limits.TABLE_BYTES)
             if unpacked > allowed:
-                raise InstanceError(f"it unpacks to {unpacked // 2**20:,} MB, past the limit of {allowed // 2**20:,}; save it as CSV")
+                raise InstanceError(
+                    f"it unpacks to {unpacked // 2**20:,} MB, past the limit of {allowed // 2**20:,}; save it as CSV"
+                )
             formulas = any(_has_formula(archive, name) for name in archive.namelist() if "worksheets/" in name)
         with path.open("rb") as stream:
             sheets = {sheet.title: sheet.sheet_state for sheet in _workbook(stream, True).worksheets}
@@ -115,7 +119,7 @@ def _sheet_rows(path: Path, title: str, formulas: bool) -> Rows:
     def rows(stream: Any, values: bool) -> Iterable[Any]:
         sheet = _workbook(stream, values)[title]
         sheet.reset_dimensions()  # some programs write them wrong
-        return sheet.iter_rows()  # type: ignore[no-any-return]
+        return sheet.iter_rows()
 
     with path.open("rb") as first, path.open("rb") as second:
         try:

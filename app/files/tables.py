@@ -61,7 +61,11 @@ class Table:
                 found[kind] = (*best, read)
         if not found:
             names = ", ".join(list(model.item_parameters() or model.parameters())[:3])
-            raise errors[0] if errors else InstanceError(f"no header row for {model.model} found; add one with {names}, ...")
+            raise (
+                errors[0]
+                if errors
+                else InstanceError(f"no header row for {model.model} found; add one with {names}, ...")
+            )
         kind = max(found, key=lambda name: found[name][0])
         score, self._header_row, self._header, self._read = found[kind]
         rivals = [name for name in found if name.startswith("sheet") and found[name][0] >= max(score - 1, 2)]
@@ -72,7 +76,9 @@ class Table:
         return kind
 
     def _survey(self, most_rows: int) -> tuple[int, set[str]]:
-        numeric = [k for key, points in self.columns.keys.items() for k in points.values() if key not in self.columns.words]
+        numeric = [
+            k for key, points in self.columns.keys.items() for k in points.values() if key not in self.columns.words
+        ]
         count, shown = 0, set[str]()
         for count, (_, row) in enumerate(self.rows(), 1):
             if count > most_rows:

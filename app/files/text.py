@@ -31,7 +31,7 @@ def check_size(path: Path, most: int) -> None:
 
 
 def find_encoding(path: Path, given: str | None = None) -> str:
-    """The encoding that the file marks, else the given one, else UTF-8 if that fits, else Windows-1252 with a notice."""
+    """The encoding that is marked, else the given one, else UTF-8 if that fits, else Windows-1252 with a notice."""
     with path.open("rb") as stream:
         head = stream.read(4096)
     marked = next((name for mark, name in _MARKS if head.startswith(mark)), given)

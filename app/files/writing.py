@@ -76,7 +76,9 @@ def write_table(path: Path, records: Records) -> None:
             _write_xlsx(draft, columns, records)
             return
         # Without the mark, Excel takes UTF-8 for the local code page.
-        with draft.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", errors="backslashreplace", newline="") as stream:
+        with draft.open(
+            "w", encoding="utf-8" if is_ascii else "utf-8-sig", errors="backslashreplace", newline=""
+        ) as stream:
             write_csv(stream, columns, records, "\t" if path.suffix.lower() == ".tsv" else ",")
 
 

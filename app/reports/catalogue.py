@@ -20,7 +20,13 @@ def _field(model: type[Problem], name: str) -> Any:
 
 def _default(model: type[Problem], name: str) -> str:
     field = _field(model, name)
-    return "required" if field.is_required() else "optional" if field.default is None else f"default {field.default.literal}"
+    return (
+        "required"
+        if field.is_required()
+        else "optional"
+        if field.default is None
+        else f"default {field.default.literal}"
+    )
 
 
 def _option_help(name: str, field: Any) -> str:
@@ -33,7 +39,9 @@ def _options(model: type[Problem]) -> dict[str, tuple[Any, str]]:
     """Each option's default and help. A model with several goals takes no budget."""
     fields = {name: field for name, field in model.option_fields().items() if name != "budget" or not model.goals}
     found = {name: (field.default, _option_help(name, field)) for name, field in fields.items()}
-    return {name: (d, text.replace(", agreement_index", "") if model.goals else text) for name, (d, text) in found.items()}
+    return {
+        name: (d, text.replace(", agreement_index", "") if model.goals else text) for name, (d, text) in found.items()
+    }
 
 
 def describe_model(model: type[Problem]) -> list[Section]:
@@ -49,7 +57,9 @@ def describe_model(model: type[Problem]) -> list[Section]:
         section.header = [*section.header, "Values"]
         return section
 
-    options = [[name, "" if default is None else toml(default), text] for name, (default, text) in _options(model).items()]
+    options = [
+        [name, "" if default is None else toml(default), text] for name, (default, text) in _options(model).items()
+    ]
     sections = [
         parameters("Parameters", declared(model)),
         parameters("Parameters of each item", model.item_parameters()),
@@ -67,7 +77,11 @@ def json_schema(model: type[Problem]) -> dict[str, Any]:
     fields, required = schema["properties"], schema.get("required", [])
     parameters = {name: fields.pop(name) for name in declared(model)}
     table = {"type": "object", "additionalProperties": False}
-    fields["parameters"] = {**table, "properties": parameters, "required": [name for name in required if name in parameters]}
+    fields["parameters"] = {
+        **table,
+        "properties": parameters,
+        "required": [name for name in required if name in parameters],
+    }
     fields |= {"model": {"const": model.model}, "format": {"const": 1}}
     if "items" in fields:
         fields["items"] = {"anyOf": [fields["items"], {"type": "string"}]}
@@ -123,8 +137,17 @@ def starter_table(model: type[Problem]) -> list[dict[str, Any]]:
 
     def cell(number: Any) -> Any:
         literal = None if number is None else number.literal
-        return "|".join(map(toml, literal)) if isinstance(literal, list) else toml(literal) if isinstance(literal, dict) else literal
+        return (
+            "|".join(map(toml, literal))
+            if isinstance(literal, list)
+            else toml(literal)
+            if isinstance(literal, dict)
+            else literal
+        )
 
     group = model.item_parameters() or declared(model)
     tables = getattr(problem, "items", [problem])
-    return [{"name": getattr(table, "name", "example"), **{name: cell(getattr(table, name)) for name in group}} for table in tables]
+    return [
+        {"name": getattr(table, "name", "example"), **{name: cell(getattr(table, name)) for name in group}}
+        for table in tables
+    ]

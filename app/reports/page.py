@@ -40,7 +40,11 @@ def _templates() -> jinja2.Environment:
 
 
 def document(title: str, problem: Problem, parts: Sequence[Heading | Section | Picture]) -> str:
-    return _templates().get_template("page.html").render(title=title, problem=problem, parts=parts, version=fuzzylot.__version__)
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(title=title, problem=problem, parts=parts, version=fuzzylot.__version__)
+    )
 
 
 def fragment(sections: Sequence[Section], figure: Any = None) -> str:

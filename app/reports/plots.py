@@ -103,7 +103,9 @@ def stock(figure: Figure, result: Result) -> None:
     plain_ticks(axes.yaxis)
     more = f"The first {len(COLOURS)} of {len(curves):,} items" if len(curves) > len(COLOURS) else None
     if handles:
-        figure.legend(handles.values(), [short(name, 20) for name in handles], loc="outside upper center", ncols=3, title=more)
+        figure.legend(
+            handles.values(), [short(name, 20) for name in handles], loc="outside upper center", ncols=3, title=more
+        )
 
 
 def costs(figure: Figure, result: Result) -> None:
@@ -124,11 +126,15 @@ def fuzzy_cost(figure: Figure, result: Result) -> None:
     number, axes = point.fuzzy_cost(), figure.subplots()
     alphas = np.unique([*np.linspace(0, 1, 81), *number.levels])
     low, high = np.array([number.cut(alpha) for alpha in alphas]).T
-    axes.fill([*low, *high[::-1]], [*alphas, *alphas[::-1]], facecolor=f"{BLUE}30", edgecolor=BLUE, linewidth=2, label="cost")
+    axes.fill(
+        [*low, *high[::-1]], [*alphas, *alphas[::-1]], facecolor=f"{BLUE}30", edgecolor=BLUE, linewidth=2, label="cost"
+    )
     axes.axvline(result.objective or 0, color=GREY, linestyle="--", label=f"as one figure: {show(result.objective)}")
     if budget := problem.options.budget:
         start = min(low.min(), budget[0]) - 0.05 * np.ptp([*low, *high, *budget])
-        axes.plot([start, *budget], [1, 1, 0], color=ORANGE, linewidth=2, label=f"budget: {result.agreement_index:.0%} under")
+        axes.plot(
+            [start, *budget], [1, 1, 0], color=ORANGE, linewidth=2, label=f"budget: {result.agreement_index:.0%} under"
+        )
     measure = problem.objective_measure()
     axes.set(xlabel=axis_label(problem, measure.meaning, measure.unit), ylabel="Possibility α", ylim=(0, 1.05))
     plain_ticks(axes.xaxis)

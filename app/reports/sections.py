@@ -20,7 +20,10 @@ class Section:
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align right."""
-        return [any(not isinstance(c, str | None) or _FIGURES.fullmatch(c or "") for c in cells) for cells in zip(*self.rows)]
+        return [
+            any(not isinstance(c, str | None) or _FIGURES.fullmatch(c or "") for c in cells)
+            for cells in zip(*self.rows)
+        ]
 
     def cells(self) -> list[list[str]]:
         return [[show(cell) for cell in row] for row in self.rows]

@@ -28,17 +28,23 @@ def tornado(figure: Figure, study: Any) -> None:
             if row[measured] is None:
                 axes.plot(0, y, "x", color=looks[row["change"]]["color"], markersize=6, zorder=3)
             else:
-                axes.barh(y, 100 * (row[measured] - base[measured]) / (abs(base[measured]) or 1), 0.38, **looks[row["change"]])
+                axes.barh(
+                    y, 100 * (row[measured] - base[measured]) / (abs(base[measured]) or 1), 0.38, **looks[row["change"]]
+                )
         axes.axvline(0, color=GREY, linewidth=0.8)
         name = words(label(study.problem, measured))
-        axes.set_xlabel(f"{sentence(name)}\n(% change)" if len(panels) > 1 else f"Change in {name} (%), from {show(base[measured])}")
+        axes.set_xlabel(
+            f"{sentence(name)}\n(% change)" if len(panels) > 1 else f"Change in {name} (%), from {show(base[measured])}"
+        )
         plain_ticks(axes.xaxis, 7 if len(panels) == 1 else 3)
     panels[0].set_yticks(range(len(names)), [short(name) for name in names])
     panels[0].set_ylim(len(names) - 0.5, -0.5)
     handles: list[Any] = [Patch(**look, label=f"{change:+g}%") for change, look in looks.items()]
     if any(row["objective"] is None for row in study.rows):
         handles += panels[0].plot([], [], "x", color=GREY, label="no policy")
-    figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 5), columnspacing=1, handlelength=1.2)
+    figure.legend(
+        handles=handles, loc="outside upper center", ncols=min(len(handles), 5), columnspacing=1, handlelength=1.2
+    )
 
 
 def _panels(figure: Figure, study: Any, height: float) -> list[tuple[Any, str]]:
@@ -67,7 +73,14 @@ def fuzzy_optimum(figure: Figure, study: Any) -> None:
     for k, (axes, name) in enumerate(_panels(figure, study, 1.6)):
         low, high = np.array([study.ranges(level)[name] for level in levels]).reshape(-1, 2).T
         axes.fill_betweenx(alphas, low, high, color=BLUE, alpha=0.18, linewidth=0)
-        axes.plot([*low, *high[::-1]], [*alphas, *alphas[::-1]], "o-", color=BLUE, markersize=3, label=None if k else "range of the optimum")
+        axes.plot(
+            [*low, *high[::-1]],
+            [*alphas, *alphas[::-1]],
+            "o-",
+            color=BLUE,
+            markersize=3,
+            label=None if k else "range of the optimum",
+        )
         axes.axvline(base[name], color=ORANGE, linestyle="--", label=None if k else "recommended")
         axes.set(ylim=(0, 1.08), ylabel="" if k % 2 else "α")
         _steady(axes, [*low, *high, base[name]])
@@ -79,7 +92,9 @@ def methods(figure: Figure, study: Any) -> None:
     own = [row["method"] == study.problem.options.defuzzify for row in rows]
     for axes, name in _panels(figure, study, 0.65 + 0.22 * len(rows)):
         values = [row[name] for row in rows]
-        axes.scatter(values, [words(row["method"]) for row in rows], c=[ORANGE if chosen else BLUE for chosen in own], zorder=3)
+        axes.scatter(
+            values, [words(row["method"]) for row in rows], c=[ORANGE if chosen else BLUE for chosen in own], zorder=3
+        )
         axes.set_ylim(len(rows) - 0.5, -0.5)
         axes.grid(axis="y", color="#dddddd")
         axes.margins(x=0.15)
@@ -93,9 +108,19 @@ def surface(figure: Figure, study: Any) -> None:
     axes, goals = figure.subplots(), study.problem.goals
     up, across, shade = (list(goals) * 2)[:3]
     titles = {name: axis_label(study.problem, goal.meaning, goal.unit) for name, goal in goals.items()}
-    dots = axes.scatter(*([row[name] for row in study.rows] for name in (across, up)), c=[row[shade] for row in study.rows], cmap="viridis")
+    x, y, colours = ([row[name] for row in study.rows] for name in (across, up, shade))
+    dots = axes.scatter(x, y, c=colours, cmap="viridis")
     chosen = study.base.goals
-    axes.plot(chosen[across], chosen[up], "o", markersize=15, fillstyle="none", markeredgewidth=2, color=ORANGE, label="compromise")
+    axes.plot(
+        chosen[across],
+        chosen[up],
+        "o",
+        markersize=15,
+        fillstyle="none",
+        markeredgewidth=2,
+        color=ORANGE,
+        label="compromise",
+    )
     axes.set(xlabel=titles[across], ylabel=titles[up])
     for axis in (axes.xaxis, axes.yaxis, figure.colorbar(dots, label=titles[shade]).ax.yaxis):
         plain_ticks(axis, 4)

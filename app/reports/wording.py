@@ -37,7 +37,9 @@ def recommendation(result: Result) -> list[Section]:
     ]
     if by_item:
         header = ["Item", *(_with_unit(problem, measures[name]) for name in by_item)]
-        policy = Section(title, text, header, [[item, *(values[name][item] for name in by_item)] for item in problem.item_names])
+        policy = Section(
+            title, text, header, [[item, *(values[name][item] for name in by_item)] for item in problem.item_names]
+        )
     else:
         policy, single = Section(title, text, rows=single[: len(result.decisions)]), single[len(result.decisions) :]
     sections = [policy, Section("What follows", rows=single)]
@@ -52,7 +54,9 @@ def headline(result: Result) -> str:
     problem = result.problem
     assert problem is not None and result.decisions is not None
     if result.goals:
-        goals = ", ".join(f"{words(g)} {show(v)} {problem.units.name(problem.goals[g].unit)}" for g, v in result.goals.items())
+        goals = ", ".join(
+            f"{words(g)} {show(v)} {problem.units.name(problem.goals[g].unit)}" for g, v in result.goals.items()
+        )
         return f"Follow the plan below, item by item. It is the best compromise between the goals: {goals}."
     values, measure = {**result.decisions, **(result.quantities or {})}, problem.objective_measure()
 
@@ -83,8 +87,12 @@ def _cost(result: Result, problem: Problem) -> Section:
     if max(ends) - min(ends) > 1e-9 * abs(total):
         low, high = (show(end) for end in ends[len(ends) // 2 - 1 :][:2])
         likely = low if low == high else f"{low} to {high}"
-        method = "signed distance" if problem.options.defuzzify == "agreement_index" else words(problem.options.defuzzify)
-        after.append(f"Given the fuzzy costs, it could be {show(min(ends))} to {show(max(ends))}, and is most likely {likely}.")
+        method = (
+            "signed distance" if problem.options.defuzzify == "agreement_index" else words(problem.options.defuzzify)
+        )
+        after.append(
+            f"Given the fuzzy costs, it could be {show(min(ends))} to {show(max(ends))}, and is most likely {likely}."
+        )
         after.append(f"The single figure is its {method}.")
     if result.agreement_index is not None:
         after.append(f"Agreement with the budget {show(problem.options.budget)}: {result.agreement_index:.1%}.")
@@ -112,7 +120,9 @@ def _baseline(result: Result, baseline: dict[str, Any], problem: Problem) -> Sec
     if price is None:
         text.append(sentence(baseline["message"]) + ".")
     elif problem.goals:
-        text.append("The baseline gives " + ", ".join(f"{words(g)} {show(v)}" for g, v in baseline["goals"].items()) + ".")
+        text.append(
+            "The baseline gives " + ", ".join(f"{words(g)} {show(v)}" for g, v in baseline["goals"].items()) + "."
+        )
         if saving is not None:
             text.append(f"Its satisfaction is {price:.1%}; this policy adds {100 * saving:.1f} points.")
     elif saving is None:
@@ -152,7 +162,13 @@ def _binding(result: Result, problem: Problem) -> Section:
     ]
     if not rows:
         return Section("What binds", ["No limit holds this policy back."])
-    gain = "the agreement index rises" if problem.maximises_agreement else "satisfaction rises" if problem.goals else "the cost falls"
+    gain = (
+        "the agreement index rises"
+        if problem.maximises_agreement
+        else "satisfaction rises"
+        if problem.goals
+        else "the cost falls"
+    )
     after = [f"Worth: how much {gain} for each unit that the limit is eased."]
     if len(rows) > _MOST_LIMITS:
         after.insert(0, f"And {len(rows) - _MOST_LIMITS} more; the JSON result has them all.")

@@ -61,7 +61,10 @@ class BoxSearch:
             return []
         from scipy.stats.qmc import Halton
 
-        rows = (dict(zip(self.axes, row)) for row in Halton(len(self.axes), scramble=False).random(8 * len(self.axes)).tolist())
+        rows = (
+            dict(zip(self.axes, row))
+            for row in Halton(len(self.axes), scramble=False).random(8 * len(self.axes)).tolist()
+        )
         return [tuple(self._at(i, shares.get(i, 0)) for i in range(len(self.low))) for shares in rows]
 
     def _at(self, axis: int, share: float) -> float:
@@ -103,7 +106,9 @@ class BoxSearch:
             for i in self.axes:
                 reach = step * (self.high[i] - self.low[i])
                 values = [] if settled else [self.low[i], self.high[i]]
-                values += [x for x in (here[i] - reach, here[i] + reach) if i in inward and self.low[i] < x < self.high[i]]
+                values += [
+                    x for x in (here[i] - reach, here[i] + reach) if i in inward and self.low[i] < x < self.high[i]
+                ]
                 moves[i] = [self._moved(here, i, value) for value in values]
             yield [place for places in moves.values() for place in places]
             yield [self._joined(here, moves, name, sense)]
@@ -113,7 +118,9 @@ class BoxSearch:
                 here = best
                 continue
             # Look closer only along axes where the output still varies, and might peak between the probes.
-            varies = {i for i in inward if any(not self.known[p] or self._gains(p, here, name, -sense) for p in moves[i])}
+            varies = {
+                i for i in inward if any(not self.known[p] or self._gains(p, here, name, -sense) for p in moves[i])
+            }
             inward = {i for i in varies if self.low[i] < here[i] < self.high[i] or step > 1 / 8 or self._turns(i, name)}
             step /= 4 if all(here[i] in (self.low[i], self.high[i]) for i in inward) else 2
             if not inward or step < _FINEST_STEP:

@@ -30,13 +30,24 @@ class Comparison(Study):
             f"Across the methods, a decision moves by at most {moves:.1%}. Judged by {own}, following another method's "
             f"feasible policy changes the {problem.objective_name} by at most {loss:.2%}."
         ]
-        after += [f"The {words(r['method'])} policy breaks {r['breaks']} at the values that {own} uses." for r in self.rows if r["breaks"]]
+        after += [
+            f"The {words(r['method'])} policy breaks {r['breaks']} at the values that {own} uses."
+            for r in self.rows
+            if r["breaks"]
+        ]
         after += [f"{words(row['method'])}: {row['message']}" for row in self.rows if row["message"]]
         if not problem.goals and problem.options.budget is None:
             after.append("The agreement index is left out, since there is no budget.")
         elif problem.options.budget:
             after.append(f"Agreement is with the budget {show(problem.options.budget)}.")
-        return [Section("Does the method matter?", header=["", *(words(row["method"]) for row in self.rows)], rows=rows, after=after)]
+        return [
+            Section(
+                "Does the method matter?",
+                header=["", *(words(row["method"]) for row in self.rows)],
+                rows=rows,
+                after=after,
+            )
+        ]
 
     def _draw(self, figure: Any) -> None:
         from fuzzylot.reports import study_plots
@@ -51,7 +62,9 @@ def compare(problem: Problem, *, progress: bool = False, **solver: Any) -> Compa
     if not base.ok:
         return Comparison(base)
     variants: dict[str, dict[str, Any]] = {"most_likely": {key: n.most_likely for key, n in problem.given().items()}}
-    variants |= {method: {"defuzzify": method} for method in METHODS if method != "agreement_index" or problem.options.budget}
+    variants |= {
+        method: {"defuzzify": method} for method in METHODS if method != "agreement_index" or problem.options.budget
+    }
     with progress_bar("Compare", len(variants), progress) as advance:
         results = dict(zip(variants, solve_variants(problem, list(variants.values()), settings, advance)))
     solved = [method for method, result in results.items() if result.ok]
@@ -63,5 +76,7 @@ def compare(problem: Problem, *, progress: bool = False, **solver: Any) -> Compa
             row["agreement_index"] = result.agreement_index
         priced = judged.get(method)
         breaks = ", ".join(entry["constraint"] for entry in (priced and priced.violations) or ())
-        study.rows.append({**row, "loss": priced and shortfall(priced, base), "breaks": breaks, "message": result.message})
+        study.rows.append(
+            {**row, "loss": priced and shortfall(priced, base), "breaks": breaks, "message": result.message}
+        )
     return study

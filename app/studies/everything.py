@@ -44,7 +44,9 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     parts += [page.Picture(moves.plot(), "The optimum as each parameter changes alone"), ranking]
     fuzzy = sum(not number.is_crisp for number in problem.given().values())
     if fuzzy > _MOST_FUZZY:
-        parts.append(Section("Spread of the optimum", [f"With {fuzzy} fuzzy inputs, this is left to `fuzzylot spread`."]))
+        parts.append(
+            Section("Spread of the optimum", [f"With {fuzzy} fuzzy inputs, this is left to `fuzzylot spread`."])
+        )
     elif fuzzy:
         ranges = spread(problem, 3, progress=progress, **solver)
         first, regret = ranges.sections()
@@ -52,11 +54,19 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     if fuzzy:
         parts += compare(problem, progress=progress, **solver).sections()
     else:
-        parts.append(Section("Spread and methods", ["No input is fuzzy: the optimum has no spread, and all methods agree."]))
+        parts.append(
+            Section("Spread and methods", ["No input is fuzzy: the optimum has no spread, and all methods agree."])
+        )
     if problem.goals:
         surface = pareto(problem, 5, progress=progress, **solver)
         parts += [*surface.sections(), page.Picture(surface.plot(), "Efficient plans, with the compromise marked")]
-    parts += [table, page.Heading("Inputs"), *_inputs(problem), page.Heading("Solver and check"), *wording.provenance(result)]
+    parts += [
+        table,
+        page.Heading("Inputs"),
+        *_inputs(problem),
+        page.Heading("Solver and check"),
+        *wording.provenance(result),
+    ]
     writing.write_text(Path(path), page.document(problem.title or problem.summary, problem, parts))
     return result
 
@@ -68,4 +78,7 @@ def _inputs(problem: Problem) -> list[Section]:
         written = toml(list(number.corners) if number.literal is None else number.literal)
         rows.append([key, written, problem.units.name(declared.unit), declared.meaning])
     options = [[name, toml(value)] for name, value in vars(problem.options).items() if value is not None]
-    return [Section("Parameters", header=["Name", "Value", "Unit", "Meaning"], rows=rows), Section("Options", rows=options)]
+    return [
+        Section("Parameters", header=["Name", "Value", "Unit", "Meaning"], rows=rows),
+        Section("Options", rows=options),
+    ]

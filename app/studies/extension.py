@@ -48,13 +48,19 @@ class Spread(Study):
             return "estimate" if "estimate" in kinds else "exact"
 
         names = self.ranges(self.levels[0])
-        rows = [[label(self.problem, n), *(span(self.ranges(level)[n]) for level in self.levels), kind(n)] for n in names]
-        text = ["The best policy and its result, were the true values known. α = 0 allows every value that is possible; α = 1 only the most likely."]
+        rows = [
+            [label(self.problem, n), *(span(self.ranges(level)[n]) for level in self.levels), kind(n)] for n in names
+        ]
+        text = [
+            "The best policy and its result, were the true values known. "
+            "α = 0 allows every value that is possible; α = 1 only the most likely."
+        ]
         if any(number.bulges for number in self.problem.given().values()):
             text.append("An LU-bud is taken by its outline, which is widest at α = 0.5.")
         after = ["An estimate is the widest range that a search found: the true one may be wider."]
         after += [
-            f"At α = {level['alpha']:g}, {level['unsolved']['count']} of the scenarios tried have no policy, and are left out: {level['unsolved']['message']}."
+            f"At α = {level['alpha']:g}, {level['unsolved']['count']} of the scenarios tried have no policy, "
+            f"and are left out: {level['unsolved']['message']}."
             for level in self.levels
             if level["unsolved"]
         ]
@@ -64,14 +70,20 @@ class Spread(Study):
     def _regret(self) -> Section:
         name = self.problem.objective_name
         rows = [
-            [level["alpha"], *("infeasible" if r is None else r for r in level["regret"].values()), ", ".join(level["infeasible"]["constraints"]) if level["infeasible"] else ""]
+            [
+                level["alpha"],
+                *("infeasible" if r is None else r for r in level["regret"].values()),
+                ", ".join(level["infeasible"]["constraints"]) if level["infeasible"] else "",
+            ]
             for level in self.levels
         ]
         after = ["The recommended policy was feasible in every scenario tried."]
         if broken := [level for level in self.levels if level["infeasible"]]:
             where = broken[-1]["infeasible"]["parameters"]
             values = ", ".join(f"{key} = {show(value)}" for key, value in where.items()) or "the middle of every range"
-            after = [f"The recommended policy becomes infeasible at α = {broken[-1]['alpha']:g}, for example at {values}."]
+            after = [
+                f"The recommended policy becomes infeasible at α = {broken[-1]['alpha']:g}, for example at {values}."
+            ]
         text = [f"Regret: how much worse its {name} is than that of the best policy for the scenario."]
         header = ["α", f"At lowest {name}", f"At highest {name}", "Worst found", "Can break"]
         return Section("Keeping the recommended policy", text, header, rows, after)
@@ -105,7 +117,9 @@ def spread(problem: Problem, levels: int = 5, *, progress: bool = False, **solve
         for name, pair in study.ranges(level).items():
             row |= dict(zip((f"{name}_low", f"{name}_high"), pair or (None, None)))
         row |= flat({"bounds": level["bounds"], "regret": level["regret"]})
-        study.rows.append({**row, "can_break": ", ".join(level["infeasible"]["constraints"]) if level["infeasible"] else ""})
+        study.rows.append(
+            {**row, "can_break": ", ".join(level["infeasible"]["constraints"]) if level["infeasible"] else ""}
+        )
     return study
 
 
@@ -129,7 +143,10 @@ class _Scenarios:
         """Where the objective is least and greatest, if the model vouches for its direction along every axis."""
         if not all(self.effects[i] for i in box.axes):
             return []
-        return [tuple(b if effect == sense else a for a, b, effect in zip(box.low, box.high, self.effects)) for sense in (-1, 1)]
+        return [
+            tuple(b if effect == sense else a for a, b, effect in zip(box.low, box.high, self.effects))
+            for sense in (-1, 1)
+        ]
 
     def explore(self, boxes: list[BoxSearch], advance: Any) -> None:
         def run(box: BoxSearch) -> Any:
@@ -170,15 +187,30 @@ class _Scenarios:
         def ranges(names: Any) -> dict[str, Any]:
             return {name: None if value(name, 1) is None else [value(name, -1), value(name, 1)] for name in names}
 
-        level: dict[str, Any] = {"alpha": alpha, **ranges(["objective"]), "decisions": ranges(flat(self.base.decisions))}
+        level: dict[str, Any] = {
+            "alpha": alpha,
+            **ranges(["objective"]),
+            "decisions": ranges(flat(self.base.decisions)),
+        }
         if self.base.goals:
             level["goals"] = ranges(self.base.goals)
         unsolved = [self.unsolved[place] for place in box.inside() if place in self.unsolved]
         # The model's word on direction is put to the test: no other scenario may pass the two corners.
         corners = [self.values[place].get("objective") for place in self._corners(box)]
-        exact = bool(corners) and not unsolved and all(abs(a - b) <= 1e-7 * abs(b) for a, b in zip(corners, level["objective"]))  # type: ignore[operator]
-        level["bounds"] = {"objective": "exact" if exact else "estimate", "decisions": "estimate" if box.axes else "exact"}
-        level["regret"] = {"low": value("objective", -1, _REGRET), "high": value("objective", 1, _REGRET), "worst": value(_REGRET, 1)}
+        exact = (
+            bool(corners)
+            and not unsolved
+            and all(abs(a - b) <= 1e-7 * abs(b) for a, b in zip(corners, level["objective"]))
+        )
+        level["bounds"] = {
+            "objective": "exact" if exact else "estimate",
+            "decisions": "estimate" if box.axes else "exact",
+        }
+        level["regret"] = {
+            "low": value("objective", -1, _REGRET),
+            "high": value("objective", 1, _REGRET),
+            "worst": value(_REGRET, 1),
+        }
         level["infeasible"] = self._infeasible(box)
         level["unsolved"] = {"count": len(unsolved), "message": unsolved[0]} if unsolved else None
         return level
@@ -189,4 +221,7 @@ class _Scenarios:
         if not places:
             return None
         moved = ({key: x for key, x, middle in zip(self.fuzzy, place, box.centre) if x != middle} for place in places)
-        return {"constraints": sorted({name for place in places for name in self.broken[place]}), "parameters": min(moved, key=len)}
+        return {
+            "constraints": sorted({name for place in places for name in self.broken[place]}),
+            "parameters": min(moved, key=len),
+        }

@@ -37,7 +37,10 @@ class Sensitivity(Study):
     def ranking_section(self) -> Section:
         names = [words(label(self.problem, name)) for name in self.measured]
         rows = [
-            [entry["parameter"], *(None if e is None else round(e, 4) for e in entry.get("goals", {"": entry["elasticity"]}).values())]
+            [
+                entry["parameter"],
+                *(None if e is None else round(e, 4) for e in entry.get("goals", {"": entry["elasticity"]}).values()),
+            ]
             for entry in self.ranking
         ]
         text = "Elasticity: the percent by which the optimum moves when the parameter rises by 1%."
@@ -47,7 +50,10 @@ class Sensitivity(Study):
         shown = [name for name in outcomes(self.base) if name in self.measured or name != "objective"]
         after = ["The decisions are left out here; --json and -o have them."] if len(shown) > _MOST_COLUMNS else []
         shown = (self.measured if after else shown) + ["case"] * bool(self.problem.cases)
-        rows = [[r["parameter"], f"{r['change']:+g}%", r["value"], r["status"], *(r[name] for name in shown)] for r in self.rows]
+        rows = [
+            [r["parameter"], f"{r['change']:+g}%", r["value"], r["status"], *(r[name] for name in shown)]
+            for r in self.rows
+        ]
         after += [f"{r['parameter']} {r['change']:+g}%: {r['message']}" for r in self.rows if r["message"]]
         header = ["parameter", "change", "value", "status", *(label(self.problem, name) for name in shown)]
         return [self.ranking_section(), Section("One parameter at a time", header=header, rows=rows, after=after)]
@@ -83,7 +89,9 @@ def sensitivity(
 
     study = Sensitivity(base)
     for name in groups:
-        found = {goal: _elasticity(base, results[name, -_NUDGE], results[name, _NUDGE], goal) for goal in study.measured}
+        found = {
+            goal: _elasticity(base, results[name, -_NUDGE], results[name, _NUDGE], goal) for goal in study.measured
+        }
         entry = {"parameter": name, "elasticity": found[study.measured[0]]}
         study.ranking.append(entry | ({"goals": found} if problem.goals else {}))
     study.ranking.sort(key=lambda entry: -abs(entry["elasticity"] or 0))
@@ -109,10 +117,16 @@ def _groups(problem: Problem, names: Sequence[str] | None) -> dict[str, dict[str
         groups.setdefault(key.partition(".")[0], {})[key] = number
     if names is None:
         written = problem.model_fields_set.union(*(item.model_fields_set for item in getattr(problem, "items", ())))
-        names = [n for n in problem.parameters() if n in written and any(v.support[1] for v in groups.get(n, {}).values())]
+        names = [
+            n for n in problem.parameters() if n in written and any(v.support[1] for v in groups.get(n, {}).values())
+        ]
     for name in (names := [names] if isinstance(names, str) else names):
         if name not in groups:
-            fix = "it has no value to scale; give it one" if name in problem.parameters() else f"unknown; {suggest(name, groups)}"
+            fix = (
+                "it has no value to scale; give it one"
+                if name in problem.parameters()
+                else f"unknown; {suggest(name, groups)}"
+            )
             raise InstanceError(fix, ["parameters", name])
     return {name: groups[name] for name in names}
 

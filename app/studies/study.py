@@ -23,7 +23,7 @@ _CHUNK = 250
 
 @dataclass(repr=False)
 class Study:
-    """`base` is the problem's own result, and `rows` the study as a flat table. If `base` has no policy, there are none."""
+    """`base` is the problem's own result, and `rows` the study as a flat table. Without a policy there are none."""
 
     base: Result
     rows: list[dict[str, Any]] = field(default_factory=list)
@@ -36,8 +36,16 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         base = self.base
-        summary = {"objective": base.objective, "decisions": base.decisions} | ({"goals": base.goals} if base.goals else {})
-        return {"model": base.model, "status": base.status, "message": base.message, "base": summary, **self._findings()}
+        summary = {"objective": base.objective, "decisions": base.decisions} | (
+            {"goals": base.goals} if base.goals else {}
+        )
+        return {
+            "model": base.model,
+            "status": base.status,
+            "message": base.message,
+            "base": summary,
+            **self._findings(),
+        }
 
     def sections(self) -> list[Section]:
         return self._sections() if self.base.ok else [Section(text=[failure(self.base)])]

@@ -51,7 +51,9 @@ def pareto(problem: Problem, steps: int = 6, *, progress: bool = False, **solver
     Further keywords are those of `solve`.
     """
     if not problem.goals:
-        raise InstanceError(f"{problem.model} has one goal, so there is no trade-off; try sensitivity or spread", ["model"])
+        raise InstanceError(
+            f"{problem.model} has one goal, so there is no trade-off; try sensitivity or spread", ["model"]
+        )
     if not isinstance(steps, int) or not 2 <= steps <= 50:
         raise InstanceError(f"{steps!r} cannot be used; give a whole number from 2 to 50", ["steps"])
     settings = Settings(**solver)
@@ -64,11 +66,18 @@ def pareto(problem: Problem, steps: int = 6, *, progress: bool = False, **solver
         deadline = Deadline(seconds and seconds * steps**2)
         (found,) = drive([(problem, problem.trade_off(steps))], backend, deadline, advance=advance)
     trials = [
-        replace(problem.trial_at({}), starts=[outcome.point.variables()]) for outcome in found if outcome.status == "optimal"
+        replace(problem.trial_at({}), starts=[outcome.point.variables()])
+        for outcome in found
+        if outcome.status == "optimal"
     ]
     plans = [plan for plan in price_all([(problem, against(base, trial, strict=False)) for trial in trials]) if plan.ok]
     rows = [
-        {**flat(plan.goals), **flat({"membership": plan.memberships}), **flat(plan.decisions), "compromise": plan is base}
+        {
+            **flat(plan.goals),
+            **flat({"membership": plan.memberships}),
+            **flat(plan.decisions),
+            "compromise": plan is base,
+        }
         for plan in _efficient([base, *plans])
     ]
     first = next(iter(problem.goals))

@@ -57,7 +57,7 @@ def _add_parameter(b: Any, problem: Problem, name: str, hosted: Mapping[str, Any
         given = hosted[name]
         if index:
             own = dict(zip(problem.item_names, value.tolist()))
-            component = pyo.Expression(*index, rule=lambda _, i: given[i] if i in given else own[i])  # noqa: SIM401
+            component = pyo.Expression(*index, rule=lambda _, i: given[i] if i in given else own[i])
         else:
             component = pyo.Expression(expr=given)
     elif value is None:

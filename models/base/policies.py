@@ -28,7 +28,9 @@ def read_policy(problem: Problem, given: Any, section: str = "policy") -> dict[s
                 raise ValueError(f"missing; add it ({measure.meaning})")
             values = [real(value) for value in _entries(problem, name, given[name])]
             if min(values) < 0 or (measure.positive and min(values) == 0):
-                raise ValueError(f"{min(values):g} is too low; write {'more than 0' if measure.positive else '0 or more'}")
+                raise ValueError(
+                    f"{min(values):g} is too low; write {'more than 0' if measure.positive else '0 or more'}"
+                )
         except ValueError as error:
             raise InstanceError(str(error), [section, name]) from None
         policy[name] = values if problem.item_names or problem.width(name) > 1 else values[0]

@@ -37,6 +37,7 @@ class Problem(Table):
     identities: ClassVar[tuple[str, ...]] = ()  # those of them that always bind, and so are not worth a mention
     goals: ClassVar[dict[str, Measure]] = {}  # if there are several; pricing a policy then needs their pay-off table
     cases: ClassVar[dict[str, str]] = {}  # the branches, each with a description
+    rising: ClassVar[tuple[str, ...]] = ()  # decisions of which none may pass the next
     derived: ClassVar[tuple[str, ...]] = ()  # decisions that follow from the others, so a policy may leave them out
     costly: ClassVar[tuple[str, ...]] = ()  # costs that lengthen the model when fuzzy
     in_logs: ClassVar[tuple[str, ...]] = ()  # variables that are solved for in logarithms
