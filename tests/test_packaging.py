@@ -1,0 +1,40 @@
+"""The wheel, and the order of the folders."""
+
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+import support
+
+import fuzzylot as fl
+
+FOLDERS = {"app": "", "models": "models/", "solvers": "solvers/", "fuzzy": "fuzzy/", "instances": "instances/"}
+
+
+def test_the_wheel_holds_every_module_and_instance(tmp_path):
+    for folder in FOLDERS:
+        shutil.copytree(support.ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    expected = {
+        f"fuzzylot/{inside}{path.relative_to(tmp_path / folder).as_posix()}"
+        for folder, inside in FOLDERS.items()
+        for path in (tmp_path / folder).rglob("*.*")
+    }
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(support.ROOT / name, tmp_path)
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=tmp_path, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
+
+
+@pytest.mark.parametrize("folder, allowed", [("models", {"models", "fuzzy"}), ("solvers", {"solvers"}), ("fuzzy", {"fuzzy"})])
+def test_a_folder_imports_only_from_those_below_it(folder, allowed):
+    text = "\n".join(path.read_text("utf-8") for path in (support.ROOT / folder).rglob("*.py"))
+    assert set(re.findall(r"(?:from|import) fuzzylot(?:\.| import )(\w+)", text)) == allowed
+    assert "scipy.optimize" not in text
+
+
+def test_every_public_name_is_there():
+    assert [name for name in fl.__all__ if not hasattr(fl, name)] == []
