@@ -15,7 +15,7 @@ from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pydantic import Field, PlainValidator, WithJsonSchema, field_validator
 
 from fuzzylot.fuzzy import FuzzyNumber, crisp

@@ -15,7 +15,7 @@ from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber, crisp

@@ -9,7 +9,7 @@ import math
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pydantic import Field, StrictBool
 
 from fuzzylot.fuzzy import FuzzyNumber

@@ -13,7 +13,7 @@ class Rowwise:
     """A CasADi function applied to each row of NumPy arrays, in one call. Results are the outputs' nonzeros."""
 
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], dense: bool = True) -> None:
-        self.function = ca.Function("f", list(inputs), [ca.densify(y) if dense else y for y in outputs], {"cse": True})
+        self.function = ca.Function("f", list(inputs), [ca.densify(y) if dense else y for y in outputs])
         self._widths = [self.function.nnz_out(i) for i in range(len(outputs))]
 
     def bind(self, *inputs: np.ndarray) -> tuple[Any, list[np.ndarray]]:
@@ -69,7 +69,7 @@ class Derivatives:
         f, g, q = both[0], both[1:, 0], ca.vertcat(*symbols, sizes, factors)
         self.values = Rowwise([z, q], [f, g])
         self.slopes = Rowwise([z, q], [gradient, jacobian], dense=False)
-        self.curvature = Rowwise([z, q, sigma, multipliers], [hessian], dense=False)
+        self.curvature = Rowwise([z, q, sigma, multipliers], [ca.cse(hessian)], dense=False)
         self.jacobian_rows, self.jacobian_columns = (np.array(i, int) for i in jacobian.sparsity().get_triplet())
         self.hessian_rows, self.hessian_columns = (np.array(i, int) for i in hessian.sparsity().get_triplet())
         self.solvers: dict[Any, Any] = {}  # solver objects built on these functions, by their settings

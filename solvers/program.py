@@ -7,7 +7,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent
 
 from fuzzylot.solvers.derivatives import Derivatives, Rowwise

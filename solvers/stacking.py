@@ -10,9 +10,12 @@ from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Deadline, Stop
 
 _VARIABLES_A_CALL = 400  # more copies share Ipopt's overhead, but all wait for the slowest
+# With one barrier parameter for all the copies, adapting it takes far fewer iterations.
 # Small, well-scaled blocks need none of the linear solver's own scaling, refinement or costlier orderings.
 _FOR_STACKS = {
     "max_iter": 50,
+    "tol": 1e-9,
+    "mu_strategy": "adaptive",
     "mumps_pivot_order": 0,
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,

@@ -22,7 +22,9 @@ def squeezed(text):
 
 def run_console(block, folder):
     for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", block, re.MULTILINE):
-        done = subprocess.run(command, shell=True, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8")
+        done = subprocess.run(
+            command, shell=True, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
+        )
         assert done.returncode == (2 if "Error:" in shown else 1 if "the policy breaks" in shown else 0), done.stdout
         output = squeezed(done.stdout)
         for piece in shown.split("...\n"):
@@ -34,9 +36,13 @@ def run_dask(block, folder):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    script = block.replace("8786", str(port)).replace("scheduler --host", f"scheduler --port {port} --dashboard-address 127.0.0.1:0 --host")
+    script = block.replace("8786", str(port)).replace(
+        "scheduler --host", f"scheduler --port {port} --dashboard-address 127.0.0.1:0 --host"
+    )
     with (folder / "out").open("w") as out:
-        shell = subprocess.Popen(["bash", "-c", script], cwd=folder, stdout=out, stderr=subprocess.DEVNULL, start_new_session=True)
+        shell = subprocess.Popen(
+            ["bash", "-c", script], cwd=folder, stdout=out, stderr=subprocess.DEVNULL, start_new_session=True
+        )
         try:
             assert shell.wait(240) == 0
         finally:
@@ -65,7 +71,9 @@ def test_page(page, tmp_path, monkeypatch):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", BLOCK.sub("", text)):
         linked = page.parent / target if target else page
         assert linked.exists(), target
-        assert not anchor or re.search(f"^#+ {anchor.replace('-', ' ')}$", linked.read_text("utf-8"), re.I | re.M), anchor
+        assert not anchor or re.search(f"^#+ {anchor.replace('-', ' ')}$", linked.read_text("utf-8"), re.I | re.M), (
+            anchor
+        )
 
 
 def test_the_model_pages_match_the_models():

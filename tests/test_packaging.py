@@ -24,12 +24,16 @@ def test_the_wheel_holds_every_module_and_instance(tmp_path):
     }
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(support.ROOT / name, tmp_path)
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=tmp_path, check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=tmp_path, check=True, capture_output=True
+    )
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
 
 
-@pytest.mark.parametrize("folder, allowed", [("models", {"models", "fuzzy"}), ("solvers", {"solvers"}), ("fuzzy", {"fuzzy"})])
+@pytest.mark.parametrize(
+    "folder, allowed", [("models", {"models", "fuzzy"}), ("solvers", {"solvers"}), ("fuzzy", {"fuzzy"})]
+)
 def test_a_folder_imports_only_from_those_below_it(folder, allowed):
     text = "\n".join(path.read_text("utf-8") for path in (support.ROOT / folder).rglob("*.py"))
     assert set(re.findall(r"(?:from|import) fuzzylot(?:\.| import )(\w+)", text)) == allowed

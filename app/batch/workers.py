@@ -16,7 +16,7 @@ from fuzzylot.solvers.types import Settings, SolverError
 
 T = TypeVar("T")
 R = TypeVar("R")
-_CHUNK = 250
+_CHUNK = 500
 
 
 def cores() -> int:

@@ -1,5 +1,6 @@
 """The command line. Its modules import the rest of the package only once a command runs."""
 
+import gc
 import logging
 import os
 import sys
@@ -51,6 +52,7 @@ class _Notices(logging.Handler):
 
 def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and batches use processes
+    gc.set_threshold(100_000)  # by default, collection takes a fifth of the time, in imports above all
     logging.getLogger("fuzzylot").handlers = [_Notices()]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page lacks the Greek letters

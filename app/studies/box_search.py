@@ -59,12 +59,8 @@ class BoxSearch:
         """With few axes, an even scatter as well, for a peak that no axis through the centre leads to."""
         if not 1 < len(self.axes) <= _FEW:
             return []
-        from scipy.stats.qmc import Halton
-
-        rows = (
-            dict(zip(self.axes, row))
-            for row in Halton(len(self.axes), scramble=False).random(8 * len(self.axes)).tolist()
-        )
+        strides = [prime**0.5 for prime in (2, 3, 5, 7, 11, 13)]  # irrational, so that the points never line up
+        rows = ({i: k * stride % 1 for i, stride in zip(self.axes, strides)} for k in range(1, 8 * len(self.axes)))
         return [tuple(self._at(i, shares.get(i, 0)) for i in range(len(self.low))) for shares in rows]
 
     def _at(self, axis: int, share: float) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber, agreement_index
 from fuzzylot.fuzzy.weighting import headroom

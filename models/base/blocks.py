@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align
 from fuzzylot.models.base.errors import InstanceError, suggest

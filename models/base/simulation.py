@@ -70,7 +70,7 @@ def integrate(
 
     way = np.linspace(0, 1, samples or 2)[:: -1 if backward else 1]
     at = way ** (1 / np.max(grade)) if samples else None
-    solved = solve_ivp(scaled_rates, way[[0, -1]], (first / scale).ravel(), "DOP853", at, rtol=2e-12, atol=2e-14)
+    solved = solve_ivp(scaled_rates, way[[0, -1]], (first / scale).ravel(), "DOP853", at, rtol=5e-11, atol=1e-13)
     if not solved.success:
         raise ArithmeticError(solved.message)
     last = solved.y[:, -1].reshape(first.shape) * scale
