@@ -155,10 +155,26 @@ class Estimates:
             ]
         elif self.own_is_cheaper(max(1.5 * self._rough, p.ramp_end) if case == "1" else p.ramp_end):
             return [both]
-        # The own store may pay only early on, before its decay overtakes the rented store's.
-        early = max(0.3 * start["rented_time"], 1.02 * p.ramp_end * (case == "1"))
-        both.starts = [*both.starts, {**both.starts[0], "rented_time": early, "own_time": start["own_time"]}]
         return [both, rented_only]
+
+    def edges(self, case: str, both: Trial) -> list[Trial]:
+        """Where the own store pays only early on, its best use is as soon as the branch allows, or full.
+
+        A start near either is not enough, for the barrier can carry it into the basin of renting everything.
+        """
+        soonest, start = self.p.ramp_end * (case == "1"), both.starts[0]
+        later = start["rented_time"] - soonest
+        own_time = (
+            min(start["own_time"] + later, 0.9 * self._own_lasts(soonest)) if case != "2" else start["own_time"] + later
+        )
+        found = []
+        if case != "2" or self._lasts_from_start > 0.7 * self.p.ramp_end:
+            early = {**start, "rented_time": soonest, "own_time": own_time}
+            found.append(replace(both, starts=[early], box={**both.box, "rented_time": (soonest, soonest)}))
+        if self._own_lasts(soonest) < (2 * self._rough if case in ("1", "2") else self.p.ramp_end):
+            sooner = {**start, "rented_time": soonest + later / 2}
+            found.append(replace(both, starts=[sooner], filled=("own_store_capacity",)))
+        return found
 
 
 def _hazard(t: float, scale: float, shape: float) -> float:

@@ -270,9 +270,16 @@ class RampDemand(Problem):
             best = yield from self.optimise(trial)
             if best.found and best["own_stock"] < self.typical.own_capacity * (1 - 1e-5):
                 return best
-        outcomes = yield from together([self.optimise(trial) for trial in self._estimates.trials(case)])
-        # Every trial has feasible policies, so a solver that finds none has failed.
-        return best_of([o if o.status != "infeasible" else Outcome("failed", o.message) for o in outcomes], self.merit)
+        trials = self._estimates.trials(case)
+        edges = self._estimates.edges(case, trials[0]) if len(trials) > 1 else []
+        outcomes = yield from together([self.optimise(trial) for trial in (*trials, *edges)])
+        # Each of the trials has feasible policies, so a solver that finds none has failed. An edge may have none.
+        main = [o if o.status != "infeasible" else Outcome("failed", o.message) for o in outcomes[: len(trials)]]
+        best = best_of(main, self.merit)
+        edge = min((o for o in outcomes[len(trials) :] if o.found), key=self.merit, default=None)
+        if edge and best.found and self.merit(edge) < (self.merit(best)[0], best["cost"] * (1 - 1e-9)):
+            return replace(best, point=edge.point)
+        return best
 
     @property
     def _is_linear(self) -> bool:

@@ -20,6 +20,7 @@ class Copies:
     lower: np.ndarray  # bounds on top of the model's own
     upper: np.ndarray
     ignored: np.ndarray | bool = False  # by constraint: left out of the solve
+    filled: np.ndarray | bool = False  # by constraint: held at its upper limit
 
 
 @dataclass
@@ -51,7 +52,9 @@ class Bounds:
 
     def __init__(self, program: Program, copies: Copies) -> None:
         lower, upper, self.stated_lower, self.stated_upper, self.slope, offset = program.limits(copies.parameters)
-        self.row_lower = np.where(copies.ignored, -np.inf, self.stated_lower)
+        self.row_lower = np.where(
+            copies.ignored, -np.inf, np.where(copies.filled, self.stated_upper, self.stated_lower)
+        )
         self.row_upper = np.where(copies.ignored, np.inf, self.stated_upper)
         low, high = self.row_lower[:, program.simple] - offset, self.row_upper[:, program.simple] - offset
         flat = self.slope == 0

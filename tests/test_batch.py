@@ -56,6 +56,13 @@ def test_stacked_answers_are_the_single_answers(model, solver):
     assert all(r.check["passed"] for r in together)
 
 
+def test_a_stack_does_not_drift_into_the_basin_of_renting_everything():
+    """Under a few of these seeds the own store pays only early, by a twentieth of a percent."""
+    items = [generators.ramp_demand(random.Random(seed)) for seed in (436, 1647, 3380, 3476, *range(100))]
+    found = [result.cases["1"]["objective"] for result in fl.solve_many(items)[:4]]
+    assert found == approx([1453.30027, 593.925545, 261.578835, 7515.96205], rel=1e-7)
+
+
 def test_one_hopeless_item_does_not_spoil_its_stack():
     class Hopeless(ProductionLot):
         def formulate(self, b, p, form):

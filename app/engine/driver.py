@@ -75,9 +75,12 @@ def _solve(model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend
         )
     parameters, sizes_, lower_, upper_ = (np.repeat(np.array(rows, float), counts, axis=0) for rows in zip(*shared))
     copies = Copies(parameters, np.array(starts, float), np.where(sizes_ > 0, sizes_, 1), lower_, upper_)
-    if any(trial.ignored for _, trial in asked):
-        masks = [flatten(model.rows, dict.fromkeys(trial.ignored, 1), 0) for _, trial in asked]
-        copies.ignored = np.repeat(np.array(masks, bool), counts, axis=0)
+
+    def mask(names: list[Sequence[str]]) -> Any:
+        rows = [flatten(model.rows, dict.fromkeys(own, 1), 0) for own in names] if any(names) else None
+        return rows is not None and np.repeat(np.array(rows, bool), counts, axis=0)
+
+    copies.ignored, copies.filled = mask([t.ignored for _, t in asked]), mask([t.filled for _, t in asked])
     found = solve(backend, model.program, copies, deadline)
 
     merits = (model.program.sign * found.objective).tolist()

@@ -33,6 +33,7 @@ class Trial:
     form: Form = field(default_factory=Form)
     values: Mapping[str, Any] = field(default_factory=dict)  # Params that differ from the problem's
     ignored: Sequence[str] = ()  # constraints that the solver is not told of; their slack may come out negative
+    filled: Sequence[str] = ()  # constraints that are held at their upper limit
     unpriced: Sequence[str] = ()  # constraints whose shadow price this box hides
 
 
