@@ -188,7 +188,7 @@ class Harvest(Problem):
                 return Finding(Outcome("unbounded", endless))
             best = yield from self.optimise(trial)
             if best.found and best["lengths"][0] > 0.99 * trial.box["lengths"][1][0]:
-                best = Outcome("unbounded", endless)
+                best = Outcome("failed", "the search ended at its longest harvest; set a harvest_deadline")
         if best.found and p.harvest_decay_slope == p.storage_decay_slope == 0:
             # Then the date does not matter, and of equal plans the earliest is given.
             first = max(p.earliest_harvest, p.earliest_sale - best["harvest_end"] + best["harvest_start"])

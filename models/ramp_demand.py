@@ -255,7 +255,7 @@ class RampDemand(Problem):
         if not best.found or p.max_cycle is not None:
             return best
         if best["rented_time"] > 0.99 * estimates.horizon:
-            return Outcome("unbounded", _FREE_STOCK)
+            return Outcome("failed", "the search ended at its longest cycle; set max_cycle")
         if p.backlog_fraction * p.backlog_cost == 0:
             # Waiting is free, so as T3 grows the cost tends to that of the lost sales alone.
             limit = self.weighting.value(self.lost_sale_cost) * (1 - p.backlog_fraction) * estimates.top

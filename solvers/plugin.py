@@ -125,7 +125,7 @@ def _solve(backend: Any, program: Program, deadline: Deadline) -> Solutions:
         sizes = np.where(hinted | (start == 0), sizes, np.abs(start))
     sizes[:, program.integer] = 1
     copies = Copies(np.zeros((1, 0)), start, sizes, np.full_like(start, -math.inf), np.full_like(start, math.inf))
-    return solve(backend, program, copies, deadline, by_slope=bool(hinted.any()), snap=bool(hinted.any()))
+    return solve(backend, program, copies, deadline, by_slope=bool(hinted.any()))
 
 
 def _prices(program: Program, found: Solutions) -> dict[str, list[tuple[Any, float]]]:

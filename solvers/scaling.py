@@ -22,6 +22,9 @@ class Copies:
     ignored: np.ndarray | bool = False  # by constraint: left out of the solve
     filled: np.ndarray | bool = False  # by constraint: held at its upper limit
 
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(self, **{name: value[rows] for name, value in vars(self).items() if np.ndim(value)})
+
 
 @dataclass
 class Scaled:

@@ -1,6 +1,6 @@
 """Solve copies of a Program, and give the answers in the model's own units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -31,13 +31,31 @@ class Solutions:
     duals: np.ndarray  # d objective / d right-hand side; NaN if unknown
     reduced_costs: np.ndarray  # d objective / d a variable's own bound
     bounds: list[float | None]  # proven bounds on the objective
+    scales: np.ndarray  # what the objective was divided by
 
 
 @np.errstate(all="ignore")
-def solve(
-    backend: Backend, program: Program, copies: Copies, deadline: Deadline, by_slope: bool = True, snap: bool = True
-) -> Solutions:
+def solve(backend: Backend, program: Program, copies: Copies, deadline: Deadline, by_slope: bool = True) -> Solutions:
+    """`by_slope` is for copies whose variables have true sizes: they are scaled, and snapped to bounds."""
     backend.check_can_solve(program)
+    found = _solve_once(backend, program, copies, deadline, by_slope)
+    rows = np.arange(len(copies.start))
+    # A start far up a steep slope sets a scale on which the tolerance means little. Go again from the end.
+    for _ in range(3 if by_slope and not backend.is_global else 0):
+        size = np.abs(found.objective[rows])
+        solved = np.array([found.stops[k] is Stop.SOLVED for k in rows], bool)
+        if not (rows := rows[solved & (size > 0) & (size < 1e-3 * found.scales[rows])]).size:
+            break
+        again = _solve_once(backend, program, replace(copies[rows], start=found.x[rows]), deadline, by_slope)
+        better = again.usable & (program.sign * again.objective < program.sign * found.objective[rows])
+        for k in np.flatnonzero(better):
+            for field in fields(found):
+                getattr(found, field.name)[rows[k]] = getattr(again, field.name)[k]
+        rows = rows[better]
+    return found
+
+
+def _solve_once(backend: Backend, program: Program, copies: Copies, deadline: Deadline, by_slope: bool) -> Solutions:
     bounds = Bounds(program, copies)
     scaled = scale(program, copies, bounds, by_slope)
     impossible = bounds.crossed.any(axis=1) | bounds.broken.any(axis=1)
@@ -69,7 +87,7 @@ def solve(
             attempt.stop, attempt.detail = Stop.ERROR, "it reported success, but not at a feasible point"
         usable[k] &= attempt.z is not None and attempt.stop in _WITH_A_POINT
     slope = program.derivatives.lagrangian_slope(z, scaled.q, multipliers)
-    if snap:
+    if by_slope:
         z = _snapped(program, scaled, z, f[:, 0], scaled.violation(g))
     return _unscaled(program, scaled, bounds, attempts, usable, z, multipliers, slope)
 
@@ -137,4 +155,17 @@ def _unscaled(
     slacks[np.abs(slacks) <= 1e-8 * row_sizes] = 0
     proven = [None if a.bound is None else a.bound * float(to_objective[k, 0]) for k, a in enumerate(attempts)]
     stops, details = [a.stop for a in attempts], [a.detail for a in attempts]
-    return Solutions(stops, details, usable, x, f[:, 0], outputs, slacks, binding, duals + 0.0, reduced, proven)
+    return Solutions(
+        stops,
+        details,
+        usable,
+        x,
+        f[:, 0],
+        outputs,
+        slacks,
+        binding,
+        duals + 0.0,
+        reduced,
+        proven,
+        1 / scaled.factors[:, 0],
+    )

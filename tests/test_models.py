@@ -99,6 +99,17 @@ def test_power_demand_rents_everything_without_a_useful_own_store(changes, patte
     assert (result.quantities["own_stock"], result.objective) == (0, approx(same_price.objective))
 
 
+def test_a_start_far_up_a_steep_slope_still_ends_at_the_optimum():
+    """Holding costs grow by e^31 here, so the cost at the start is a million times the optimum."""
+    problem = fl.load(
+        "power_demand_crisp", {"pattern": 0.12, "holding_growth": 15.7, "lost_sale_cost": 500, "baseline": None}
+    )
+    found = minimize_scalar(
+        lambda t: fl.evaluate(problem, {"rented_empty": 0, "own_empty": t}).objective, bounds=(0, 1)
+    )
+    assert [result.objective for result in fl.solve_many([problem] * 2)] == approx([found.fun] * 2, rel=1e-8)
+
+
 def test_fuzzy_holding_growth_stays_fuzzy():
     result = solve("power_demand_crisp", holding_growth=[0, 0.2, 0.9])
     ends = [

@@ -71,6 +71,9 @@ def _solve(problems: list[Problem], backend: Backend, deadline: Deadline) -> lis
             if problems[k].panels and not deadline.passed() and _wants_finer(finding, checks, refinement, backend):
                 again.append(k)
         waiting, refinement = again, 2 * refinement
+    if len(problems) > 1 and backend.stacks:  # what went wrong in company gets a try on its own
+        unsure = [k for k, result in results.items() if result.status in ("failed", "feasible")]
+        results |= {k: _solve([problems[k]], backend, deadline)[0] for k in unsure}
     return [results[k] for k in range(len(problems))]
 
 
