@@ -92,10 +92,15 @@ class Compromise:
             others = self.scan.other_basins(np.array(best["display_quantity"]), prices, rent) if prices.any() else []
             if not others:
                 break
-            (other,) = yield [replace(trial, starts=others)]
-            if other.status != "optimal" or other.point.objective <= best.point.objective + 1e-9 * abs(
-                best.point.objective
-            ):
+            # The barrier can carry a start out of its basin, so the likeliest plan is also solved fenced in.
+            S = others[0]["display_quantity"]
+            fenced = replace(trial, starts=others[:1], box={**box, "display_quantity": (S / 2, S * 2)})
+            other, held = yield [replace(trial, starts=others), fenced]
+            inside = held.status == "optimal" and np.abs(np.log2(held["display_quantity"] / S)).max() < 0.99
+            if inside and (other.status != "optimal" or held.point.objective > other.point.objective):
+                other = held
+            enough = best.point.objective + 1e-9 * abs(best.point.objective)
+            if other.status != "optimal" or other.point.objective <= enough:
                 break
             best = other
         return best

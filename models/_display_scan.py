@@ -82,7 +82,8 @@ class Scan:
         return [self.plan(S, prices) for S in ([under, over] if jumps else [under])]
 
     def other_basins(self, S: np.ndarray, prices: np.ndarray, rent: float) -> list[dict[str, Any]]:
-        """Plans worth trying next. None if each item is in its deepest basin, for then no plan is better."""
+        """Plans worth trying next; the first has each item in its deepest basin. None if that is so already, for then
+        no plan is better."""
         p = self.p
         depths = self._basins(self._value(prices, self.grid, self._pull) + rent * p.shelf_area * self.grid)
         now = self._value(prices, S, S**p.demand_shape) + rent * p.shelf_area * S
@@ -93,8 +94,8 @@ class Scan:
             return []
         elsewhere = self.grid[depths.argmin(axis=0), self._items]
         nearest = [k for k in np.argsort(loss)[:4] if np.isfinite(loss[k])]
-        moves = {tuple(wrong), *(group for size in range(1, 5) for group in combinations(sorted(nearest), size))}
-        plans = [np.where(np.isin(self._items, move), elsewhere, S) for move in sorted(moves)]
+        moves = [tuple(wrong), *(group for size in range(1, 5) for group in combinations(sorted(nearest), size))]
+        plans = [np.where(np.isin(self._items, move), elsewhere, S) for move in dict.fromkeys(moves)]
         plans += [np.where(self._items == nearest[0], end, S) for end in (self.least, self.top)]
         return [self.plan(plan, prices) for plan in plans]
 

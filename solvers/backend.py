@@ -68,7 +68,7 @@ class Backend:
         if program.integer.any() and not self.integers:
             raise SolverError(
                 f"{program.variables[program.integer.argmax()].name} is an integer variable, which Ipopt cannot take; "
-                "solve with bonmin (SolverFactory('fuzzylot.bonmin')) or scip, or fix or relax it yourself"
+                "solve with SolverFactory('fuzzylot.bonmin') or 'fuzzylot.scip', or fix or relax it yourself"
             )
 
     def refusal(self, error: object) -> SolverError:

@@ -26,6 +26,7 @@ _ENDINGS = {
     Stop.TIME_LIMIT: (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
     Stop.ITERATION_LIMIT: (SolverStatus.warning, TerminationCondition.maxIterations),
     Stop.STALLED: (SolverStatus.error, TerminationCondition.solverFailure),
+    Stop.REFUTED: (SolverStatus.warning, TerminationCondition.feasible),
     Stop.ERROR: (SolverStatus.error, TerminationCondition.error),
 }
 _SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
@@ -93,6 +94,8 @@ class Plugin:
         results.problem.number_of_constraints = len(program.constraints)
         if found and found.usable[0]:
             setattr(results.problem, "upper_bound" if program.sign > 0 else "lower_bound", float(found.objective[0]))
+        if found and found.bounds[0] is not None:
+            setattr(results.problem, "lower_bound" if program.sign > 0 else "upper_bound", found.bounds[0])
         if load_solutions:
             _load(program, found if stop is Stop.SOLVED else None)
         if found and found.usable[0] and not (load_solutions and stop is Stop.SOLVED):
@@ -168,5 +171,5 @@ def _attach(results: Any, program: Program, found: Solutions) -> None:
     results._smap = symbols
 
 
-for _name in ("ipopt", "cyipopt", "ipopt-casadi", "bonmin"):
+for _name in ("ipopt", "cyipopt", "ipopt-casadi", "bonmin", "scip"):
     SolverFactory.register(f"fuzzylot.{_name}", doc=f"{_name} in process, for any smooth model")(partial(Plugin, _name))

@@ -49,7 +49,9 @@ def scaled_model(program: Program, copy: Scaled) -> Any:
         lambda translated: m.shared.add(len(m.shared), translated),
     )
     factors = copy.factors[0].tolist()
-    m.f = pyo.Objective(expr=program.sign * factors[0] * translate(program.objective.expr))
+    m.f = pyo.Objective(
+        expr=program.sign * factors[0] * translate(0 if program.objective is None else program.objective.expr)
+    )
     m.rows = pyo.Set(initialize=range(len(program.general)))
     m.g = pyo.Constraint(m.rows)
     for i, row in enumerate(program.general):

@@ -78,8 +78,16 @@ def test_solver_objects():
     problem, expected = fl.load("vendor_buyer"), approx(2142.33128)
     assert fl.solve(problem, pyo.SolverFactory("fuzzylot.ipopt")).objective == expected
     support.solver("scip")
-    assert fl.solve(problem, ModernFactory("scip_direct"), time_limit=20).objective == expected
-    assert fl.solve(problem, "scip_direct", time_limit=20).objective == expected
+    assert (
+        fl.solve(
+            problem, ModernFactory("scip_direct"), time_limit=20, options={"display/verblevel": 0, "limits/gap": 1e-7}
+        ).objective
+        == expected
+    )
+    assert (
+        fl.solve(problem, "scip_direct", time_limit=20, options={"display/verblevel": 0, "limits/gap": 1e-7}).objective
+        == expected
+    )
 
 
 def test_ipopt_exe_is_found_in_idaess_folder(tmp_path, monkeypatch):

@@ -75,12 +75,13 @@ def test_scip_takes_a_block():
     support.solver("scip")
     m = host(fl.load("power_demand").block())
     del m.dual
-    pyo.SolverFactory("scip_direct").solve(m, options={"limits/solutions": 1})
+    pyo.SolverFactory("scip_direct").solve(m, options={"limits/solutions": 1, "display/verblevel": 0})
     assert fl.read_block(m.item).status == "feasible"
     m = host(fl.load("vendor_buyer").block())
-    m.item.order_quantity.setlb(1)
-    del m.dual
-    assert fl.read_block(m.item, solve(m, "scip_direct")).objective == approx(2142.33128)
+    m.item.order_quantity.bounds = (1, 1e4)
+    results = pyo.SolverFactory("fuzzylot.scip").solve(m, timelimit=60)
+    assert fl.read_block(m.item, results).objective == approx(2142.33128)
+    assert results.problem.lower_bound == approx(2142.33128, rel=1e-5)
 
 
 @pytest.mark.parametrize("case", [1, 2, 3])
@@ -177,7 +178,10 @@ def test_example_warehouse_size_matches_a_search_over_capacities():
         assert fl.read_block(plan.item[name], results).quantities["own_stock"] == approx(found.x, rel=1e-3)
 
 
-def test_example_whole_pallets_matches_enumeration():
+@pytest.mark.parametrize("solver", ["bonmin", "scip"])
+def test_example_whole_pallets_matches_enumeration(solver):
+    support.solver(solver)
+
     def cost(name, pallets):
         q = pallets * whole_pallets.on_a_pallet[name]
         return fl.evaluate(
@@ -185,7 +189,7 @@ def test_example_whole_pallets_matches_enumeration():
         ).objective  # b/q = rCp/(rCp+π)
 
     plan = whole_pallets.plan_for(8)
-    solve(plan, "fuzzylot.bonmin")
+    solve(plan, f"fuzzylot.{solver}")
     best = min(cost("bolts", a) + cost("hinges", b) for a, b in itertools.product(range(1, 8), repeat=2) if a + b <= 8)
     assert pyo.value(plan.total) == approx(best, rel=1e-8)
 
