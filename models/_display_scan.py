@@ -7,7 +7,7 @@ At given prices for the three goals and the shelf, the items part. Each is the p
 whose best Q has a closed form. A scan over S then shows every basin that a local solver could end in.
 """
 
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -96,7 +96,11 @@ class Scan:
         nearest = [k for k in np.argsort(loss)[:4] if np.isfinite(loss[k])]
         moves = [tuple(wrong), *(group for size in range(1, 5) for group in combinations(sorted(nearest), size))]
         plans = [np.where(np.isin(self._items, move), elsewhere, S) for move in dict.fromkeys(moves)]
-        plans += [np.where(self._items == nearest[0], end, S) for end in (self.least, self.top)]
+        # Under a binding limit the best plan can lie between basins, so the two likeliest items get a lattice.
+        pair = np.argsort(loss)[:2]
+        for rows in product(np.linspace(0, _POINTS - 1, 5).astype(int), repeat=len(pair)):
+            plans.append(plan := S.copy())
+            plan[pair] = self.grid[rows, pair]
         return [self.plan(plan, prices) for plan in plans]
 
     def dual_weights(self, S: np.ndarray, Q: np.ndarray, prices: np.ndarray) -> np.ndarray | None:

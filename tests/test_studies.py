@@ -17,7 +17,9 @@ from test_models import goals_of
 import fuzzylot as fl
 from fuzzylot.files.writing import flat
 from fuzzylot.models import Parameter
+from fuzzylot.studies import extension
 from fuzzylot.studies.box_search import BoxSearch
+from fuzzylot.studies.study import outcomes, solve_variants
 
 
 @pytest.mark.parametrize("name", generators.MODELS)
@@ -76,7 +78,15 @@ def test_invalid_and_infeasible_changes_are_marked_rows():
         ("display", {"price.item1": [600, 700, 1900], "demand_shape.item2": [0.05, 0.1, 0.15]}),
     ],
 )
-def test_spread_against_dense_sampling(name, fuzzy):
+def test_spread_against_dense_sampling(name, fuzzy, monkeypatch):
+    """No sample lies outside a range, and each end is what a scenario within the cuts gives when solved alone."""
+    tried = []
+
+    def spy(problem, variants, *rest):
+        tried.extend(zip(variants, results := solve_variants(problem, variants, *rest)))
+        return results
+
+    monkeypatch.setattr(extension, "solve_variants", spy)
     problem = fl.load(name, fuzzy)
     study, given = fl.spread(problem, 3), {key: n for key, n in problem.given().items() if not n.is_crisp}
     assert [level["alpha"] for level in study.levels] == [0, 0.5, 1]
@@ -88,8 +98,12 @@ def test_spread_against_dense_sampling(name, fuzzy):
         for key, (low, high) in study.ranges(level).items():
             sampled = [{"objective": r.objective, **flat(r.goals), **flat(r.decisions)}[key] for r in results]
             width = np.ptp(sampled) + 1e-6 * max(sampled)
-            assert min(sampled) - 0.1 * width <= low <= min(sampled) + 0.005 * width, key
-            assert max(sampled) - 0.005 * width <= high <= max(sampled) + 0.1 * width, key
+            assert low <= min(sampled) + 0.005 * width and high >= max(sampled) - 0.005 * width, key
+            cuts = {k: number.cut(level["alpha"]) for k, number in given.items()}
+            inside = [pair for pair in tried if all(a <= pair[0][k] <= b for k, (a, b) in cuts.items())]
+            for end in (low, high):
+                scenario = next(changes for changes, result in inside if outcomes(result)[key] == end)
+                assert outcomes(fl.solve(problem.replace(scenario)))[key] == approx(end, abs=1e-5 * width + 1e-5 * end)
     exact = name == "vendor_buyer_crisp"
     assert study.levels[0]["bounds"] == {"objective": "exact" if exact else "estimate", "decisions": "estimate"}
 
