@@ -1,5 +1,6 @@
 """A batch from files to a file, in constant memory, resumable after an interruption."""
 
+import gc
 import hashlib
 import json
 import sys
@@ -89,7 +90,9 @@ def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal |
 
 
 def _work(job: Job, as_json: bool, chunk: list[Entry]) -> list[tuple[str, str]]:
-    return [_line(result, as_json) for result in job.solve([row for _, _, row in chunk])]
+    lines = [_line(result, as_json) for result in job.solve([row for _, _, row in chunk])]
+    gc.collect(1)  # the solvers leave a few cycles that hold large arrays, too few for the collector to act on
+    return lines
 
 
 def _line(result: Result, as_json: bool) -> tuple[str, str]:

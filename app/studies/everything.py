@@ -16,6 +16,7 @@ from fuzzylot.studies.extension import spread
 from fuzzylot.studies.one_at_a_time import sensitivity
 from fuzzylot.studies.trade_off import pareto
 
+_FEW_FUZZY = 12
 _MOST_FUZZY = 40  # parameters; past this the spread takes minutes, and is left to its own command
 
 
@@ -48,7 +49,7 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
             Section("Spread of the optimum", [f"With {fuzzy} fuzzy inputs, this is left to `fuzzylot spread`."])
         )
     elif fuzzy:
-        ranges = spread(problem, 3, progress=progress, **solver)
+        ranges = spread(problem, 3 if fuzzy <= _FEW_FUZZY else 2, progress=progress, **solver)
         first, regret = ranges.sections()
         parts += [first, page.Picture(ranges.plot(), "The optimum as a fuzzy number"), regret]
     if fuzzy:
