@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from pyomo.common.collections import Bunch
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, Suffix, SymbolMap, value
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
@@ -80,8 +81,9 @@ class Plugin:
 
         began, deadline = time.monotonic(), Deadline(timelimit)
         backend = open_solver(Settings(self._solver, {**self.options, **(options or {})}, timelimit, tee))
-        program = Program(model)
-        found = _solve(backend, program, deadline) if program.variables else None
+        with PauseGC():  # as Pyomo's own writers do: collecting again and again over a large model is quadratic
+            program = Program(model)
+            found = _solve(backend, program, deadline) if program.variables else None
         stop, detail = (found.stops[0], found.details[0]) if found else _without_variables(program)
 
         results = SolverResults()
