@@ -63,7 +63,7 @@ def _scip(settings: Settings) -> Backend:
 def _other(settings: Settings) -> Backend:
     import pyomo.environ as pyo
 
-    from fuzzylot.solvers.via_pyomo import PyomoSolver, hushed
+    from fuzzylot.solvers.via_pyomo import PyomoSolver, hushed, patient
 
     name = settings.solver
     if not isinstance(name, str):
@@ -74,7 +74,7 @@ def _other(settings: Settings) -> Backend:
         plugin.load()
     with hushed(), suppress(RuntimeError, OSError, ValueError):
         solver = pyo.SolverFactory(name, **({"executable": settings.executable} if settings.executable else {}))
-        if solver.available(exception_flag=False):
+        if patient(solver).available(exception_flag=False):
             return PyomoSolver(settings, solver)
     near = get_close_matches(name, SOLVERS, 1)
     fix = f"did you mean {near[0]!r}?" if near else "install it, or run `fuzzylot solvers` to see the others"

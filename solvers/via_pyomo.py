@@ -73,6 +73,13 @@ def hushed() -> Iterator[None]:
         yield
 
 
+def patient(solver: Any) -> Any:
+    """Pyomo gives an executable two seconds to state its version, which a busy machine can miss."""
+    if hasattr(type(solver), "_get_version"):
+        solver._version_timeout = 60
+    return solver
+
+
 class PyomoSolver(Backend):
     """A name for Pyomo's SolverFactory, or a solver object."""
 
@@ -80,7 +87,7 @@ class PyomoSolver(Backend):
 
     def __init__(self, settings: Settings, solver: Any) -> None:
         super().__init__(settings)
-        self.solver = solver
+        self.solver = patient(solver)
         named = isinstance(settings.solver, str)
         self.name = settings.solver if named else str(getattr(solver, "name", type(solver).__name__))
         self.like_ipopt = self.name.startswith(("ipopt", "pounce"))

@@ -339,6 +339,6 @@ def test_scips_shadow_price_matches():
     problem = fl.load("power_demand")
     prices = [
         fl.solve(problem, **how).constraints["own_store_capacity"]["shadow_price"]
-        for how in ({}, support.solver("scip"))
+        for how in ({}, {**support.solver("scip"), "time_limit": 300})  # only a finished solve has prices
     ]
     assert prices[1] == approx(prices[0], rel=1e-6)
