@@ -164,12 +164,14 @@ class FuzzyNumber:
         for one, another in ((x, y), (y, x)):
             if any(map(_is_negative, one.corners)):
                 return -(-one * another) if one._is_numeric() and one.support[1] <= 0 else _across_zero(x, y)
-        # Each bulge grows by the other factor's size, so that two buds with one n multiply to a bud.
+        # A bud's curve runs from its end at α = 0.5 to that plus its bulge, and both of those multiply. So two buds
+        # with one n give a bud, and the order and grouping of several factors make no difference.
         bulges = [
-            (n, on_left * _size(by.left, by.levels), on_right * _size(by.right, by.levels))
+            (n, on_left * by.cut(0.5)[0], on_right * by.cut(0.5)[1])
             for of, by in ((x, y), (y, x))
             for n, on_left, on_right in of.bulges
         ]
+        bulges += [(n, a * c, b * d) for n, a, b in x.bulges for m, c, d in y.bulges if n == m]
         left, right = tuple(map(operator.mul, x.left, y.left)), tuple(map(operator.mul, x.right, y.right))
         return FuzzyNumber(x.levels, left, right, _merge(bulges))
 
@@ -210,10 +212,6 @@ def _lift(value: Any) -> FuzzyNumber:
 
 def _is_negative(value: Any) -> bool:
     return isinstance(value, Real) and value < 0
-
-
-def _size(ends: Sequence[Any], levels: Sequence[float]) -> Any:
-    return (ends[0] + 2 * ends[levels.index(0.5)] + ends[-1]) / 4
 
 
 def _merge(bulges: Iterable[Bulge]) -> tuple[Bulge, ...]:

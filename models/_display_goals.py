@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 GOALS = ("profit", "store_cost", "warehouse_cost")
 _SENSES = np.array([1.0, -1.0, -1.0])
 _FREE = -math.inf
-_ROUNDS = 8
+_ROUNDS = 8  # the most times that a search moves to a better basin
+_NOTHING = 1e-7  # a membership or a multiplier this small is rounding
+_WORTH_MOVING = 1e-4  # a smaller gain in the mean membership comes from the floor's own tolerance
+_SAME_BASIN = 0.1  # in the logarithm of a display
 
 
 def membership_lines(payoff: Mapping[str, Mapping[str, float]], weights: Mapping[str, float]) -> dict[str, Any]:
@@ -123,17 +126,24 @@ class Compromise:
         if not self.lines["goal_slope"].any():
             return (yield from self._best(self.lines))
         values = {**self.lines, "goal_weight": np.ones(3) / 3}
-        fair = yield from self._best(values, "max_min", self._blends())
-        if not fair.found:
-            return fair
-        if fair.point.multipliers("at_level").min() > 1e-6:  # every goal binds, so none can gain for nothing
-            return fair
-        floor = np.full(3, fair["satisfaction"] - 1e-9)
-        better = yield from self._best({**values, "goal_floor": floor}, starts=[fair.point.variables()])
-        if not better.found:
-            return fair.resting_on([replace(better, status="failed")])
-        if better["mean_membership"] < fair["mean_membership"] + 1e-4:
-            return fair
+        starts = self._blends()
+        for _ in range(_ROUNDS):
+            fair = yield from self._best(values, "max_min", starts)
+            if not fair.found or fair.point.multipliers("at_level").min() > _NOTHING:
+                return fair  # every goal binds, so none can gain for nothing
+            floor = np.full(3, fair["satisfaction"] - 1e-9)
+            better = yield from self._best({**values, "goal_floor": floor}, starts=[fair.point.variables()])
+            if not better.found:
+                return fair.resting_on([replace(better, status="failed")])
+            if better["mean_membership"] < fair["mean_membership"] + _WORTH_MOVING:
+                return fair
+            if np.abs(np.log(np.divide(better["display_quantity"], fair["display_quantity"]))).max() < _SAME_BASIN:
+                break
+            # Some item has moved to another basin, where the least membership may rise further.
+            again = yield from self._best(values, "max_min", [{**better.point.variables(), "least_membership": floor[0]}])
+            if not again.found or again["satisfaction"] < fair["satisfaction"] + _NOTHING:
+                break
+            starts = [{**again.point.variables(), "least_membership": again["satisfaction"]}]
         return replace(fair, point=better.point.priced_as(fair.point)).resting_on([better])
 
     def trade_off(self, steps: int) -> Search[list[Outcome]]:

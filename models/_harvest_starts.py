@@ -14,7 +14,7 @@ _REACH = 100.0  # how far beyond the estimates to look
 
 def point(t1: float, t2: float, t3: float, t4: float) -> dict[str, Any]:
     times = {"harvest_start": t1, "harvest_end": t2, "sale_start": t3, "sale_end": t4}
-    return {**times, "lengths": [t2 - t1, t3 - t2, t4 - t3]}
+    return {**times, "lengths": np.array([t2 - t1, t3 - t2, t4 - t3]).T}
 
 
 def _lasting(hazard: float, start: float, slope: float, base: float = 0.0) -> float:
@@ -84,18 +84,21 @@ def trial(p: Any, largest: bool = False) -> Trial:
 
 
 @np.errstate(all="ignore")  # a user's times may be far out of order
-def selling_out(p: Any, t1: float, t2: float, t3: float) -> dict[str, Any]:
-    """The plan in which selling goes on until the stock runs out."""
-    rule = Rule(32)
-    x, weights = np.array(rule.nodes), np.array(rule.widths)
-    t, c = t1 + (t2 - t1) * x, p.storage_decay_slope
-    survives = np.exp(-(t2 - t) * (p.harvest_decay_slope * (t + t2) / 2 + p.harvest_decay_base))
-    stock = p.production_rate * (t2 - t1) * (weights @ survives) * np.exp(-c * (t3**2 - t2**2) / 2)
-    lasts = min(max(stock, 0) / p.demand_rate, _lasting(40, t3, c))
-    for _ in range(100):  # Newton's method, which closes in from above
-        needed = p.demand_rate * lasts * (weights @ np.exp(c * lasts * x * (t3 + lasts * x / 2)))
-        step = (needed - stock) / (p.demand_rate * np.exp(c * lasts * (t3 + lasts / 2)))
-        if not step > 1e-14 * lasts:
+def selling_out(p: Any, t1: Any, t2: Any, t3: Any) -> Any:
+    """When the stock runs out. The arguments may be arrays."""
+    rule, c = Rule(4, order=12), p.storage_decay_slope
+    x, weights = np.reshape(rule.nodes, (-1, *[1] * np.ndim(t1))), np.array(rule.widths)
+    # Only what was picked late enough to survive counts, so the nodes are kept to that stretch.
+    fastest = p.harvest_decay_slope * t2 + p.harvest_decay_base
+    span = np.minimum(t2 - t1, np.divide(2 * _SPOILT, fastest))
+    survives = np.exp(-span * x * (fastest - p.harvest_decay_slope * span * x / 2))
+    stock = p.production_rate * span * (weights @ survives) * np.exp(-c * (t3 - t2) * (t3 + t2) / 2)
+    lasts = plain = np.maximum(stock, 0) / p.demand_rate
+    lasts = np.fmin(lasts, 4 * _SPOILT / (c * t3 + np.sqrt((c * t3) ** 2 + 4 * c * _SPOILT)))
+    for _ in range(100):  # Newton's method on the logarithm of the stock needed
+        needed = lasts * (weights @ np.exp(c * lasts * x * (t3 + lasts * x / 2)))
+        step = np.nan_to_num(np.log(needed / plain) * needed / np.exp(c * lasts * (t3 + lasts / 2)))
+        lasts = np.maximum(lasts - step, lasts / 10)
+        if not np.any(np.abs(step) > 1e-9 * lasts):
             break
-        lasts -= step
-    return point(t1, t2, t3, t3 + float(lasts))
+    return t3 + lasts

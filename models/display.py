@@ -24,7 +24,6 @@ from fuzzylot.fuzzy.weighting import Method
 from fuzzylot.models import Form, InstanceError, Measure, Options, Parameter, Problem, Simulation, Trial, integrate
 from fuzzylot.models._display_goals import GOALS, Compromise, membership_lines
 from fuzzylot.models._display_scan import BUSIEST, Scan
-from fuzzylot.models.base import blocks
 from fuzzylot.models.base.errors import suggest
 from fuzzylot.models.base.parameters import Item
 from fuzzylot.models.base.quadrature import lesser
@@ -206,9 +205,8 @@ class Display(Problem):
         if payoff is not None:
             values = self.goal_values(payoff)
             self._add_compromise(b, values)
-            b.del_component(b.scaling_factor)
-            prices = np.abs(values["goal_slope"]) * values["goal_weight"]
-            blocks.start_from(b, Trial(Scan(self.typical).starts(prices if prices.any() else np.ones(3))))
+            if self.options.aggregate == "max_min":
+                b.least_membership.set_value(min(map(pyo.value, b.membership.values())), skip_validation=True)
         return b
 
     def trial(self, case: Any = None) -> Trial:

@@ -171,9 +171,9 @@ class Harvest(Problem):
     def trial(self, case: Any = None) -> Trial:
         return starts.trial(self.typical)
 
-    def trial_at(self, policy: Mapping[str, Any]) -> Trial:
-        times = [policy[name] for name in self.decisions if name in policy]
-        return Trial([starts.point(*times) if len(times) == 4 else starts.selling_out(self.typical, *times)])
+    def variables_at(self, p: Any, policy: Mapping[str, Any]) -> dict[str, Any]:
+        t1, t2, t3 = (policy[name] for name in list(self.decisions)[:3])
+        return starts.point(t1, t2, t3, policy["sale_end"] if "sale_end" in policy else starts.selling_out(p, t1, t2, t3))
 
     def search(self) -> Search[Finding]:
         p, trial = self.typical, self.trial()

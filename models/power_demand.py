@@ -12,6 +12,7 @@ and t1, and each integral is taken by parts. No expression then has an infinite 
 
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -25,21 +26,21 @@ from fuzzylot.models import (
     Form,
     InstanceError,
     Measure,
-    Options,
     Parameter,
     Problem,
     Simulation,
     Trial,
     integrate,
 )
+from fuzzylot.models.base.parameters import NO_SHORTAGE, ShortageOptions
 from fuzzylot.models.base.quadrature import Rule, power
 from fuzzylot.models.base.search import Finding, Search, best_of, together
 
-_RENTED_ONLY = "rented only"
+_LEAST_SHARE = 0.05  # of demand, that a start stocks: with less, a time or a share is flat in the other
 _HOLDING = "{money}/{quantity}/{time}"
 
 
-class PowerDemandOptions(Options):
+class PowerDemandOptions(ShortageOptions):
     approximation: Literal["exact", "first_order"] = "exact"
     """first_order uses the paper's series, 1 + θt and 1 − δ(T−t)"""
 
@@ -58,13 +59,13 @@ class PowerDemand(Problem):
         FuzzyNumber, Parameter("n", "", "1 for even demand, above 1 if it comes early, below 1 if late", positive=True)
     ]
     own_capacity: Annotated[FuzzyNumber, Parameter("W", "{quantity}", "what the own store holds", effect=-1)]
-    impatience: Annotated[FuzzyNumber, Parameter("δ", "1/{time}", "how fast a longer wait puts customers off")]
+    impatience: Annotated[FuzzyNumber | None, Parameter("δ", "1/{time}", "how fast a longer wait puts customers off", shortage=True)] = None
     holding_growth: Annotated[FuzzyNumber, Cost("θ", "1/{time}", "growth of the holding costs through the cycle")]
     order_cost: Annotated[FuzzyNumber, Cost("", "{money}", "cost of placing an order")]
     rented_holding_cost: Annotated[FuzzyNumber, Cost("", _HOLDING, "cost of holding a unit in the rented store")]
     own_holding_cost: Annotated[FuzzyNumber, Cost("", _HOLDING, "cost of holding a unit in the own store")]
-    backlog_cost: Annotated[FuzzyNumber, Cost("", _HOLDING, "cost of keeping a unit waiting")]
-    lost_sale_cost: Annotated[FuzzyNumber, Cost("", "{money}/{quantity}", "cost of a lost sale")]
+    backlog_cost: Annotated[FuzzyNumber | None, Cost("", _HOLDING, "cost of keeping a unit waiting", shortage=True)] = None
+    lost_sale_cost: Annotated[FuzzyNumber | None, Cost("", "{money}/{quantity}", "cost of a lost sale", shortage=True)] = None
     options: PowerDemandOptions = Field(default_factory=PowerDemandOptions)
 
     decisions: ClassVar = {
@@ -83,7 +84,9 @@ class PowerDemand(Problem):
         "own_store_capacity": "the own store's capacity",
         "rented_first": "the rented store empties no later than the own store",
         "within_cycle": "the own store empties within the cycle",
+        **NO_SHORTAGE,
     }
+    identities = tuple(NO_SHORTAGE)
     rising = tuple(decisions)
     costly = ("holding_growth",)
     panels = 2
@@ -116,7 +119,7 @@ class PowerDemand(Problem):
                 b.add_component(time, t := pyo.Var(bounds=(0, None)))
                 b.add_component(share, s := pyo.Expression(expr=power(t / T, 1 / n)))
                 return t, s
-            b.add_component(share, s := pyo.Var(bounds=(0, None)))
+            b.add_component(share, s := pyo.Var(bounds=(0, 1)))
             if form.hosted:
                 b.add_component(time, t := pyo.Var(bounds=(0, None)))
                 b.add_component(f"{time}_pattern", pyo.Constraint(expr=t / T == power(s, n)))
@@ -125,13 +128,12 @@ class PowerDemand(Problem):
             return t, s
 
         t1, s1 = moment("own_empty", "stocked_share")
-        if form.case == _RENTED_ONLY:
-            b.rented_empty, b.rented_share = tw, sw = pyo.Expression(expr=t1), pyo.Expression(expr=s1)
-        else:
-            tw, sw = moment("rented_empty", "rented_share")
+        tw, sw = moment("rented_empty", "rented_share")
         b.rented_first = pyo.Constraint(expr=tw - t1 <= 0 if self.typical.pattern < 1 else T * (sw - s1) <= 0)
         b.within_cycle = pyo.Constraint(expr=t1 <= T)
         b.own_store_capacity = pyo.Constraint(expr=d * (s1 - sw) <= p.own_capacity)
+        if not self.options.shortages:
+            b.no_shortage = pyo.Constraint(expr=t1 >= T if self.typical.pattern < 1 else s1 >= 1)
 
         rule = Rule(form.panels, grade=3, order=12, both_ends=True)
         so_far = [x ** (1 / n) for x in rule.nodes]  # D(xt)/D(t)
@@ -140,20 +142,17 @@ class PowerDemand(Problem):
             rates = (pyo.exp(theta * x * t) if exact else 1 + theta * x * t for x in rule.nodes)
             return d * share * t * rule.total(rate * (1 - part) for rate, part in zip(rates, so_far))
 
-        def after_stock_out(h: Any, slope: Any) -> Any:  # ∫_t1^T h(T−t) dD, where h(0) = 0
-            def until(t: Any, share: Any) -> Any:
-                return share * t * rule.total(slope(T - x * t) * part for x, part in zip(rule.nodes, so_far))
+        def after_stock_out(slope: Any, bend: Any = 0) -> Any:
+            """∫_t1^T h(T−t) dD, for h(0) = 0 and h′(w) = slope(w)/(1 + bend·w)². The nodes are spread evenly in
+            w/(1 + bend·w), so that they follow the last customers who wait, however impatient those are."""
+            span = T - t1
+            waits = [span * (1 - x) / (1 + bend * span * x) for x in rule.nodes]
+            shares = rule.total(slope(w) * (power(1 - w / T, 1 / n) - s1) for w in waits)
+            return d * span / (1 + bend * span) * shares
 
-            return d * (until(T, 1) - until(t1, s1) - h(T - t1) * s1)
-
-        if exact:
-            waiting = after_stock_out(lambda w: w / (1 + delta * w), lambda w: 1 / (1 + delta * w) ** 2)
-        else:
-            waiting = after_stock_out(lambda w: w * (1 - delta * w), lambda w: 1 - 2 * delta * w)
+        waiting = after_stock_out(lambda w: 1, delta) if exact else after_stock_out(lambda w: 1 - 2 * delta * w)
         b.waiting_time = pyo.Expression(expr=waiting, doc="∫(T−t)β dD")
-        b.lost_sales = pyo.Expression(
-            expr=delta * (b.waiting_time if exact else after_stock_out(lambda w: w, lambda w: 1))
-        )
+        b.lost_sales = pyo.Expression(expr=delta * (b.waiting_time if exact else after_stock_out(lambda w: 1)))
         b.rented_stock = pyo.Expression(expr=d * sw)
         b.own_stock = pyo.Expression(expr=d * (s1 - sw))
         b.peak_stock = pyo.Expression(expr=d * s1)
@@ -175,46 +174,41 @@ class PowerDemand(Problem):
             "lost_sales": p.lost_sale_cost * b.lost_sales / T,
         }
 
-    def trial_at(self, policy: Mapping[str, Any]) -> Trial:
-        p = self.typical
+    def variables_at(self, p: Any, policy: Mapping[str, Any]) -> dict[str, Any]:
         rented, stocked = ((policy[name] / p.cycle) ** (1 / p.pattern) for name in self.decisions)
-        return Trial([{**policy, "rented_share": rented, "stocked_share": stocked}])
+        return {**policy, "rented_share": rented, "stocked_share": stocked}
 
     def trial(self, case: Any = None) -> Trial:
+        return self._using(own=True)
+
+    def _using(self, own: bool) -> Trial:
+        """The own store holds all that it can, or nothing."""
         p = self.typical
-        room = p.own_capacity / p.demand
-
-        def start(stocked: float, own: float) -> dict[str, float]:
-            shares = {"rented_share": stocked - min(own * stocked, 0.95 * room), "stocked_share": stocked}
-            return {name: p.cycle * share**p.pattern for name, share in zip(self.decisions, shares.values())} | shares
-
         # Stock runs out about when holding a unit until then costs as much as making it wait.
         shortage = p.backlog_cost + p.impatience * p.lost_sale_cost
-        holding = (p.own_holding_cost + p.rented_holding_cost) / 2 * math.exp(p.holding_growth * p.cycle / 4)
+        holding = p.own_holding_cost if own else p.rented_holding_cost
+        holding *= math.exp(p.holding_growth * p.cycle / 4)
         balance = shortage / (shortage + holding * (1 + p.impatience * p.cycle / 2) or 1)
-        stocked = min(max(balance ** (1 / p.pattern), 0.05), 0.95)
-        starts = [start(stocked, 0.8)]
-        if self.options.approximation == "first_order" and p.impatience * p.cycle > 0.5:
-            starts += [start(0.05, 0.8), start(0.95, 0.8)]  # the series makes a longer wait cheaper
+        stocked = max(balance ** (1 / p.pattern), _LEAST_SHARE) if self.options.shortages else 1.0
+        shares = {"rented_share": max(stocked - own * p.own_capacity / p.demand, 0), "stocked_share": stocked}
+        start = {name: p.cycle * share**p.pattern for name, share in zip(self.decisions, shares.values())} | shares
         sizes = {"rented_empty": p.cycle, "own_empty": p.cycle, "rented_share": 1.0, "stocked_share": 1.0}
-        return Trial(
-            starts, sizes, {name: (0, size) for name, size in sizes.items()}, Form(case), unpriced=self._hidden()
-        )
+        # rented_first may be written in shares of demand, so its price is not one for time.
+        unpriced = ("rented_first",) if p.own_capacity else ("rented_first", "own_store_capacity")
+        trial = Trial([start], sizes, {name: (0, size) for name, size in sizes.items()}, unpriced=unpriced)
+        if own:
+            return trial
+        # An empty store costs nothing, but a huge rate would magnify the rounding of its stock.
+        return replace(trial, filled=("rented_first",), ignored=("own_store_capacity",), values={"own_holding_cost": 0})
 
     def search(self) -> Search[Finding]:
-        """Unless renting is dearer at every level, the cost may be concave in the split between the stores."""
+        """Where renting is the cheaper, the cost is concave in the split between the stores."""
         rented, own = align(self.rented_holding_cost, self.own_holding_cost)
-        cases: list[str | None] = [None] if self.typical.own_capacity else []
-        if not cases or any(a < b for a, b in zip(rented.corners, own.corners)):
-            cases.append(_RENTED_ONLY)
-        outcomes = yield from together([self.optimise(self.trial(case)) for case in cases])
-        if len(outcomes) == 2 and outcomes[0].found and outcomes[0]["own_stock"] < 1e-8 * self.typical.demand:
-            return Finding(outcomes[1])  # the same policy, without the solver's rounding
+        dearer = [a - b for a, b in zip(rented.corners, own.corners)]
+        ways = [True] if self.typical.own_capacity and max(dearer) >= 0 else []
+        ways += [False] if not ways or min(dearer) < 0 else []
+        outcomes = yield from together([self.optimise(self._using(own)) for own in ways])
         return Finding(best_of(outcomes, self.merit))
-
-    def _hidden(self) -> tuple[str, ...]:
-        # rented_first may be written in shares of demand, so its price is not one for time.
-        return ("rented_first",) if self.typical.own_capacity else ("rented_first", "own_store_capacity")
 
     def simulate(self, p: Any, x: Any, samples: int = 0) -> Simulation:
         T, tw, t1 = p.cycle, x.rented_empty, x.own_empty
@@ -257,6 +251,8 @@ class PowerDemand(Problem):
             "rented_first": (tw - t1, T),
             "within_cycle": (t1 - T, T),
         }
+        if not self.options.shortages:
+            limits["no_shortage"] = (T - t1, T)
         values = {"rented_stock": rented.end[0], "own_stock": own.end[0], "backlog": backlog, "lost_sales": lost}
         path = [
             rented.stock("rented store"),

@@ -12,14 +12,15 @@ import numpy as np
 import pyomo.core as pyo
 from pydantic import Field, StrictBool
 
-from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Cost, Form, InstanceError, Measure, Options, Problem, Simulation, Trial, integrate
+from fuzzylot.fuzzy import FuzzyNumber, align
+from fuzzylot.models import Cost, Form, InstanceError, Measure, Problem, Simulation, Trial, integrate
+from fuzzylot.models.base.parameters import NO_SHORTAGE, ShortageOptions
 from fuzzylot.models.base.search import Finding, Outcome, Search
 
 _REACH = 1e4  # how far from the classical lot size to look
 
 
-class VendorBuyerOptions(Options):
+class VendorBuyerOptions(ShortageOptions):
     fuzzy_shortage: StrictBool = False
     """plan the shortage as a trapezoid of four values"""
 
@@ -38,7 +39,7 @@ class VendorBuyer(Problem):
     order_cost: Annotated[FuzzyNumber, Cost("A", "{money}", "buyer's cost of placing an order")]
     setup_cost: Annotated[FuzzyNumber, Cost("S", "{money}", "vendor's cost of setting up a run")]
     carrying_rate: Annotated[FuzzyNumber, Cost("r", "1/{time}", "holding cost as a share of the stock's value")]
-    shortage_cost: Annotated[FuzzyNumber, Cost("π", "{money}/{quantity}/{time}", "cost of keeping a unit waiting")]
+    shortage_cost: Annotated[FuzzyNumber | None, Cost("π", "{money}/{quantity}/{time}", "cost of keeping a unit waiting", shortage=True)] = None
     options: VendorBuyerOptions = Field(default_factory=VendorBuyerOptions)
 
     decisions: ClassVar = {
@@ -52,7 +53,9 @@ class VendorBuyer(Problem):
     limits: ClassVar = {
         "shortage_within_order": "the backlog is no more than one order",
         "shortage_order": "the shortage's four values are in order",
+        **NO_SHORTAGE,
     }
+    identities = tuple(NO_SHORTAGE)
     rising = ("shortage", "order_quantity")
 
     def check_data(self) -> None:
@@ -77,6 +80,8 @@ class VendorBuyer(Problem):
             b.shortage = pyo.Var(bounds=(0, None))
             shortage = FuzzyNumber.point(b.shortage)
         b.shortage_within_order = pyo.Constraint(expr=shortage.right[0] - q <= 0)
+        if not self.options.shortages:
+            b.no_shortage = pyo.Constraint(expr=shortage.right[0] <= 0)
 
         b.cycle = pyo.Expression(expr=q / p.weighting.value(p.demand))
         b.peak_stock = pyo.Expression(expr=q - shortage.left[0])
@@ -90,19 +95,35 @@ class VendorBuyer(Problem):
             "shortage": p.shortage_cost * mean_backlog,
         }
 
+    def is_convex(self) -> bool:
+        """Each end of the cost is a/q + b²·c/q plus terms linear in q and b, with a and c not negative, and so is
+        convex. A linear method takes a weighted mean of the ends, and the constraints are linear. The curve of a bud
+        has negative weights, so with one the mean's own a and c are looked at."""
+        costs = self.values.values()
+        if self.options.fuzzy_shortage or not all(cost.is_crisp for cost in costs):
+            if self.options.defuzzify in ("centroid", "agreement_index"):
+                return False
+            if any(cost.bulges for cost in costs):
+                D, _, _, Cp, A, S, r, pi = align(*costs)
+                least = min(map(self.weighting.value, (D * (A + S), r * Cp + pi)))
+                return bool(least >= 0) and not self.options.fuzzy_shortage
+        return True
+
     def trial(self, case: Any = None) -> Trial:
+        """The classical lot size with backorders, at the typical values."""
         p = self.typical
         holding = p.carrying_rate * p.purchase_cost
-        waiting = holding / (holding + p.shortage_cost) if holding else 0.0
-        per_unit = p.carrying_rate * p.demand * p.production_cost / p.production_rate + holding * (1 - waiting)
+        short = holding and self.options.shortages
+        waiting, kept = (cost / (holding + p.shortage_cost) for cost in (holding, p.shortage_cost)) if short else (0, 1)
+        per_unit = p.carrying_rate * p.demand * p.production_cost / p.production_rate + holding * kept
         fixed = p.demand * (p.order_cost + p.setup_cost)
         q = math.sqrt(2 * fixed / (per_unit or holding)) if fixed and (per_unit or holding) else p.demand
-        spread = np.array([0.97, 0.98, 0.99, 1.0]) if self.options.fuzzy_shortage else 1.0
-        # The centroid weighs the cost's ends by its width, which makes it non-convex.
-        shares = [min(max(waiting, 0.01), 0.99), *([0.05, 0.95] if self.options.defuzzify == "centroid" else [])]
-        starts = [{"order_quantity": q, "shortage": q * share * spread} for share in shares]
-        box = {"order_quantity": (q / _REACH, q * _REACH), "shortage": (0, 2 * q * _REACH if holding else 0)}
-        return Trial(starts, {"order_quantity": q, "shortage": q}, box)
+        shares = [waiting]
+        if self.options.fuzzy_shortage:  # a wide shortage widens the cost, which a nonlinear method may favour
+            shares = [waiting * np.ones(4), *([] if self.is_convex() else [waiting * np.array([0, 0, 1, 1])])]
+        starts = [{"order_quantity": q, "shortage": q * share} for share in shares]
+        box = {"order_quantity": (q / _REACH, q * _REACH), "shortage": (0, 2 * q * _REACH if short else 0)}
+        return Trial(starts, {"order_quantity": q, "shortage": q * (waiting or 1)}, box)
 
     def search(self) -> Search[Finding]:
         p, trial = self.typical, self.trial()
@@ -127,7 +148,7 @@ class VendorBuyer(Problem):
         selling = integrate(lambda _, stock, area: (-1, stock), 0, q, (q, 0), (q, q * q))
         planned = FuzzyNumber.from_corners(list(shortages)) if len(shortages) > 1 else FuzzyNumber.point(shortages[0])
         owed = planned.with_levels(p.demand.levels)
-        backlog = owed.apply(lambda most: integrate(lambda _, n, area: (1, n), 0, most, (0, 0), (q, q * q)).end[1])
+        backlog = owed.apply(lambda most: integrate(lambda _, n, area: (1, n), 0, most, (0, 0), (most, most**2)).end[1])
         value_held = p.production_cost * (p.demand / p.production_rate) * making.end[1] + p.purchase_cost * (
             selling.end[1] + backlog
         )
@@ -136,6 +157,8 @@ class VendorBuyer(Problem):
         limits = {"shortage_within_order": (shortages[-1] - q, q)}
         if self.options.fuzzy_shortage:
             limits["shortage_order"] = ((shortages[:-1] - shortages[1:]).T, q[:, None])
+        if not self.options.shortages:
+            limits["no_shortage"] = (shortages[-1], q)
         path = []
         if samples:
             size, late, rate = q[0], shortages[:, 0].mean(), p.demand.most_likely[0]

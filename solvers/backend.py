@@ -31,8 +31,10 @@ SCALED_OPTIONS: dict[str, Any] = {
     "constr_mult_init_max": 0.0,
     "mu_superlinear_decrease_power": 1.8,
     "barrier_tol_factor": 100.0,
-    "max_iter": 500,
+    "max_iter": 200,
 }
+# For a start that is all but the answer.
+FROM_NEARBY = {**SCALED_OPTIONS, "mu_init": 1e-7, "bound_push": 1e-7, "bound_frac": 1e-7, "max_iter": 100}
 
 
 @dataclass

@@ -18,7 +18,7 @@ from fuzzylot.solvers.types import Deadline, Settings, SolverError, Stop
 
 if TYPE_CHECKING:
     from fuzzylot.solvers.program import Program
-    from fuzzylot.solvers.solve import Solutions
+    from fuzzylot.solvers.solutions import Solutions
 
 _ENDINGS = {
     Stop.SOLVED: (SolverStatus.ok, TerminationCondition.optimal),
@@ -28,6 +28,7 @@ _ENDINGS = {
     Stop.ITERATION_LIMIT: (SolverStatus.warning, TerminationCondition.maxIterations),
     Stop.STALLED: (SolverStatus.error, TerminationCondition.solverFailure),
     Stop.REFUTED: (SolverStatus.warning, TerminationCondition.feasible),
+    Stop.UNPROVEN: (SolverStatus.warning, TerminationCondition.feasible),
     Stop.ERROR: (SolverStatus.error, TerminationCondition.error),
 }
 _SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
@@ -91,13 +92,14 @@ class Plugin:
         results.solver.status, results.solver.termination_condition = _ENDINGS[stop]
         results.solver.message = f"{backend.name} {stop.value}" + (f": {detail}" if detail else "")
         results.solver.time = time.monotonic() - began
+        results.solver.optimality_tested = stop is Stop.SOLVED
         results.problem.name = model.name
         results.problem.number_of_variables = len(program.variables)
         results.problem.number_of_constraints = len(program.constraints)
         if found and found.usable[0]:
             setattr(results.problem, "upper_bound" if program.sign > 0 else "lower_bound", float(found.objective[0]))
-        if found and found.bounds[0] is not None:
-            setattr(results.problem, "lower_bound" if program.sign > 0 else "upper_bound", found.bounds[0])
+        if found and not math.isnan(found.bounds[0]):
+            setattr(results.problem, "lower_bound" if program.sign > 0 else "upper_bound", float(found.bounds[0]))
         if load_solutions:
             _load(program, found if stop is Stop.SOLVED else None)
         if found and found.usable[0] and not (load_solutions and stop is Stop.SOLVED):
@@ -111,26 +113,10 @@ def _without_variables(program: Program) -> tuple[Stop, str]:
 
 
 def _solve(backend: Any, program: Program, deadline: Deadline) -> Solutions:
-    """Variables are scaled by the `scaling_factor` suffixes. With those, the objective and the rows are scaled too."""
-    import numpy as np
-
-    from fuzzylot.solvers.scaling import Copies
+    from fuzzylot.solvers.scaling import as_it_stands
     from fuzzylot.solvers.solve import solve
 
-    factors: dict[int, float] = {}
-    for suffix in reversed(list(program.model.component_objects(Suffix, active=True))):  # outer blocks win
-        if suffix.local_name == "scaling_factor":
-            for key, factor in suffix.items():
-                members = key.values() if key.is_indexed() else [key]
-                factors |= dict.fromkeys(map(id, members), abs(value(factor)) or 1.0)
-    start = np.array([[v.value or 0.0 for v in program.variables]], float)
-    sizes = np.array([[1 / factors.get(id(v), 1.0) for v in program.variables]])
-    hinted = np.array([id(v) in factors for v in program.variables])
-    if hinted.any():  # the host's own variables are taken to start at their typical size
-        sizes = np.where(hinted | (start == 0), sizes, np.abs(start))
-    sizes[:, program.integer] = 1
-    copies = Copies(np.zeros((1, 0)), start, sizes, np.full_like(start, -math.inf), np.full_like(start, math.inf))
-    return solve(backend, program, copies, deadline, by_slope=bool(hinted.any()))
+    return solve(backend, program, as_it_stands(program), deadline, by_slope=False)
 
 
 def _prices(program: Program, found: Solutions) -> dict[str, list[tuple[Any, float]]]:

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.solvers.backend import SCALED_OPTIONS, Attempt
+from fuzzylot.solvers.backend import FROM_NEARBY, SCALED_OPTIONS, Attempt
 from fuzzylot.solvers.catalogue import open_solver
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Settings, Stop
 
-_FROM_NEARBY = {**SCALED_OPTIONS, "mu_init": 1e-7, "bound_push": 1e-7, "bound_frac": 1e-7, "max_iter": 100}
-_ROOM = 1e-4  # what looser feasibility tolerances can explain, in the scaled objective
+ROOM = 1e-4  # what another solver's looser tolerances can explain, relative to the objective
 
 
 def polish(program: Program, copy: Scaled, attempt: Attempt) -> None:
@@ -23,10 +22,11 @@ def polish(program: Program, copy: Scaled, attempt: Attempt) -> None:
     if (lower == upper).all():
         attempt.multipliers = np.zeros_like(copy.row_lower)
         return
-    found, gain = _improve(program, replace(copy, start=z, lower=lower, upper=upper), z, _FROM_NEARBY)
-    if attempt.stop is Stop.SOLVED and gain > _ROOM:
-        attempt.stop, attempt.detail, attempt.bound = Stop.ERROR, "it called a point optimal that is not", None
-    elif gain >= -_ROOM:
+    found, gain = _improve(program, replace(copy, start=z, lower=lower, upper=upper), z, FROM_NEARBY)
+    if attempt.stop is Stop.SOLVED and gain > ROOM:
+        attempt.stop, attempt.detail = Stop.ERROR, "it called a point optimal that is not"
+        attempt.z = attempt.bound = None
+    elif gain >= -ROOM:
         attempt.z, attempt.multipliers = found.z, found.multipliers
 
 
@@ -38,7 +38,7 @@ def challenge(program: Program, copy: Scaled, attempt: Attempt) -> None:
     if program.integer.any() or attempt.stop is Stop.ERROR:
         return
     found, gain = _improve(program, copy, attempt.z, SCALED_OPTIONS)
-    if gain > (_ROOM if attempt.stop is Stop.SOLVED else 0):
+    if gain > (ROOM if attempt.stop is Stop.SOLVED else 0):
         attempt.z, attempt.multipliers = found.z, found.multipliers
         if attempt.stop not in (Stop.TIME_LIMIT, Stop.ITERATION_LIMIT):
             attempt.stop, attempt.detail, attempt.bound = Stop.REFUTED, "", None

@@ -1,18 +1,35 @@
 """Copies of one program, each with its own data, scaled so that units do not matter."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pyomo.core as pyo
 
 from fuzzylot.solvers.program import Program
 
 _SLACK = 1e-10  # scaled room given to each inequality, so that a feasible set with no interior gets one
+_ROUNDING = 1e-10  # relative to a variable's size, limits that cross by less than this are taken to meet
 
 
 @dataclass
-class Copies:
-    """What differs between copies, a copy to a row."""
+class Rows:
+    """Arrays with a copy to a row, which are picked and set together. A field that is no array is shared."""
+
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(self, **{name: value[rows] for name, value in self._arrays().items()})
+
+    def __setitem__(self, rows: Any, other: Self) -> None:
+        for name, value in self._arrays().items():
+            value[rows] = getattr(other, name)
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray | Rows)}
+
+
+@dataclass
+class Copies(Rows):
+    """What differs between copies, in the model's own units."""
 
     parameters: np.ndarray
     start: np.ndarray
@@ -21,13 +38,24 @@ class Copies:
     upper: np.ndarray
     ignored: np.ndarray | bool = False  # by constraint: left out of the solve
     filled: np.ndarray | bool = False  # by constraint: held at its upper limit
+    magnitude: np.ndarray | None = None  # the objective's size, if it is known
 
-    def __getitem__(self, rows: Any) -> Self:
-        return replace(self, **{name: value[rows] for name, value in vars(self).items() if np.ndim(value)})
+
+def as_it_stands(program: Program) -> Copies:
+    """The one copy that a user's model is: its variables' values, and sizes from any `scaling_factor` suffixes."""
+    factors: dict[int, float] = {}
+    for suffix in reversed(list(program.model.component_objects(pyo.Suffix, active=True))):  # outer blocks win
+        if suffix.local_name == "scaling_factor":
+            for key, factor in suffix.items():
+                members = key.values() if key is not None and key.is_indexed() else [key]
+                factors |= dict.fromkeys(map(id, members), abs(pyo.value(factor)) or 1.0)
+    start = np.array([[v.value or 0.0 for v in program.variables]], float)
+    sizes = np.where(program.integer, 1, [[1 / factors.get(id(v), 1.0) for v in program.variables]])
+    return Copies(np.zeros((1, 0)), start, sizes, np.full_like(start, -np.inf), np.full_like(start, np.inf))
 
 
 @dataclass
-class Scaled:
+class Scaled(Rows):
     """Copies as a solver sees them: always a minimisation, in z, with only the general rows."""
 
     parameters: np.ndarray
@@ -39,15 +67,25 @@ class Scaled:
     row_upper: np.ndarray
     sizes: np.ndarray
     factors: np.ndarray  # the objective's, then the rows'
+    in_logs: np.ndarray
 
     def __len__(self) -> int:
         return len(self.q)
 
-    def __getitem__(self, rows: Any) -> Self:
-        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
-
     def violation(self, g: np.ndarray) -> np.ndarray:
         return np.maximum(self.row_lower - g, g - self.row_upper).max(axis=1, initial=0.0)
+
+    def reach(self, z: np.ndarray) -> np.ndarray:
+        """What counts as a large move of each variable."""
+        return np.where(self.in_logs, 1, np.maximum(np.abs(z), 1))
+
+    def with_room(self, in_equations: bool) -> Self:
+        """The same with a hair of slack. Ipopt takes as many equations as variables to leave nothing to optimise, even
+        if some repeat the others; `in_equations` then makes them narrow ranges."""
+        equations = self.row_lower == self.row_upper
+        square = in_equations & (equations.sum(axis=1) >= (self.lower < self.upper).sum(axis=1))
+        room = np.where(equations & ~square[:, None], 0, _SLACK)
+        return replace(self, row_lower=self.row_lower - room, row_upper=self.row_upper + room)
 
 
 class Bounds:
@@ -66,9 +104,10 @@ class Bounds:
         self.lower, self.upper = np.maximum(lower, copies.lower), np.minimum(upper, copies.upper)
         np.maximum.at(self.lower.T, program.column, self.row_implies_lower.T)
         np.minimum.at(self.upper.T, program.column, self.row_implies_upper.T)
-        self.crossed = self.lower - self.upper > 1e-12 * np.abs(self.upper)
-        room = 1e-9 * np.abs(offset)
+        self.crossed = self.lower - self.upper > _ROUNDING * np.maximum(np.abs(self.upper), copies.sizes)
+        room = _ROUNDING * np.maximum(10 * np.abs(offset), 1)
         self.broken = flat & ((low > room) | (high < -room))
+        self.lower = np.minimum(self.lower, np.maximum(upper, lower))  # where they cross, the variable's own wins
         self.upper = np.maximum(self.lower, self.upper)
 
     def conflict(self, program: Program, copy: int) -> str:
@@ -78,7 +117,8 @@ class Bounds:
 
 
 def scale(program: Program, copies: Copies, bounds: Bounds, by_slope: bool) -> Scaled:
-    """Divide each variable by its size and, `by_slope`, the objective and each row by its steepest first slope."""
+    """Divide each variable by its size and, `by_slope`, each row by its steepest slope. The objective is then divided
+    by its magnitude or, if that is not known, by its steepest slope too."""
     derivatives, count = program.derivatives, len(copies.start)
 
     def to_z(x: np.ndarray) -> np.ndarray:
@@ -98,8 +138,10 @@ def scale(program: Program, copies: Copies, bounds: Bounds, by_slope: bool) -> S
             np.maximum.at(steepest.T, 1 + derivatives.jacobian_rows, jacobian.T)
         # No slope counts that is lost in the rounding of the value.
         steepest = np.maximum(steepest, 1e-4 * np.nan_to_num(np.abs(np.hstack(derivatives.values(start, q))), posinf=0))
+        if copies.magnitude is not None:
+            steepest[:, 0] = copies.magnitude
         factors = 1 / np.where(steepest > 0, steepest, 1)
         q[:, -factors.shape[1] :] = factors
-    row_lower, row_upper = (side[:, program.general] * factors[:, 1:] for side in (bounds.row_lower, bounds.row_upper))
-    room = np.where(row_lower < row_upper, _SLACK, 0)
-    return Scaled(copies.parameters, q, start, lower, upper, row_lower - room, row_upper + room, copies.sizes, factors)
+    rows = (side[:, program.general] * factors[:, 1:] for side in (bounds.row_lower, bounds.row_upper))
+    in_logs = np.broadcast_to(program.in_logs, start.shape)
+    return Scaled(copies.parameters, q, start, lower, upper, next(rows), next(rows), copies.sizes, factors, in_logs)

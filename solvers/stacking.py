@@ -40,12 +40,12 @@ def attempt_all(
         elif len(rows) == 1:
             if seconds and backend.is_global:  # it would use all that it is given
                 seconds /= len(waiting) + 2
-            attempts[int(rows[0])] = _alone(backend, program, copies[rows], tuning, seconds)
+            attempts[int(rows[0])] = backend.attempt(program, copies[rows], tuning, seconds)
         else:
             stack = copies[rows]
             found = backend.attempt(program, stack, {**tuning, **_FOR_STACKS}, seconds)
             assert found.z is not None and found.multipliers is not None
-            errors = optimality_error(program, stack, found.z, found.multipliers)
+            errors = _residual(program, stack, found.z, found.multipliers)
             done = errors <= 1e-8
             for k in np.flatnonzero(done).tolist():
                 attempts[int(rows[k])] = Attempt(Stop.SOLVED, "", found.z[k : k + 1], found.multipliers[k : k + 1])
@@ -57,18 +57,8 @@ def attempt_all(
     return [attempts[row] for row in range(len(copies))]
 
 
-def _alone(backend: Backend, program: Program, copy: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
-    found = backend.attempt(program, copy, tuning, seconds)
-    stalled = found.stop is Stop.STALLED  # often at the optimum, with rounding in the way of the last digit
-    if stalled and found.z is not None and found.multipliers is not None:
-        found.stop = (
-            Stop.SOLVED if optimality_error(program, copy, found.z, found.multipliers)[0] <= 1e-7 else found.stop
-        )
-    return found
-
-
-def optimality_error(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
-    """How far each copy is from meeting the Karush-Kuhn-Tucker conditions."""
+def _residual(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+    """How far each copy is from where Ipopt would have stopped, had it been alone."""
     _, g = program.derivatives.values(z, copies.q)
     slope = program.derivatives.lagrangian_slope(z, copies.q, multipliers)
 

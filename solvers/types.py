@@ -22,6 +22,7 @@ class Stop(Enum):
     ITERATION_LIMIT = "reached its iteration limit"
     STALLED = "could make no more progress"
     REFUTED = "gave a proof that a better point from Ipopt refutes"
+    UNPROVEN = "stopped at a point that fails the test of optimality"
     ERROR = "failed"
 
 

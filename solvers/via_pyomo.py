@@ -125,7 +125,7 @@ class PyomoSolver(Backend):
         ending = str(results.solver.termination_condition)
         message = results.solver.message if isinstance(results.solver.message, str) else ending
         found = Attempt(_STOPS.get(ending, Stop.ERROR), message.replace("\\x3a", ":"))
-        if len(results.solution) and found.stop is Stop.SOLVED:
+        if len(results.solution) and results.solver.status != "error":
             m.solutions.load_from(results)
             found.z = _point(m)
             duals = getattr(m, "dual", {})

@@ -70,8 +70,8 @@ class Job:
         return self.model
 
     def take_columns(self, columns: Columns) -> None:
-        fields = self.table_model().model_fields
-        columns.require(name for name, entry in fields.items() if entry.is_required() and name not in self.shared)
+        shortages = dict(self.shared.get("options") or {}).get("shortages", True) and "shortages" not in columns.keys
+        columns.require(name for name in self.table_model().needed(shortages) if name not in self.shared)
         self.columns = columns
 
     def solve(self, rows: Sequence[Row]) -> list[Result]:

@@ -34,7 +34,7 @@ def fill(result: Result, problem: Problem, point: Point, check: Check) -> Result
     if problem.goals:
         result.goals = named(problem, point, problem.goals)
         result.memberships = dict(zip(problem.goals, point["membership"]))
-    result.constraints = _constraints(problem, point)
+    result.constraints = _constraints(problem, point, _price_factor(problem, point, result.agreement_index))
     result.defuzzified = _defuzzified(problem)
     result.check = summary(check, point)
     return result
@@ -61,7 +61,17 @@ def constraint_name(problem: Problem, point: Point, name: str, position: int) ->
     return name if labels is None else f"{name}.{labels[position]}"
 
 
-def _constraints(problem: Problem, point: Point) -> dict[str, dict[str, Any]]:
+def _price_factor(problem: Problem, point: Point, index: float | None) -> float:
+    """Under the agreement index, prices are the index's. Where the cost was minimised instead, the index is flat at 0
+    or 1, or is a crisp cost's membership of the budget."""
+    if problem.options.defuzzify != "agreement_index" or problem.options.budget is None:
+        return 1.0
+    if not 1e-9 < (index or 0) < 1 - 1e-9:
+        return 0.0
+    return 1.0 if point.form.aim == "agreement" else 1 / (problem.options.budget[0] - problem.options.budget[1] or 1)
+
+
+def _constraints(problem: Problem, point: Point, factor: float) -> dict[str, dict[str, Any]]:
     found = {}
     for name in problem.limits:
         place = point.model.rows.get(name)
@@ -74,8 +84,8 @@ def _constraints(problem: Problem, point: Point) -> dict[str, dict[str, Any]]:
                 f"{name}.{label}": k for k, label in enumerate(point.model.labels(problem, name) or (), place.start)
             }
         for key, row in rows.items():
-            hidden = math.isnan(point.duals[row]) or (name in point.trial.unpriced and point.binding[row])
-            price = None if hidden else point.duals[row]
+            hidden = math.isnan(point.duals[row]) or (name in (*point.trial.unpriced, *problem.identities) and point.binding[row])
+            price = None if hidden else factor * point.duals[row] + 0.0
             found[key] = {
                 "slack": point.slacks[row] if math.isfinite(point.slacks[row]) else None,
                 "binding": point.binding[row],

@@ -1,5 +1,6 @@
 """A model's structure, built and compiled once, and the points that solves of it reach."""
 
+import math
 import threading
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -99,6 +100,8 @@ class Point:
     slacks: list[float]
     binding: list[bool]
     duals: list[float]
+    solved: bool = False  # it passed the test of optimality
+    gain: float = math.nan  # what the test of optimality found left to gain, relative to the objective
 
     def __getitem__(self, name: str) -> Any:
         return self.numbers[self.model.places[name]]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.search import Outcome, Search, Status, T, together
 from fuzzylot.solvers.backend import Backend
 from fuzzylot.solvers.scaling import Copies
-from fuzzylot.solvers.solve import Solutions, solve
+from fuzzylot.solvers.solutions import Solutions
+from fuzzylot.solvers.solve import solve
 from fuzzylot.solvers.types import Deadline, Stop
 
+CLOSED = 1e-6  # the largest gap to a global solver's bound, relative to the objective, that counts as a proof
 _STATUS: dict[Stop, Status] = {Stop.INFEASIBLE: "infeasible", Stop.UNBOUNDED: "unbounded"}
 
 
@@ -24,8 +26,12 @@ def drive(
     deadline: Deadline,
     refinement: int = 1,
     advance: Callable[[int], None] | None = None,
+    hints: Mapping[int, Mapping[str, Any]] | None = None,
 ) -> list[T]:
-    """What each search returns. `refinement` multiplies the number of quadrature panels; `advance` counts trials."""
+    """What each search returns. `refinement` multiplies the number of quadrature panels; `advance` counts trials.
+
+    `hints`, by the id of a problem, are further starts for all its trials. No box holds them in.
+    """
     everything: Any = together([_owned(*pair) for pair in searches])
     outcomes: Any = None
     while True:
@@ -40,7 +46,7 @@ def drive(
         for (_, form), members in groups.items():
             problem = asked[members[0]][0]
             model = compiled(problem, form._replace(panels=problem.panels * refinement))
-            for k, outcome in zip(members, _solve(model, [asked[k] for k in members], backend, deadline)):
+            for k, outcome in zip(members, _solve(model, [asked[k] for k in members], backend, deadline, hints or {})):
                 outcomes[k] = outcome
             if advance:
                 advance(len(members))
@@ -57,10 +63,13 @@ def _owned(problem: Problem, search: Search[T]) -> Any:
         outcomes = yield [(problem, trial) for trial in trials]
 
 
-def _solve(model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend, deadline: Deadline) -> list[Outcome]:
-    places, shared, starts, counts = model.variables, [], [], []
+def _solve(model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend, deadline: Deadline, hints: Mapping[int, Any]) -> list[Outcome]:
+    places, shared, starts, counts, hinted = model.variables, [], [], [], []
     for problem, trial in asked:
         tried = trial.starts[:1] if backend.is_global else trial.starts
+        if id(problem) in hints and not backend.is_global:
+            hinted.append(len(starts) + len(tried))
+            tried = [*tried, {**tried[0], **hints[id(problem)]}]
         counts.append(len(tried))
         starts += [flatten(places, start, 0.0) for start in tried]
         lower, upper = ({name: ends[side] for name, ends in trial.box.items()} for side in (0, 1))
@@ -76,6 +85,8 @@ def _solve(model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend
     parameters, sizes_, lower_, upper_ = (np.repeat(np.array(rows, float), counts, axis=0) for rows in zip(*shared))
     copies = Copies(parameters, np.array(starts, float), np.where(sizes_ > 0, sizes_, 1), lower_, upper_)
 
+    copies.lower[hinted], copies.upper[hinted] = -math.inf, math.inf
+
     def mask(names: list[Sequence[str]]) -> Any:
         rows = [flatten(model.rows, dict.fromkeys(own, 1), 0) for own in names] if any(names) else None
         return rows is not None and np.repeat(np.array(rows, bool), counts, axis=0)
@@ -87,10 +98,10 @@ def _solve(model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend
     outcomes, first = [], 0
     for (_, trial), count in zip(asked, counts):
         rows = range(first, first := first + count)
-        solved = [k for k in rows if found.stops[k] is Stop.SOLVED] or [k for k in rows if found.usable[k]]
-        best = solved[0] if solved else rows[0]
-        for k in solved[1:]:
-            if merits[k] < merits[best] - 1e-10 * abs(merits[best]):  # the earlier start wins a tie
+        usable = sorted((k for k in rows if found.usable[k]), key=lambda k: found.stops[k] is not Stop.SOLVED)
+        best = usable[0] if usable else rows[0]
+        for k in usable[1:]:  # the earlier start wins a tie, and an optimum wins a near tie with any other point
+            if merits[k] < merits[best] - (1e-10 if found.stops[k] is Stop.SOLVED else 1e-6) * abs(merits[best]):
                 best = k
         outcomes.append(_outcome(model, trial, found, best, backend))
     return outcomes
@@ -105,8 +116,9 @@ def _outcome(model: Compiled, trial: Trial, found: Solutions, k: int, backend: B
         return Outcome(_STATUS.get(stop, "failed"), message)
     numbers = found.x[k].tolist() + found.outputs[k].tolist()
     rows = found.slacks[k].tolist(), found.binding[k].tolist(), found.duals[k].tolist()
-    point = Point(model, trial, float(found.objective[k]), numbers, *rows)
-    bound = found.bounds[k] if backend.is_global else None
+    point = Point(model, trial, float(found.objective[k]), numbers, *rows, stop is Stop.SOLVED, float(found.gains[k]))
+    bound = float(found.bounds[k]) if backend.is_global and not math.isnan(found.bounds[k]) else None
     if stop is not Stop.SOLVED:
         return Outcome("feasible", message, point, bound)
-    return Outcome("optimal", "", point, bound, proven=bound is not None)
+    closed = bound is not None and abs(point.objective - bound) <= CLOSED * abs(point.objective)
+    return Outcome("optimal", "", point, bound, proven=closed)

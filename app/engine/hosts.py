@@ -1,4 +1,4 @@
-"""Read a block of a host model back as a Result."""
+"""Start a block of a host model at its best policy, and read it back as a Result."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,8 +8,22 @@ import pyomo.environ as pyo
 from fuzzylot.engine.check import GAP
 from fuzzylot.engine.pricing import price_all
 from fuzzylot.engine.result import Result
+from fuzzylot.engine.solving import solve
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import InstanceError, Problem
+from fuzzylot.models import Form, InstanceError, Problem, Trial
+from fuzzylot.models.base.policies import read_policy
+from fuzzylot.solvers.audit import is_optimal
+
+
+def best_start(problem: Problem, case: str | None) -> Trial:
+    """The problem's best policy, or its best in one branch, with the quadrature that it needs."""
+    trial, best = problem.trial(case), solve(problem)
+    decisions = best.decisions if case is None else (best.cases or {}).get(case, {}).get("decisions")
+    if decisions is None or best.check is None:
+        return trial
+    start = problem.trial_at(read_policy(problem, decisions)).starts[0]
+    sizes = start if problem.in_logs else trial.sizes or trial.starts[0]
+    return Trial([{**trial.starts[0], **start}], {**trial.starts[0], **sizes}, form=Form(panels=best.check["panels"]))
 
 
 def read_block(block: Any, results: Any = None) -> Result:
@@ -49,6 +63,12 @@ def read_block(block: Any, results: Any = None) -> Result:
                 f"the block's cost is off by {gap:.1e}, relatively; build it with more panels, and solve again"
             )
     if results is not None and result.check["passed"]:
+        tested = is_optimal(block.model(), results)
+        if tested is not None:
+            result.check["optimality_test"] = {"passed": tested}
+        if tested is False:
+            result.message = "the host's solver stopped at a point that fails the test of optimality; rescale the host"
+            return result
         result.status, result.optimality = "optimal", "local"
         result.solver = {"name": str(getattr(results, "solver_name", None) or results.solver.name), "version": None}
         _read_duals(result, block)

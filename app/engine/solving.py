@@ -1,7 +1,9 @@
-"""Solve problems, check the answers, and refine the quadrature where the check asks for it."""
+"""Solve problems, check the answers and get a second opinion on them; refine or restart where those ask for it."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fuzzylot.engine import assembly
@@ -10,6 +12,7 @@ from fuzzylot.engine.compiled import LOCK
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.pricing import FINEST, against, price_all
 from fuzzylot.engine.result import Result
+from fuzzylot.engine.rivals import Opinion, beats, second_opinions
 from fuzzylot.models import Problem
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Finding, Outcome, Search
@@ -18,6 +21,7 @@ from fuzzylot.solvers.catalogue import open_solver
 from fuzzylot.solvers.types import Deadline, Settings
 
 _FINEST_AFTER_FAILURE = 4  # a coarse rule can also be what made the solver fail
+_RESTARTS = 4  # from a better policy that the second opinion found
 
 
 def solve(
@@ -46,35 +50,82 @@ def solve_all(problems: Sequence[Problem], settings: Settings | None = None) -> 
         seconds = backend.settings.time_limit or backend.default_time_limit
         groups = [[problem] for problem in problems] if seconds else [list(problems)]
         results = [result for group in groups for result in _solve(group, backend, Deadline(seconds))]
-        _price_baselines(results)
     return results
 
 
+@dataclass
+class _Task:
+    """A problem on its way to a result."""
+
+    problem: Problem
+    result: Result | None = None
+    refinement: int = 1
+    restarts: int = 0
+    hint: Mapping[str, Any] | None = None
+    again: bool = True
+
+
 def _solve(problems: list[Problem], backend: Backend, deadline: Deadline) -> list[Result]:
-    results: dict[int, Result] = {}
-    waiting, refinement = list(range(len(problems))), 1
+    tasks, alike = [_Task(problem) for problem in problems], defaultdict(list)
+    for problem in problems:
+        alike[problem.structure].append(problem)
+    for group in alike.values():
+        group[0].prepare(group)
+    while waiting := [task for task in tasks if task.again]:
+        coarsest = min(task.refinement for task in waiting)
+        _round([task for task in waiting if task.refinement == coarsest], backend, deadline)
+    return [task.result for task in tasks if task.result]
+
+
+def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
+    """Search once for each task, and say which of them to take up again."""
+    searches, refinement = [(task.problem, _guarded(task.problem)) for task in tasks], tasks[0].refinement
+    hints = {id(task.problem): task.hint for task in tasks if task.hint}
+    findings = drive(searches, backend, deadline, refinement, hints=hints)
+    answers = {
+        id(outcome.point): (task.problem, outcome.point)
+        for task, finding in zip(tasks, findings)
+        for outcome in (finding.outcome, *finding.cases.values())
+        if outcome.found
+    }
+    checks = dict(zip(answers, check_all(list(answers.values()))))
     solver = {"name": backend.name, "version": backend.version()}
-    while waiting:
-        findings = drive([(problems[k], _guarded(problems[k])) for k in waiting], backend, deadline, refinement)
-        answers = {
-            id(outcome.point): (problems[k], outcome.point)
-            for k, finding in zip(waiting, findings)
-            for outcome in (finding.outcome, *finding.cases.values())
-            if outcome.found
-        }
-        checks = dict(zip(answers, check_all(list(answers.values()))))
-        again = []
-        for k, finding in zip(waiting, findings):
-            result = _result(problems[k], finding, checks, solver)
-            if result.ok or k not in results or not results[k].ok:
-                results[k] = result
-            if problems[k].panels and not deadline.passed() and _wants_finer(finding, checks, refinement, backend):
-                again.append(k)
-        waiting, refinement = again, 2 * refinement
-    if len(problems) > 1 and backend.stacks:  # what went wrong in company gets a try on its own
-        unsure = [k for k, result in results.items() if result.status in ("failed", "feasible")]
-        results |= {k: _solve([problems[k]], backend, deadline)[0] for k in unsure}
-    return [results[k] for k in range(len(problems))]
+    for task, finding in zip(tasks, findings):
+        result = _result(task.problem, finding, checks, solver)
+        if not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):
+            task.result = result
+        task.again = bool(task.problem.panels) and _wants_finer(finding, checks, refinement, backend)
+        task.again &= not deadline.passed()
+        task.refinement *= 2 if task.again else 1
+
+    settled = [(task, task.result) for task in tasks if task.result and task.result.ok and not task.again]
+    results = [result for _, result in settled]
+    for (task, result), opinion, baseline in zip(settled, second_opinions(results), _price_baselines(results)):
+        if baseline and beats(baseline, opinion.better or result):
+            opinion.better = baseline
+        _heed(result, opinion)
+        if deadline.passed():
+            continue
+        if opinion.coarse and refinement < FINEST:
+            task.again, task.refinement = True, 2 * refinement
+        if opinion.better and task.restarts < _RESTARTS and not backend.is_global:
+            task.hint = task.problem.trial_at(read_policy(task.problem, opinion.better.decisions)).starts[0]
+            task.again, task.restarts = True, task.restarts + 1
+
+
+def _heed(result: Result, opinion: Opinion) -> None:
+    """Record the second opinion, and take back the word "optimal" if it disagrees."""
+    assert result.check is not None
+    passed = not (opinion.better or opinion.coarse)
+    better = opinion.better and {"objective": opinion.better.objective, "decisions": opinion.better.decisions}
+    result.check["second_opinion"] = {"passed": passed, "tried": opinion.tried, "better": better}
+    if not passed:
+        result.status, result.optimality = "feasible", None
+        result.message = (
+            "a better policy exists, but the solver could not settle near it; see check.second_opinion in the JSON result"
+            if better
+            else "a better policy may exist: even the finest quadrature misprices policies near this one"
+        )
 
 
 def _guarded(problem: Problem) -> Search[Finding]:
@@ -86,16 +137,20 @@ def _guarded(problem: Problem) -> Search[Finding]:
 
 def _wants_finer(finding: Finding, checks: Mapping[int, Check], refinement: int, backend: Backend) -> bool:
     outcomes = (finding.outcome, *finding.cases.values())
-    if any(not checks[id(outcome.point)].passed for outcome in outcomes if outcome.found):
-        return refinement < FINEST
-    failed = any(outcome.status in ("failed", "feasible") for outcome in outcomes)
+    # A branch that cannot win is refined for its own figures, but not far.
+    for outcome in outcomes:
+        if outcome.found and (check := checks[id(outcome.point)]).gap is not None and not check.passed:
+            if refinement < (_FINEST_AFTER_FAILURE if outcome.outclassed else FINEST):
+                return True
+    failed = any(outcome.status in ("failed", "feasible") and not outcome.outclassed for outcome in outcomes)
     return failed and refinement < _FINEST_AFTER_FAILURE and not (backend.settings.options or backend.is_global)
 
 
 def _result(problem: Problem, finding: Finding, checks: Mapping[int, Check], solver: dict[str, Any]) -> Result:
     def checked(outcome: Outcome) -> Outcome:
         if outcome.found and not (check := checks[id(outcome.point)]).passed:
-            return Outcome("failed", f"the answer failed its check: {check.complaint()}")
+            message = f"the answer failed its check: {check.complaint()}"
+            return Outcome("failed", message, outclassed=outcome.outclassed)
         return outcome
 
     cases = {name: checked(outcome) for name, outcome in finding.cases.items()}
@@ -107,8 +162,11 @@ def _result(problem: Problem, finding: Finding, checks: Mapping[int, Check], sol
         return result
     assembly.fill(result, problem, best.point, checks[id(best.point)])
     result.decisions = assembly.in_order(problem, result.decisions or {})
+    assert result.check is not None
+    gain = best.point.gain if math.isfinite(best.point.gain) else None
+    result.check["optimality_test"] = {"passed": best.point.solved, "gain": gain}
     if best.status == "optimal":
-        result.optimality = "global" if best.proven else "local"
+        result.optimality = "global" if best.proven or problem.is_convex() else "local"
     if best.bound is not None and result.solver is not None:
         result.solver |= _bound_and_gap(best.bound, best.point.objective)
     if cases:
@@ -130,12 +188,15 @@ def _case(problem: Problem, outcome: Outcome) -> dict[str, Any]:
     return {"status": outcome.status, "objective": outcome[problem.objective_name], "decisions": decisions}
 
 
-def _price_baselines(results: Sequence[Result]) -> None:
+def _price_baselines(results: Sequence[Result]) -> list[Result | None]:
+    """Add each problem's baseline to its result, and return them as results of their own."""
+    found = {}
     wanted = [(r, r.problem) for r in results if r.ok and r.problem is not None and r.problem.baseline is not None]
     trials = [(p, against(best, p.trial_at(read_policy(p, p.baseline)))) for best, p in wanted]
     for (best, problem), priced in zip(wanted, price_all(trials)):
-        saving = None
+        found[id(best)], saving = priced, None
         if priced.ok and priced.objective is not None and best.objective is not None:
             saving = (best.objective - priced.objective) * (1 if problem.goals else -1)
         kept = ("status", "message", "objective", "decisions", "goals", "agreement_index", "violations")
         best.baseline = {key: value for key, value in priced.to_dict().items() if key in kept} | {"saving": saving}
+    return [found.get(id(result)) for result in results]

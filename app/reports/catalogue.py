@@ -20,6 +20,8 @@ def _field(model: type[Problem], name: str) -> Any:
 
 def _default(model: type[Problem], name: str) -> str:
     field = _field(model, name)
+    if model.parameters()[name].shortage:
+        return "not needed if shortages is false"
     return (
         "required"
         if field.is_required()
@@ -110,7 +112,7 @@ def starter_instance(model: type[Problem]) -> str:
         for name, parameter in group.items():
             number, unit = getattr(table, name), problem.units.name(parameter.unit)
             entry = f"# {name} =" if number is None else f"{name} = {toml(number.literal)}"
-            optional = "" if _field(model, name).is_required() else "; optional"
+            optional = "" if _field(model, name).is_required() or parameter.shortage else "; optional"
             found.append(f"{entry:42}  # {parameter.meaning}{f' ({unit})' if unit else ''}{optional}")
         return found
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, StrictStr, WithJsonSchema, model_validator
+from pydantic import BaseModel, ConfigDict, PlainValidator, StrictBool, StrictStr, WithJsonSchema, model_validator
 from pydantic_core import core_schema
 
 from fuzzylot import fuzzy
@@ -40,6 +40,7 @@ class Parameter(Measure):
     effect: int = 0  # +1 or −1 if raising it provably never lowers, or never raises, the optimal objective
     pessimism: int = 0  # +1 or −1 if pessimism raises, or lowers, the value used
     read: Callable[[Any], FuzzyNumber] = fuzzy.parse
+    shortage: bool = False  # it only prices or shapes a shortage, so it is not needed if there are to be none
     stays_fuzzy: ClassVar[bool] = False
 
     def check(self, literal: Any) -> FuzzyNumber:
@@ -163,3 +164,11 @@ class Options(Table):
     def switches(self) -> Mapping[str, Any]:
         """The options that change the model's equations rather than its numbers."""
         return {name: value for name, value in self.__dict__.items() if isinstance(value, str | bool)}
+
+
+class ShortageOptions(Options):
+    shortages: StrictBool = True
+    """false plans no shortage, and the parameters that only concern one may then be left out"""
+
+
+NO_SHORTAGE = {"no_shortage": "there is no shortage, if the option shortages is false"}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cache, cached_property
+from pkgutil import resolve_name
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self, get_args
 
@@ -23,6 +24,9 @@ from fuzzylot.models.base.simulation import Simulation
 from fuzzylot.models.base.validation import explain
 
 _UNITS = Units()
+_NOTHING = FuzzyNumber.point(0.0)
+# A block starts at its problem's best policy. Models know no solver, so they ask for it by name, on first use.
+_BEST_START = "fuzzylot.engine.hosts:best_start"
 
 
 class Problem(Table):
@@ -54,6 +58,10 @@ class Problem(Table):
             super().__init__(**data)
         except ValidationError as error:
             raise explain(type(self), error.errors()) from None
+        for name in self.needed(self._has_shortages):
+            if getattr(self, name) is None:
+                fix = f"missing; add it ({self.parameters()[name].meaning}), or set the option shortages = false"
+                raise InstanceError(fix, ["parameters", name])
         self.check_data()
         if self.baseline is not None:
             read_policy(self, self.baseline, "baseline")
@@ -92,6 +100,14 @@ class Problem(Table):
     def objective_measure(self) -> Measure:
         return Measure("", "{money}/{time}", "cost")
 
+    @classmethod
+    def prepare(cls, problems: Sequence[Self]) -> None:
+        """Work out for many problems of one `structure` at once what their searches will need."""
+
+    def is_convex(self) -> bool:
+        """True if every local optimum is sure to be global."""
+        return False
+
     def search(self) -> Search[Finding]:
         return Finding((yield from self.optimise(self.trial())))
 
@@ -101,7 +117,11 @@ class Problem(Table):
 
     def trial_at(self, policy: Mapping[str, Any]) -> Trial:
         """A trial whose one start has every variable's value under the policy."""
-        return Trial([{self.decisions[name].component or name: value for name, value in policy.items()}])
+        return Trial([self.variables_at(self.typical, policy)])
+
+    def variables_at(self, p: Any, policy: Mapping[str, Any]) -> dict[str, Any]:
+        """Every variable's value under a policy. `p` is as `typical`; both may hold arrays, with a policy to a row."""
+        return {self.decisions[name].component or name: value for name, value in policy.items()}
 
     def trade_off(self, steps: int) -> Search[list[Outcome]]:
         """For a model with several goals: plans along their trade-off surface."""
@@ -141,8 +161,9 @@ class Problem(Table):
         if panels is not None and (not isinstance(panels, int) or panels < 1):
             raise InstanceError(f"{panels!r} cannot be used; give a whole number, 1 or more", ["panels"])
         case = None if case is None else str(case)
-        b = blocks.build(self, Form(case, panels=panels or self.panels, hosted=True), parameters)
-        blocks.start_from(b, self.trial(case))
+        trial = self.trial(case) if self.is_convex() else resolve_name(_BEST_START)(self, case)
+        b = blocks.build(self, Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True), parameters)
+        blocks.start_from(b, trial)
         b.fuzzylot_problem = self
         return b
 
@@ -163,6 +184,17 @@ class Problem(Table):
     @cache
     def parameters(cls) -> dict[str, Parameter]:
         return {**declared(cls), **cls.item_parameters()}
+
+    @classmethod
+    @cache
+    def needed(cls, shortages: bool) -> tuple[str, ...]:
+        """The parameters that must be given, with or without shortages."""
+        fields = cls.model_fields
+        return tuple(n for n, p in declared(cls).items() if fields[n].is_required() or (p.shortage and shortages))
+
+    @property
+    def _has_shortages(self) -> bool:
+        return bool(self.options.__dict__.get("shortages", True))
 
     @classmethod
     def check_partial(cls, data: Mapping[str, Any]) -> None:
@@ -192,10 +224,11 @@ class Problem(Table):
         return Weighting(self.options.defuzzify, self.options.pessimism, self.options.budget)
 
     def given(self) -> dict[str, FuzzyNumber]:
-        """Every parameter that has a value, as written. An item's is under `parameter.item`."""
+        """Every parameter that has a value and is used, as written. An item's is under `parameter.item`."""
         found = {name: getattr(self, name) for name in declared(type(self))}
         found |= {f"{name}.{item.name}": getattr(item, name) for name in self.item_parameters() for item in self._items}
-        return {key: number for key, number in found.items() if number is not None}
+        unused = set(self.needed(True)) - set(self.needed(self._has_shortages))
+        return {key: number for key, number in found.items() if number is not None and key not in unused}
 
     @cached_property
     def values(self) -> dict[str, Any]:
@@ -203,6 +236,7 @@ class Problem(Table):
         weighting = self.weighting
 
         def used(parameter: Parameter, number: FuzzyNumber | None) -> Any:
+            number = _NOTHING if parameter.shortage and not self._has_shortages else number
             return number if number is None or parameter.stays_fuzzy else parameter.defuzzify(number, weighting)
 
         found = {name: used(parameter, getattr(self, name)) for name, parameter in declared(type(self)).items()}

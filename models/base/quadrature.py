@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 from numpy.polynomial import legendre
 
 from fuzzylot.fuzzy.algebra import magnitude
@@ -52,9 +53,16 @@ def power(base: Any, exponent: Any) -> Any:
     return (base**2 + 1e-60) ** (exponent / 2)
 
 
+def expm1(x: Any) -> Any:
+    """e^x − 1, with all its digits for a small x."""
+    return pyo.tanh(x / 2) * (pyo.exp(x) + 1)
+
+
 def lesser(a: Any, b: Any) -> Any:
-    return (a + b - magnitude(a - b)) / 2
+    """Exactly a, if that is the lesser."""
+    return a - (a - b + magnitude(a - b)) / 2
 
 
 def greater(a: Any, b: Any) -> Any:
-    return (a + b + magnitude(a - b)) / 2
+    """Exactly a, if that is the greater."""
+    return a + (b - a + magnitude(b - a)) / 2

@@ -12,6 +12,7 @@ from fuzzylot.fuzzy import FuzzyNumber
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "failed", "invalid"]
 T = TypeVar("T")
+_UNSURE = "a better policy may exist: in part of the search, "
 
 
 class Form(NamedTuple):
@@ -45,7 +46,8 @@ class Outcome:
     message: str = ""
     point: Any = None
     bound: float | None = None  # on the objective, from a global solver
-    proven: bool = False
+    proven: bool = False  # no feasible point is better
+    outclassed: bool = False  # it is a part of the search that is known to be far from the best
 
     def __getitem__(self, name: str) -> Any:
         return self.point[name]
@@ -63,8 +65,8 @@ class Outcome:
         """This outcome, claiming no more than the solves that it depends on allow."""
         outcome = self
         for other in others:
-            if outcome.status == "optimal" and other.status in ("feasible", "failed"):
-                message = f"a better policy may exist: in part of the search, {other.message}"
+            if outcome.status == "optimal" and other.status in ("feasible", "failed") and not other.outclassed:
+                message = _UNSURE + other.message.removeprefix(_UNSURE)
                 outcome = replace(outcome, status="feasible", message=message)
             if outcome.proven and not other.proven and other.status not in ("infeasible", "unbounded"):
                 outcome = replace(outcome, proven=False)

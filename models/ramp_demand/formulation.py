@@ -1,0 +1,133 @@
+"""A rented and an own store hold decaying stock, while demand ramps up and then levels off.
+
+The demand rate is A·e^(b·min(t,u)), or A(1 + b·min(t,u)). The rented store serves [0, T1] and decays at the rate
+αβt^(β−1). The own store opens with at most W, decays at g·h·t^(h−1) and serves [T1, T1+T2]. Then the share f of demand
+is backlogged until T = T1+T2+T3, and the rest is lost.
+
+    cost = [ order + Σ holding·∫stock dt + deterioration·units decayed
+             + backlog·∫backlog dt + lost_sale·units lost ] / T
+
+Branch 1 has u ≤ T1, branch 2 has T1 ≤ u ≤ T1+T2, and branch 3 has T1+T2 ≤ u, in two pieces: u ≤ T and T ≤ u.
+
+With Z(t) a store's hazard, αt^β or g·t^h, a sale at t needs e^Z(t) units in stock at time 0, and they are held for
+e^Z(t)·∫₀ᵗ e^−Z(s) ds in all. Each store's totals are these, integrated over its sales.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import pyomo.core as pyo
+
+from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.models import Form
+from fuzzylot.models.base.quadrature import Rule, expm1, greater, lesser, power
+from fuzzylot.models.ramp_demand.data import Data
+
+_HAZARD_CAP = 100.0  # one unit in 1e43 is left by then, so a greater hazard would only overflow
+
+# Whether 0, T1, T1+T2 and T are past the ramp's end. None leaves it open, which puts a kink in the second derivative.
+_PAST: dict[str | None, tuple[bool | None, ...]] = {
+    None: (False, None, None, None),
+    "1": (False, True, True, True),
+    "2": (False, False, True, True),
+    "3": (False, False, False, None),
+    "3 long": (False, False, False, True),
+    "3 short": (False, False, False, False),
+}
+
+
+class Stretch(NamedTuple):
+    """A stretch of time over which the demand rate is smooth."""
+
+    start: Any
+    length: Any
+    demand: Callable[[Any], Any]
+    level: bool
+
+
+def formulate(problem: Data, b: Any, p: Any, form: Form) -> dict[str, FuzzyNumber]:
+    b.rented_time, b.own_time, b.shortage_time = lengths = [pyo.Var(bounds=(0, None)) for _ in range(3)]
+    b.cycle = T = pyo.Expression(expr=sum(lengths))
+    moments, past, u = (0, b.rented_time, b.rented_time + b.own_time, T), _PAST[form.case], p.ramp_end
+    linear = problem.options.demand_curve == "linear"
+
+    def demand(t: Any) -> Any:
+        return p.demand_scale * (1 + p.demand_growth * t if linear else pyo.exp(p.demand_growth * t))
+
+    def phase(k: int) -> list[Stretch]:
+        """The time from moment k to the next: its stretch on the ramp, and its stretch after it."""
+        if past[k]:
+            return [Stretch(moments[k], lengths[k], lambda _: demand(u), True)]
+        if past[k + 1] is False:
+            return [Stretch(moments[k], lengths[k], demand, False)]
+        first, last = (u if past[j] else moments[j] if past[j] is False else lesser(moments[j], u) for j in (k, k + 1))
+        climb = last - first
+        rest = Stretch(moments[k] + climb, lengths[k] - climb, lambda _: demand(last), True)
+        return [Stretch(first, climb, demand, False), rest]
+
+    rule = Rule(form.panels, grade=2)
+    rented_sold, rented_decayed, rented_held = _store(phase(0), p.rented_decay_scale, p.rented_decay_shape, rule)
+    own_sold, own_decayed, own_held = _store(phase(1), p.own_decay_scale, p.own_decay_shape, rule)
+    unmet, waiting = _shortage(phase(2), linear, form.panels)
+
+    b.rented_stock = pyo.Expression(expr=rented_sold + rented_decayed)
+    b.own_stock = pyo.Expression(expr=own_sold + own_decayed)
+    b.peak_stock = pyo.Expression(expr=b.rented_stock + b.own_stock)
+    b.deteriorated = pyo.Expression(expr=rented_decayed + own_decayed)
+    b.backlog = pyo.Expression(expr=p.backlog_fraction * unmet)
+    b.lost_sales = pyo.Expression(expr=(1 - p.backlog_fraction) * unmet)
+    b.order_quantity = pyo.Expression(expr=b.peak_stock + b.backlog)
+    b.mean_rented_stock = pyo.Expression(expr=rented_held / T)
+    b.mean_own_stock = pyo.Expression(expr=own_held / T)
+    b.mean_backlog = pyo.Expression(expr=p.backlog_fraction * waiting / T)
+
+    b.own_store_capacity = pyo.Constraint(expr=b.own_stock <= p.own_capacity)
+    if p.max_cycle is not None:
+        b.longest_cycle = pyo.Constraint(expr=p.max_cycle >= T)
+    if not problem.options.shortages:
+        b.no_shortage = pyo.Constraint(expr=b.shortage_time <= 0)
+    b.branch = pyo.ConstraintList(doc="the ramp ends in this branch's phase")
+    if True in past:
+        b.branch.add(moments[past.index(True)] >= u)
+    if last_before := past.count(False) - 1:
+        b.branch.add(moments[last_before] <= u)
+
+    return {
+        "ordering": p.order_cost / T,
+        "rented_holding": p.rented_holding_cost * b.mean_rented_stock,
+        "own_holding": p.own_holding_cost * b.mean_own_stock,
+        "deterioration": p.deterioration_cost * (b.deteriorated / T),
+        "backlog": p.backlog_cost * b.mean_backlog,
+        "lost_sales": p.lost_sale_cost * (b.lost_sales / T),
+    }
+
+
+def _store(stretches: list[Stretch], scale: Any, shape: Any, rule: Rule) -> tuple[Any, Any, Any]:
+    """Units sold, units decayed and ∫stock dt, for a store that meets the demand in these stretches."""
+    sold = decayed = held = 0
+    for start, length, demand, _ in stretches:
+        times = [start + length * x for x in rule.nodes]
+        capped = scale / greater(1, scale * power(start + length, shape) / _HAZARD_CAP)
+        if isinstance(start, int):  # from time 0
+            hazards, before = [capped * power(length, shape) * x**shape for x in rule.nodes], 0
+        else:
+            hazards, at_start = [capped * power(t, shape) for t in times], capped * power(start, shape)
+            before = start * rule.total(pyo.exp(-at_start * x**shape) for x in rule.nodes)
+        extra = [expm1(hazard) for hazard in hazards]  # the units that decay, for each one sold
+        kept = [before + length * since for since in rule.running([1 / (1 + e) for e in extra])]
+        sales = [demand(t) for t in times]
+        sold += length * rule.total(sales)
+        decayed += length * rule.total(sale * e for sale, e in zip(sales, extra))
+        held += length * rule.total(sale * (1 + e) * time for sale, e, time in zip(sales, extra, kept))
+    return sold, decayed, held
+
+
+def _shortage(stretches: list[Stretch], linear: bool, panels: int) -> tuple[Any, Any]:
+    """The demand that is not met in these stretches, and the time that all of it would wait."""
+    unmet = waiting = 0
+    for start, length, demand, level in stretches:
+        rule = Rule(1, order=2) if level or linear else Rule(panels)
+        rates = [demand(start + length * x) for x in rule.nodes]
+        waiting += length * (unmet + length * rule.total(rate * (1 - x) for rate, x in zip(rates, rule.nodes)))
+        unmet += length * rule.total(rates)
+    return unmet, waiting

@@ -1,0 +1,170 @@
+"""Rough prices of many `ramp_demand` policies at once, which show where each branch's best ones lie.
+
+At the typical costs, a cycle costs its order plus, for each moment's demand, what it costs to meet that from the rented
+store, from the own store or late. With those costs added up along a grid of times, any policy on the grid is priced by
+two subtractions. Arrays have a problem to a row, and a time to a column.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+PIECES = ("1", "2", "3 long", "3 short")
+_AROUND = 1.3 ** np.arange(-8, 4)  # the grid's times, as multiples of each time that matters
+_TIE = 1.1  # a store that costs at most this many times the other may be the cheaper under the true objective
+_HAZARD_CAP = 100.0  # keeps e^hazard finite
+_HALVINGS = 16  # find a time from e^−250 to e^250 to within 1%
+
+
+class Guess(NamedTuple):
+    cost: float  # infinite if there is no such policy, or it cannot be a local optimum
+    rented_time: float
+    own_time: float
+    shortage_time: float
+
+
+class Scan(NamedTuple):
+    """For each piece of a branch: the best policy that uses the own store, and the best that does not."""
+
+    mixed: dict[str, Guess]
+    rented: dict[str, Guess]
+
+    def least(self, piece: str) -> float:
+        return min(self.mixed[piece].cost, self.rented[piece].cost)
+
+
+@np.errstate(all="ignore")
+def scan(p: Any, linear: bool, shortages: bool) -> list[Scan]:
+    """`p` has each typical value as a column; `max_cycle` is infinite where there is none."""
+    grid, columns = _Grid(p, linear, shortages), []
+    for piece in PIECES:
+        columns += [np.column_stack(best).tolist() for best in grid.best(piece)]
+    guesses = ([Guess(*numbers) for numbers in row] for row in zip(*columns))
+    return [Scan(dict(zip(PIECES, row[::2])), dict(zip(PIECES, row[1::2]))) for row in guesses]
+
+
+class _Grid:
+    def __init__(self, p: Any, linear: bool, shortages: bool) -> None:
+        self.p, self.linear, self.shortages = p, linear, shortages
+        self.waiting, self.losing = p.backlog_cost * p.backlog_fraction, p.lost_sale_cost * (1 - p.backlog_fraction)
+        rented = p.rented_holding_cost, p.rented_decay_scale, p.rented_decay_shape
+        own = p.own_holding_cost, p.own_decay_scale, p.own_decay_shape
+        self.t = t = self._times(rented, own)
+        self.rate = self._demand(t)
+        (self.rented_unit, _), (self.own_unit, needed) = self._unit_cost(*rented), self._unit_cost(*own)
+        self.rented, self.own = self._so_far(self.rate * self.rented_unit), self._so_far(self.rate * self.own_unit)
+        self.stocked, self.demanded = self._so_far(self.rate * needed), self._so_far(self.rate)
+        self.waited = self._so_far(self.demanded)
+
+    def _demand(self, t: np.ndarray) -> np.ndarray:
+        growth = self.p.demand_growth * np.minimum(t, self.p.ramp_end)
+        return np.asarray(self.p.demand_scale * (1 + growth if self.linear else np.exp(growth)))
+
+    def _so_far(self, rate: np.ndarray) -> np.ndarray:
+        """The integral from time 0, by the trapezoid rule."""
+        parts = np.diff(self.t) * (rate[:, 1:] + rate[:, :-1]) / 2
+        return np.hstack([np.zeros((len(rate), 1)), parts.cumsum(axis=1)])
+
+    def _unit_cost(self, holding: Any, scale: Any, shape: Any) -> tuple[np.ndarray, np.ndarray]:
+        """What it costs to keep a unit for sale at each time, and how many must be stocked for it."""
+        extra = _decayed(self.t, scale, shape)
+        return holding * (1 + extra) * self._so_far(1 / (1 + extra)) + self.p.deterioration_cost * extra, 1 + extra
+
+    def _times(self, rented: tuple[Any, ...], own: tuple[Any, ...]) -> np.ndarray:
+        """A cluster round each time that matters. They may be many orders of magnitude apart."""
+        p = self.p
+        # The classical cycle, if all demand waited. No unit is stocked that costs more than that cycle's longest wait.
+        late = self._first(lambda t: self.waiting * self._demand(t) * t * t / 2 >= p.order_cost)
+        dearest = self.losing + self.waiting * late if self.shortages else np.inf
+
+        def too_long(t: np.ndarray, holding: Any, scale: Any, shape: Any) -> Any:
+            extra = _decayed(t, scale, shape)
+            unit = holding * t * (1 + extra / 2) + p.deterioration_cost * extra
+            return (unit * self._demand(t) * t / 2 >= p.order_cost) | (unit > dearest)
+
+        def overfull(t: np.ndarray) -> Any:
+            return t * self._demand(t / 2) * (1 + _decayed(t, *own[1:]) / (1 + own[2])) > p.own_capacity
+
+        by_rented = self._first(lambda t: too_long(t, *rented))
+        by_own = self._first(lambda t: too_long(t, *own) | overfull(t))
+        centres = [by_rented, by_own, np.where(self.waiting > 0, late, 0), p.ramp_end]
+        clusters = [np.minimum(centre, p.max_cycle) * _AROUND for centre in centres]
+        return np.sort(np.minimum(np.hstack([0 * p.ramp_end, *clusters]), p.max_cycle), axis=1)
+
+    def _first(self, holds: Any) -> np.ndarray:
+        """The time from which a condition holds."""
+        log, step = np.zeros_like(self.p.ramp_end), 250.0
+        for _ in range(_HALVINGS):
+            step /= 2
+            log = log + np.where(holds(np.exp(log)), -step, step)
+        return np.asarray(np.exp(log))
+
+    def best(self, piece: str) -> list[tuple[np.ndarray, ...]]:
+        """The fields of a Guess for the mixed policy, and for the rented one. Each column is a time of stock-out."""
+        t, u = self.t, self.p.ramp_end
+        within = t >= u if piece in ("1", "2") else t <= u
+        switch, keeping = self._best_switch(piece)
+        # Each is a local optimum only if its store is the cheaper: the own over its whole phase, the rented at its end.
+        forced = (piece == "2") & (t > u)
+        pays = (switch < t) & (forced | (keeping < _TIE * self.rented))
+        stays = ~forced & ((self.rented_unit <= _TIE * self.own_unit) | (self.p.own_capacity == 0))
+        found = []
+        for first, cost, allowed in ((switch, keeping, pays), (t, self.rented, ~forced)):
+            rate, short = self._with_shortage(piece, self.p.order_cost + cost)
+            rate = np.where(within & allowed & (rate >= 0), rate, np.inf)
+            at = np.arange(len(t)), rate.argmin(axis=1)
+            found.append((rate[at], first[at], (t - first)[at], short[at]))
+        found[1][0][~stays[at] & np.isfinite(found[0][0])] = np.inf
+        return found
+
+    def _best_switch(self, piece: str) -> tuple[np.ndarray, np.ndarray]:
+        """For each time of stock-out: when best to turn to the own store, and the cost of all the stock."""
+        t, u, rows = self.t, self.p.ramp_end, np.arange(len(self.t))[:, None]
+        allowed = t >= u if piece == "1" else t <= u
+
+        def cost(rented: np.ndarray, own: np.ndarray, own_at_end: np.ndarray) -> np.ndarray:
+            return np.asarray(rented + (own_at_end - own))
+
+        # The earliest that the own store's capacity allows lies between two times of the grid.
+        least = self.stocked - self.p.own_capacity
+        after = (self.stocked[:, None, :] < least[:, :, None]).sum(axis=2)
+        before = np.maximum(after - 1, 0)
+        share = np.nan_to_num((self.stocked[rows, after] - least) / (self.stocked[rows, after] - self.stocked[rows, before]))
+        share = np.where(after > 0, share, 0)
+        full, *sums = (y[rows, after] - share * (y[rows, after] - y[rows, before]) for y in (t, self.rented, self.own))
+        when_full = np.where((full >= u if piece == "1" else full <= u) & (full < t), cost(*sums, self.own), np.inf)
+
+        k = np.arange(t.shape[1])
+        usable = allowed[:, None, :] & (k >= after[:, :, None]) & (t[:, None, :] < t[:, :, None])
+        costs = np.where(usable, cost(self.rented[:, None, :], self.own[:, None, :], self.own[:, :, None]), np.inf)
+        on_grid = costs.argmin(axis=2)
+        least_cost = costs[rows, k, on_grid]
+        return np.where(when_full < least_cost, full, t[rows, on_grid]), np.minimum(when_full, least_cost)
+
+    def _with_shortage(self, piece: str, stocking: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each time of stock-out: the least cost per time, and the length of the shortage that gives it."""
+        t, u, w = self.t, self.p.ramp_end, self.waiting
+        if not self.shortages:
+            return np.where(piece == "3 long", np.inf, stocking / t), np.zeros_like(t)
+        if piece == "3 short":  # the cycle ends at a later time of the grid
+            span = t[:, None, :] - t[:, :, None]
+            unmet = self.demanded[:, None, :] - self.demanded[:, :, None]
+            waited = np.maximum(self.waited[:, None, :] - self.waited[:, :, None] - span * self.demanded[:, :, None], 0)
+            rates = (stocking[:, :, None] + self.losing[:, :, None] * unmet + w[:, :, None] * waited) / t[:, None, :]
+            rates = np.where((span >= 0) & (t <= u)[:, None, :] & (rates >= 0), rates, np.inf)
+            return rates.min(axis=2), np.take_along_axis(t, rates.argmin(axis=2), axis=1) - t
+        # Past the ramp's end, the cycle's cost is a quadratic in the further shortage s: a + b·s + c·s².
+        at_u = np.arange(len(t))[:, None], (t < u).sum(axis=1, keepdims=True).clip(max=t.shape[1] - 1)
+        level, top = np.maximum(t, u), self._demand(u)
+        unmet = np.where(t < u, self.demanded[at_u] - self.demanded, 0)
+        waited = np.where(t < u, np.maximum(self.waited[at_u] - self.waited - (u - t) * self.demanded, 0), 0)
+        a, b, c = stocking + self.losing * unmet + w * waited, self.losing * top + w * unmet, w * top / 2
+        excess = np.maximum(a - b * level, 0) / c
+        s = np.where(c > 0, excess / (np.sqrt(level**2 + excess) + level), 0)
+        s = np.minimum(np.where((c == 0) & (a > b * level) & np.isfinite(self.p.max_cycle), np.inf, s), self.p.max_cycle - level)
+        return np.where(s >= 0, (a + b * s + c * s * s) / (level + s), np.inf), level - t + s
+
+
+def _decayed(t: np.ndarray, scale: Any, shape: Any) -> np.ndarray:
+    """The units that decay, for each one that is left at t."""
+    return np.asarray(np.expm1(np.minimum(np.nan_to_num(scale * t**shape), _HAZARD_CAP)))

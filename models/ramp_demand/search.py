@@ -1,0 +1,109 @@
+"""Which solves `ramp_demand` needs: each branch, from the policies that the scan finds promising."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.models import Form, Trial
+from fuzzylot.models.base.search import Finding, Outcome, Search, best_of, together
+from fuzzylot.models.ramp_demand.data import Data
+from fuzzylot.models.ramp_demand.scan import PIECES, Guess, Scan, scan
+
+_CLOSE = 1.25  # the scan's prices are good to well within this factor
+_SPOILT = 20.0  # at this hazard, one unit in 500 million is left
+_REACH = 1e3  # how many times the scan's cycle a search may go
+_FREE_STOCK = "rented stock costs nothing to keep, so ever longer cycles keep lowering the cost; set max_cycle"
+_NEVER_STOCK = (
+    "never stocking is cheapest: the longer the shortage, the lower the cost, down to {:.6g}; "
+    "raise lost_sale_cost, backlog_cost or backlog_fraction, or set max_cycle"
+)
+
+
+def prepare(_: Any, problems: Sequence[Data]) -> None:
+    typical, options = [problem.typical for problem in problems], problems[0].options
+    columns = {name: np.array([[getattr(p, name)] for p in typical], float) for name in problems[0].values}
+    columns["max_cycle"] = np.nan_to_num(columns["max_cycle"], nan=np.inf)
+    for p, found in zip(typical, scan(SimpleNamespace(**columns), options.demand_curve == "linear", options.shortages)):
+        p.scan = found
+
+
+def _scan(problem: Data) -> Scan:
+    if not hasattr(problem.typical, "scan"):
+        prepare(None, [problem])
+    found: Scan = problem.typical.scan
+    return found
+
+
+def trial(problem: Data, case: Any = None) -> Trial:
+    found = _scan(problem)
+    pieces = [piece for piece in PIECES if case in (None, piece[0])]
+    return _trial(problem, case, min(way[piece] for way in found for piece in pieces))
+
+
+def _trial(problem: Data, piece: str | None, guess: Guess, rented_only: bool = False) -> Trial:
+    p, start = problem.typical, dict(zip(problem.decisions, guess[1:]))
+    cycle = sum(start.values())
+    if not 0 < cycle < math.inf:
+        start = dict.fromkeys(start, (cycle := p.ramp_end or 1.0) / 3)
+    stock_out = start["rented_time"] + start["own_time"] or cycle
+    sizes = {"rented_time": stock_out, "own_time": start["own_time"] or stock_out, "shortage_time": cycle}
+    box = dict.fromkeys(start, (0.0, _REACH * cycle)) | ({"own_time": (0.0, 0.0)} if rented_only else {})
+    return Trial([start], sizes, box, Form(piece), unpriced=() if p.own_capacity else ("own_store_capacity",))
+
+
+def search(problem: Data) -> Search[Finding]:
+    p, found = problem.typical, _scan(problem)
+    if p.order_cost == 0:
+        message = "with no order_cost, ever shorter cycles keep lowering the cost; give it a value"
+        return Finding(Outcome("unbounded", message))
+    if not (p.max_cycle or p.rented_holding_cost or p.rented_decay_scale * p.deterioration_cost):
+        return Finding(Outcome("unbounded", _FREE_STOCK))
+    branches = yield from together([_branch(problem, case) for case in problem.cases])
+    least = min((branch["cost"] for branch in branches if branch.found), default=math.inf)
+    cases = {
+        case: replace(branch, outclassed=min(found.least(n) for n in PIECES if n[0] == case) > _CLOSE * least)
+        for case, branch in zip(problem.cases, branches)
+    }
+    best = best_of(list(cases.values()), problem.merit)
+    if not best.found:
+        return Finding(best)
+    winner = next(name for name, case in cases.items() if case.point is best.point)
+    cases[winner].outclassed = False
+    # The scan has chosen what to solve, so a global solver's bounds do not cover every policy.
+    best = replace(best, proven=False, bound=best.bound and -math.inf)
+    return Finding(best, cases, {"case": winner})
+
+
+def _branch(problem: Data, case: str) -> Search[Outcome]:
+    p, found = problem.typical, _scan(problem)
+    if case != "3" and p.max_cycle is not None and p.max_cycle < p.ramp_end:
+        return Outcome("infeasible", "max_cycle ends the cycle before demand levels off")
+    rented = _survives(p.ramp_end, p.rented_decay_scale, p.rented_decay_shape)
+    own = case == "2" and p.own_capacity and _survives(p.ramp_end, p.own_decay_scale, p.own_decay_shape)
+    if case != "3" and not (rented or own):
+        return Outcome("infeasible", "no stock survives until demand levels off")
+    guesses = [(way[piece], piece, way is found.rented) for piece in PIECES if piece[0] == case for way in found]
+    least = min(guess.cost for guess, _, _ in guesses)
+    if math.isinf(least):
+        return Outcome("infeasible", "it needs a shortage, or a cycle of no length")
+    trials = [_trial(problem, piece, guess, alone) for guess, piece, alone in guesses if guess.cost <= _CLOSE * least]
+    outcomes = yield from together([problem.optimise(trial) for trial in trials])
+    # The scan has seen a feasible policy, so a solver that finds none has failed.
+    outcomes = [Outcome("failed", o.message) if o.status == "infeasible" else o for o in outcomes]
+    best = best_of(outcomes, problem.merit)
+    if best.found and problem.options.shortages and not (p.max_cycle or p.backlog_fraction * p.backlog_cost):
+        # Waiting is free, so as T3 grows the cost tends to that of the lost sales alone.
+        growth = p.demand_growth * p.ramp_end
+        top = p.demand_scale * (1 + growth if problem.options.demand_curve == "linear" else math.exp(growth))
+        limit = p.lost_sale_cost * (1 - p.backlog_fraction) * top
+        if best["shortage_time"] > best.point.trial.box["shortage_time"][1] / 2 or best["cost"] > limit:
+            return Outcome("unbounded", _NEVER_STOCK.format(limit))
+    return best
+
+
+def _survives(t: float, scale: float, shape: float) -> bool:
+    return not (t and scale) or math.log(scale) + shape * math.log(t) <= math.log(_SPOILT)

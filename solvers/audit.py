@@ -1,0 +1,38 @@
+"""The test of optimality, for a model that some other solver has solved."""
+
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.solvers.optimality import examine
+from fuzzylot.solvers.polish import ROOM
+from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.scaling import Bounds, as_it_stands, scale
+from fuzzylot.solvers.types import SolverError
+
+
+def is_optimal(model: Any, results: Any) -> bool | None:
+    """Whether the model's present values are optimal; None if the model is not smooth. It is worked out once for each
+    `results`, and not at all if those are from our own solvers, which have done so."""
+    if getattr(getattr(results, "solver", None), "optimality_tested", False) is True:
+        return True
+    if "_fuzzylot_optimal" not in vars(results):
+        vars(results)["_fuzzylot_optimal"] = _test(model)
+    verdict: bool | None = vars(results)["_fuzzylot_optimal"]
+    return verdict
+
+
+@np.errstate(all="ignore")
+def _test(model: Any) -> bool | None:
+    try:
+        program = Program(model)
+    except SolverError:
+        return None
+    if not program.variables:
+        return True
+    copy = as_it_stands(program)
+    scaled = scale(program, copy, Bounds(program, copy), by_slope=False)
+    before = program.derivatives.values(scaled.start, scaled.q)[0][0, 0]
+    verdict = examine(program, scaled, scaled.start, np.zeros_like(scaled.row_lower))
+    # Another solver's tolerances are looser than ours, so the point need only be about as good as one that passes.
+    return bool(verdict.passed[0] and before - verdict.objective[0] <= ROOM * verdict.step.magnitude[0])

@@ -1,0 +1,144 @@
+"""The Newton step on the active set, and the gain that it predicts. Arrays have a copy to a row.
+
+The step minimises the objective's quadratic model, with the exact Hessian, while the active bounds and constraints hold
+as equations. If their multipliers then have the right signs, no feasible step gains more in that model. The step and its
+gain are the same in any units, so no scaling can hide a gain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fuzzylot.solvers.derivatives import Derivatives
+from fuzzylot.solvers.kkt import Pattern, summed
+from fuzzylot.solvers.scaling import Rows, Scaled
+
+_CHANGES = 12  # of the active set, before giving up
+_NEAR = 1e-4  # relative to its size, a limit further off than this is not taken to be active at first
+_ROUNDING = 1e-14  # relative to the terms of a sum
+_SOFTNESS = 1e-12  # lets the equations repeat each other
+
+
+@dataclass
+class Step(Rows):
+    move: np.ndarray
+    multipliers: np.ndarray  # λ in f + λᵀg, after the move
+    slope: np.ndarray  # of the Lagrangian, after the move: zero but for a variable at a bound
+    sides: np.ndarray  # by variable: −1 or +1 if the move ends on its lower or upper bound
+    gain: np.ndarray  # relative to `magnitude`; infinite if the signs would not come right
+    concave: np.ndarray  # a direction that curves downward, or zeros
+    magnitude: np.ndarray  # the objective's size, or that of its rounding if it is about zero
+    sizes: np.ndarray  # how far each variable can move before the objective changes by its own size
+    row_sizes: np.ndarray
+
+
+class _Quadratic:
+    """The program's derivatives at z, and the scales that they imply."""
+
+    def __init__(self, d: Derivatives, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> None:
+        self.pattern = pattern = Pattern(d)
+        f, g = d.values(z, copies.q)
+        gradient, jacobian = d.slopes(z, copies.q)
+        (hessian,) = d.curvature(z, copies.q, np.ones_like(f), multipliers)
+        # On a bound a derivative may be infinite, as that of √x is at 0. It then only tells the way of the push.
+        self.on_bound = on_bound = (z == copies.lower) | (z == copies.upper)
+        self.unknown = (np.isnan(gradient) & (copies.lower < copies.upper)).any(axis=1) | ~np.isfinite(f[:, 0])
+        self.gradient, self.jacobian = (np.nan_to_num(y, posinf=1e100, neginf=-1e100) for y in (gradient, jacobian))
+        self.hessian = np.where(np.isfinite(hessian), hessian, 0)
+        self.below, self.above = copies.lower - z, copies.upper - z
+        self.row_below, self.row_above = copies.row_lower - g, copies.row_upper - g
+        self.pinned, self.equations = copies.lower == copies.upper, copies.row_lower == copies.row_upper
+
+        self.reach = copies.reach(z)
+        self.pull = np.abs(self.gradient) + pattern.by_column(np.abs(self.jacobian), np.abs(multipliers))
+        self.bend = np.abs(pattern.diagonal(self.hessian))
+        moving = np.where(on_bound, 0, np.abs(z))
+        # Floors for an objective that is about zero, set so that the test asks for no more than z's last digits give.
+        floors = 1e-6 * self.pull * moving + 1e-19 * self.bend * moving**2 + 1e-60 * self.bend * self.reach**2
+        self.magnitude = size = np.maximum(np.abs(f), floors.sum(axis=1, keepdims=True))
+        size[size == 0] = 1
+        self.sizes = (self.bend / size + (self.pull / size) ** 2 + self.reach**-2) ** -0.5
+        tame = np.where(np.abs(self.jacobian) < 1e100, np.abs(self.jacobian), 0)
+        self.row_sizes = pattern.by_row(tame, self.reach)
+        self.row_rounding = _ROUNDING * (pattern.by_row(tame, np.abs(z)) + np.abs(g))
+        # Just enough curvature to keep rounding from taking a long step where the objective is flat.
+        flat = np.minimum(1e-18 * self.pull**2 / size, 1e-8 * size / self.reach**2)
+        self.damping = flat + 1e-13 * self.bend + 1e-24 * size / self.reach**2
+
+    def guess(self, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As an interior-point method leaves them: a limit is active if its multiplier outweighs its slack."""
+
+        def sides(push: np.ndarray, below: np.ndarray, above: np.ndarray, size: np.ndarray) -> np.ndarray:
+            near = size * np.minimum(np.abs(push) * size / self.magnitude, _NEAR)
+            return np.where(-below <= near * (push > 0), -1, np.where(above <= near * (push < 0), 1, 0))
+
+        slope = self.gradient + self.pattern.by_column(self.jacobian, multipliers)
+        rows = sides(-multipliers, self.row_below, self.row_above, self.row_sizes)
+        return sides(slope, self.below, self.above, self.reach), np.where(self.equations, 1, rows)
+
+    def scaled(self, sides: np.ndarray, row_sides: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The Hessian and the active rows over the free variables, with entries of about 1; and their factors."""
+        pattern, free = self.pattern, np.where(sides == 0, self.sizes, 0)
+        jacobian = self.jacobian * free[:, pattern.columns]
+        norms = summed(pattern.rows, np.abs(jacobian), pattern.m)
+        factors = np.where((row_sides != 0) & (norms > 0), 1 / norms, 0)
+        hessian = self.hessian * free[:, pattern.first] * free[:, pattern.second] / self.magnitude
+        return hessian, jacobian * factors[:, pattern.rows], free, factors
+
+    def on_active_set(self, sides: np.ndarray, row_sides: np.ndarray, multipliers: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The move, multipliers, slope and gain. Where multipliers are not unique, they stay near those given."""
+        pattern, size = self.pattern, self.magnitude
+
+        def slope_after(move: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+            return self.gradient + pattern.curved(self.hessian, move) + pattern.by_column(self.jacobian, multipliers)
+
+        onto = np.where(sides < 0, self.below, np.where(sides > 0, self.above, 0))
+        missing = np.where(row_sides < 0, self.row_below, np.where(row_sides > 0, self.row_above, 0))
+        multipliers = np.where(row_sides != 0, multipliers, 0)
+        hessian, jacobian, free, factors = self.scaled(sides, row_sides)
+        diagonal = np.where(free > 0, self.damping * free**2 / size, 1), np.where(factors > 0, -_SOFTNESS, -1)
+        right = -free * slope_after(onto, multipliers) / size, factors * (missing - pattern.by_row(self.jacobian, onto))
+        found = pattern.solve(hessian, jacobian, np.hstack(diagonal), np.hstack(right))
+        move = onto + free * found[:, : pattern.n]
+        multipliers = multipliers + size * factors * found[:, pattern.n :]
+        slope = np.where(sides != 0, slope_after(move, multipliers), 0)
+        curving = move * (pattern.curved(self.hessian, move) / 2 + self.damping * move)
+        closing = np.abs(multipliers) * np.maximum(np.abs(missing) - self.row_rounding, 0)
+        gain = np.abs(curving.sum(axis=1)) + np.abs(slope * onto).sum(axis=1) + closing.sum(axis=1)
+        return move, multipliers, slope, gain / size[:, 0]
+
+    def revised(self, sides: np.ndarray, row_sides: np.ndarray, step: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+        """Whether the multipliers' signs are right, and the next active set: without the limits whose signs are wrong,
+        or else with those that the move runs into first."""
+        move, multipliers, slope, _ = step
+        wrong = (sides * slope > _ROUNDING * self.pull) & ~self.pinned
+        wrong_rows = (row_sides * multipliers * self.row_sizes < -_ROUNDING * self.magnitude) & ~self.equations
+        right = ~(wrong.any(axis=1) | wrong_rows.any(axis=1))
+        every = np.hstack([np.where(wrong, 0, sides), np.where(wrong_rows, 0, row_sides)])
+        change = np.hstack([move, self.pattern.by_row(self.jacobian, move)])
+        room = np.where(change < 0, np.hstack([self.below, self.row_below]), np.hstack([self.above, self.row_above]))
+        shares = np.where((every == 0) & (change != 0), np.maximum(room / change, 0), np.inf)
+        hit = right[:, None] & (shares < 1) & (shares <= 2 * shares.min(axis=1, keepdims=True))
+        every = np.where(hit, np.where(change < 0, -1, 1), every)
+        return right, every[:, : self.pattern.n], every[:, self.pattern.n :]
+
+
+def newton_step(d: Derivatives, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> Step:
+    model = _Quadratic(d, copies, z, multipliers)
+    sides, row_sides = model.guess(multipliers)
+    zero, unsure = np.zeros_like(z), np.full(len(z), np.inf)
+    scales = model.magnitude[:, 0], model.sizes, model.row_sizes
+    best = Step(zero, multipliers.copy(), zero.copy(), sides.copy(), unsure, zero.copy(), *scales)
+    best_rows = row_sides.copy()
+    for _ in range(_CHANGES):
+        found = model.on_active_set(sides, row_sides, multipliers)
+        right, next_sides, next_rows = model.revised(sides, row_sides, found)
+        kept = right & (found[3] <= best.gain) & np.isfinite(found[3]) & ~model.unknown
+        best.move[kept], best.multipliers[kept], best.slope[kept], best.gain[kept] = (part[kept] for part in found)
+        best.sides[kept], best_rows[kept] = sides[kept], row_sides[kept]
+        if (next_sides == sides).all() and (next_rows == row_sides).all():
+            break
+        sides, row_sides = next_sides, next_rows
+    hessian, jacobian, free, _ = model.scaled(best.sides, best_rows)
+    best.concave = free * model.pattern.most_concave(hessian, jacobian)
+    return best
