@@ -171,7 +171,7 @@ class FuzzyNumber:
             for of, by in ((x, y), (y, x))
             for n, on_left, on_right in of.bulges
         ]
-        bulges += [(n, a * c, b * d) for n, a, b in x.bulges for m, c, d in y.bulges if n == m]
+        bulges += [(max(n, m), a * c, b * d) for n, a, b in x.bulges for m, c, d in y.bulges]
         left, right = tuple(map(operator.mul, x.left, y.left)), tuple(map(operator.mul, x.right, y.right))
         return FuzzyNumber(x.levels, left, right, _merge(bulges))
 

@@ -18,10 +18,9 @@ if TYPE_CHECKING:
 GOALS = ("profit", "store_cost", "warehouse_cost")
 _SENSES = np.array([1.0, -1.0, -1.0])
 _FREE = -math.inf
-_ROUNDS = 8  # the most times that a search moves to a better basin
+_DEPTH, _WIDTH = 12, 16  # the most cuts in a row, and the most ranges that are solved after each
+_GAP = 1e-5  # a range is dropped if it cannot gain this share of the objective
 _NOTHING = 1e-7  # a membership or a multiplier this small is rounding
-_WORTH_MOVING = 1e-4  # a smaller gain in the mean membership comes from the floor's own tolerance
-_SAME_BASIN = 0.1  # in the logarithm of a display
 
 
 def membership_lines(payoff: Mapping[str, Mapping[str, float]], weights: Mapping[str, float]) -> dict[str, Any]:
@@ -51,7 +50,7 @@ class Compromise:
         payoff = {row: {goal: outcome[goal] for goal in GOALS} for row, outcome in zip(GOALS, self.alone)}
         self.lines = membership_lines(payoff, options.weights)
         mean = options.aggregate == "weighted_mean"
-        best = yield from self._best(self.lines) if mean else self._max_min()
+        best = yield from self._weighted_mean() if mean else self._max_min()
         if not best.found:
             return Finding(best)
         extras: dict[str, Any] = {"payoff": payoff}
@@ -78,35 +77,45 @@ class Compromise:
         }
         return self._best(values)
 
-    def _best(self, values: Mapping[str, Any], aim: str = "mean", starts: Sequence[Any] = ()) -> Search[Outcome]:
-        """Solve from the scan's plans. Then, while some item is not in its deepest basin, try the others."""
+    def _best(
+        self, values: Mapping[str, Any], aim: str = "mean", starts: Sequence[Any] = (), ignored: Sequence[str] = ()
+    ) -> Search[Outcome]:
+        """Solve from the scan's plans, then branch and bound: at an optimum's own prices, the scan bounds what any
+        other plan could gain, and a range of displays that could gain something is cut in two and solved again."""
         prices = np.abs(values["goal_slope"]) * values["goal_weight"]
         starts = [*starts] or self.scan.starts(prices if prices.any() else np.ones(3))
         Q = starts[0]["order_quantity"]
         box = {"order_quantity": (np.divide(Q, 1e8), np.multiply(Q, 1e8))}
         trial = Trial(starts, box=box, form=Form("compromise", aim), values=values, sizes={"least_membership": 1.0})
+        trial.ignored = ignored
         (best,) = yield [trial]
         if not best.found and hasattr(self, "lines"):
             (best,) = yield [replace(trial, starts=self._corners())]
-        for _ in range(_ROUNDS):
-            if best.status != "optimal" or best.proven:
+        if best.status != "optimal" or best.proven:
+            return best
+        first, level = best, [(self.scan, best)]
+        for _ in range(_DEPTH):
+            parts = []
+            for scan, outcome in level:
+                prices, rent = self._prices(outcome, values)
+                gain, halves = (
+                    scan.split(np.array(outcome["display_quantity"]), prices, rent) if prices.any() else (0, [])
+                )
+                bound = outcome.point.objective + gain
+                if bound > best.point.objective + _GAP * abs(best.point.objective):
+                    parts += [(bound, half, half.deepest(prices, rent)) for half in halves]
+            if not (parts := sorted(parts, key=lambda part: -part[0])[:_WIDTH]):
                 break
-            prices, rent = self._prices(best, values)
-            others = self.scan.other_basins(np.array(best["display_quantity"]), prices, rent) if prices.any() else []
-            if not others:
-                break
-            # The barrier can carry a start out of its basin, so the likeliest plan is also solved fenced in.
-            S = others[0]["display_quantity"]
-            fenced = replace(trial, starts=others[:1], box={**box, "display_quantity": (S / 2, S * 2)})
-            other, held = yield [replace(trial, starts=others), fenced]
-            inside = held.status == "optimal" and np.abs(np.log2(held["display_quantity"] / S)).max() < 0.99
-            if inside and (other.status != "optimal" or held.point.objective > other.point.objective):
-                other = held
-            enough = best.point.objective + 1e-9 * abs(best.point.objective)
-            if other.status != "optimal" or other.point.objective <= enough:
-                break
-            best = other
-        return best
+            outcomes = yield [
+                replace(trial, starts=[start], box={**box, "display_quantity": (half.least, half.top)})
+                for _, half, start in parts
+            ]
+            level = [(half, outcome) for (_, half, _), outcome in zip(parts, outcomes) if outcome.status == "optimal"]
+            best = max([best, *(outcome for _, outcome in level)], key=lambda outcome: outcome.point.objective)
+        if best.point.objective <= first.point.objective + 1e-9 * abs(first.point.objective):
+            return first
+        (freed,) = yield [replace(trial, starts=[best.point.variables()])]  # it may have ended on a cut
+        return freed if freed.found else first.resting_on([replace(freed, status="failed")])
 
     def _prices(self, outcome: Outcome, values: Mapping[str, Any]) -> tuple[np.ndarray, float]:
         """What a unit of each goal and of the shelf is worth at this optimum, multipliers included."""
@@ -126,25 +135,26 @@ class Compromise:
         if not self.lines["goal_slope"].any():
             return (yield from self._best(self.lines))
         values = {**self.lines, "goal_weight": np.ones(3) / 3}
-        starts = self._blends()
-        for _ in range(_ROUNDS):
-            fair = yield from self._best(values, "max_min", starts)
-            if not fair.found or fair.point.multipliers("at_level").min() > _NOTHING:
-                return fair  # every goal binds, so none can gain for nothing
-            floor = np.full(3, fair["satisfaction"] - 1e-9)
-            better = yield from self._best({**values, "goal_floor": floor}, starts=[fair.point.variables()])
-            if not better.found:
-                return fair.resting_on([replace(better, status="failed")])
-            if better["mean_membership"] < fair["mean_membership"] + _WORTH_MOVING:
-                return fair
-            if np.abs(np.log(np.divide(better["display_quantity"], fair["display_quantity"]))).max() < _SAME_BASIN:
-                break
-            # Some item has moved to another basin, where the least membership may rise further.
-            again = yield from self._best(values, "max_min", [{**better.point.variables(), "least_membership": floor[0]}])
-            if not again.found or again["satisfaction"] < fair["satisfaction"] + _NOTHING:
-                break
-            starts = [{**again.point.variables(), "least_membership": again["satisfaction"]}]
+        # The least membership is 0 or more at the optimum in any case, and without floors every start is feasible.
+        fair = yield from self._best(values, "max_min", self._blends(), ignored=("acceptable",))
+        # With a price on any goal, each order quantity has just one best value, so no goal can gain for nothing.
+        # Different plans tie only at 0, which every plan of the pay-off table reaches.
+        if not fair.found or (fair["satisfaction"] > _NOTHING and self._prices(fair, values)[0].any()):
+            return fair
+        floor = np.full(3, fair["satisfaction"] - 1e-9)
+        better = yield from self._best(
+            {**values, "goal_floor": floor}, starts=[fair.point.variables(), *self._corners()]
+        )
+        if not better.found:
+            return fair.resting_on([replace(better, status="failed")])
         return replace(fair, point=better.point.priced_as(fair.point)).resting_on([better])
+
+    def _weighted_mean(self) -> Search[Outcome]:
+        """The memberships' floors seldom bind, and they make many starts infeasible, so they are left out at first."""
+        best = yield from self._best(self.lines, ignored=("acceptable",))
+        if best.found and min(best["membership"]) >= -1e-10:
+            return best
+        return (yield from self._best(self.lines))
 
     def trade_off(self, steps: int) -> Search[list[Outcome]]:
         """The ε-constraint method: the most profit under a ceiling on each cost."""

@@ -7,25 +7,24 @@ At given prices for the three goals and the shelf, the items part. Each is the p
 whose best Q has a closed form. A scan over S then shows every basin that a local solver could end in.
 """
 
-from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
 BUSIEST = 0.95  # the share of the production rate that demand may reach
-_POINTS = 96
+_POINTS = 96  # displays that the scan tries for each item
 _SIGNS = np.array([-1, 1, 1, -1, 1, -1])[:, None]
 
 
 class Scan:
     """`prices` are what a unit of profit, store cost and warehouse cost is worth; `rent` is the shelf's price."""
 
-    def __init__(self, p: Any) -> None:
+    def __init__(self, p: Any, least: np.ndarray | None = None, most: np.ndarray | None = None) -> None:
         self.p = p
         busiest = np.log(BUSIEST * p.production_rate / p.demand_scale) / p.demand_shape
-        self.least = p.min_display
+        self.least = p.min_display if least is None else least
         self.most = np.maximum(np.minimum(p.max_display, np.exp(np.minimum(busiest, 230))), self.least)
-        self.top = self.most
+        self.top = self.most = self.most if most is None else most
         if p.shelf_space is not None:
             spare = max(p.shelf_space - p.shelf_area @ self.least, 0)
             room = np.divide(spare, p.shelf_area, out=np.full(len(self.least), np.inf), where=p.shelf_area > 0)
@@ -81,27 +80,25 @@ class Scan:
         jumps = np.abs(np.log(over / under)).max() > 0.5
         return [self.plan(S, prices) for S in ([under, over] if jumps else [under])]
 
-    def other_basins(self, S: np.ndarray, prices: np.ndarray, rent: float) -> list[dict[str, Any]]:
-        """Plans worth trying next; the first has each item in its deepest basin. None if that is so already, for then
-        no plan is better."""
-        p = self.p
-        depths = self._basins(self._value(prices, self.grid, self._pull) + rent * p.shelf_area * self.grid)
-        now = self._value(prices, S, S**p.demand_shape) + rent * p.shelf_area * S
-        depths[np.abs(np.log(self.grid / S)) <= 1.5 * np.log(self.top / self.least) / (_POINTS - 1)] = np.inf
-        loss = depths.min(axis=0) - now
-        wrong = np.flatnonzero(loss < -1e-9 * np.abs(now).sum())
-        if not wrong.size:
-            return []
-        elsewhere = self.grid[depths.argmin(axis=0), self._items]
-        nearest = [k for k in np.argsort(loss)[:4] if np.isfinite(loss[k])]
-        moves = [tuple(wrong), *(group for size in range(1, 5) for group in combinations(sorted(nearest), size))]
-        plans = [np.where(np.isin(self._items, move), elsewhere, S) for move in dict.fromkeys(moves)]
-        # Under a binding limit the best plan can lie between basins, so the two likeliest items get a lattice.
-        pair = np.argsort(loss)[:2]
-        for rows in product(np.linspace(0, _POINTS - 1, 5).astype(int), repeat=len(pair)):
-            plans.append(plan := S.copy())
-            plan[pair] = self.grid[rows, pair]
-        return [self.plan(plan, prices) for plan in plans]
+    def split(self, S: np.ndarray, prices: np.ndarray, rent: float) -> tuple[float, list["Scan"]]:
+        """The most that any plan in this range can gain over S, a local optimum with these prices; and the range in
+        two parts, cut between S and the deepest basin of the item that would gain most by moving there."""
+        depths = self._depths(prices, rent)
+        own_basin = np.abs(np.log(self.grid / S)) <= 1.5 * np.log(self.top / self.least) / (_POINTS - 1)
+        depths[own_basin] = np.inf
+        now = self._value(prices, S, S**self.p.demand_shape) + rent * self.p.shelf_area * S
+        gains = np.maximum(now - depths.min(axis=0), 0)
+        k, top, least = gains.argmax(), self.top.copy(), self.least.copy()
+        top[k] = least[k] = np.sqrt(S[k] * self.grid[depths[:, k].argmin(), k])
+        fits = self.p.shelf_space is None or self.p.shelf_area @ least <= self.p.shelf_space
+        return float(gains.sum()), [Scan(self.p, self.least, top), *([Scan(self.p, least, self.top)] if fits else [])]
+
+    def deepest(self, prices: np.ndarray, rent: float) -> dict[str, Any]:
+        """The plan with each item in its deepest basin."""
+        return self.plan(self.grid[self._depths(prices, rent).argmin(axis=0), self._items], prices)
+
+    def _depths(self, prices: np.ndarray, rent: float) -> np.ndarray:
+        return self._basins(self._value(prices, self.grid, self._pull) + rent * self.p.shelf_area * self.grid)
 
     def dual_weights(self, S: np.ndarray, Q: np.ndarray, prices: np.ndarray) -> np.ndarray | None:
         """w1 to w6 by item: each term's size over the size of all the terms' signed sum."""

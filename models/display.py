@@ -263,6 +263,6 @@ class Display(Problem):
 
 
 def _add_level(b: Any) -> Any:
-    b.least_membership = pyo.Var(bounds=(-1, 2), initialize=0)
+    b.least_membership = pyo.Var(bounds=(None, 2), initialize=0)
     b.at_level = pyo.Constraint(GOALS, rule=lambda b, g: b.membership[g] - b.least_membership >= 0)
     return b.least_membership

@@ -173,7 +173,9 @@ class Harvest(Problem):
 
     def variables_at(self, p: Any, policy: Mapping[str, Any]) -> dict[str, Any]:
         t1, t2, t3 = (policy[name] for name in list(self.decisions)[:3])
-        return starts.point(t1, t2, t3, policy["sale_end"] if "sale_end" in policy else starts.selling_out(p, t1, t2, t3))
+        return starts.point(
+            t1, t2, t3, policy["sale_end"] if "sale_end" in policy else starts.selling_out(p, t1, t2, t3)
+        )
 
     def search(self) -> Search[Finding]:
         p, trial = self.typical, self.trial()
@@ -187,8 +189,6 @@ class Harvest(Problem):
             if not (bounded or p.deterioration_cost * p.harvest_decay_base):
                 return Finding(Outcome("unbounded", endless))
             best = yield from self.optimise(trial)
-            if best.found and best["lengths"][0] > 0.99 * trial.box["lengths"][1][0]:
-                best = Outcome("failed", "the search ended at its longest harvest; set a harvest_deadline")
         if best.found and p.harvest_decay_slope == p.storage_decay_slope == 0:
             # Then the date does not matter, and of equal plans the earliest is given.
             first = max(p.earliest_harvest, p.earliest_sale - best["harvest_end"] + best["harvest_start"])

@@ -59,13 +59,19 @@ class PowerDemand(Problem):
         FuzzyNumber, Parameter("n", "", "1 for even demand, above 1 if it comes early, below 1 if late", positive=True)
     ]
     own_capacity: Annotated[FuzzyNumber, Parameter("W", "{quantity}", "what the own store holds", effect=-1)]
-    impatience: Annotated[FuzzyNumber | None, Parameter("δ", "1/{time}", "how fast a longer wait puts customers off", shortage=True)] = None
+    impatience: Annotated[
+        FuzzyNumber | None, Parameter("δ", "1/{time}", "how fast a longer wait puts customers off", shortage=True)
+    ] = None
     holding_growth: Annotated[FuzzyNumber, Cost("θ", "1/{time}", "growth of the holding costs through the cycle")]
     order_cost: Annotated[FuzzyNumber, Cost("", "{money}", "cost of placing an order")]
     rented_holding_cost: Annotated[FuzzyNumber, Cost("", _HOLDING, "cost of holding a unit in the rented store")]
     own_holding_cost: Annotated[FuzzyNumber, Cost("", _HOLDING, "cost of holding a unit in the own store")]
-    backlog_cost: Annotated[FuzzyNumber | None, Cost("", _HOLDING, "cost of keeping a unit waiting", shortage=True)] = None
-    lost_sale_cost: Annotated[FuzzyNumber | None, Cost("", "{money}/{quantity}", "cost of a lost sale", shortage=True)] = None
+    backlog_cost: Annotated[FuzzyNumber | None, Cost("", _HOLDING, "cost of keeping a unit waiting", shortage=True)] = (
+        None
+    )
+    lost_sale_cost: Annotated[
+        FuzzyNumber | None, Cost("", "{money}/{quantity}", "cost of a lost sale", shortage=True)
+    ] = None
     options: PowerDemandOptions = Field(default_factory=PowerDemandOptions)
 
     decisions: ClassVar = {

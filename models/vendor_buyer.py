@@ -39,7 +39,9 @@ class VendorBuyer(Problem):
     order_cost: Annotated[FuzzyNumber, Cost("A", "{money}", "buyer's cost of placing an order")]
     setup_cost: Annotated[FuzzyNumber, Cost("S", "{money}", "vendor's cost of setting up a run")]
     carrying_rate: Annotated[FuzzyNumber, Cost("r", "1/{time}", "holding cost as a share of the stock's value")]
-    shortage_cost: Annotated[FuzzyNumber | None, Cost("π", "{money}/{quantity}/{time}", "cost of keeping a unit waiting", shortage=True)] = None
+    shortage_cost: Annotated[
+        FuzzyNumber | None, Cost("π", "{money}/{quantity}/{time}", "cost of keeping a unit waiting", shortage=True)
+    ] = None
     options: VendorBuyerOptions = Field(default_factory=VendorBuyerOptions)
 
     decisions: ClassVar = {
@@ -87,11 +89,15 @@ class VendorBuyer(Problem):
         b.peak_stock = pyo.Expression(expr=q - shortage.left[0])
 
         holding, mean_backlog = p.carrying_rate * p.purchase_cost, shortage * shortage / (2 * q)
+        if self.options.fuzzy_shortage:
+            buyer_holding = holding * (mean_backlog + q / 2) - holding * shortage
+        else:  # the same, without the rounding of large terms that cancel; a fuzzy number less itself is not 0
+            buyer_holding = holding * ((q - b.shortage) ** 2 / (2 * q)) + (holding - holding) * b.shortage
         return {
             "ordering": p.demand * p.order_cost / q,
             "setup": p.demand * p.setup_cost / q,
             "vendor_holding": p.carrying_rate * p.demand * p.production_cost / p.production_rate * (q / 2),
-            "buyer_holding": holding * (mean_backlog + q / 2) - holding * shortage,
+            "buyer_holding": buyer_holding,
             "shortage": p.shortage_cost * mean_backlog,
         }
 

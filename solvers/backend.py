@@ -34,7 +34,7 @@ SCALED_OPTIONS: dict[str, Any] = {
     "max_iter": 200,
 }
 # For a start that is all but the answer.
-FROM_NEARBY = {**SCALED_OPTIONS, "mu_init": 1e-7, "bound_push": 1e-7, "bound_frac": 1e-7, "max_iter": 100}
+FROM_NEARBY = {**SCALED_OPTIONS, "mu_init": 1e-7, "bound_push": 1e-7, "max_iter": 100}
 
 
 @dataclass

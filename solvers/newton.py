@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fuzzylot.solvers.derivatives import Derivatives
-from fuzzylot.solvers.kkt import Pattern, summed
+from fuzzylot.solvers.kkt import DENSE, Pattern, summed
 from fuzzylot.solvers.scaling import Rows, Scaled
 
 _CHANGES = 12  # of the active set, before giving up
+_CONVEXINGS = 6
 _NEAR = 1e-4  # relative to its size, a limit further off than this is not taken to be active at first
 _ROUNDING = 1e-14  # relative to the terms of a sum
 _SOFTNESS = 1e-12  # lets the equations repeat each other
@@ -49,13 +50,19 @@ class _Quadratic:
         self.row_below, self.row_above = copies.row_lower - g, copies.row_upper - g
         self.pinned, self.equations = copies.lower == copies.upper, copies.row_lower == copies.row_upper
 
+        self.gone = np.zeros((len(z), d.n + d.m))  # the variables' and rows' change, as far as limits have let it go
         self.reach = copies.reach(z)
         self.pull = np.abs(self.gradient) + pattern.by_column(np.abs(self.jacobian), np.abs(multipliers))
         self.bend = np.abs(pattern.diagonal(self.hessian))
         moving = np.where(on_bound, 0, np.abs(z))
-        # Floors for an objective that is about zero, set so that the test asks for no more than z's last digits give.
-        floors = 1e-6 * self.pull * moving + 1e-19 * self.bend * moving**2 + 1e-60 * self.bend * self.reach**2
-        self.magnitude = size = np.maximum(np.abs(f), floors.sum(axis=1, keepdims=True))
+        # An objective that is about zero is measured against what z's last digits do to it, or against a sliver of
+        # what its least telling variable does. One huge term must not set that.
+        slope = np.abs(self.gradient)
+        rounding = (1e-6 * slope * moving + 1e-19 * self.bend * moving**2).sum(axis=1, keepdims=True)
+        effects = (slope + self.bend * self.reach) * self.reach
+        least = effects.min(axis=1, where=(effects > 0) & ~self.pinned, initial=np.inf, keepdims=True)
+        self.magnitude = size = np.maximum(np.abs(f), rounding + 1e-14 * np.nan_to_num(least, posinf=0))
+        self.blur = 1e-16 * (self.pull * moving).sum(axis=1)  # huge multipliers that cancel would hide a gain
         size[size == 0] = 1
         self.sizes = (self.bend / size + (self.pull / size) ** 2 + self.reach**-2) ** -0.5
         tame = np.where(np.abs(self.jacobian) < 1e100, np.abs(self.jacobian), 0)
@@ -85,7 +92,20 @@ class _Quadratic:
         hessian = self.hessian * free[:, pattern.first] * free[:, pattern.second] / self.magnitude
         return hessian, jacobian * factors[:, pattern.rows], free, factors
 
-    def on_active_set(self, sides: np.ndarray, row_sides: np.ndarray, multipliers: np.ndarray) -> tuple[np.ndarray, ...]:
+    def least(self, multipliers: np.ndarray) -> np.ndarray:
+        """The smallest multipliers with the same effect. If equations repeat each other, a solver's can be any size."""
+        pattern = self.pattern
+        factors = np.where(self.equations & (self.row_sizes > 0), 1 / self.row_sizes, 0)
+        jacobian = self.jacobian * np.where(self.pinned, 0, self.reach)[:, pattern.columns] * factors[:, pattern.rows]
+        diagonal = np.hstack([np.full_like(self.reach, _SOFTNESS), -np.ones_like(factors)])
+        right = np.hstack([0 * self.reach, np.where(factors > 0, multipliers * self.row_sizes, 0)])
+        return multipliers + factors * np.nan_to_num(
+            pattern.solve(0 * self.hessian, jacobian, diagonal, right)[:, pattern.n :]
+        )
+
+    def on_active_set(
+        self, sides: np.ndarray, row_sides: np.ndarray, multipliers: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
         """The move, multipliers, slope and gain. Where multipliers are not unique, they stay near those given."""
         pattern, size = self.pattern, self.magnitude
 
@@ -96,35 +116,50 @@ class _Quadratic:
         missing = np.where(row_sides < 0, self.row_below, np.where(row_sides > 0, self.row_above, 0))
         multipliers = np.where(row_sides != 0, multipliers, 0)
         hessian, jacobian, free, factors = self.scaled(sides, row_sides)
-        diagonal = np.where(free > 0, self.damping * free**2 / size, 1), np.where(factors > 0, -_SOFTNESS, -1)
         right = -free * slope_after(onto, multipliers) / size, factors * (missing - pattern.by_row(self.jacobian, onto))
-        found = pattern.solve(hessian, jacobian, np.hstack(diagonal), np.hstack(right))
-        move = onto + free * found[:, : pattern.n]
+        damping = np.where(free > 0, self.damping * free**2 / size, 1)
+        for _ in range(_CONVEXINGS):
+            diagonal = np.hstack([damping, np.where(factors > 0, -_SOFTNESS, -1)])
+            found = pattern.solve(hessian, jacobian, diagonal, np.hstack(right))
+            y = found[:, : pattern.n]
+            curving = (y * (pattern.curved(hessian, y) + damping * y)).sum(axis=1)
+            if not (concave := curving < 0).any():
+                break
+            # The step heads for the top of a curve. Turning that curve over sends it downhill instead.
+            damping[concave] -= 2 * (curving / (y * y).sum(axis=1))[concave, None]
+        move = onto + free * y
         multipliers = multipliers + size * factors * found[:, pattern.n :]
         slope = np.where(sides != 0, slope_after(move, multipliers), 0)
-        curving = move * (pattern.curved(self.hessian, move) / 2 + self.damping * move)
         closing = np.abs(multipliers) * np.maximum(np.abs(missing) - self.row_rounding, 0)
-        gain = np.abs(curving.sum(axis=1)) + np.abs(slope * onto).sum(axis=1) + closing.sum(axis=1)
-        return move, multipliers, slope, gain / size[:, 0]
+        landing = np.abs(slope * onto) + np.abs(onto * pattern.curved(self.hessian, onto)) / 2
+        gain = landing.sum(axis=1) + closing.sum(axis=1) + self.blur
+        return move, multipliers, slope, np.abs(curving) / 2 + gain / size[:, 0]
 
     def revised(self, sides: np.ndarray, row_sides: np.ndarray, step: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-        """Whether the multipliers' signs are right, and the next active set: without the limits whose signs are wrong,
-        or else with those that the move runs into first."""
+        """Whether the multipliers' signs are right, and the next active set. As in any active-set method, that gains
+        the limits that the move runs into first or, if it runs into none, loses those whose signs are wrong."""
         move, multipliers, slope, _ = step
         wrong = (sides * slope > _ROUNDING * self.pull) & ~self.pinned
         wrong_rows = (row_sides * multipliers * self.row_sizes < -_ROUNDING * self.magnitude) & ~self.equations
-        right = ~(wrong.any(axis=1) | wrong_rows.any(axis=1))
-        every = np.hstack([np.where(wrong, 0, sides), np.where(wrong_rows, 0, row_sides)])
-        change = np.hstack([move, self.pattern.by_row(self.jacobian, move)])
-        room = np.where(change < 0, np.hstack([self.below, self.row_below]), np.hstack([self.above, self.row_above]))
-        shares = np.where((every == 0) & (change != 0), np.maximum(room / change, 0), np.inf)
-        hit = right[:, None] & (shares < 1) & (shares <= 2 * shares.min(axis=1, keepdims=True))
-        every = np.where(hit, np.where(change < 0, -1, 1), every)
-        return right, every[:, : self.pattern.n], every[:, self.pattern.n :]
+        wrong, every = np.hstack([wrong, wrong_rows]), np.hstack([sides, row_sides])
+        way = np.hstack([move, self.pattern.by_row(self.jacobian, move)]) - self.gone
+        room = np.where(way < 0, np.hstack([self.below, self.row_below]), np.hstack([self.above, self.row_above]))
+        sizes = np.hstack([self.reach, self.row_sizes])
+        crossing = (every == 0) & (np.abs(way) > _ROUNDING * sizes)
+        shares = np.where(crossing, np.maximum((room - self.gone) / way, 0), np.inf)
+        first = np.minimum(shares.min(axis=1, keepdims=True), 1)
+        # Taking several at once saves a large model many rounds.
+        hit = (shares < 1) & ((shares <= 1.01 * first) | ((np.abs(room) < _NEAR * sizes) & (way.shape[1] > DENSE)))
+        self.gone = self.gone + first * way
+        every = np.where(hit, np.where(way < 0, -1, 1), np.where(wrong & (first == 1), 0, every))
+        return ~wrong.any(axis=1), every[:, : self.pattern.n], every[:, self.pattern.n :]
 
 
 def newton_step(d: Derivatives, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> Step:
     model = _Quadratic(d, copies, z, multipliers)
+    if model.equations.any() and (blurred := model.blur > _SOFTNESS * model.magnitude[:, 0]).any():
+        multipliers = np.where(blurred[:, None], model.least(multipliers), multipliers)
+        model = _Quadratic(d, copies, z, multipliers)
     sides, row_sides = model.guess(multipliers)
     zero, unsure = np.zeros_like(z), np.full(len(z), np.inf)
     scales = model.magnitude[:, 0], model.sizes, model.row_sizes

@@ -18,6 +18,7 @@ FEASIBLE = 1e-7  # the most that a constraint may be overstepped, relative to it
 _SETTLED = 1e-5  # after a relative move this short, the next one would be lost in the last digits
 _FREE = 1e-11  # a relative rise of the objective that counts as none
 _STEPS, _STEPS_ONCE_PASSED = 80, 3
+_MISSES = 6  # after so many steps that keep little of their promise, the solver does better
 _LENGTHS = 4.0 ** -np.arange(7)
 _SNAP_RADII = (0.3, 0.1, 1e-2, 1e-3, 1e-4, 1e-7)
 
@@ -36,7 +37,7 @@ def examine(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.nda
     lower, upper = (np.where(program.integer, z, side) for side in (copies.lower, copies.upper))
     copies = replace(copies, lower=lower, upper=upper)
     verdict, going = _advance(program, copies, z, multipliers)
-    rows = np.flatnonzero(going)
+    rows, misses = np.flatnonzero(going), np.zeros(len(z), int)
     for count in range(1, steps):
         if not (rows := rows if count <= _STEPS_ONCE_PASSED else rows[~verdict.passed[rows]]).size:
             break
@@ -44,8 +45,10 @@ def examine(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.nda
         # Where the objective is flat to the last digit, rounding can fail a point that is no worse than one that passed.
         worse = verdict.passed[rows] & ~later.passed
         worse &= later.objective >= verdict.objective[rows] - GAIN * later.step.magnitude
+        promised = later.step.gain * later.step.magnitude
+        misses[rows] += ~(verdict.objective[rows] - later.objective >= promised / 10)
         verdict[rows[~worse]] = later[~worse]
-        rows = rows[going & ~worse]
+        rows = rows[going & ~worse & (misses[rows] < _MISSES)]
     # An objective that tends to zero always has its whole self to gain. It is done once the steps have shrunk away.
     step = verdict.step
     vanishing = (step.gain > 0.1) & np.isfinite(step.gain) & (_length(copies, verdict.z, step.move) < 1e-9)
@@ -74,14 +77,15 @@ def _advance(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.nd
     verdict = Verdict(z.copy(), objective, violation, small & (violation <= FEASIBLE), step)
 
     moved = np.zeros(len(z), bool)
-    for share in _LENGTHS:
+    for k, rung in enumerate(_LENGTHS):
         # A long step that gains nothing would only wander along a flat.
-        wanted = (length > 0) & ~moved & np.where(small, (share == 1) & (length < 1), True)
+        wanted = (length > 0) & ~moved & np.where(small, (k == 0) & (length < 1), True)
         if not (rows := np.flatnonzero(wanted)).size:
             break
         some, by = copies[rows], step[rows]
+        share = rung / np.maximum(length[rows, None] / 4, 1) if k else 1
         there = np.clip(z[rows] + share * by.move, some.lower, some.upper)
-        if share == 1:
+        if k == 0:
             there = np.where(by.sides < 0, some.lower, np.where(by.sides > 0, some.upper, there))
         new_objective, new_violation, new_merit = _measure(program, some, there, by)
         good = new_merit - merit[rows] <= np.where(small[rows], _FREE, -_FREE) * by.magnitude

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pyomo.common.collections import Bunch
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Constraint, Suffix, SymbolMap, value
+from pyomo.core import Constraint, Suffix, SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 

@@ -38,6 +38,7 @@ class Copies(Rows):
     upper: np.ndarray
     ignored: np.ndarray | bool = False  # by constraint: left out of the solve
     filled: np.ndarray | bool = False  # by constraint: held at its upper limit
+    group: np.ndarray | None = None  # copies with one number are the same problem from different starts
     magnitude: np.ndarray | None = None  # the objective's size, if it is known
 
 
@@ -79,13 +80,18 @@ class Scaled(Rows):
         """What counts as a large move of each variable."""
         return np.where(self.in_logs, 1, np.maximum(np.abs(z), 1))
 
-    def with_room(self, in_equations: bool) -> Self:
-        """The same with a hair of slack. Ipopt takes as many equations as variables to leave nothing to optimise, even
-        if some repeat the others; `in_equations` then makes them narrow ranges."""
+    def with_room(self, again: bool) -> Self:
+        """The copies as Ipopt can take them: inequalities get a hair of slack, and so do equations that outnumber the
+        variables. As many equations as variables it takes to leave nothing to optimise, even if some repeat the
+        others, so those get slack when solved `again`."""
+        # In a narrower range a slack rounds to zero, and Ipopt's linear solver crashes.
+        narrow = self.upper - self.lower < _SLACK * self.reach(self.start)
+        lower, upper = (np.where(narrow, self.start, side) for side in (self.lower, self.upper))
         equations = self.row_lower == self.row_upper
-        square = in_equations & (equations.sum(axis=1) >= (self.lower < self.upper).sum(axis=1))
-        room = np.where(equations & ~square[:, None], 0, _SLACK)
-        return replace(self, row_lower=self.row_lower - room, row_upper=self.row_upper + room)
+        crowded = equations.sum(axis=1) + again > (lower < upper).sum(axis=1)
+        size = np.maximum(np.minimum(np.abs(self.row_lower), np.abs(self.row_upper)) / 100, 1)
+        room = np.nan_to_num(size, posinf=0) * np.where(equations, 100 * _SLACK * crowded[:, None], _SLACK)
+        return replace(self, lower=lower, upper=upper, row_lower=self.row_lower - room, row_upper=self.row_upper + room)
 
 
 class Bounds:

@@ -27,7 +27,9 @@ def solve(backend: Backend, program: Program, copies: Copies, deadline: Deadline
     backend.check_can_solve(program)
     found, copies, doubted = _round(backend, program, copies, deadline, SCALED_OPTIONS if by_slope else {})
     rows = np.arange(len(doubted))
+    groups = rows if copies.group is None else copies.group
     for count, tuning in enumerate(_AGAIN):
+        doubted &= ~_outdone(program, found, groups)[rows]
         if not doubted.any() or deadline.passed():
             break
         rows, before = rows[doubted], found[rows[doubted]]
@@ -37,6 +39,13 @@ def solve(backend: Backend, program: Program, copies: Copies, deadline: Deadline
         found[rows[better]] = again[better]
         doubted &= (again.usable & (~before.usable | (gain > GAIN))) | ((count == 0) & (before.stops != Stop.SOLVED))
     return found
+
+
+def _outdone(program: Program, found: Solutions, groups: np.ndarray) -> np.ndarray:
+    """The copies that found nothing as good as an optimum from another start."""
+    merit, best = np.where(found.usable, program.sign * found.objective, np.inf), np.full(groups.max() + 1, np.inf)
+    np.minimum.at(best, groups, np.where(found.stops == Stop.SOLVED, merit, np.inf))
+    return np.asarray(merit > best[groups])
 
 
 def _round(
@@ -50,7 +59,7 @@ def _round(
     by_row = {k: Attempt(Stop.INFEASIBLE, bounds.conflict(program, k)) for k in np.flatnonzero(impossible).tolist()}
     by_row |= {k: _pinned(program, scaled[[k]]) for k in np.flatnonzero(pinned).tolist()}
     if (free := np.flatnonzero(~impossible & ~pinned)).size:
-        roomy = scaled[free].with_room(in_equations=copies.magnitude is not None)
+        roomy = scaled[free].with_room(again=copies.magnitude is not None)
         for k, attempt in enumerate(attempt_all(backend, program, roomy, tuning, deadline)):
             if attempt.z is not None and attempt.multipliers is None:
                 polish(program, roomy[[k]], attempt)

@@ -38,6 +38,11 @@ def solver(name):
     return arguments
 
 
+def executable():
+    """A program that speaks Ipopt's AMPL interface."""
+    return shutil.which(solver("ipopt-exe")["executable"])
+
+
 def wait_for(condition, seconds=120):
     end = time.monotonic() + seconds
     while not condition():

@@ -138,3 +138,12 @@ def test_centroid_of_no_width():
 def test_bad_literals_say_the_fix(literal, fix):
     with pytest.raises(ValueError, match=fix):
         fuzzy.parse(literal)
+
+
+def test_a_product_is_the_same_in_any_order_and_grouping():
+    literals = [{"lu_bud": [1, 2, 6], "n": 2}, [3, 4, 9], {"lu_bud": [2, 5, 6], "n": 1}, [1, 2, 3, 8]]
+    x, y, z, w = fuzzy.align(*map(fuzzy.parse, literals))
+    for other in (x * (y * (z * w)), (w * x) * (z * y)):
+        for alpha in (0.1, 0.3, 0.8):
+            assert other.cut(alpha) == approx((x * y * z * w).cut(alpha))
+    assert (x * (y + z)).cut(0.3) == approx((x * y + x * z).cut(0.3))

@@ -27,7 +27,9 @@ def leaves(value, path=()):
 def test_reference_case(name, solver):
     expected = CASES[name]["expected"]
     result = fl.solve(fl.load(CASES[name]["instance"]), **support.solver(solver))
-    assert (result.status, result.optimality, result.check["passed"]) == ("optimal", "local", True), result.message
+    assert (result.status, result.check["passed"]) == ("optimal", True), result.message
+    convex = result.model == "vendor_buyer" and result.problem.options.defuzzify not in ("centroid", "agreement_index")
+    assert result.optimality == ("global" if convex else "local")
     found = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     found["cases"] = {case: entry["objective"] for case, entry in found.get("cases", {}).items()}
     for field, group in expected.items():
@@ -45,7 +47,7 @@ def test_scip_says_global_only_with_its_gap_closed(name):
     best = CASES[name]["expected"]["objective"]
     assert result.ok and result.objective == approx(best, rel=1e-6)
     if result.status == "optimal":
-        assert result.optimality == "global" and result.solver["gap"] <= 1e-5
+        assert result.optimality == ("global" if result.solver["gap"] <= 1e-6 else "local")
     else:
         assert result.optimality is None and "scip" in result.message
     if result.solver.get("bound") is not None:

@@ -84,7 +84,9 @@ def _constraints(problem: Problem, point: Point, factor: float) -> dict[str, dic
                 f"{name}.{label}": k for k, label in enumerate(point.model.labels(problem, name) or (), place.start)
             }
         for key, row in rows.items():
-            hidden = math.isnan(point.duals[row]) or (name in (*point.trial.unpriced, *problem.identities) and point.binding[row])
+            hidden = math.isnan(point.duals[row]) or (
+                name in (*point.trial.unpriced, *problem.identities) and point.binding[row]
+            )
             price = None if hidden else factor * point.duals[row] + 0.0
             found[key] = {
                 "slack": point.slacks[row] if math.isfinite(point.slacks[row]) else None,

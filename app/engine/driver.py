@@ -63,7 +63,9 @@ def _owned(problem: Problem, search: Search[T]) -> Any:
         outcomes = yield [(problem, trial) for trial in trials]
 
 
-def _solve(model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend, deadline: Deadline, hints: Mapping[int, Any]) -> list[Outcome]:
+def _solve(
+    model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend, deadline: Deadline, hints: Mapping[int, Any]
+) -> list[Outcome]:
     places, shared, starts, counts, hinted = model.variables, [], [], [], []
     for problem, trial in asked:
         tried = trial.starts[:1] if backend.is_global else trial.starts
@@ -85,6 +87,7 @@ def _solve(model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend
     parameters, sizes_, lower_, upper_ = (np.repeat(np.array(rows, float), counts, axis=0) for rows in zip(*shared))
     copies = Copies(parameters, np.array(starts, float), np.where(sizes_ > 0, sizes_, 1), lower_, upper_)
 
+    copies.group = np.repeat(np.arange(len(asked)), counts)
     copies.lower[hinted], copies.upper[hinted] = -math.inf, math.inf
 
     def mask(names: list[Sequence[str]]) -> Any:

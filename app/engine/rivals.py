@@ -165,9 +165,11 @@ class _Field:
         return x
 
     def _mispriced(self) -> list[int]:
-        """Probe with every number a little lower and, if some are 0, with those a little higher."""
-        lifted = np.where(self.y > 0, self.y, _PROBE * self.y.max(axis=1, keepdims=True))
-        probes = [*enumerate((1 - _PROBE) * self.y), *((k, lifted[k]) for k in np.flatnonzero((self.y == 0).any(axis=1)))]
+        """Probe with every number a little lower and, if some are 0, again with those a little higher."""
+        lower, least = (1 - _PROBE) * self.y, self.y.min(axis=1, where=self.y > 0, initial=np.inf)[:, None]
+        raised = np.where(self.y > 0, lower, _PROBE * least / self.y.shape[1])
+        with_zeros = np.flatnonzero((self.y == 0).any(axis=1) & self.y.any(axis=1))
+        probes = [*enumerate(lower), *((k, raised[k]) for k in with_zeros)]
         asked = [(self.problems[k], self._trial(k, y)) for k, y in probes]
         points = points_at(asked, self.refinement)
         checks = check_all([(problem, point) for (problem, _), point in zip(asked, points)])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fuzzylot.engine import assembly
-from fuzzylot.engine.check import Check, check_all
+from fuzzylot.engine.check import GAP, Check, check_all
 from fuzzylot.engine.compiled import LOCK
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.pricing import FINEST, against, price_all
@@ -60,6 +60,7 @@ class _Task:
     problem: Problem
     result: Result | None = None
     refinement: int = 1
+    gap: float = math.inf  # between the two prices of the last answer
     restarts: int = 0
     hint: Mapping[str, Any] | None = None
     again: bool = True
@@ -74,7 +75,11 @@ def _solve(problems: list[Problem], backend: Backend, deadline: Deadline) -> lis
     while waiting := [task for task in tasks if task.again]:
         coarsest = min(task.refinement for task in waiting)
         _round([task for task in waiting if task.refinement == coarsest], backend, deadline)
-    return [task.result for task in tasks if task.result]
+    results = [task.result for task in tasks if task.result]
+    if len(results) > 1 and backend.stacks:  # what went wrong in company gets a try on its own
+        unsure = ("failed", "feasible")
+        return [_solve([p], backend, deadline)[0] if r.status in unsure else r for p, r in zip(problems, results)]
+    return results
 
 
 def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
@@ -95,7 +100,9 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
         if not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):
             task.result = result
         task.again = bool(task.problem.panels) and _wants_finer(finding, checks, refinement, backend)
-        task.again &= not deadline.passed()
+        gap, before = (result.check or {}).get("gap") or 0, task.gap
+        hopeless = refinement >= _FINEST_AFTER_FAILURE and gap > max(before / 2, GAP)  # the quadrature is not at fault
+        task.again, task.gap = task.again and not (hopeless or deadline.passed()), gap
         task.refinement *= 2 if task.again else 1
 
     settled = [(task, task.result) for task in tasks if task.result and task.result.ok and not task.again]
@@ -137,11 +144,8 @@ def _guarded(problem: Problem) -> Search[Finding]:
 
 def _wants_finer(finding: Finding, checks: Mapping[int, Check], refinement: int, backend: Backend) -> bool:
     outcomes = (finding.outcome, *finding.cases.values())
-    # A branch that cannot win is refined for its own figures, but not far.
-    for outcome in outcomes:
-        if outcome.found and (check := checks[id(outcome.point)]).gap is not None and not check.passed:
-            if refinement < (_FINEST_AFTER_FAILURE if outcome.outclassed else FINEST):
-                return True
+    if any(not checks[id(o.point)].passed and checks[id(o.point)].gap is not None for o in outcomes if o.found):
+        return refinement < FINEST
     failed = any(outcome.status in ("failed", "feasible") and not outcome.outclassed for outcome in outcomes)
     return failed and refinement < _FINEST_AFTER_FAILURE and not (backend.settings.options or backend.is_global)
 

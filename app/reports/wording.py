@@ -179,7 +179,9 @@ def provenance(result: Result) -> list[Section]:
     """The solver, and the check."""
     text, solver = [], result.solver
     if solver:
-        proof = "its bound proves it" if solver.get("gap") is not None and solver["gap"] <= 1e-6 else "the cost is convex"
+        proof = (
+            "its bound proves it" if solver.get("gap") is not None and solver["gap"] <= 1e-6 else "the cost is convex"
+        )
         kind = {"local": "a local optimum", "global": f"the global optimum, since {proof}"}.get(result.optimality or "")
         version = f" ({solver['version']})" if solver["version"] else ""
         text.append(f"Solved by {solver['name']}{version}: {kind or 'feasible, but not shown to be optimal'}.")
@@ -190,5 +192,7 @@ def provenance(result: Result) -> list[Section]:
     if result.check and result.check["gap"] is not None:
         text.append(f"Priced again from the stock equations: they agree to {max(result.check['gap'], 1e-15):.0e}.")
     if result.status == "optimal" and (opinion := (result.check or {}).get("second_opinion")):
-        text.append(f"A further step would gain nothing, and none of {opinion['tried']} other policies tried is better.")
+        text.append(
+            f"A further step would gain nothing, and none of {opinion['tried']} other policies tried is better."
+        )
     return [Section(text=text)]

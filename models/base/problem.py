@@ -162,7 +162,9 @@ class Problem(Table):
             raise InstanceError(f"{panels!r} cannot be used; give a whole number, 1 or more", ["panels"])
         case = None if case is None else str(case)
         trial = self.trial(case) if self.is_convex() else resolve_name(_BEST_START)(self, case)
-        b = blocks.build(self, Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True), parameters)
+        b = blocks.build(
+            self, Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True), parameters
+        )
         blocks.start_from(b, trial)
         b.fuzzylot_problem = self
         return b

@@ -32,7 +32,9 @@ class Data(Problem):
     demand_growth: Annotated[FuzzyNumber, Parameter("b", "1/{time}", "how fast demand grows", effect=1)]
     ramp_end: Annotated[FuzzyNumber, Parameter("u", "{time}", "when demand stops growing", effect=1)]
     own_capacity: Annotated[FuzzyNumber, Parameter("W", "{quantity}", "what the own store holds", effect=-1)]
-    backlog_fraction: Annotated[FuzzyNumber | None, Parameter("f", "", "share of unmet demand that waits", at_most=1, shortage=True)] = None
+    backlog_fraction: Annotated[
+        FuzzyNumber | None, Parameter("f", "", "share of unmet demand that waits", at_most=1, shortage=True)
+    ] = None
     rented_decay_scale: Annotated[FuzzyNumber, Parameter("α", "1/{time}^β", "Weibull scale, rented store", effect=1)]
     rented_decay_shape: Annotated[FuzzyNumber, Parameter("β", "", "Weibull shape, rented store", at_least=1)]
     own_decay_scale: Annotated[FuzzyNumber, Parameter("g", "1/{time}^h", "Weibull scale, own store", effect=1)]
@@ -41,8 +43,12 @@ class Data(Problem):
     rented_holding_cost: Annotated[FuzzyNumber, Cost("", _HOLDING, "cost of holding a unit in the rented store")]
     own_holding_cost: Annotated[FuzzyNumber, Cost("", _HOLDING, "cost of holding a unit in the own store")]
     deterioration_cost: Annotated[FuzzyNumber, Cost("", "{money}/{quantity}", "cost of a unit that decays")]
-    backlog_cost: Annotated[FuzzyNumber | None, Cost("", _HOLDING, "cost of keeping a unit waiting", shortage=True)] = None
-    lost_sale_cost: Annotated[FuzzyNumber | None, Cost("", "{money}/{quantity}", "cost of a lost sale", shortage=True)] = None
+    backlog_cost: Annotated[FuzzyNumber | None, Cost("", _HOLDING, "cost of keeping a unit waiting", shortage=True)] = (
+        None
+    )
+    lost_sale_cost: Annotated[
+        FuzzyNumber | None, Cost("", "{money}/{quantity}", "cost of a lost sale", shortage=True)
+    ] = None
     max_cycle: Annotated[FuzzyNumber | None, Parameter("", "{time}", "longest cycle", positive=True, effect=-1)] = None
     options: RampDemandOptions = Field(default_factory=RampDemandOptions)
 
@@ -61,7 +67,11 @@ class Data(Problem):
         "backlog": Measure("", "{quantity}", "demand that waits for the next order"),
         "lost_sales": Measure("", "{quantity}", "demand that is lost"),
     }
-    limits: ClassVar = {"own_store_capacity": "the own store's capacity", "longest_cycle": "the longest cycle allowed", **NO_SHORTAGE}
+    limits: ClassVar = {
+        "own_store_capacity": "the own store's capacity",
+        "longest_cycle": "the longest cycle allowed",
+        **NO_SHORTAGE,
+    }
     identities = tuple(NO_SHORTAGE)
     cases: ClassVar = {
         "1": "demand levels off while the rented store serves",

@@ -129,7 +129,9 @@ class _Grid:
         least = self.stocked - self.p.own_capacity
         after = (self.stocked[:, None, :] < least[:, :, None]).sum(axis=2)
         before = np.maximum(after - 1, 0)
-        share = np.nan_to_num((self.stocked[rows, after] - least) / (self.stocked[rows, after] - self.stocked[rows, before]))
+        share = np.nan_to_num(
+            (self.stocked[rows, after] - least) / (self.stocked[rows, after] - self.stocked[rows, before])
+        )
         share = np.where(after > 0, share, 0)
         full, *sums = (y[rows, after] - share * (y[rows, after] - y[rows, before]) for y in (t, self.rented, self.own))
         when_full = np.where((full >= u if piece == "1" else full <= u) & (full < t), cost(*sums, self.own), np.inf)
@@ -161,7 +163,9 @@ class _Grid:
         a, b, c = stocking + self.losing * unmet + w * waited, self.losing * top + w * unmet, w * top / 2
         excess = np.maximum(a - b * level, 0) / c
         s = np.where(c > 0, excess / (np.sqrt(level**2 + excess) + level), 0)
-        s = np.minimum(np.where((c == 0) & (a > b * level) & np.isfinite(self.p.max_cycle), np.inf, s), self.p.max_cycle - level)
+        s = np.minimum(
+            np.where((c == 0) & (a > b * level) & np.isfinite(self.p.max_cycle), np.inf, s), self.p.max_cycle - level
+        )
         return np.where(s >= 0, (a + b * s + c * s * s) / (level + s), np.inf), level - t + s
 
 

@@ -54,14 +54,10 @@ def simulate(problem: Data, p: Any, x: Any, samples: int = 0) -> Simulation:
         + p.backlog_cost * shortage[1]
         + p.lost_sale_cost * shortage[2]
     ) / T
-    limits = {
-        "own_store_capacity": (own[0] - p.own_capacity, np.maximum(p.own_capacity, 0.1 * (own[0] + rented[0])))
-    }
+    limits = {"own_store_capacity": (own[0] - p.own_capacity, np.maximum(p.own_capacity, 0.1 * (own[0] + rented[0])))}
     if p.max_cycle is not None:
         limits["longest_cycle"] = (T - p.max_cycle, T)
     if not problem.options.shortages:
         limits["no_shortage"] = (x.shortage_time, T)
     values = {"rented_stock": rented[0], "own_stock": own[0], "backlog": shortage[0], "lost_sales": shortage[2]}
     return Simulation(cost, limits, values, path=path)
-
-
