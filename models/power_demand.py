@@ -241,6 +241,8 @@ class PowerDemand(Problem):
             waits = 1 / (1 + p.impatience * (T - t)) if exact else 1 - p.impatience * (T - t)
             return waits * demand(t), owed, (1 - waits) * demand(t)
 
+        if exact and np.any(p.impatience * (t1 - T) > 0.9):
+            raise ArithmeticError("the stock outlasts the cycle by so much that the share who wait has a pole")
         runs = {id(theta): stores(theta) for theta in {id(c): c for c in p.holding_growth.corners}.values()}
         rented, own, idle = next(iter(runs.values()))
         shortage = integrate(short, t1, T, (0, 0, 0), (*sizes, p.demand), samples, grade)

@@ -61,7 +61,7 @@ class Pattern:
             if self.n + self.m <= DENSE:
                 return np.asarray(np.linalg.solve(self._dense(hessian, jacobian, diagonal), right[..., None])[..., 0])
             if len(right) == 1:
-                return _solve_sparse(*self._entries(hessian, jacobian, diagonal), right[0])[None]
+                return _solve_sparse(right[0], *self._entries(hessian, jacobian, diagonal))[None]
         except (np.linalg.LinAlgError, RuntimeError):
             if len(right) == 1:
                 return np.full_like(right, np.nan)
@@ -82,7 +82,7 @@ class Pattern:
         return directions
 
 
-def _solve_sparse(i: np.ndarray, j: np.ndarray, values: np.ndarray, right: np.ndarray) -> np.ndarray:
+def _solve_sparse(right: np.ndarray, i: np.ndarray, j: np.ndarray, values: np.ndarray) -> np.ndarray:
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 

@@ -1,8 +1,8 @@
 """The Newton step on the active set, and the gain that it predicts. Arrays have a copy to a row.
 
 The step minimises the objective's quadratic model, with the exact Hessian, while the active bounds and constraints hold
-as equations. If their multipliers then have the right signs, no feasible step gains more in that model. The step and its
-gain are the same in any units, so no scaling can hide a gain.
+as equations. If their multipliers then have the right signs, no feasible step gains more in that model. The step and
+its gain are the same in any units, so no scaling can hide a gain.
 """
 
 from dataclasses import dataclass
@@ -152,7 +152,7 @@ class _Quadratic:
         hit = (shares < 1) & ((shares <= 1.01 * first) | ((np.abs(room) < _NEAR * sizes) & (way.shape[1] > DENSE)))
         self.gone = self.gone + first * way
         every = np.where(hit, np.where(way < 0, -1, 1), np.where(wrong & (first == 1), 0, every))
-        return ~wrong.any(axis=1), every[:, : self.pattern.n], every[:, self.pattern.n :]
+        return np.asarray(~wrong.any(axis=1)), every[:, : self.pattern.n], every[:, self.pattern.n :]
 
 
 def newton_step(d: Derivatives, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> Step:

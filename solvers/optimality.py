@@ -42,7 +42,7 @@ def examine(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.nda
         if not (rows := rows if count <= _STEPS_ONCE_PASSED else rows[~verdict.passed[rows]]).size:
             break
         later, going = _advance(program, copies[rows], verdict.z[rows], verdict.step.multipliers[rows])
-        # Where the objective is flat to the last digit, rounding can fail a point that is no worse than one that passed.
+        # Where the objective is flat, rounding can fail a point that is no worse than one that passed.
         worse = verdict.passed[rows] & ~later.passed
         worse &= later.objective >= verdict.objective[rows] - GAIN * later.step.magnitude
         promised = later.step.gain * later.step.magnitude

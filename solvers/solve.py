@@ -78,9 +78,10 @@ def _round(
     refuted = on_trust & (claimed - verdict.objective > ROOM * verdict.step.magnitude)
     passed = verdict.passed & feasible & ~final & ((stops == Stop.SOLVED) | (not on_trust))
     passed &= ~(refuted & program.integer.any())
+    with_a_point = (Stop.SOLVED, Stop.REFUTED, *_LIMITS * backend.has_incumbent)
     usable = feasible & np.array([attempt.z is not None for attempt in attempts])
-    usable &= np.isin(stops, (Stop.SOLVED, Stop.REFUTED)) | passed | (backend.has_incumbent & np.isin(stops, _LIMITS))
-    for k in np.flatnonzero(passed != (stops == Stop.SOLVED)):
+    usable &= passed | np.array([stop in with_a_point for stop in stops])
+    for k in np.flatnonzero(passed != (stops == Stop.SOLVED)).tolist():
         attempts[k].stop, attempts[k].detail = _overruled(passed[k], usable[k])
     found = unscaled(program, scaled, bounds, attempts, usable, verdict)
     found.bounds[refuted] = np.nan

@@ -21,7 +21,7 @@ SOLVERS = {
         "pyomo_pounce",
     ),
     "bonmin": ({"solver": "bonmin"}, "casadi"),
-    "scip": ({"solver": "scip", "time_limit": 4}, "pyscipopt"),
+    "scip": ({"solver": "scip", "time_limit": 2}, "pyscipopt"),
     "pounce": ({"solver": "pounce"}, "pyomo_pounce"),
 }
 

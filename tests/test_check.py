@@ -38,7 +38,7 @@ def test_a_wrong_model_is_caught(model, complaint):
 
 
 def test_a_coarse_quadrature_is_refined(monkeypatch):
-    problem = fl.load("power_demand_crisp", {"impatience": 300})
+    problem = fl.load("power_demand_crisp", {"impatience": 3000})
     result = fl.solve(problem)
     assert result.status == "optimal" and result.check["gap"] <= 1e-7 and result.check["panels"] > problem.panels
     monkeypatch.setattr(solving, "FINEST", 1)

@@ -142,7 +142,7 @@ def test_reading_back_claims_no_more_than_is_known():
     m.impossible = pyo.Constraint(expr=m.item.peak_stock <= -1)
     read = fl.read_block(m.item, pyo.SolverFactory("fuzzylot.ipopt").solve(m))
     assert (read.status, read.decisions) == ("infeasible", None)
-    m = host(fl.load("power_demand_crisp", {"impatience": 300}).block(panels=1))
+    m = host(fl.load("power_demand_crisp", {"impatience": 3000}).block(panels=1))
     read = fl.read_block(m.item, solve(m))
     assert (read.status, read.check["passed"], "more panels" in read.message) == ("feasible", False, True)
 

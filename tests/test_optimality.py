@@ -39,8 +39,9 @@ def test_hard_case(name, solver):
         assert (result.objective - rival) * (-1 if result.goals else 1) <= 1e-6 * rival
 
 
-@pytest.mark.parametrize("solver", support.SOLVERS)
-@pytest.mark.parametrize("never", [1e6, 1e12, 1e20])
+@pytest.mark.parametrize(  # to SCIP, 1e20 is infinity
+    "solver, never", [(name, big) for name in support.SOLVERS for big in (1e6, 1e12, 1e15 if name == "scip" else 1e20)]
+)
 def test_a_huge_shortage_cost_gives_the_textbook_lot(never, solver):
     result = fl.solve(fl.VendorBuyer(**TEXTBOOK, shortage_cost=never), **{**support.solver(solver), "time_limit": 600})
     assert (result.optimality, result.decisions["order_quantity"]) == ("global", approx(1000))
@@ -206,12 +207,11 @@ def test_a_block_alone_in_a_host_reaches_what_solve_does(name):
 def test_read_block_tests_another_solvers_word():
     m = pyo.ConcreteModel()
     m.item = fl.load("vendor_buyer").block()
-    m.total = pyo.Objective(expr=1e-14 * m.item.cost)
+    m.total = pyo.Objective(expr=m.item.cost)
     m.item.order_quantity = 5000
     outside = pyo.SolverFactory("ipopt", executable=support.executable())
-    results = outside.solve(m)
+    results = outside.solve(m, options=dict.fromkeys(("tol", "dual_inf_tol", "compl_inf_tol"), 1e9))
     assert pyo.check_optimal_termination(results) and m.item.cost() > 2200
     read = fl.read_block(m.item, results)
     assert (read.status, read.check["optimality_test"]) == ("feasible", {"passed": False})
-    m.total.expr = m.item.cost
     assert fl.read_block(m.item, outside.solve(m)).status == "optimal"

@@ -58,7 +58,7 @@ def test_scip_proves_the_convex_model_and_not_a_ramp_in_a_moment():
     support.solver("scip")
     proven = fl.solve(fl.load("vendor_buyer"), "scip")
     assert (proven.optimality, proven.solver["bound"]) == ("global", approx(proven.objective, rel=1e-5))
-    stopped = fl.solve(fl.load("ramp_demand_2"), "scip", options={"limits/nodes": 1})
+    stopped = fl.solve(fl.load("ramp_demand_2"), "scip", time_limit=1)
     assert (stopped.status, stopped.optimality, "gap" in stopped.solver) == ("feasible", None, True)
 
 

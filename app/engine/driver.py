@@ -66,7 +66,7 @@ def _owned(problem: Problem, search: Search[T]) -> Any:
 def _solve(
     model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend, deadline: Deadline, hints: Mapping[int, Any]
 ) -> list[Outcome]:
-    places, shared, starts, counts, hinted = model.variables, [], [], [], []
+    places, shared, starts, counts, hinted = model.variables, [], list[list[float]](), [], []
     for problem, trial in asked:
         tried = trial.starts[:1] if backend.is_global else trial.starts
         if id(problem) in hints and not backend.is_global:

@@ -1,7 +1,7 @@
 """The second opinion: no neighbour of an answer and no sampled policy may be better than it.
 
-The model's own algebra screens the rivals, many at once, and the stock equations confirm one that seems better. A coarse
-quadrature could hide such a rival, so policies near the answer are also priced by both routes.
+The model's own algebra screens the rivals, many at once, and the stock equations confirm one that seems better. A
+coarse quadrature could hide such a rival, so policies near the answer are also priced by both routes.
 """
 
 from collections import defaultdict
@@ -32,7 +32,7 @@ _MISPRICED = 1e-3  # of the probe's margin over the answer; the answer's own err
 class Opinion:
     tried: int  # how many feasible rivals were priced
     better: Result | None = None
-    coarse: bool = False  # the quadrature misprices policies near the answer
+    coarse: float = 0.0  # by how much the quadrature misprices a policy near the answer, if that matters
 
 
 def beats(rival: Result, best: Result) -> bool:
@@ -52,7 +52,7 @@ def _is_better(problem: Problem, lead: Any, rival: Any, best: Any) -> Any:
 
 @np.errstate(all="ignore")
 def second_opinions(results: Sequence[Result]) -> list[Opinion]:
-    groups, opinions = defaultdict(list), {}
+    groups, opinions = defaultdict(list), dict[int, Opinion]()
     for k, result in enumerate(results):
         assert result.problem is not None and result.check is not None
         groups[result.problem.structure, result.check["panels"], result.problem.maximises_agreement].append(k)
@@ -124,13 +124,13 @@ class _Field:
         seems_better = feasible & _is_better(self.first, lead, price, price[:, :1])
         rank = np.lexsort((-price if self.first.goals else price, -lead.round(5), ~seems_better))
         for place in range(3):  # rounding can put a false rival ahead of a true one
-            picks = [(k, rank[k, place]) for k in np.flatnonzero(seems_better.sum(axis=1) > place)]
+            picks = [(k, rank[k, place]) for k in np.flatnonzero(seems_better.sum(axis=1) > place).tolist()]
             picks = [(k, j) for k, j in picks if opinions[k].better is None]
             priced = price_all([(self.problems[k], self._trial(k, rivals[k, j])) for k, j in picks])
             for (k, _), rival in zip(picks, priced):
                 opinions[k].better = rival if beats(rival, self.results[k]) else None
-        for k in self._mispriced() if self.first.panels else ():
-            opinions[k].coarse = True
+        for k, error in self._mispriced() if self.first.panels else ():
+            opinions[k].coarse = max(opinions[k].coarse, error)
         return opinions
 
     def _screen(self, rivals: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -164,11 +164,11 @@ class _Field:
             x[:, model.variables[name]] = found[name]
         return x
 
-    def _mispriced(self) -> list[int]:
+    def _mispriced(self) -> list[tuple[int, float]]:
         """Probe with every number a little lower and, if some are 0, again with those a little higher."""
         lower, least = (1 - _PROBE) * self.y, self.y.min(axis=1, where=self.y > 0, initial=np.inf)[:, None]
         raised = np.where(self.y > 0, lower, _PROBE * least / self.y.shape[1])
-        with_zeros = np.flatnonzero((self.y == 0).any(axis=1) & self.y.any(axis=1))
+        with_zeros = np.flatnonzero((self.y == 0).any(axis=1) & self.y.any(axis=1)).tolist()
         probes = [*enumerate(lower), *((k, raised[k]) for k in with_zeros)]
         asked = [(self.problems[k], self._trial(k, y)) for k, y in probes]
         points = points_at(asked, self.refinement)
@@ -179,5 +179,5 @@ class _Field:
             # A policy that costs several times the answer cannot be a hidden rival.
             if true is not None and true < 2 * abs(best):
                 allowed = _MISPRICED * abs(true - best) + BETTER * abs(best)
-                found += [k] if abs(point["cost"] - true) > allowed else []
+                found += [(k, error)] if (error := abs(point["cost"] - true)) > allowed else []
         return found

@@ -61,6 +61,7 @@ class _Task:
     result: Result | None = None
     refinement: int = 1
     gap: float = math.inf  # between the two prices of the last answer
+    coarse: float = math.inf  # the last second opinion's
     restarts: int = 0
     hint: Mapping[str, Any] | None = None
     again: bool = True
@@ -94,7 +95,7 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
         if outcome.found
     }
     checks = dict(zip(answers, check_all(list(answers.values()))))
-    solver = {"name": backend.name, "version": backend.version()}
+    solver = {"name": backend.name, "version": backend.version()} | dict.fromkeys(("bound", "gap") * backend.is_global)
     for task, finding in zip(tasks, findings):
         result = _result(task.problem, finding, checks, solver)
         if not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):
@@ -113,8 +114,8 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
         _heed(result, opinion)
         if deadline.passed():
             continue
-        if opinion.coarse and refinement < FINEST:
-            task.again, task.refinement = True, 2 * refinement
+        if opinion.coarse and refinement < (FINEST if opinion.coarse < task.coarse / 2 else _FINEST_AFTER_FAILURE):
+            task.again, task.refinement, task.coarse = True, 2 * refinement, opinion.coarse
         if opinion.better and task.restarts < _RESTARTS and not backend.is_global:
             task.hint = task.problem.trial_at(read_policy(task.problem, opinion.better.decisions)).starts[0]
             task.again, task.restarts = True, task.restarts + 1
@@ -129,7 +130,7 @@ def _heed(result: Result, opinion: Opinion) -> None:
     if not passed:
         result.status, result.optimality = "feasible", None
         result.message = (
-            "a better policy exists, but the solver could not settle near it; see check.second_opinion in the JSON result"
+            "a better policy exists, but the solver could not settle near it; the JSON result's check has it"
             if better
             else "a better policy may exist: even the finest quadrature misprices policies near this one"
         )
@@ -179,10 +180,9 @@ def _result(problem: Problem, finding: Finding, checks: Mapping[int, Check], sol
     return replace(result, **finding.extras) if finding.extras else result
 
 
-def _bound_and_gap(bound: float, objective: float) -> dict[str, float | None]:
-    if not abs(bound) < 1e6 * (abs(objective) or 1):  # infinite, or as good as
-        return {"bound": None, "gap": None}
-    return {"bound": bound, "gap": abs(objective - bound) / (abs(objective) or 1)}
+def _bound_and_gap(bound: float, objective: float) -> dict[str, float]:
+    useful = abs(bound) < 1e6 * (abs(objective) or 1)
+    return {"bound": bound, "gap": abs(objective - bound) / (abs(objective) or 1)} if useful else {}
 
 
 def _case(problem: Problem, outcome: Outcome) -> dict[str, Any]:

@@ -59,8 +59,9 @@ def expm1(x: Any) -> Any:
 
 
 def lesser(a: Any, b: Any) -> Any:
-    """Exactly a, if that is the lesser."""
-    return a - (a - b + magnitude(a - b)) / 2
+    """Exact, however far apart the two are."""
+    above = (1 + (a - b) / magnitude(a - b)) / 2
+    return a * (1 - above) + b * above
 
 
 def greater(a: Any, b: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber
 
-_MOST_EVALUATIONS = 100_000
+_MOST_EVALUATIONS = 20_000
 
 
 @dataclass

@@ -108,7 +108,7 @@ class _Grid:
         forced = (piece == "2") & (t > u)
         pays = (switch < t) & (forced | (keeping < _TIE * self.rented))
         stays = ~forced & ((self.rented_unit <= _TIE * self.own_unit) | (self.p.own_capacity == 0))
-        found = []
+        found: list[tuple[np.ndarray, ...]] = []
         for first, cost, allowed in ((switch, keeping, pays), (t, self.rented, ~forced)):
             rate, short = self._with_shortage(piece, self.p.order_cost + cost)
             rate = np.where(within & allowed & (rate >= 0), rate, np.inf)
@@ -134,7 +134,9 @@ class _Grid:
         )
         share = np.where(after > 0, share, 0)
         full, *sums = (y[rows, after] - share * (y[rows, after] - y[rows, before]) for y in (t, self.rented, self.own))
-        when_full = np.where((full >= u if piece == "1" else full <= u) & (full < t), cost(*sums, self.own), np.inf)
+        when_full = np.where(
+            (full >= u if piece == "1" else full <= u) & (full < t), cost(sums[0], sums[1], self.own), np.inf
+        )
 
         k = np.arange(t.shape[1])
         usable = allowed[:, None, :] & (k >= after[:, :, None]) & (t[:, None, :] < t[:, :, None])

@@ -74,7 +74,7 @@ def search(problem: Data) -> Search[Finding]:
     winner = next(name for name, case in cases.items() if case.point is best.point)
     cases[winner].outclassed = False
     # The scan has chosen what to solve, so a global solver's bounds do not cover every policy.
-    best = replace(best, proven=False, bound=best.bound and -math.inf)
+    best = replace(best, proven=False, bound=None)
     return Finding(best, cases, {"case": winner})
 
 
