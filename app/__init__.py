@@ -9,8 +9,7 @@ if TYPE_CHECKING:
     from fuzzylot import fuzzy as fuzzy
     from fuzzylot.batch.many import solve_many as solve_many
     from fuzzylot.engine.hosts import read_block as read_block
-    from fuzzylot.engine.pricing import evaluate as evaluate
-    from fuzzylot.engine.result import Result as Result
+    from fuzzylot.engine.solving import evaluate as evaluate
     from fuzzylot.engine.solving import solve as solve
     from fuzzylot.files.instances import load as load
     from fuzzylot.models import InstanceError as InstanceError
@@ -20,10 +19,11 @@ if TYPE_CHECKING:
     from fuzzylot.models.power_demand import PowerDemand as PowerDemand
     from fuzzylot.models.ramp_demand import RampDemand as RampDemand
     from fuzzylot.models.vendor_buyer import VendorBuyer as VendorBuyer
+    from fuzzylot.results.result import Result as Result
     from fuzzylot.solvers import SolverError as SolverError
     from fuzzylot.studies.comparison import compare as compare
-    from fuzzylot.studies.everything import report as report
     from fuzzylot.studies.extension import spread as spread
+    from fuzzylot.studies.full_report import report as report
     from fuzzylot.studies.one_at_a_time import sensitivity as sensitivity
     from fuzzylot.studies.trade_off import pareto as pareto
 
@@ -35,15 +35,15 @@ _HOMES = {
     "PowerDemand": "models.power_demand",
     "Problem": "models",
     "RampDemand": "models.ramp_demand",
-    "Result": "engine.result",
+    "Result": "results.result",
     "SolverError": "solvers",
     "VendorBuyer": "models.vendor_buyer",
     "compare": "studies.comparison",
-    "evaluate": "engine.pricing",
+    "evaluate": "engine.solving",
     "load": "files.instances",
     "pareto": "studies.trade_off",
     "read_block": "engine.hosts",
-    "report": "studies.everything",
+    "report": "studies.full_report",
     "sensitivity": "studies.one_at_a_time",
     "solve": "engine.solving",
     "solve_many": "batch.many",

@@ -5,7 +5,7 @@ from pathlib import Path
 import fuzzylot as fl
 from fuzzylot.models.base.registry import find_model
 from fuzzylot.reports import plots
-from fuzzylot.reports.catalogue import describe_model
+from fuzzylot.reports.model_help import describe_model
 
 HERE = Path(__file__).parent
 MARK = "<!-- docs/refresh.py writes the rest of this page. -->"

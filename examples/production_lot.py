@@ -7,13 +7,13 @@ Importing this module registers it. With production_lot.toml beside it, every co
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import pyomo.environ as pyo
 
 import fuzzylot as fl
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Cost, Form, InstanceError, Measure, Parameter, Problem, Simulation, Trial, integrate
+from fuzzylot.models import Cost, Form, InstanceError, Measure, Parameter, Problem, Simulation, Trial, Values, integrate
 
 
 class ProductionLot(Problem):
@@ -34,17 +34,17 @@ class ProductionLot(Problem):
         if self.typical.demand >= self.typical.production_rate:
             raise InstanceError("it must be above demand; raise it", ["parameters", "production_rate"])
 
-    def formulate(self, b: Any, p: Any, form: Form) -> dict[str, FuzzyNumber]:
+    def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
         b.lot_size = pyo.Var(bounds=(0, None))
         b.peak_stock = pyo.Expression(expr=b.lot_size * (1 - p.demand / p.production_rate))
         b.room = pyo.Constraint(expr=b.peak_stock <= p.max_stock)
         return {"setup": p.setup_cost * (p.demand / b.lot_size), "holding": p.holding_cost * (b.peak_stock / 2)}
 
-    def trial(self, case: Any = None) -> Trial:
+    def trial(self, case: str | None = None) -> Trial:
         p = self.typical
         return Trial([{"lot_size": math.sqrt(2 * p.setup_cost * p.demand / p.holding_cost)}])
 
-    def simulate(self, p: Any, x: Any, samples: int = 0) -> Simulation:
+    def simulate(self, p: Values, x: Values, samples: int = 0) -> Simulation:
         run, cycle = x.lot_size / p.production_rate, x.lot_size / p.demand
         sizes = (x.lot_size, x.lot_size * cycle)  # of the two states: the stock, and its integral
         making = integrate(lambda t, stock, _: (p.production_rate - p.demand, stock), 0, run, (0, 0), sizes, samples)

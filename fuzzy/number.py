@@ -55,6 +55,16 @@ class FuzzyNumber:
         waist = levels.index(0.5)
         return cls(levels, left, right, ((bud, left[0] - left[waist], right[0] - right[waist]),), literal)
 
+    @classmethod
+    def from_parts(cls, outline: tuple[Any, Any], corners: Sequence[Any], bulges: Sequence[Any]) -> FuzzyNumber:
+        """From its levels and its buds' exponents, its corners, and each bulge's left and right size in turn."""
+        ends = cls.from_corners(corners, outline[0])
+        return cls(ends.levels, ends.left, ends.right, tuple(zip(outline[1], bulges[::2], bulges[1::2])))
+
+    def with_corners(self, corners: Sequence[Any]) -> FuzzyNumber:
+        """A number of the same shape, a bud's curve included."""
+        return FuzzyNumber.from_corners(corners, self.levels, self.bulges[0][0] if self.bulges else None)
+
     @property
     def corners(self) -> tuple[Any, ...]:
         """The left ends by rising α, then the right ends by falling α."""
@@ -117,11 +127,11 @@ class FuzzyNumber:
         """An increasing function of the number: exact at the breakpoints, and a bud stays a bud."""
         if self.is_crisp:
             return FuzzyNumber.point(increasing(self.left[0]))
-        bud = self.bulges[0][0] if len(self.bulges) == 1 and self._is_bud() else None
-        return FuzzyNumber.from_corners([increasing(end) for end in self.corners], self.levels, bud)
+        corners = [increasing(end) for end in self.corners]
+        return self.with_corners(corners) if self._is_bud() else FuzzyNumber.from_corners(corners, self.levels)
 
     def _is_bud(self) -> bool:
-        return not self._is_numeric() or (self.left[0], self.right[0]) == (self.left[-1], self.right[-1])
+        return len(self.bulges) == 1 and (not self._is_numeric() or self.cut(0) == self.cut(1))
 
     def _is_numeric(self) -> bool:
         return all(isinstance(end, Real) for end in self.corners)

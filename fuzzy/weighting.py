@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from fuzzylot.fuzzy import basis
+from fuzzylot.fuzzy import integrals
 from fuzzylot.fuzzy.algebra import magnitude
 from fuzzylot.fuzzy.number import FuzzyNumber
 from fuzzylot.fuzzy.shapes import parse
@@ -98,14 +98,14 @@ def headroom(number: FuzzyNumber, budget: Sequence[Any]) -> list[tuple[Any, list
 
     For plain numbers there is one entry, of arrays over the pieces.
     """
-    left, right = basis.coefficients(number)
+    left, right = integrals.coefficients(number)
     if all(isinstance(value, int | float) for value in (*left, *right, *budget)):
-        alphas, values = basis.chords(basis.outline(number), _PIECES_IN_NUMBERS)
+        alphas, values = integrals.chords(integrals.outline(number), _PIECES_IN_NUMBERS)
         tops = alphas * budget[0] + (1 - alphas) * budget[1]
         return [(alphas[:, 1] - alphas[:, 0], list((tops - values @ left).T), list((tops - values @ right).T))]
     rows = []
     for pair, weights in zip(
-        *(array.tolist() for array in basis.chords(basis.outline(number), _PIECES_IN_EXPRESSIONS))
+        *(array.tolist() for array in integrals.chords(integrals.outline(number), _PIECES_IN_EXPRESSIONS))
     ):
         ceilings = [_dot((alpha, 1 - alpha), budget) for alpha in pair]
         over_left, over_right = ([top - _dot(w, end) for top, w in zip(ceilings, weights)] for end in (left, right))
@@ -130,9 +130,9 @@ def _dot(weights: Iterable[float], values: Iterable[Any]) -> Any:
 
 
 def _integrals(number: FuzzyNumber, graded: bool = False) -> tuple[Any, Any]:
-    moments = basis.moments(basis.outline(number))
+    moments = integrals.moments(integrals.outline(number))
     weights = moments.graded if graded else moments.plain
-    left, right = basis.coefficients(number)
+    left, right = integrals.coefficients(number)
     return _dot(weights, left), _dot(weights, right)
 
 
@@ -147,9 +147,9 @@ def _centroid_share(part: FuzzyNumber, total: FuzzyNumber) -> Any:
 
     The width has a floor of 1e-9 of the total, so that a total of no width gives its one value rather than 0/0.
     """
-    moments = basis.moments(basis.outline(total))
+    moments = integrals.moments(integrals.outline(total))
     floor = 1e-9 * magnitude(sum(_integrals(total))) / 2 + _TINY
-    widths = [high - low for low, high in zip(*basis.coefficients(total))]
-    middles = [(low + high) / 2 for low, high in zip(*basis.coefficients(part))]
+    widths = [high - low for low, high in zip(*integrals.coefficients(total))]
+    middles = [(low + high) / 2 for low, high in zip(*integrals.coefficients(part))]
     weighted = sum(width * _dot(row, middles) for width, row in zip(widths, moments.gram))
     return (weighted + floor * _dot(moments.plain, middles)) / (_dot(moments.plain, widths) + floor)

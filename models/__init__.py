@@ -1,9 +1,11 @@
-"""The inventory problems, one a module, and what a new one is built from."""
+"""The inventory problems, each a module or a folder, and what a new one is built from."""
 
 from fuzzylot.models.base.errors import InstanceError
+from fuzzylot.models.base.inputs import Values
+from fuzzylot.models.base.layout import Form
 from fuzzylot.models.base.parameters import Cost, Measure, Options, Parameter
 from fuzzylot.models.base.problem import Problem
-from fuzzylot.models.base.search import Form, Trial
+from fuzzylot.models.base.search import Trial
 from fuzzylot.models.base.simulation import Simulation, integrate
 
 __all__ = [
@@ -16,5 +18,6 @@ __all__ = [
     "Problem",
     "Simulation",
     "Trial",
+    "Values",
     "integrate",
 ]

@@ -6,16 +6,16 @@ With `fuzzy_shortage`, b is a trapezoid of four variables, 0 ≤ b1 ≤ b2 ≤ b
 """
 
 import math
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 import pyomo.core as pyo
 from pydantic import Field, StrictBool
 
 from fuzzylot.fuzzy import FuzzyNumber, align
-from fuzzylot.models import Cost, Form, InstanceError, Measure, Problem, Simulation, Trial, integrate
+from fuzzylot.models import Cost, Form, InstanceError, Measure, Problem, Simulation, Trial, Values, integrate
 from fuzzylot.models.base.parameters import NO_SHORTAGE, ShortageOptions
-from fuzzylot.models.base.search import Finding, Outcome, Search
+from fuzzylot.models.base.search import Outcome, Search
 
 _REACH = 1e4  # how far from the classical lot size to look
 
@@ -72,7 +72,7 @@ class VendorBuyer(Problem):
     def width(self, decision: str) -> int:
         return 4 if decision == "shortage" and self.options.fuzzy_shortage else 1
 
-    def formulate(self, b: Any, p: Any, form: Form) -> dict[str, FuzzyNumber]:
+    def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
         b.order_quantity = q = pyo.Var(bounds=(0, None))
         if self.options.fuzzy_shortage:
             b.shortage = pyo.Var([1, 2, 3, 4], bounds=(0, None))
@@ -115,7 +115,7 @@ class VendorBuyer(Problem):
                 return bool(least >= 0) and not self.options.fuzzy_shortage
         return True
 
-    def trial(self, case: Any = None) -> Trial:
+    def trial(self, case: str | None = None) -> Trial:
         """The classical lot size with backorders, at the typical values."""
         p = self.typical
         holding = p.carrying_rate * p.purchase_cost
@@ -131,22 +131,22 @@ class VendorBuyer(Problem):
         box = {"order_quantity": (q / _REACH, q * _REACH), "shortage": (0, 2 * q * _REACH if short else 0)}
         return Trial(starts, {"order_quantity": q, "shortage": q * (waiting or 1)}, box)
 
-    def search(self) -> Search[Finding]:
+    def search(self) -> Search[Outcome]:
         p, trial = self.typical, self.trial()
         endless = "ever larger orders keep lowering the cost; check carrying_rate, the unit costs and shortage_cost"
         if p.order_cost + p.setup_cost == 0:
             message = "with no order_cost or setup_cost, ever smaller orders keep lowering the cost; give one a value"
-            return Finding(Outcome("unbounded", message))
+            return Outcome("unbounded", message)
         if p.carrying_rate * (p.purchase_cost + p.production_cost) == 0:
-            return Finding(Outcome("unbounded", endless))
+            return Outcome("unbounded", endless)
         best = yield from self.optimise(trial)
         if best.found and best["order_quantity"] > trial.box["order_quantity"][1] / 2:
             if self.options.defuzzify == "nearest_interval" and self.options.pessimism < 0.5:
                 endless += ", or raise pessimism"
-            return Finding(Outcome("unbounded", endless))
-        return Finding(best)
+            return Outcome("unbounded", endless)
+        return best
 
-    def simulate(self, p: Any, x: Any, samples: int = 0) -> Simulation:
+    def simulate(self, p: Values, x: Values, samples: int = 0) -> Simulation:
         """Follow one cycle. Time is counted in units demanded, so that the picture holds at any demand rate."""
         q = x.order_quantity
         shortages = x.shortage.T if self.options.fuzzy_shortage else x.shortage[None, :]

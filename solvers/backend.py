@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fuzzylot.solvers import chatter
+from fuzzylot.solvers import solver_output
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Settings, SolverError, Stop
@@ -80,7 +80,7 @@ class Backend:
     def output(self, silence: bool = False) -> AbstractContextManager[None]:
         """Send what compiled code prints to `sys.stdout` if a log is wanted; else, if `silence`, nowhere."""
         if self.settings.log or silence:
-            return chatter.sent_to(sys.stdout if self.settings.log else None)
+            return solver_output.sent_to(sys.stdout if self.settings.log else None)
         return nullcontext()
 
 

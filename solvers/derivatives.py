@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 _DENSE_ROW = 100
+_AT_ONCE = 256  # rows; CasADi takes longer to set up a call for many rows than to make it
 
 
 class Rowwise:
@@ -14,13 +15,16 @@ class Rowwise:
 
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], dense: bool = True) -> None:
         self.function = ca.Function("f", list(inputs), [ca.densify(y) if dense else y for y in outputs])
+        self._maps = {1: self.function}
         self._widths = [self.function.nnz_out(i) for i in range(len(outputs))]
 
-    def bind(self, *inputs: np.ndarray) -> tuple[Any, list[np.ndarray]]:
+    def bind(self, *inputs: np.ndarray, outputs: list[np.ndarray] | None = None) -> tuple[Any, list[np.ndarray]]:
         """A call that reads the input arrays as they then are, and the arrays that it writes."""
         count = len(inputs[0])
-        outputs = [np.zeros((count, width)) for width in self._widths]
-        buffer, trigger = (self.function if count == 1 else self.function.map(count)).buffer()
+        outputs = outputs or [np.zeros((count, width)) for width in self._widths]
+        if count not in self._maps:
+            self._maps[count] = self.function.map(count)
+        buffer, trigger = self._maps[count].buffer()
         for setter, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
             for i, array in enumerate(arrays):
                 if array.size:
@@ -32,8 +36,11 @@ class Rowwise:
         return run, outputs
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
-        run, outputs = self.bind(*(np.ascontiguousarray(array, float) for array in inputs))
-        run()
+        arrays = [np.ascontiguousarray(array, float) for array in inputs]
+        outputs = [np.empty((len(arrays[0]), width)) for width in self._widths]
+        for first in range(0, len(arrays[0]), _AT_ONCE):
+            rows = slice(first, first + _AT_ONCE)
+            self.bind(*(array[rows] for array in arrays), outputs=[array[rows] for array in outputs])[0]()
         return outputs
 
 

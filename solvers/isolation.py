@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from typing import TypeVar
 
-from fuzzylot.solvers.chatter import flush
+from fuzzylot.solvers.solver_output import flush
 
 T = TypeVar("T")
 

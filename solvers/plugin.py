@@ -48,7 +48,7 @@ class Plugin:
         return None
 
     def available(self, exception_flag: bool = False) -> bool:
-        from fuzzylot.solvers.catalogue import open_solver
+        from fuzzylot.solvers.by_name import open_solver
 
         try:
             open_solver(Settings(self._solver))
@@ -62,7 +62,7 @@ class Plugin:
         return True
 
     def version(self) -> tuple[int, ...]:
-        from fuzzylot.solvers.catalogue import open_solver
+        from fuzzylot.solvers.by_name import open_solver
 
         number = open_solver(Settings(self._solver)).version().split()[-1]
         return tuple(int(part) for part in number.split(".") if part.isdigit())
@@ -77,7 +77,7 @@ class Plugin:
         symbolic_solver_labels: bool = False,  # these two concern files, and none are written
         keepfiles: bool = False,
     ) -> Any:
-        from fuzzylot.solvers.catalogue import open_solver
+        from fuzzylot.solvers.by_name import open_solver
         from fuzzylot.solvers.program import Program
 
         began, deadline = time.monotonic(), Deadline(timelimit)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.solvers.backend import FROM_NEARBY, SCALED_OPTIONS, Attempt
-from fuzzylot.solvers.catalogue import open_solver
+from fuzzylot.solvers.by_name import open_solver
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Settings, Stop

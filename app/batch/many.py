@@ -8,12 +8,12 @@ from typing import Any
 
 from fuzzylot.batch import workers
 from fuzzylot.batch.rows import Job, Row
-from fuzzylot.engine.result import Result
 from fuzzylot.files.columns import Columns
 from fuzzylot.files.tables import Reading, Table
 from fuzzylot.files.text import notices
 from fuzzylot.models import InstanceError
 from fuzzylot.reports.progress import progress_bar
+from fuzzylot.results.result import Result
 from fuzzylot.solvers.types import Settings
 
 

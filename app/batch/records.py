@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from fuzzylot.engine.result import Result
 from fuzzylot.files.writing import flat
 from fuzzylot.models.base.registry import find_model
+from fuzzylot.results.result import Result
 
 
 def as_line(result: Result) -> dict[str, Any]:

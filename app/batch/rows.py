@@ -8,14 +8,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from fuzzylot.engine.result import Result
-from fuzzylot.engine.solving import solve_all
+from fuzzylot.engine.solving import solve_all, solve_valid
 from fuzzylot.files import instances
 from fuzzylot.files.columns import Columns
 from fuzzylot.files.tables import Reading
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.registry import find_model
+from fuzzylot.results.result import Result
 from fuzzylot.solvers.types import Settings, SolverError
 
 Row = tuple[int, Any]  # its number, and its cells, mapping, path or problem
@@ -76,8 +76,7 @@ class Job:
 
     def solve(self, rows: Sequence[Row]) -> list[Result]:
         read = [self._read(*row) for row in rows]
-        solved = iter(self._solve([problem for problem, _ in read if isinstance(problem, Problem)]))
-        results = [next(solved) if isinstance(problem, Problem) else problem for problem, _ in read]
+        results = solve_valid([entry for entry, _ in read], self._solve)
         for result, (number, _), (_, labels) in zip(results, rows, read):
             result.row, (result.name, result.extra) = number, labels
         return results

@@ -17,10 +17,10 @@ from fuzzylot.batch import workers
 from fuzzylot.batch.journal import Journal, open_journal
 from fuzzylot.batch.records import as_line, as_record
 from fuzzylot.batch.rows import Job, Row
-from fuzzylot.engine.result import Result
 from fuzzylot.files import instances, writing
 from fuzzylot.files.text import notices
 from fuzzylot.reports.progress import progress_bar
+from fuzzylot.results.result import Result
 
 LINES = (".jsonl", ".ndjson")
 _WORTH_A_WORKER = 300  # rows; for fewer, starting a process takes longer than it saves

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
-from fuzzylot.solvers.catalogue import open_solver
+from fuzzylot.solvers.by_name import open_solver
 from fuzzylot.solvers.types import Settings, SolverError
 
 T = TypeVar("T")

@@ -41,13 +41,13 @@ Executable = Annotated[str | None, typer.Option(metavar="PATH", help="The progra
 
 
 def say(message: str) -> None:
-    from fuzzylot.reports.sections import printable
+    from fuzzylot.results.sections import printable
 
     print(printable(message), file=sys.stderr)
 
 
 @contextmanager
-def chatter_to_stderr() -> Iterator[None]:
+def logs_to_stderr() -> Iterator[None]:
     """Standard output is for results alone. Pyomo's own capture stalls on sys.stderr itself, so this is a copy."""
     with open(os.dup(2), "w", buffering=1, errors="backslashreplace") as errors, redirect_stdout(errors):
         yield
@@ -105,7 +105,7 @@ def deliver(
 ) -> None:
     """Print or write an answer, in the form asked for."""
     from fuzzylot.files import writing
-    from fuzzylot.reports import terminal
+    from fuzzylot.results import terminal
 
     if as_json and (output is None or output.suffix.lower() in writing.TABLES):
         print(writing.to_json(data, 2))

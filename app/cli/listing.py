@@ -15,8 +15,8 @@ def models(
     """List the models, or one model's parameters with their meanings and units."""
     from fuzzylot.files.instances import shipped
     from fuzzylot.models.base.registry import all_models, find_model
-    from fuzzylot.reports.catalogue import describe_model, json_schema
-    from fuzzylot.reports.sections import Section
+    from fuzzylot.reports.model_help import describe_model, json_schema
+    from fuzzylot.results.sections import Section
 
     if model is None:
         summaries = {name: found.summary for name, found in all_models().items()}
@@ -32,8 +32,8 @@ def models(
 
 def solvers(as_json: c.Json = False) -> None:
     """Show which solvers are available, and how to get the rest."""
-    from fuzzylot.reports.sections import Section
-    from fuzzylot.solvers.catalogue import survey
+    from fuzzylot.results.sections import Section
+    from fuzzylot.solvers.by_name import survey
 
     found = survey()
     rows = [
@@ -59,7 +59,7 @@ def new(
     from fuzzylot.files import writing
     from fuzzylot.models import InstanceError
     from fuzzylot.models.base.registry import find_model
-    from fuzzylot.reports.catalogue import starter_instance, starter_table
+    from fuzzylot.reports.model_help import starter_instance, starter_table
 
     found = find_model(model)
     path = output or Path(f"{model}.{'csv' if table else 'toml'}")

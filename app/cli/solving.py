@@ -10,7 +10,7 @@ import typer
 from fuzzylot.cli import common as c
 
 if TYPE_CHECKING:
-    from fuzzylot.engine.result import Result
+    from fuzzylot.results.result import Result
 
 
 def solve(
@@ -33,7 +33,7 @@ def solve(
     problem = c.read(file, assignments, defuzzify, encoding, decimal)
     c.check_output(output, file)
     options = c.pairs(solver_option, "--solver-option")
-    with c.chatter_to_stderr():
+    with c.logs_to_stderr():
         result = solving.solve(problem, solver, options=options, time_limit=time_limit, log=log, executable=executable)
     _finish(result, file, as_json, output)
 
@@ -52,7 +52,7 @@ def evaluate(
     decimal: c.Decimal = None,
 ) -> None:
     """Price a policy, and name any constraint that it breaks."""
-    from fuzzylot.engine import pricing
+    from fuzzylot.engine import solving
     from fuzzylot.models import InstanceError
 
     problem = c.read(file, assignments, defuzzify, encoding, decimal)
@@ -67,7 +67,7 @@ def evaluate(
         example = " ".join(f"{name}{'.ITEM' if problem.item_names else ''}=..." for name in problem.decisions)
         raise InstanceError(f"no policy to price; add a [baseline], or give {example}", source=file)
     try:
-        result = pricing.evaluate(problem, given)
+        result = solving.evaluate(problem, given)
     except InstanceError as error:
         raise error.within(file) from None
     _finish(result, file, as_json, output)
@@ -75,7 +75,7 @@ def evaluate(
 
 def _finish(result: Result, file: str, as_json: bool, output: Path | None) -> None:
     from fuzzylot.batch.records import as_record
-    from fuzzylot.reports.wording import describe, failure
+    from fuzzylot.results.wording import describe, failure
 
     if result.decisions is not None or as_json:
         record = {key: value for key, value in as_record(result).items() if key not in ("row", "name")}

@@ -11,7 +11,7 @@ import typer
 from fuzzylot.cli import common as c
 
 if TYPE_CHECKING:
-    from fuzzylot.engine.result import Result
+    from fuzzylot.results.result import Result
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")]
 
@@ -47,7 +47,7 @@ def _call(function: Any, given: dict[str, Any], **arguments: Any) -> Any:
 
 
 def _require_policy(result: Result, file: str) -> None:
-    from fuzzylot.reports.wording import failure
+    from fuzzylot.results.wording import failure
 
     if not result.ok:
         c.say(f"{file}: {failure(result)}")

@@ -5,7 +5,7 @@ from importlib import import_module
 
 
 def _import_scipy_unnoticed() -> None:
-    """Pyomo watches for SciPy's import and then loads scipy.stats, which takes a quarter of a whole solve command.
+    """Pyomo watches for SciPy's import and then loads scipy.stats, which makes `fuzzylot solve` two fifths slower.
 
     Unnoticed, Pyomo loads it if and when it needs SciPy itself.
     """

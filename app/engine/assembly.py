@@ -1,28 +1,64 @@
-"""Put a checked point into a Result."""
+"""Put a checked outcome into a Result."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from fuzzylot.engine.check import Check
-from fuzzylot.engine.compiled import Point
-from fuzzylot.engine.result import Result
 from fuzzylot.fuzzy import FuzzyNumber, agreement_index
 from fuzzylot.models import Measure, Problem
+from fuzzylot.models.base.search import Outcome
+from fuzzylot.results.result import Result
 
 
-def named(problem: Problem, point: Point, measures: Mapping[str, Measure]) -> dict[str, Any]:
+def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solver: dict[str, Any]) -> Result:
+    """The result of a search. `checks` are by the id of an outcome's numbers."""
+
+    def checked(part: Outcome) -> Outcome:
+        if part.found and not (check := checks[id(part.numbers)]).passed:
+            return Outcome("failed", f"the answer failed its check: {check.complaint()}", outclassed=part.outclassed)
+        return part
+
+    cases = {name: checked(part) for name, part in outcome.cases.items()}
+    best = checked(outcome).resting_on(cases.values())
+    result = Result(problem.model, best.status, message=best.message, solver=dict(solver), problem=problem)
+    if not best.found:
+        result.check = summary(checks[id(outcome.numbers)], outcome) if outcome.found else None
+        return result
+    fill(result, problem, best, checks[id(best.numbers)])
+    result.decisions = in_order(problem, result.decisions or {})
+    if best.status == "optimal":
+        result.optimality = "global" if best.proven or problem.is_convex() else "local"
+    size = abs(best.objective) or 1
+    if best.bound is not None and abs(best.bound) < 1e6 * size:  # else it is as good as infinite
+        result.solver = solver | {"bound": best.bound, "gap": abs(best.objective - best.bound) / size}
+    result.cases = {name: _case(problem, part) for name, part in cases.items()} or None
+    return replace(result, **best.extras) if best.extras else result
+
+
+def _case(problem: Problem, outcome: Outcome) -> dict[str, Any]:
+    if not outcome.found:
+        return {"status": outcome.status, "objective": None, "decisions": None, "message": outcome.message}
+    decisions = named(problem, outcome, problem.decisions)
+    return {"status": outcome.status, "objective": outcome[problem.objective_name], "decisions": decisions}
+
+
+def named(problem: Problem, point: Outcome, measures: Mapping[str, Measure]) -> dict[str, Any]:
     """Each measure's value: a number, a list, or a mapping by item."""
     found = {}
     for name, measure in measures.items():
         value = point[measure.component or name]
-        by_item = type(value) is list and point.model.labels(problem, measure.component or name) is problem.item_names
+        by_item = (
+            type(value) is list
+            and point.layout.labels(measure.component or name, problem.item_names) is problem.item_names
+        )
         found[name] = dict(zip(problem.item_names, value)) if by_item else value
     return found
 
 
-def fill(result: Result, problem: Problem, point: Point, check: Check) -> Result:
-    model = point.model
+def fill(result: Result, problem: Problem, point: Outcome, check: Check) -> Result:
+    model = point.layout
     result.objective = point[problem.objective_name]
     result.decisions = named(problem, point, problem.decisions)
     result.quantities = named(problem, point, problem.quantities) | check.exact
@@ -30,7 +66,7 @@ def fill(result: Result, problem: Problem, point: Point, check: Check) -> Result
     if "cost_corners" in model.places:
         result.fuzzy_objective, result.fuzzy_levels = point["cost_corners"], list(model.block.cost_outline[0])
         if problem.options.budget:
-            result.agreement_index = min(max(agreement_index(point.fuzzy_cost(), problem.options.budget), 0.0), 1.0)
+            result.agreement_index = min(max(agreement_index(point.fuzzy_cost, problem.options.budget), 0.0), 1.0)
     if problem.goals:
         result.goals = named(problem, point, problem.goals)
         result.memberships = dict(zip(problem.goals, point["membership"]))
@@ -51,37 +87,43 @@ def in_order(problem: Problem, decisions: dict[str, Any]) -> dict[str, Any]:
     return tidy
 
 
-def summary(check: Check, point: Point) -> dict[str, Any]:
-    found = {"passed": check.passed, "gap": check.gap, "violation": check.violation}
-    return {**found, "objective": check.objective, "panels": point.form.panels}
+def summary(check: Check, point: Outcome) -> dict[str, Any]:
+    found: dict[str, Any] = {"passed": check.passed, "gap": check.gap, "violation": check.violation}
+    found |= {"objective": check.objective, "panels": point.layout.form.panels}
+    return found | ({"optimality_test": point.tested} if point.tested else {})
 
 
-def constraint_name(problem: Problem, point: Point, name: str, position: int) -> str:
-    labels = point.model.labels(problem, name) if name in point.model.rows else None
+def constraint_name(problem: Problem, point: Outcome, name: str, position: int) -> str:
+    labels = point.layout.labels(name, problem.item_names) if name in point.layout.rows else None
     return name if labels is None else f"{name}.{labels[position]}"
 
 
-def _price_factor(problem: Problem, point: Point, index: float | None) -> float:
+def _price_factor(problem: Problem, point: Outcome, index: float | None) -> float:
     """Under the agreement index, prices are the index's. Where the cost was minimised instead, the index is flat at 0
     or 1, or is a crisp cost's membership of the budget."""
     if problem.options.defuzzify != "agreement_index" or problem.options.budget is None:
         return 1.0
     if not 1e-9 < (index or 0) < 1 - 1e-9:
         return 0.0
-    return 1.0 if point.form.aim == "agreement" else 1 / (problem.options.budget[0] - problem.options.budget[1] or 1)
+    return (
+        1.0
+        if point.layout.form.aim == "agreement"
+        else 1 / (problem.options.budget[0] - problem.options.budget[1] or 1)
+    )
 
 
-def _constraints(problem: Problem, point: Point, factor: float) -> dict[str, dict[str, Any]]:
+def _constraints(problem: Problem, point: Outcome, factor: float) -> dict[str, dict[str, Any]]:
     found = {}
     for name in problem.limits:
-        place = point.model.rows.get(name)
+        place = point.layout.rows.get(name)
         if place is None:
             continue
-        if type(place) is int:
+        if isinstance(place, int):
             rows = {name: place}
         else:
             rows = {
-                f"{name}.{label}": k for k, label in enumerate(point.model.labels(problem, name) or (), place.start)
+                f"{name}.{label}": k
+                for k, label in enumerate(point.layout.labels(name, problem.item_names) or (), place.start)
             }
         for key, row in rows.items():
             hidden = math.isnan(point.duals[row]) or (

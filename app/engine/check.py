@@ -1,18 +1,17 @@
 """The check on every answer: price the policy again from the stock equations, and test its feasibility."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from fuzzylot.engine.compiled import Point
+from fuzzylot.engine.compiling import Compiled, alike
 from fuzzylot.fuzzy import FuzzyNumber, align
 from fuzzylot.fuzzy.number import bulge_height
-from fuzzylot.models import Problem, Simulation
+from fuzzylot.models import Problem, Simulation, Values
+from fuzzylot.models.base.search import Outcome
 
 GAP = 1e-7  # the most that the two prices may differ, relatively
 VIOLATION = 1e-6  # the most that a constraint may be overstepped, relative to its size
@@ -43,12 +42,9 @@ class Check:
 
 
 @np.errstate(all="ignore")
-def check_all(answers: Sequence[tuple[Problem, Point]]) -> list[Check]:
-    groups = defaultdict(list)
-    for k, (problem, _) in enumerate(answers):
-        groups[problem.structure].append(k)
+def check_all(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
     checks: dict[int, Check] = {}
-    waiting = list(groups.values())
+    waiting = alike(problem.structure for problem, _ in answers)
     while waiting:
         members = waiting.pop()
         try:
@@ -61,7 +57,7 @@ def check_all(answers: Sequence[tuple[Problem, Point]]) -> list[Check]:
     return [checks[k] for k in range(len(answers))]
 
 
-def simulate(answers: Sequence[tuple[Problem, Point]], samples: int = 0) -> Simulation:
+def simulate(answers: Sequence[tuple[Problem, Outcome]], samples: int = 0) -> Simulation:
     """Run the stock equations for policies of one structure."""
     problems, points = zip(*answers)
     first, p = problems[0], dict[str, Any]()
@@ -72,18 +68,17 @@ def simulate(answers: Sequence[tuple[Problem, Point]], samples: int = 0) -> Simu
         elif column.ndim == 1:
             p[name] = FuzzyNumber.point(column)
         else:
-            p[name] = FuzzyNumber.from_corners(
-                list(column.T), value.levels, value.bulges[0][0] if value.bulges else None
-            )
+            p[name] = value.with_corners(list(column.T))
     costs = {name: value for name, value in p.items() if isinstance(value, FuzzyNumber)}
     p |= zip(costs, align(*costs.values()))
-    for name in set.intersection(*(set(point.model.defaults) for point in points)):
-        p[name] = np.array([point.trial.values.get(name, point.model.defaults[name]) for point in points])
+    defaults = [cast(Compiled, point.layout).defaults for point in points]
+    for name in set.intersection(*map(set, defaults)):
+        p[name] = np.array([point.trial.values.get(name, own[name]) for point, own in zip(points, defaults)])
     x = {name: np.array([point[m.component or name] for point in points]) for name, m in first.decisions.items()}
-    return first.simulate(SimpleNamespace(**p), SimpleNamespace(**x), samples)
+    return first.simulate(Values(**p), Values(**x), samples)
 
 
-def _check(answers: Sequence[tuple[Problem, Point]]) -> list[Check]:
+def _check(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
     problems, points = zip(*answers)
     run, count = simulate(answers), len(answers)
 

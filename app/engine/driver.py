@@ -1,14 +1,14 @@
 """Drive the problems' searches, solving all the trials of one structure together."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from fuzzylot.engine.compiled import Compiled, Point, compiled, flatten
+from fuzzylot.engine.compiling import Compiled, by_model
 from fuzzylot.models import Problem, Trial
+from fuzzylot.models.base.layout import flatten
 from fuzzylot.models.base.search import Outcome, Search, Status, T, together
 from fuzzylot.solvers.backend import Backend
 from fuzzylot.solvers.scaling import Copies
@@ -39,13 +39,8 @@ def drive(
             asked = everything.send(outcomes)
         except StopIteration as done:
             return list(done.value)
-        groups = defaultdict(list)
-        for k, (problem, trial) in enumerate(asked):
-            groups[problem.structure, trial.form].append(k)
         outcomes = [None] * len(asked)
-        for (_, form), members in groups.items():
-            problem = asked[members[0]][0]
-            model = compiled(problem, form._replace(panels=problem.panels * refinement))
+        for model, members in by_model(asked, refinement):
             for k, outcome in zip(members, _solve(model, [asked[k] for k in members], backend, deadline, hints or {})):
                 outcomes[k] = outcome
             if advance:
@@ -119,9 +114,10 @@ def _outcome(model: Compiled, trial: Trial, found: Solutions, k: int, backend: B
         return Outcome(_STATUS.get(stop, "failed"), message)
     numbers = found.x[k].tolist() + found.outputs[k].tolist()
     rows = found.slacks[k].tolist(), found.binding[k].tolist(), found.duals[k].tolist()
-    point = Point(model, trial, float(found.objective[k]), numbers, *rows, stop is Stop.SOLVED, float(found.gains[k]))
+    objective, gain = float(found.objective[k]), float(found.gains[k])
     bound = float(found.bounds[k]) if backend.is_global and not math.isnan(found.bounds[k]) else None
-    if stop is not Stop.SOLVED:
-        return Outcome("feasible", message, point, bound)
-    closed = bound is not None and abs(point.objective - bound) <= CLOSED * abs(point.objective)
-    return Outcome("optimal", "", point, bound, proven=closed)
+    tested = {"passed": (solved := stop is Stop.SOLVED), "gain": gain if math.isfinite(gain) else None}
+    closed = solved and bound is not None and abs(objective - bound) <= CLOSED * abs(objective)
+    return Outcome(
+        "optimal" if solved else "feasible", message, model, trial, objective, numbers, *rows, tested, bound, closed
+    )

@@ -7,11 +7,11 @@ import pyomo.environ as pyo
 
 from fuzzylot.engine.check import GAP
 from fuzzylot.engine.pricing import price_all
-from fuzzylot.engine.result import Result
 from fuzzylot.engine.solving import solve
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, InstanceError, Problem, Trial
 from fuzzylot.models.base.policies import read_policy
+from fuzzylot.results.result import Result
 from fuzzylot.solvers.audit import is_optimal
 
 
@@ -96,9 +96,8 @@ def _changes(problem: Problem, block: Any) -> dict[str, Any]:
             rows = zip(problem.item_names, before, now)
             changes |= {f"{name}.{item}": new for item, old, new in rows if new != old or f"{name}.{item}" not in given}
         elif isinstance(now, list):
-            bud = before.bulges[0][0] if before.bulges else None
             if tuple(now) != before.corners:
-                changes[name] = FuzzyNumber.from_corners(now, before.levels, bud)
+                changes[name] = before.with_corners(now)
         elif before != (FuzzyNumber.point(now) if isinstance(before, FuzzyNumber) else now):
             changes[name] = now
     options = (block.component(name) for name in ("pessimism", "budget"))

@@ -1,34 +1,21 @@
 """Price given policies, and name the constraints that they break."""
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from fuzzylot.engine import assembly
 from fuzzylot.engine.check import Check, check_all
-from fuzzylot.engine.compiled import LOCK, Point, compiled, flatten
-from fuzzylot.engine.result import Result
+from fuzzylot.engine.compiling import LOCK, by_model
 from fuzzylot.models import Problem, Trial
+from fuzzylot.models.base.layout import flatten
 from fuzzylot.models.base.policies import read_policy
+from fuzzylot.models.base.search import Outcome
+from fuzzylot.results.result import Result
 
 FINEST = 32  # the most that the number of quadrature panels is multiplied by
-
-
-def evaluate(problem: Problem, policy: Mapping[str, Any]) -> Result:
-    """Price a policy. Its status is `feasible`, or `infeasible` with the constraints broken in `violations`."""
-    from fuzzylot.engine.solving import solve_all
-
-    trial = problem.trial_at(read_policy(problem, policy))
-    if not problem.goals:
-        return price_all([(problem, trial)])[0]
-    (best,) = solve_all([problem.replace({"baseline": None})])
-    if not best.ok:
-        return best
-    return replace(price_all([(problem, against(best, trial))])[0], payoff=best.payoff)
 
 
 def against(best: Result, trial: Trial, strict: bool = True) -> Trial:
@@ -55,14 +42,10 @@ def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
     return [results[k] for k in range(len(asked))]
 
 
-def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> list[Point]:
+def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> list[Outcome]:
     """Evaluate each problem's model at its trial's one start."""
-    groups, points = defaultdict(list), {}
-    for k, (problem, trial) in enumerate(asked):
-        groups[problem.structure, trial.form].append(k)
-    for (_, form), members in groups.items():
-        problem = asked[members[0]][0]
-        model = compiled(problem, form._replace(panels=problem.panels * refinement))
+    points = {}
+    for model, members in by_model(asked, refinement):
         p = np.array([model.parameters(*asked[k]) for k in members], float)
         x = np.array([flatten(model.variables, asked[k][1].starts[0], 0.0) for k in members], float)
         f, g, outputs = model.program.report(x, p)
@@ -72,13 +55,12 @@ def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> li
             binding = np.abs(slacks) <= 1e-6 * np.abs(g)
         for row, k in enumerate(members):
             numbers, unknown = x[row].tolist() + outputs[row].tolist(), [math.nan] * g.shape[1]
-            points[k] = Point(
-                model, asked[k][1], f[row, 0], numbers, slacks[row].tolist(), binding[row].tolist(), unknown
-            )
+            rows = slacks[row].tolist(), binding[row].tolist(), unknown
+            points[k] = Outcome("feasible", "", model, asked[k][1], f[row, 0], numbers, *rows)
     return [points[k] for k in range(len(asked))]
 
 
-def _priced(problem: Problem, point: Point, check: Check) -> Result:
+def _priced(problem: Problem, point: Outcome, check: Check) -> Result:
     result = Result(problem.model, "feasible", problem=problem)
     if check.priced:
         assembly.fill(result, problem, point, check)
@@ -93,3 +75,17 @@ def _priced(problem: Problem, point: Point, check: Check) -> Result:
         result.status = "infeasible"
         result.message = "the policy breaks " + ", ".join(entry["constraint"] for entry in result.violations)
     return result
+
+
+def price_baselines(results: Sequence[Result]) -> list[Result | None]:
+    """Add each problem's baseline to its result, and return them as results of their own."""
+    found = {}
+    wanted = [(r, r.problem) for r in results if r.ok and r.problem is not None and r.problem.baseline is not None]
+    trials = [(p, against(best, p.trial_at(read_policy(p, p.baseline)))) for best, p in wanted]
+    for (best, problem), priced in zip(wanted, price_all(trials)):
+        found[id(best)], saving = priced, None
+        if priced.ok and priced.objective is not None and best.objective is not None:
+            saving = (best.objective - priced.objective) * (1 if problem.goals else -1)
+        kept = ("status", "message", "objective", "decisions", "goals", "agreement_index", "violations")
+        best.baseline = {key: value for key, value in priced.to_dict().items() if key in kept} | {"saving": saving}
+    return [found.get(id(result)) for result in results]

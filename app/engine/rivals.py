@@ -4,21 +4,19 @@ The model's own algebra screens the rivals, many at once, and the stock equation
 coarse quadrature could hide such a rival, so policies near the answer are also priced by both routes.
 """
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import permutations
-from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from fuzzylot.engine.check import check_all
-from fuzzylot.engine.compiled import Compiled, compiled
+from fuzzylot.engine.compiling import Compiled, alike, compiled
 from fuzzylot.engine.pricing import against, points_at, price_all
-from fuzzylot.engine.result import Result
-from fuzzylot.models import Problem, Trial
+from fuzzylot.models import Problem, Trial, Values
+from fuzzylot.results.result import Result
 
 BETTER = 1e-7  # a smaller gain, relative to the objective, is within the check's own tolerance
 _LADDER = (0.003, 0.05, 0.3, 1.0)  # steps, as shares of a decision; the test of optimality covers shorter ones
@@ -33,6 +31,20 @@ class Opinion:
     tried: int  # how many feasible rivals were priced
     better: Result | None = None
     coarse: float = 0.0  # by how much the quadrature misprices a policy near the answer, if that matters
+
+    def record(self, result: Result) -> None:
+        """Put this in the result's check, and take back the word "optimal" if it disagrees."""
+        assert result.check is not None
+        passed = not (self.better or self.coarse)
+        better = self.better and {"objective": self.better.objective, "decisions": self.better.decisions}
+        result.check["second_opinion"] = {"passed": passed, "tried": self.tried, "better": better}
+        if not passed:
+            result.status, result.optimality = "feasible", None
+            result.message = (
+                "a better policy exists, but the solver could not settle near it; the JSON result's check has it"
+                if better
+                else "a better policy may exist: even the finest quadrature misprices policies near this one"
+            )
 
 
 def beats(rival: Result, best: Result) -> bool:
@@ -52,12 +64,14 @@ def _is_better(problem: Problem, lead: Any, rival: Any, best: Any) -> Any:
 
 @np.errstate(all="ignore")
 def second_opinions(results: Sequence[Result]) -> list[Opinion]:
-    groups, opinions = defaultdict(list), dict[int, Opinion]()
-    for k, result in enumerate(results):
-        assert result.problem is not None and result.check is not None
-        groups[result.problem.structure, result.check["panels"], result.problem.maximises_agreement].append(k)
-    for (_, panels, _), members in groups.items():
-        opinions |= dict(zip(members, _Field([results[k] for k in members], panels).opinions()))
+    keys = [
+        (r.problem.structure, r.problem.maximises_agreement, r.check["panels"])
+        for r in results
+        if r.problem and r.check
+    ]
+    opinions: dict[int, Opinion] = {}
+    for members in alike(keys):
+        opinions |= zip(members, _Field([results[k] for k in members], keys[members[0]][2]).opinions())
     return [opinions[k] for k in range(len(results))]
 
 
@@ -147,7 +161,8 @@ class _Field:
         holds = excess <= np.maximum(excess[:, :1], 0) + 1e-12 * np.abs(g)  # as well as it does at the answer
         if first.derived:  # the equations are what the derived decisions come from
             holds |= (lower == upper)[:, None]
-        price = outputs[:, model.places[first.objective_name] - len(model.program.variables)].reshape(count, each)
+        at = cast(int, model.places[first.objective_name]) - len(model.program.variables)
+        price = outputs[:, at].reshape(count, each)
         index = aim.reshape(count, each).clip(0, 1).round(10) if first.maximises_agreement else np.zeros_like(price)
         return holds.all(axis=2) & np.isfinite(price), index - index[:, :1], price
 
@@ -155,7 +170,7 @@ class _Field:
         count, each, width = rivals.shape
         typical = [vars(problem.typical) for problem in self.problems]
         p = {name: np.repeat([row[name] for row in typical], each, axis=0) for name in self.first.values}
-        found = self.first.variables_at(SimpleNamespace(**p), self._policies(rivals.reshape(-1, width)))
+        found = self.first.variables_at(Values(**p), self._policies(rivals.reshape(-1, width)))
         if not found.keys() >= model.variables.keys():  # a model that writes only `trial_at`
             starts = [self._trial(k, y).starts[0] for k in range(count) for y in rivals[k]]
             found = {name: [start[name] for start in starts] for name in starts[0]}

@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fuzzylot.engine.check import simulate
-from fuzzylot.engine.compiled import LOCK, Point
+from fuzzylot.engine.compiling import LOCK
 from fuzzylot.engine.pricing import points_at
-from fuzzylot.engine.result import Result
 from fuzzylot.files import writing
 from fuzzylot.models import Problem
 from fuzzylot.models.base.policies import read_policy
-from fuzzylot.reports.sections import printable, sentence, show, words
+from fuzzylot.models.base.search import Outcome
+from fuzzylot.results.result import Result
+from fuzzylot.results.sections import printable, sentence, show, words
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"
 COLOURS = (BLUE, "#009e73", ORANGE, "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's, safe for colour-blind readers
@@ -78,7 +79,7 @@ def axis_label(problem: Problem, meaning: str, unit: str) -> str:
     return short(f"{sentence(meaning)} ({unit})" if unit else sentence(meaning), 60)
 
 
-def _point(result: Result) -> tuple[Problem, Point]:
+def _point(result: Result) -> tuple[Problem, Outcome]:
     problem = result.problem
     assert problem is not None and result.check is not None
     refinement = result.check["panels"] // (problem.panels or 1)
@@ -123,7 +124,7 @@ def costs(figure: Figure, result: Result) -> None:
 
 def fuzzy_cost(figure: Figure, result: Result) -> None:
     problem, point = _point(result)
-    number, axes = point.fuzzy_cost(), figure.subplots()
+    number, axes = point.fuzzy_cost, figure.subplots()
     alphas = np.unique([*np.linspace(0, 1, 81), *number.levels])
     low, high = np.array([number.cut(alpha) for alpha in alphas]).T
     axes.fill(

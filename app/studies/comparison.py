@@ -7,8 +7,7 @@ from fuzzylot.files.writing import flat
 from fuzzylot.fuzzy import METHODS
 from fuzzylot.models import Problem
 from fuzzylot.reports.progress import progress_bar
-from fuzzylot.reports.sections import Section, show, words
-from fuzzylot.solvers.types import Settings
+from fuzzylot.results.sections import Section, show, words
 from fuzzylot.studies.study import Study, label, outcomes, price_in, shortfall, solve_base, solve_variants
 
 
@@ -50,15 +49,14 @@ class Comparison(Study):
         ]
 
     def _draw(self, figure: Any) -> None:
-        from fuzzylot.reports import study_plots
+        from fuzzylot.studies import plots
 
-        study_plots.methods(figure, self)
+        plots.methods(figure, self)
 
 
 def compare(problem: Problem, *, progress: bool = False, **solver: Any) -> Comparison:
     """The optimum at the most likely values, and under each defuzzifier. Further keywords are those of `solve`."""
-    settings = Settings(**solver)
-    problem, base = solve_base(problem, settings)
+    problem, settings, base = solve_base(problem, solver)
     if not base.ok:
         return Comparison(base)
     variants: dict[str, dict[str, Any]] = {"most_likely": {key: n.most_likely for key, n in problem.given().items()}}

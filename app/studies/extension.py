@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from fuzzylot.engine.result import Result
 from fuzzylot.files.writing import flat
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.search import together
 from fuzzylot.reports.progress import progress_bar
-from fuzzylot.reports.sections import Section, show
+from fuzzylot.results.result import Result
+from fuzzylot.results.sections import Section, show
 from fuzzylot.solvers.types import Settings
 from fuzzylot.studies.box_search import BoxSearch, Place
 from fuzzylot.studies.study import Study, label, outcomes, price_in, shortfall, solve_base, solve_variants
@@ -89,9 +89,9 @@ class Spread(Study):
         return Section("Keeping the recommended policy", text, header, rows, after)
 
     def _draw(self, figure: Any) -> None:
-        from fuzzylot.reports import study_plots
+        from fuzzylot.studies import plots
 
-        study_plots.fuzzy_optimum(figure, self)
+        plots.fuzzy_optimum(figure, self)
 
 
 def spread(problem: Problem, levels: int = 5, *, progress: bool = False, **solver: Any) -> Spread:
@@ -103,8 +103,7 @@ def spread(problem: Problem, levels: int = 5, *, progress: bool = False, **solve
         raise InstanceError(f"{levels!r} cannot be used; give a whole number from 2 to 101", ["levels"])
     if (count := sum(not number.is_crisp for number in problem.given().values())) > MOST_FUZZY:
         raise InstanceError(f"spread takes at most {MOST_FUZZY} fuzzy parameters, not {count:,}; study fewer items")
-    settings = Settings(**solver)
-    problem, base = solve_base(problem, settings)
+    problem, settings, base = solve_base(problem, solver)
     if not base.ok:
         return Spread(base)
     scenarios = _Scenarios(problem, base, settings)

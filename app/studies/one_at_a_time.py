@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
 
-from fuzzylot.engine.result import Result
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.errors import suggest
 from fuzzylot.reports.progress import progress_bar
-from fuzzylot.reports.sections import Section, words
-from fuzzylot.solvers.types import Settings
+from fuzzylot.results.result import Result
+from fuzzylot.results.sections import Section, words
 from fuzzylot.studies.study import Study, label, outcomes, solve_base, solve_variants
 
 CHANGES = (-50.0, -25.0, 25.0, 50.0)
@@ -59,9 +58,9 @@ class Sensitivity(Study):
         return [self.ranking_section(), Section("One parameter at a time", header=header, rows=rows, after=after)]
 
     def _draw(self, figure: Any) -> None:
-        from fuzzylot.reports import study_plots
+        from fuzzylot.studies import plots
 
-        study_plots.tornado(figure, self)
+        plots.tornado(figure, self)
 
 
 def sensitivity(
@@ -78,8 +77,8 @@ def sensitivity(
     """
     if not len(changes) or not all(isinstance(change, int | float) and math.isfinite(change) for change in changes):
         raise InstanceError("give percentages, such as -50, -25, 25, 50", ["changes"])
-    groups, settings = _groups(problem, parameters), Settings(**solver)
-    problem, base = solve_base(problem, settings)
+    groups = _groups(problem, parameters)
+    problem, settings, base = solve_base(problem, solver)
     if not base.ok:
         return Sensitivity(base)
     steps = [(name, change) for name in groups for change in dict.fromkeys((*changes, -_NUDGE, _NUDGE))]

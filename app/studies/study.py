@@ -8,14 +8,14 @@ from typing import Any
 
 from fuzzylot.batch.workers import chunked
 from fuzzylot.engine.pricing import against, price_all
-from fuzzylot.engine.result import Result
-from fuzzylot.engine.solving import solve_all
+from fuzzylot.engine.solving import solve_all, solve_valid
 from fuzzylot.files import writing
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.policies import read_policy
-from fuzzylot.reports.sections import Section
-from fuzzylot.reports.terminal import as_text
-from fuzzylot.reports.wording import failure
+from fuzzylot.results.result import Result
+from fuzzylot.results.sections import Section
+from fuzzylot.results.terminal import as_text
+from fuzzylot.results.wording import failure
 from fuzzylot.solvers.types import Settings
 
 _CHUNK = 250
@@ -79,15 +79,18 @@ class Study:
         return as_text(self.sections())
 
     def _repr_html_(self) -> str:
-        from fuzzylot.reports.page import fragment
+        from fuzzylot.reports.plots import svg
+        from fuzzylot.results.page import fragment
 
-        return fragment(self.sections(), self.plot() if self.base.ok else None)
+        return fragment(self.sections(), svg(self.plot()) if self.base.ok else None)
 
 
-def solve_base(problem: Problem, settings: Settings) -> tuple[Problem, Result]:
-    """The problem without its baseline, which no study needs priced, and its result."""
-    problem = problem.replace({"baseline": None})
-    return problem, solve_all([problem], settings)[0]
+def solve_base(problem: Problem, solver: dict[str, Any]) -> tuple[Problem, Settings, Result]:
+    """The problem without its baseline, which no study needs priced; the solver's settings; and the result, which the
+    report has already and hands in as `_solved`."""
+    solved, problem = solver.pop("_solved", None), problem.replace({"baseline": None})
+    settings = Settings(**solver)
+    return problem, settings, solved or solve_all([problem], settings)[0]
 
 
 def solve_variants(
@@ -103,8 +106,7 @@ def solve_variants(
 
     results: list[Result] = []
     for chunk in chunked(map(changed, variants), max(_CHUNK // (len(problem.item_names) // 10 + 1), 1)):
-        solved = iter(solve_all([variant for variant in chunk if isinstance(variant, Problem)], settings))
-        results += [next(solved) if isinstance(variant, Problem) else variant for variant in chunk]
+        results += solve_valid(chunk, lambda valid: solve_all(valid, settings))
         advance(len(chunk))
     return results
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.engine.compiled import LOCK
+from fuzzylot.engine.compiling import LOCK
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.pricing import against, price_all
-from fuzzylot.engine.result import Result
 from fuzzylot.files.writing import flat
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.reports.progress import progress_bar
-from fuzzylot.reports.sections import Section, words
-from fuzzylot.solvers.catalogue import open_solver
-from fuzzylot.solvers.types import Deadline, Settings
+from fuzzylot.results.result import Result
+from fuzzylot.results.sections import Section, words
+from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.types import Deadline
 from fuzzylot.studies.study import Study, solve_base
 
 _SAME, _REPEAT = 1e-6, 1e-4  # in membership: no difference, and too little to list both plans
@@ -40,9 +40,9 @@ class Pareto(Study):
         return [Section("Trade-offs between the goals", text, header, rows, after)]
 
     def _draw(self, figure: Any) -> None:
-        from fuzzylot.reports import study_plots
+        from fuzzylot.studies import plots
 
-        study_plots.surface(figure, self)
+        plots.surface(figure, self)
 
 
 def pareto(problem: Problem, steps: int = 6, *, progress: bool = False, **solver: Any) -> Pareto:
@@ -56,8 +56,7 @@ def pareto(problem: Problem, steps: int = 6, *, progress: bool = False, **solver
         )
     if not isinstance(steps, int) or not 2 <= steps <= 50:
         raise InstanceError(f"{steps!r} cannot be used; give a whole number from 2 to 50", ["steps"])
-    settings = Settings(**solver)
-    problem, base = solve_base(problem, settings)
+    problem, settings, base = solve_base(problem, solver)
     if not base.ok:
         return Pareto(base)
     with LOCK, progress_bar("Trade-offs", None, progress) as advance:
@@ -66,9 +65,7 @@ def pareto(problem: Problem, steps: int = 6, *, progress: bool = False, **solver
         deadline = Deadline(seconds and seconds * steps**2)
         (found,) = drive([(problem, problem.trade_off(steps))], backend, deadline, advance=advance)
     trials = [
-        replace(problem.trial_at({}), starts=[outcome.point.variables()])
-        for outcome in found
-        if outcome.status == "optimal"
+        replace(problem.trial_at({}), starts=[outcome.variables()]) for outcome in found if outcome.status == "optimal"
     ]
     plans = [plan for plan in price_all([(problem, against(base, trial, strict=False)) for trial in trials]) if plan.ok]
     rows = [

@@ -10,9 +10,16 @@ from fuzzylot.fuzzy import FuzzyNumber, agreement_index
 from fuzzylot.fuzzy.weighting import headroom
 from fuzzylot.models.base.search import Outcome, Search, Trial
 
+_NEAR_FLAT = 0.05  # from a lower index, a solver's first steps can land where the index is flat at 0
 
-def add_aim(b: Any, aim: str, cost: FuzzyNumber) -> tuple[Any, Any]:
+
+def fuzzy_cost(b: pyo.Block) -> FuzzyNumber:
+    return FuzzyNumber.from_parts(b.cost_outline, list(b.cost_corners.values()), list(b.cost_bulges.values()))
+
+
+def add_aim(b: pyo.Block, aim: str) -> tuple[Any, Any]:
     """The objective and sense for one of this search's steps."""
+    cost = fuzzy_cost(b)
     if aim == "agreement":
         return b.agreement_index, pyo.maximize
     if aim == "best_case":
@@ -31,7 +38,7 @@ def index_of(outcome: Outcome, budget: Sequence[float]) -> float:
 
 def most_agreeable(trial: Trial, budget: Sequence[float]) -> Search[Outcome]:
     def step(aim: str, starts: Sequence[Outcome], **values: Any) -> Trial:
-        points = [start.point.variables() for start in starts]
+        points = [start.variables() for start in starts]
         sizes = trial.sizes or trial.starts[0]
         changed = {**trial.values, **values}
         return replace(trial, form=trial.form._replace(aim=aim), starts=points, sizes=sizes, values=changed)
@@ -40,7 +47,7 @@ def most_agreeable(trial: Trial, budget: Sequence[float]) -> Search[Outcome]:
     if not cheapest.found or (index := index_of(cheapest, budget)) == 1:
         return cheapest
     starts = [cheapest]
-    if index < 0.05:  # on or near the flat: the index is above 0 only where some left end is under the ceiling
+    if index < _NEAR_FLAT:  # the index is above 0 only where some left end is under the ceiling
         levels = cheapest.fuzzy_cost.levels
         picks = [[float(level == picked) for level in levels] for picked in levels]
         starts += yield [step("best_case", [cheapest], picked_level=pick) for pick in picks]

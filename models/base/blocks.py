@@ -1,23 +1,21 @@
 """Build a problem's Pyomo block: its Params, its own formulation, and the weighting of its fuzzy cost."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align
+from fuzzylot.models.base.agreement import fuzzy_cost
+from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError, suggest
-from fuzzylot.models.base.search import Form, Trial
+from fuzzylot.models.base.inputs import Values
+from fuzzylot.models.base.layout import Form
+from fuzzylot.models.base.search import Trial
 
-if TYPE_CHECKING:
-    from fuzzylot.models.base.problem import Problem
 
-
-def build(problem: Problem, form: Form, hosted: Mapping[str, Any] | None = None) -> Any:
+def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = None) -> Any:
     """The block. `hosted` maps parameters to a host's own expressions.
 
     Without `hosted`, the block is to serve every problem of the same `structure`, so a crisp cost gets corners too.
@@ -39,7 +37,7 @@ def build(problem: Problem, form: Form, hosted: Mapping[str, Any] | None = None)
     budget = list(b.budget.values()) if hasattr(b, "budget") else None
     weighting = Weighting(options.defuzzify, getattr(b, "pessimism", 0.5), budget)
 
-    parts = problem.formulate(b, SimpleNamespace(**symbols, weighting=weighting), form)
+    parts = problem.formulate(b, Values(**symbols, weighting=weighting), form)
     if parts:
         _add_cost(b, parts, weighting, with_index=hosted is not None or form.aim == "agreement")
     for name, measure in {**problem.decisions, **problem.quantities}.items():
@@ -50,7 +48,7 @@ def build(problem: Problem, form: Form, hosted: Mapping[str, Any] | None = None)
     return b
 
 
-def _add_parameter(b: Any, problem: Problem, name: str, hosted: Mapping[str, Any] | None) -> Any:
+def _add_parameter(b: pyo.Block, problem: Definition, name: str, hosted: Mapping[str, Any] | None) -> Any:
     declared, value = problem.parameters()[name], problem.values[name]
     index = [b.item_names] if name in problem.item_parameters() else []
     if hosted and name in hosted:
@@ -67,8 +65,7 @@ def _add_parameter(b: Any, problem: Problem, name: str, hosted: Mapping[str, Any
     elif isinstance(value, FuzzyNumber) and (not value.is_crisp or (hosted is None and name not in problem.costly)):
         corners = dict(enumerate(value.corners, 1))
         b.add_component(name, pyo.Param(corners, initialize=corners, mutable=True, doc=declared.meaning))
-        bud = value.bulges[0][0] if value.bulges else None
-        return FuzzyNumber.from_corners(list(b.component(name).values()), value.levels, bud)
+        return value.with_corners(list(b.component(name).values()))
     else:
         component = pyo.Param(initialize=value.left[0] if isinstance(value, FuzzyNumber) else value, mutable=True)
     component.doc = declared.meaning
@@ -76,7 +73,7 @@ def _add_parameter(b: Any, problem: Problem, name: str, hosted: Mapping[str, Any
     return FuzzyNumber.point(component) if declared.stays_fuzzy else component
 
 
-def _add_cost(b: Any, parts: Mapping[str, FuzzyNumber], weighting: Weighting, with_index: bool) -> None:
+def _add_cost(b: pyo.Block, parts: Mapping[str, FuzzyNumber], weighting: Weighting, with_index: bool) -> None:
     total = sum(parts.values(), FuzzyNumber.point(0))
     b.cost_outline = (total.levels, tuple(n for n, _, _ in total.bulges))
     b.cost_corners = listed(total.corners, "the fuzzy cost: left ends by rising α, then right ends by falling α")
@@ -93,17 +90,7 @@ def listed(expressions: Iterable[Any], doc: str) -> Any:
     return pyo.Expression(list(members), rule=lambda _, k: members[k], doc=doc)
 
 
-def assemble(outline: tuple[Any, Any], corners: list[Any], bulges: list[Any]) -> FuzzyNumber:
-    levels, buds = outline
-    ends = FuzzyNumber.from_corners(corners, levels)
-    return FuzzyNumber(levels, ends.left, ends.right, tuple(zip(buds, bulges[::2], bulges[1::2])))
-
-
-def fuzzy_cost(b: Any) -> FuzzyNumber:
-    return assemble(b.cost_outline, list(b.cost_corners.values()), list(b.cost_bulges.values()))
-
-
-def start_from(b: Any, trial: Trial) -> None:
+def start_from(b: pyo.Block, trial: Trial) -> None:
     """Give the variables the trial's first start, and its sizes as the usual `scaling_factor` suffix."""
     b.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for name, start in trial.starts[0].items():

@@ -1,18 +1,14 @@
 """Change an instance's values by key, as `--set` does."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fuzzylot.models.base.errors import InstanceError, suggest
+from fuzzylot.models.base.inputs import Inputs
 from fuzzylot.models.base.parameters import Table
 
-if TYPE_CHECKING:
-    from fuzzylot.models.base.problem import Problem
 
-
-def changed(model: type[Problem], data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def changed(model: type[Inputs], data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the constructor's arguments, with the changes made."""
     data = dict(data)
     for key, value in changes.items():

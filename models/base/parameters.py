@@ -54,7 +54,7 @@ class Parameter(Measure):
             raise ValueError(f"{high:g} is too high; write a number {self.allowed()}")
         if high > _LARGEST or 0 < low < 1 / _LARGEST:
             raise ValueError(f"only sizes from {1 / _LARGEST:g} to {_LARGEST:g}, or 0, can be used; change the units")
-        if number.bulges and number != FuzzyNumber.from_corners(number.corners, number.levels, number.bulges[0][0]):
+        if number.bulges and number != number.with_corners(number.corners):
             raise ValueError("a mixture of a bud and another shape cannot be a parameter; use one shape")
         return number
 

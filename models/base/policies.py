@@ -1,18 +1,14 @@
 """Read a policy that a user gives: a baseline, or one to evaluate."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fuzzylot.fuzzy.shapes import real
 from fuzzylot.models.base.errors import InstanceError, suggest
-
-if TYPE_CHECKING:
-    from fuzzylot.models.base.problem import Problem
+from fuzzylot.models.base.inputs import Inputs
 
 
-def read_policy(problem: Problem, given: Any, section: str = "policy") -> dict[str, Any]:
+def read_policy(problem: Inputs, given: Any, section: str = "policy") -> dict[str, Any]:
     """Each decision as a float, or as a list where it has several values. Raises InstanceError."""
     if not isinstance(given, Mapping):
         raise InstanceError(f"write a table with the keys {', '.join(problem.decisions)}", [section])
@@ -41,7 +37,7 @@ def read_policy(problem: Problem, given: Any, section: str = "policy") -> dict[s
     return policy
 
 
-def _entries(problem: Problem, name: str, value: Any) -> list[Any]:
+def _entries(problem: Inputs, name: str, value: Any) -> list[Any]:
     if names := problem.item_names:
         if not isinstance(value, Mapping):
             raise ValueError(f"write a value for each item, as {{ {names[0]} = ... }}")

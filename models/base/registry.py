@@ -1,19 +1,13 @@
 """Find the problems: this package's modules, other packages' entry points, and modules named in FUZZYLOT_MODELS."""
 
-from __future__ import annotations
-
 import os
 import pkgutil
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fuzzylot.models.base.errors import InstanceError, suggest
-
-if TYPE_CHECKING:
-    from fuzzylot.models.base.problem import Problem
-
-REGISTERED: dict[str, type[Problem]] = {}  # a Problem subclass adds itself
+from fuzzylot.models.base.problem import REGISTERED, Problem
 
 
 @cache

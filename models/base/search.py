@@ -6,22 +6,16 @@ found. Whoever drives it is free to solve the trials of many searches together.
 
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, TypeVar
+
+import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.models.base.layout import Form, Layout
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "failed", "invalid"]
 T = TypeVar("T")
 _UNSURE = "a better policy may exist: in part of the search, "
-
-
-class Form(NamedTuple):
-    """Which of a problem's Pyomo models is meant."""
-
-    case: Any = None  # one branch of it
-    aim: str = "cost"  # what is optimised
-    panels: int = 1  # how fine the quadrature is
-    hosted: bool = False  # it is for a user's own model, so its decisions must be variables
 
 
 @dataclass
@@ -40,26 +34,51 @@ class Trial:
 
 @dataclass
 class Outcome:
-    """A Trial's best point, or why there is none. `outcome[name]` is a variable's or an expression's value."""
+    """A policy with the model's values there, or why there is none. A trial gives one, and so does a whole search.
+
+    `outcome[name]` is a variable's or an expression's value. The lists are in the order of the `layout`.
+    """
 
     status: Status
     message: str = ""
-    point: Any = None
+    layout: Layout = None  # type: ignore[assignment]  # this and the trial are there if a policy was `found`
+    trial: Trial = None  # type: ignore[assignment]
+    objective: float = np.nan
+    numbers: Sequence[float] = ()
+    slacks: Sequence[float] = ()
+    binding: Sequence[bool] = ()
+    duals: Sequence[float] = ()
+    tested: dict[str, Any] | None = None  # what the test of optimality found
     bound: float | None = None  # on the objective, from a global solver
     proven: bool = False  # no feasible point is better
     outclassed: bool = False  # it is a part of the search that is known to be far from the best
+    cases: Mapping[str, "Outcome"] = field(default_factory=dict)  # each branch's best
+    extras: Mapping[str, Any] = field(default_factory=dict)  # further keys of the result
 
     def __getitem__(self, name: str) -> Any:
-        return self.point[name]
+        return self.numbers[self.layout.places[name]]
 
     @property
     def found(self) -> bool:
-        return self.point is not None
+        return self.layout is not None
 
     @property
     def fuzzy_cost(self) -> FuzzyNumber:
-        number: FuzzyNumber = self.point.fuzzy_cost()
-        return number
+        return FuzzyNumber.from_parts(self.layout.block.cost_outline, self["cost_corners"], self["cost_bulges"])
+
+    def variables(self) -> dict[str, Any]:
+        return {name: self[name] for name in self.layout.variables}
+
+    def multipliers(self, name: str) -> np.ndarray:
+        """The sizes of a constraint's duals; zero where they are unknown or the constraint is absent."""
+        return np.nan_to_num(np.abs(self.duals[self.layout.rows[name]] if name in self.layout.rows else 0.0))
+
+    def at_policy_of(self, other: "Outcome") -> "Outcome":
+        """The other's policy, which has the same objective, with this one's shadow prices."""
+        duals = np.array(other.duals)
+        for name in self.layout.rows.keys() & other.layout.rows.keys():
+            duals[other.layout.rows[name]] = self.duals[self.layout.rows[name]]
+        return replace(other, duals=duals.tolist(), bound=self.bound).resting_on([self])
 
     def resting_on(self, others: Iterable["Outcome"]) -> "Outcome":
         """This outcome, claiming no more than the solves that it depends on allow."""
@@ -73,14 +92,9 @@ class Outcome:
         return outcome
 
 
-@dataclass
-class Finding:
-    """What a search returns."""
-
-    outcome: Outcome
-    cases: dict[str, Outcome] = field(default_factory=dict)
-    extras: dict[str, Any] = field(default_factory=dict)  # further keys of the result
-    notes: list[str] = field(default_factory=list)
+def Finding(outcome: Outcome, cases: Any = None, extras: Any = None, notes: Any = None) -> Outcome:
+    """For a model from outside whose search wraps its outcome, as the first release asked."""
+    return replace(outcome, cases=cases or {}, extras={**(extras or {}), "notes": notes or None})
 
 
 Search = Generator[list[Trial], list[Outcome], T]

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Form
+from fuzzylot.models import Form, Values
 from fuzzylot.models.base.quadrature import Rule, expm1, greater, lesser, power
 from fuzzylot.models.ramp_demand.data import Data
 
@@ -45,7 +45,7 @@ class Stretch(NamedTuple):
     level: bool
 
 
-def formulate(problem: Data, b: Any, p: Any, form: Form) -> dict[str, FuzzyNumber]:
+def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
     b.rented_time, b.own_time, b.shortage_time = lengths = [pyo.Var(bounds=(0, None)) for _ in range(3)]
     b.cycle = T = pyo.Expression(expr=sum(lengths))
     moments, past, u = (0, b.rented_time, b.rented_time + b.own_time, T), _PAST[form.case], p.ramp_end

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fuzzylot.models import Values
+
 PIECES = ("1", "2", "3 long", "3 short")
 _AROUND = 1.3 ** np.arange(-8, 4)  # the grid's times, as multiples of each time that matters
 _TIE = 1.1  # a store that costs at most this many times the other may be the cheaper under the true objective
@@ -34,7 +36,7 @@ class Scan(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def scan(p: Any, linear: bool, shortages: bool) -> list[Scan]:
+def scan(p: Values, linear: bool, shortages: bool) -> list[Scan]:
     """`p` has each typical value as a column; `max_cycle` is infinite where there is none."""
     grid, columns = _Grid(p, linear, shortages), []
     for piece in PIECES:
@@ -44,7 +46,7 @@ def scan(p: Any, linear: bool, shortages: bool) -> list[Scan]:
 
 
 class _Grid:
-    def __init__(self, p: Any, linear: bool, shortages: bool) -> None:
+    def __init__(self, p: Values, linear: bool, shortages: bool) -> None:
         self.p, self.linear, self.shortages = p, linear, shortages
         self.waiting, self.losing = p.backlog_cost * p.backlog_fraction, p.lost_sale_cost * (1 - p.backlog_fraction)
         rented = p.rented_holding_cost, p.rented_decay_scale, p.rented_decay_shape

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from fuzzylot.models import Form, Trial
-from fuzzylot.models.base.search import Finding, Outcome, Search, best_of, together
+from fuzzylot.models import Form, Trial, Values
+from fuzzylot.models.base.search import Outcome, Search, best_of, together
 from fuzzylot.models.ramp_demand.data import Data
 from fuzzylot.models.ramp_demand.scan import PIECES, Guess, Scan, scan
 
@@ -27,7 +26,7 @@ def prepare(_: Any, problems: Sequence[Data]) -> None:
     typical, options = [problem.typical for problem in problems], problems[0].options
     columns = {name: np.array([[getattr(p, name)] for p in typical], float) for name in problems[0].values}
     columns["max_cycle"] = np.nan_to_num(columns["max_cycle"], nan=np.inf)
-    for p, found in zip(typical, scan(SimpleNamespace(**columns), options.demand_curve == "linear", options.shortages)):
+    for p, found in zip(typical, scan(Values(**columns), options.demand_curve == "linear", options.shortages)):
         p.scan = found
 
 
@@ -38,7 +37,7 @@ def _scan(problem: Data) -> Scan:
     return found
 
 
-def trial(problem: Data, case: Any = None) -> Trial:
+def trial(problem: Data, case: str | None = None) -> Trial:
     found = _scan(problem)
     pieces = [piece for piece in PIECES if case in (None, piece[0])]
     return _trial(problem, case, min(way[piece] for way in found for piece in pieces))
@@ -55,13 +54,13 @@ def _trial(problem: Data, piece: str | None, guess: Guess, rented_only: bool = F
     return Trial([start], sizes, box, Form(piece), unpriced=() if p.own_capacity else ("own_store_capacity",))
 
 
-def search(problem: Data) -> Search[Finding]:
+def search(problem: Data) -> Search[Outcome]:
     p, found = problem.typical, _scan(problem)
     if p.order_cost == 0:
         message = "with no order_cost, ever shorter cycles keep lowering the cost; give it a value"
-        return Finding(Outcome("unbounded", message))
+        return Outcome("unbounded", message)
     if not (p.max_cycle or p.rented_holding_cost or p.rented_decay_scale * p.deterioration_cost):
-        return Finding(Outcome("unbounded", _FREE_STOCK))
+        return Outcome("unbounded", _FREE_STOCK)
     branches = yield from together([_branch(problem, case) for case in problem.cases])
     least = min((branch["cost"] for branch in branches if branch.found), default=math.inf)
     cases = {
@@ -70,12 +69,12 @@ def search(problem: Data) -> Search[Finding]:
     }
     best = best_of(list(cases.values()), problem.merit)
     if not best.found:
-        return Finding(best)
-    winner = next(name for name, case in cases.items() if case.point is best.point)
+        return best
+    winner = next(name for name, case in cases.items() if case.numbers is best.numbers)
     cases[winner].outclassed = False
     # The scan has chosen what to solve, so a global solver's bounds do not cover every policy.
     best = replace(best, proven=False, bound=None)
-    return Finding(best, cases, {"case": winner})
+    return replace(best, cases=cases, extras={"case": winner})
 
 
 def _branch(problem: Data, case: str) -> Search[Outcome]:
@@ -100,7 +99,7 @@ def _branch(problem: Data, case: str) -> Search[Outcome]:
         growth = p.demand_growth * p.ramp_end
         top = p.demand_scale * (1 + growth if problem.options.demand_curve == "linear" else math.exp(growth))
         limit = p.lost_sale_cost * (1 - p.backlog_fraction) * top
-        if best["shortage_time"] > best.point.trial.box["shortage_time"][1] / 2 or best["cost"] > limit:
+        if best["shortage_time"] > best.trial.box["shortage_time"][1] / 2 or best["cost"] > limit:
             return Outcome("unbounded", _NEVER_STOCK.format(limit))
     return best
 

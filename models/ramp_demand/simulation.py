@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.models import Simulation, integrate
+from fuzzylot.models import Simulation, Values, integrate
 from fuzzylot.models.ramp_demand.data import Data
 
 
-def simulate(problem: Data, p: Any, x: Any, samples: int = 0) -> Simulation:
+def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulation:
     t1, t2 = x.rented_time, x.rented_time + x.own_time
     T = t2 + x.shortage_time
 

@@ -1,58 +1,63 @@
 """Fuzzy goal programming for `display`: the pay-off table, the compromise, and the trade-off surface."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from fuzzylot.models._display_scan import Scan
-from fuzzylot.models.base.search import Finding, Form, Outcome, Search, Trial, together
+from fuzzylot.models import Form, Trial
+from fuzzylot.models.base.search import Outcome, Search, together
+from fuzzylot.models.display.data import GOALS, SENSES, Data
+from fuzzylot.models.display.scan import Scan
 
-if TYPE_CHECKING:
-    from fuzzylot.models.display import Display
-
-GOALS = ("profit", "store_cost", "warehouse_cost")
-_SENSES = np.array([1.0, -1.0, -1.0])
+_REACH = 1e8  # how many times the start an order quantity may go; it only keeps exp(log Q) finite
+_BLENDS = ([1, 1, 1], [4, 1, 1], [1, 2, 2])  # weights that start a compromise: even, toward profit, toward the costs
 _FREE = -math.inf
 _DEPTH, _WIDTH = 12, 16  # the most cuts in a row, and the most ranges that are solved after each
 _GAP = 1e-5  # a range is dropped if it cannot gain this share of the objective
 _NOTHING = 1e-7  # a membership or a multiplier this small is rounding
 
 
-def membership_lines(payoff: Mapping[str, Mapping[str, float]], weights: Mapping[str, float]) -> dict[str, Any]:
-    """The compromise's Params: membership = 1 + slope·(goal − best). A constant column has no slope."""
-    table = np.array([[payoff[row][goal] for goal in GOALS] for row in GOALS]) * _SENSES
-    best, span = table.max(axis=0), np.ptp(table, axis=0)
-    slope = np.divide(_SENSES, span, out=np.zeros(3), where=span > 1e-9 * np.abs(best))
-    shares = np.array([weights[goal] for goal in GOALS]) / sum(weights.values())
-    return {"goal_best": best * _SENSES, "goal_slope": slope, "goal_weight": shares, "goal_floor": np.zeros(3)}
+def trial(problem: Data, case: str | None = None) -> Trial:
+    scan = Scan(problem.typical)
+    return Trial([scan.plan(np.sqrt(scan.least * scan.most), np.ones(3))])
+
+
+def trial_at(problem: Data, policy: Mapping[str, Any]) -> Trial:
+    return Trial([problem.variables_at(problem.typical, policy)], form=Form("compromise"))
+
+
+def search(problem: Data) -> Search[Outcome]:
+    return Compromise(problem).search()
+
+
+def trade_off(problem: Data, steps: int) -> Search[list[Outcome]]:
+    return Compromise(problem).trade_off(steps)
 
 
 class Compromise:
-    def __init__(self, problem: Display) -> None:
+    def __init__(self, problem: Data) -> None:
         self.problem, self.scan = problem, Scan(problem.typical)
 
-    def search(self) -> Search[Finding]:
+    def search(self) -> Search[Outcome]:
         p, options = self.problem.typical, self.problem.options
         if p.shelf_space is not None and (needed := p.shelf_area @ p.min_display) > p.shelf_space * (1 + 1e-12):
             message = (
                 f"shelf_space is {p.shelf_space:.6g}, but the items need {needed:.6g} at their min_display; "
                 "add shelf space, lower min_display, or drop an item"
             )
-            return Finding(Outcome("infeasible", message))
+            return Outcome("infeasible", message)
         self.alone: list[Outcome] = yield from together([self._alone(k) for k in range(3)])
         if failed := [outcome for outcome in self.alone if not outcome.found]:
-            return Finding(failed[0])
+            return failed[0]
         payoff = {row: {goal: outcome[goal] for goal in GOALS} for row, outcome in zip(GOALS, self.alone)}
-        self.lines = membership_lines(payoff, options.weights)
+        self.lines = self.problem.goal_values(payoff)
         mean = options.aggregate == "weighted_mean"
         best = yield from self._weighted_mean() if mean else self._max_min()
         if not best.found:
-            return Finding(best)
+            return best
         extras: dict[str, Any] = {"payoff": payoff}
         if mean and (prices := self._prices(best, self.lines)[0]).any():
             weights = self.scan.dual_weights(
@@ -61,21 +66,14 @@ class Compromise:
             if weights is not None:
                 rows = zip(self.problem.item_names, weights.tolist())
                 extras["dual_weights"] = {name: {f"w{k}": w for k, w in enumerate(row, 1)} for name, row in rows}
-        unused = not mean and len(set(options.weights.values())) > 1
-        return Finding(best.resting_on(self.alone), extras=extras, notes=["max_min uses no weights"] if unused else [])
+        if not mean and len(set(options.weights.values())) > 1:
+            extras["notes"] = ["max_min uses no weights"]
+        return replace(best.resting_on(self.alone), extras=extras)
 
     def _alone(self, goal: int) -> Search[Outcome]:
-        weight = np.eye(3)[goal]
-        size = (
-            self.problem.typical.setup_cost + self.problem.typical.transport_cost
-        ) @ self.problem.typical.demand_scale
-        values = {
-            "goal_best": np.zeros(3),
-            "goal_slope": _SENSES / size,
-            "goal_weight": weight,
-            "goal_floor": [_FREE] * 3,
-        }
-        return self._best(values)
+        p = self.problem.typical
+        slope = SENSES / ((p.setup_cost + p.transport_cost) @ p.demand_scale)  # any size will do that follows the units
+        return self._best({"goal_slope": slope, "goal_weight": np.eye(3)[goal], "goal_floor": [_FREE] * 3})
 
     def _best(
         self, values: Mapping[str, Any], aim: str = "mean", starts: Sequence[Any] = (), ignored: Sequence[str] = ()
@@ -85,7 +83,7 @@ class Compromise:
         prices = np.abs(values["goal_slope"]) * values["goal_weight"]
         starts = [*starts] or self.scan.starts(prices if prices.any() else np.ones(3))
         Q = starts[0]["order_quantity"]
-        box = {"order_quantity": (np.divide(Q, 1e8), np.multiply(Q, 1e8))}
+        box = {"order_quantity": (np.divide(Q, _REACH), np.multiply(Q, _REACH))}
         trial = Trial(starts, box=box, form=Form("compromise", aim), values=values, sizes={"least_membership": 1.0})
         trial.ignored = ignored
         (best,) = yield [trial]
@@ -101,8 +99,8 @@ class Compromise:
                 gain, halves = (
                     scan.split(np.array(outcome["display_quantity"]), prices, rent) if prices.any() else (0, [])
                 )
-                bound = outcome.point.objective + gain
-                if bound > best.point.objective + _GAP * abs(best.point.objective):
+                bound = outcome.objective + gain
+                if bound > best.objective + _GAP * abs(best.objective):
                     parts += [(bound, half, half.deepest(prices, rent)) for half in halves]
             if not (parts := sorted(parts, key=lambda part: -part[0])[:_WIDTH]):
                 break
@@ -111,25 +109,24 @@ class Compromise:
                 for _, half, start in parts
             ]
             level = [(half, outcome) for (_, half, _), outcome in zip(parts, outcomes) if outcome.status == "optimal"]
-            best = max([best, *(outcome for _, outcome in level)], key=lambda outcome: outcome.point.objective)
-        if best.point.objective <= first.point.objective + 1e-9 * abs(first.point.objective):
+            best = max([best, *(outcome for _, outcome in level)], key=lambda outcome: outcome.objective)
+        if best.objective <= first.objective + 1e-9 * abs(first.objective):
             return first
-        (freed,) = yield [replace(trial, starts=[best.point.variables()])]  # it may have ended on a cut
+        (freed,) = yield [replace(trial, starts=[best.variables()])]  # it may have ended on a cut
         return freed if freed.found else first.resting_on([replace(freed, status="failed")])
 
     def _prices(self, outcome: Outcome, values: Mapping[str, Any]) -> tuple[np.ndarray, float]:
         """What a unit of each goal and of the shelf is worth at this optimum, multipliers included."""
-        point = outcome.point
-        weights = point.multipliers("at_level") if point.form.aim == "max_min" else values["goal_weight"]
-        weights = weights + point.multipliers("acceptable")
-        return weights * np.abs(values["goal_slope"]), float(point.multipliers("shelf_limit").sum())
+        weights = outcome.multipliers("at_level") if outcome.layout.form.aim == "max_min" else values["goal_weight"]
+        weights = weights + outcome.multipliers("acceptable")
+        return weights * np.abs(values["goal_slope"]), float(outcome.multipliers("shelf_limit").sum())
 
     def _corners(self) -> list[dict[str, Any]]:
-        return [{**outcome.point.variables(), "least_membership": 0.0} for outcome in self.alone]
+        return [{**outcome.variables(), "least_membership": 0.0} for outcome in self.alone]
 
     def _blends(self) -> list[dict[str, Any]]:
         slopes = np.abs(self.lines["goal_slope"]) + 1e-300
-        return [self.scan.starts(slopes * mix)[0] for mix in ([1, 1, 1], [4, 1, 1], [1, 2, 2])]
+        return [self.scan.starts(slopes * mix)[0] for mix in _BLENDS]
 
     def _max_min(self) -> Search[Outcome]:
         if not self.lines["goal_slope"].any():
@@ -142,12 +139,10 @@ class Compromise:
         if not fair.found or (fair["satisfaction"] > _NOTHING and self._prices(fair, values)[0].any()):
             return fair
         floor = np.full(3, fair["satisfaction"] - 1e-9)
-        better = yield from self._best(
-            {**values, "goal_floor": floor}, starts=[fair.point.variables(), *self._corners()]
-        )
+        better = yield from self._best({**values, "goal_floor": floor}, starts=[fair.variables(), *self._corners()])
         if not better.found:
             return fair.resting_on([replace(better, status="failed")])
-        return replace(fair, point=better.point.priced_as(fair.point)).resting_on([better])
+        return fair.at_policy_of(better)
 
     def _weighted_mean(self) -> Search[Outcome]:
         """The memberships' floors seldom bind, and they make many starts infeasible, so they are left out at first."""
@@ -158,9 +153,8 @@ class Compromise:
 
     def trade_off(self, steps: int) -> Search[list[Outcome]]:
         """The ε-constraint method: the most profit under a ceiling on each cost."""
-        finding = yield from self.search()
-        if not finding.outcome.found:
-            return [finding.outcome]
+        if not (compromise := (yield from self.search())).found:
+            return [compromise]
         self.starts = [*self._corners(), *self._blends()]
         floors = np.linspace(0, 1, steps + 1)[:-1]
         rows = yield from together([self._under_store_ceiling(floor, steps) for floor in floors])
@@ -177,6 +171,6 @@ class Compromise:
         ends = yield from together([best(0, _FREE, self.starts), best(2, _FREE, self.starts)])
         if not all(end.found for end in ends):
             return ends
-        starts = [*(end.point.variables() for end in ends), *self.starts[3:]]
+        starts = [*(end.variables() for end in ends), *self.starts[3:]]
         floors = np.linspace(ends[0]["membership"][2], ends[1]["membership"][2], steps)[1:-1]
         return [*ends, *(yield from together([best(0, floor, starts) for floor in floors]))]

@@ -4,14 +4,13 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import version
 from importlib.resources import files
-from typing import Any
 
 import jinja2
 
-import fuzzylot
 from fuzzylot.models import Problem
-from fuzzylot.reports.sections import Section, printable
+from fuzzylot.results.sections import Section, printable
 
 
 @dataclass
@@ -22,18 +21,16 @@ class Heading:
 
 @dataclass
 class Picture:
-    figure: Any
+    svg: bytes
     caption: str
 
     def source(self) -> str:
-        from fuzzylot.reports.plots import svg
-
-        return "data:image/svg+xml;base64," + base64.b64encode(svg(self.figure)).decode()
+        return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
 
 
 @cache
 def _templates() -> jinja2.Environment:
-    loader = jinja2.FunctionLoader(lambda name: files("fuzzylot.reports").joinpath(name).read_text("utf-8"))
+    loader = jinja2.FunctionLoader(lambda name: files("fuzzylot.results").joinpath(name).read_text("utf-8"))
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["printable"] = printable
     return environment
@@ -43,11 +40,11 @@ def document(title: str, problem: Problem, parts: Sequence[Heading | Section | P
     return (
         _templates()
         .get_template("page.html")
-        .render(title=title, problem=problem, parts=parts, version=fuzzylot.__version__)
+        .render(title=title, problem=problem, parts=parts, version=version("fuzzylot"))
     )
 
 
-def fragment(sections: Sequence[Section], figure: Any = None) -> str:
+def fragment(sections: Sequence[Section], svg: bytes | None = None) -> str:
     """For a notebook, whose own styles suit the tables."""
-    parts = [*([Picture(figure, "")] if figure else []), *sections]
+    parts = [*([Picture(svg, "")] if svg else []), *sections]
     return f"<div>{_templates().get_template('parts.html').render(parts=parts)}</div>"

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fuzzylot.reports.plots import BLUE, GREY, ORANGE, WIDTH, axis_label, plain_ticks, short
-from fuzzylot.reports.sections import sentence, show, words
+from fuzzylot.results.sections import sentence, show, words
 from fuzzylot.studies.study import label, outcomes
 
 _MOST_PANELS = 8

@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from fuzzylot.engine.result import Result
 from fuzzylot.models import Measure, Problem
-from fuzzylot.reports.sections import Section, sentence, show, words
+from fuzzylot.results.record import Record
+from fuzzylot.results.sections import Section, sentence, show, words
 
 _MOST_LIMITS = 12
 _HEADINGS = {"infeasible": "No feasible policy", "unbounded": "No best policy", "invalid": "Bad input"}
 
 
-def failure(result: Result) -> str:
+def failure(result: Record) -> str:
     return f"{_HEADINGS.get(result.status, 'No answer')}: {result.message}"
 
 
-def describe(result: Result) -> list[Section]:
+def describe(result: Record) -> list[Section]:
     problem = result.problem
     if problem is None or result.decisions is None:
         return [Section(text=[failure(result)])]
@@ -22,7 +22,7 @@ def describe(result: Result) -> list[Section]:
     return [heading, *recommendation(result), *details(result), *provenance(result)]
 
 
-def recommendation(result: Result) -> list[Section]:
+def recommendation(result: Record) -> list[Section]:
     """The policy, what it costs, and how it compares with the baseline."""
     problem = result.problem
     assert problem is not None and result.decisions is not None and result.quantities is not None
@@ -49,7 +49,7 @@ def recommendation(result: Result) -> list[Section]:
     return sections + ([_baseline(result, result.baseline, problem)] if result.baseline else [])
 
 
-def headline(result: Result) -> str:
+def headline(result: Record) -> str:
     """The recommendation in one sentence."""
     problem = result.problem
     assert problem is not None and result.decisions is not None
@@ -79,7 +79,7 @@ def _broken(entry: dict[str, Any]) -> str:
     return f"It breaks {entry['constraint']} ({entry['description']}) by {show(entry['by'])}."
 
 
-def _cost(result: Result, problem: Problem) -> Section:
+def _cost(result: Record, problem: Problem) -> Section:
     measure, ends = problem.objective_measure(), result.fuzzy_objective or [0.0]
     costs, total = result.costs or {}, result.objective or 1
     rows = [[sentence(words(name)), cost, f"{cost / total:.0%}"] for name, cost in costs.items()]
@@ -101,7 +101,7 @@ def _cost(result: Result, problem: Problem) -> Section:
     return Section(title, rows=rows, after=after)
 
 
-def _goals(result: Result, problem: Problem) -> Section:
+def _goals(result: Record, problem: Problem) -> Section:
     header, rows = ["Goal", "Value", "Unit"], []
     for name, value in (result.goals or {}).items():
         rows.append([sentence(words(name)), value, problem.units.name(problem.goals[name].unit)])
@@ -115,7 +115,7 @@ def _goals(result: Result, problem: Problem) -> Section:
     return Section(title, header=[*header, "Satisfied", "Best", "Worst"][: len(rows[0])], rows=rows)
 
 
-def _baseline(result: Result, baseline: dict[str, Any], problem: Problem) -> Section:
+def _baseline(result: Record, baseline: dict[str, Any], problem: Problem) -> Section:
     price, saving, text = baseline["objective"], baseline["saving"], []
     if price is None:
         text.append(sentence(baseline["message"]) + ".")
@@ -135,7 +135,7 @@ def _baseline(result: Result, baseline: dict[str, Any], problem: Problem) -> Sec
     return Section("Against the baseline", text + [_broken(entry) for entry in baseline["violations"][:_MOST_LIMITS]])
 
 
-def details(result: Result) -> list[Section]:
+def details(result: Record) -> list[Section]:
     """What binds, the branches, and the values used for fuzzy parameters."""
     problem = result.problem
     assert problem is not None
@@ -153,7 +153,7 @@ def details(result: Result) -> list[Section]:
     return sections
 
 
-def _binding(result: Result, problem: Problem) -> Section:
+def _binding(result: Record, problem: Problem) -> Section:
     binding = {key: entry for key, entry in (result.constraints or {}).items() if entry["binding"]}
     rows = [
         [key, problem.limits[key.partition(".")[0]], entry["multiplier"]]
@@ -175,7 +175,7 @@ def _binding(result: Result, problem: Problem) -> Section:
     return Section("What binds", header=["Limit", "Meaning", "Worth"], rows=rows[:_MOST_LIMITS], after=after)
 
 
-def provenance(result: Result) -> list[Section]:
+def provenance(result: Record) -> list[Section]:
     """The solver, and the check."""
     text, solver = [], result.solver
     if solver:

@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from fuzzylot.reports.sections import Section, printable
+from fuzzylot.results.sections import Section, printable
 
 _PIPED_WIDTH = 100
 

@@ -1,4 +1,4 @@
-"""The answer to a problem."""
+"""What a result holds."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -10,7 +10,7 @@ _ALWAYS = 14  # the fields up to `check` are in every to_dict(); the rest only w
 
 
 @dataclass(repr=False)
-class Result:
+class Record:
     """A policy and its price. A solve that found no valid policy has only a `status` and a `message`."""
 
     model: str | None
@@ -57,17 +57,5 @@ class Result:
         detail = f"objective={self.objective!r}, decisions={self.decisions!r}" if self.ok else repr(self.message)
         return f"<Result {self.model} {self.status}: {detail}>"
 
-    def __str__(self) -> str:
-        from fuzzylot.reports.terminal import as_text
-        from fuzzylot.reports.wording import describe
 
-        return as_text(describe(self))
-
-    def _repr_html_(self) -> str:
-        from fuzzylot.reports.page import fragment
-        from fuzzylot.reports.wording import describe
-
-        return fragment(describe(self))
-
-
-_KEYS = [entry.name for entry in fields(Result) if entry.name != "problem"]
+_KEYS = [entry.name for entry in fields(Record) if entry.name != "problem"]

@@ -4,13 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fuzzylot.engine.result import Result
 from fuzzylot.engine.solving import solve
 from fuzzylot.files import writing
 from fuzzylot.models import Problem
-from fuzzylot.reports import page, plots, wording
-from fuzzylot.reports.catalogue import toml
-from fuzzylot.reports.sections import Section
+from fuzzylot.reports import plots
+from fuzzylot.reports.model_help import toml
+from fuzzylot.results import page, wording
+from fuzzylot.results.result import Result
+from fuzzylot.results.sections import Section
 from fuzzylot.studies.comparison import compare
 from fuzzylot.studies.extension import spread
 from fuzzylot.studies.one_at_a_time import sensitivity
@@ -29,20 +30,21 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     result = solve(problem, **solver)
     if not result.ok:
         return result
+    solver["_solved"] = result
     advice = wording.recommendation(result)
     parts: list[Any] = [page.Heading("Recommendation", wording.headline(result)), *advice]
 
     parts.append(page.Heading("Stock and costs"))
-    parts.append(page.Picture(plots.draw(plots.stock, result), "Stock over one cycle, with any backlog below zero"))
-    parts.append(page.Picture(plots.draw(plots.costs, result), "Cost by component"))
+    parts.append(_picture(plots.draw(plots.stock, result), "Stock over one cycle, with any backlog below zero"))
+    parts.append(_picture(plots.draw(plots.costs, result), "Cost by component"))
     if result.fuzzy_objective and (problem.options.budget or min(result.fuzzy_objective) < max(result.fuzzy_objective)):
-        parts.append(page.Picture(plots.draw(plots.fuzzy_cost, result), "How possible each cost is, under this policy"))
+        parts.append(_picture(plots.draw(plots.fuzzy_cost, result), "How possible each cost is, under this policy"))
     parts += wording.details(result)
 
     parts.append(page.Heading("What the answer depends on"))
     moves = sensitivity(problem, progress=progress, **solver)
     ranking, table = moves.sections()
-    parts += [page.Picture(moves.plot(), "The optimum as each parameter changes alone"), ranking]
+    parts += [_picture(moves.plot(), "The optimum as each parameter changes alone"), ranking]
     fuzzy = sum(not number.is_crisp for number in problem.given().values())
     if fuzzy > _MOST_FUZZY:
         parts.append(
@@ -51,7 +53,7 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     elif fuzzy:
         ranges = spread(problem, 3 if fuzzy <= _FEW_FUZZY else 2, progress=progress, **solver)
         first, regret = ranges.sections()
-        parts += [first, page.Picture(ranges.plot(), "The optimum as a fuzzy number"), regret]
+        parts += [first, _picture(ranges.plot(), "The optimum as a fuzzy number"), regret]
     if fuzzy:
         parts += compare(problem, progress=progress, **solver).sections()
     else:
@@ -60,7 +62,7 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
         )
     if problem.goals:
         surface = pareto(problem, 5, progress=progress, **solver)
-        parts += [*surface.sections(), page.Picture(surface.plot(), "Efficient plans, with the compromise marked")]
+        parts += [*surface.sections(), _picture(surface.plot(), "Efficient plans, with the compromise marked")]
     parts += [
         table,
         page.Heading("Inputs"),
@@ -70,6 +72,10 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     ]
     writing.write_text(Path(path), page.document(problem.title or problem.summary, problem, parts))
     return result
+
+
+def _picture(figure: Any, caption: str) -> page.Picture:
+    return page.Picture(plots.svg(figure), caption)
 
 
 def _inputs(problem: Problem) -> list[Section]:

@@ -8,7 +8,7 @@ from typing import Any, get_args
 from fuzzylot.files.instances import SHIPPED, load
 from fuzzylot.models import Options, Problem
 from fuzzylot.models.base.parameters import Units, declared
-from fuzzylot.reports.sections import Section
+from fuzzylot.results.sections import Section
 
 _UNITS = Units(quantity="unit", time="period")
 

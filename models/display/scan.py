@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-BUSIEST = 0.95  # the share of the production rate that demand may reach
+from fuzzylot.models import Values
+from fuzzylot.models.display.data import BUSIEST, LARGEST_LOG
+
 _POINTS = 96  # displays that the scan tries for each item
 _SIGNS = np.array([-1, 1, 1, -1, 1, -1])[:, None]
 
@@ -19,11 +21,11 @@ _SIGNS = np.array([-1, 1, 1, -1, 1, -1])[:, None]
 class Scan:
     """`prices` are what a unit of profit, store cost and warehouse cost is worth; `rent` is the shelf's price."""
 
-    def __init__(self, p: Any, least: np.ndarray | None = None, most: np.ndarray | None = None) -> None:
+    def __init__(self, p: Values, least: np.ndarray | None = None, most: np.ndarray | None = None) -> None:
         self.p = p
         busiest = np.log(BUSIEST * p.production_rate / p.demand_scale) / p.demand_shape
         self.least = p.min_display if least is None else least
-        self.most = np.maximum(np.minimum(p.max_display, np.exp(np.minimum(busiest, 230))), self.least)
+        self.most = np.maximum(np.minimum(p.max_display, np.exp(np.minimum(busiest, LARGEST_LOG))), self.least)
         self.top = self.most = self.most if most is None else most
         if p.shelf_space is not None:
             spare = max(p.shelf_space - p.shelf_area @ self.least, 0)
@@ -70,21 +72,21 @@ class Scan:
         gains = np.divide(values[0] - values, area - area[0], out=np.zeros_like(values), where=area > area[0])
         high, under, over = 2 * gains.max() + 1e-300, self.least, best
         low = high * 1e-12
-        for _ in range(16):
+        for _ in range(16):  # halve the rent's twelve orders of magnitude, down to a thousandth
             rent = np.sqrt(low) * np.sqrt(high)
             S = self.grid[(values + rent * area).argmin(axis=0), self._items]
             if p.shelf_area @ S > p.shelf_space:
                 low, over = rent, S
             else:
                 high, under = rent, S
-        jumps = np.abs(np.log(over / under)).max() > 0.5
+        jumps = np.abs(np.log(over / under)).max() > 0.5  # far more than a step of the grid
         return [self.plan(S, prices) for S in ([under, over] if jumps else [under])]
 
     def split(self, S: np.ndarray, prices: np.ndarray, rent: float) -> tuple[float, list["Scan"]]:
         """The most that any plan in this range can gain over S, a local optimum with these prices; and the range in
         two parts, cut between S and the deepest basin of the item that would gain most by moving there."""
         depths = self._depths(prices, rent)
-        own_basin = np.abs(np.log(self.grid / S)) <= 1.5 * np.log(self.top / self.least) / (_POINTS - 1)
+        own_basin = np.abs(np.log(self.grid / S)) <= 1.5 * np.log(self.grid[1] / self.grid[0])  # its neighbours
         depths[own_basin] = np.inf
         now = self._value(prices, S, S**self.p.demand_shape) + rent * self.p.shelf_area * S
         gains = np.maximum(now - depths.min(axis=0), 0)

@@ -1,0 +1,65 @@
+"""A model's structure, built and compiled once for all the problems that share it."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any
+
+import pyomo.core as pyo
+
+from fuzzylot.models import Form, Problem, Trial
+from fuzzylot.models.base import blocks
+from fuzzylot.models.base.layout import Layout, flatten
+from fuzzylot.solvers.program import Program
+
+LOCK = threading.RLock()  # compiled models are shared, and neither CasADi nor MUMPS is safe across threads
+_KEPT = 48
+_CACHE: dict[Hashable, "Compiled"] = {}
+
+
+class Compiled(Layout):
+    """The Pyomo block of one structure and form, as a Program."""
+
+    def __init__(self, problem: Problem, form: Form) -> None:
+        b = blocks.build(problem, form)
+        expression, sense = problem.add_aim(b, form.aim) if hasattr(b, problem.objective_name) else (0, pyo.minimize)
+        b.aim = pyo.Objective(expr=expression, sense=sense)
+        super().__init__(b, form)
+        logs = [variable for variable in self.variable_list if variable.local_name in problem.in_logs]
+        self.program = Program(b, *map(_members, (self.param_list, self.variable_list, self.output_list, logs)))
+        # A Param that the model adds for itself keeps its initial value unless a trial gives another.
+        self.defaults = {
+            param.local_name: [member.value for member in param.values()] if param.is_indexed() else param.value
+            for param in self.param_list
+            if param.local_name not in problem.param_values
+        }
+
+    def parameters(self, problem: Problem, trial: Trial) -> list[float]:
+        return flatten(self.params, {**self.defaults, **problem.param_values, **trial.values})
+
+
+def compiled(problem: Problem, form: Form) -> Compiled:
+    key = (problem.structure, form)
+    _CACHE[key] = _CACHE.pop(key) if key in _CACHE else Compiled(problem, form)  # the latest used goes last
+    if len(_CACHE) > _KEPT:
+        del _CACHE[next(iter(_CACHE))]
+    return _CACHE[key]
+
+
+def alike(keys: Iterable[Hashable]) -> list[list[int]]:
+    """The positions of equal keys, a list for each key."""
+    groups = defaultdict(list)
+    for k, key in enumerate(keys):
+        groups[key].append(k)
+    return list(groups.values())
+
+
+def by_model(asked: Sequence[tuple[Problem, Trial]], refinement: int) -> Iterator[tuple[Compiled, list[int]]]:
+    """Each compiled model, with the positions of its trials. `refinement` multiplies the quadrature's panels."""
+    for members in alike((problem.structure, trial.form) for problem, trial in asked):
+        problem, trial = asked[members[0]]
+        yield compiled(problem, trial.form._replace(panels=problem.panels * refinement)), members
+
+
+def _members(components: Iterable[Any]) -> list[Any]:
+    return [member for component in components for member in component.values()]

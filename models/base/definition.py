@@ -1,0 +1,86 @@
+"""What a model's author writes: the formulation, the start, the simulation and, if it needs one, the search."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import pyomo.core as pyo
+
+from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.models.base import agreement
+from fuzzylot.models.base.inputs import Inputs, Values
+from fuzzylot.models.base.layout import Form
+from fuzzylot.models.base.search import Outcome, Search, Trial
+from fuzzylot.models.base.simulation import Simulation
+
+
+class Definition(Inputs):
+    in_logs: ClassVar[tuple[str, ...]] = ()  # variables that are solved for in logarithms
+    panels: ClassVar[int] = 0  # the quadrature's first fineness; 0 if the model has no integrals
+
+    # Every model writes these three.
+
+    def formulate(self, b: pyo.Block, p: Values, form: Form) -> Mapping[str, FuzzyNumber]:
+        """Add variables, constraints and quantities to the block b, and return the cost by component.
+
+        `p` has each parameter: a Cost as a FuzzyNumber of Params, any other as a Param, an absent one as None.
+        Values must come from `p`, not from `self`: the compiled model serves every problem of this `structure`.
+        """
+        raise NotImplementedError
+
+    def trial(self, case: str | None = None) -> Trial:
+        """Start points and sizes, from the data."""
+        raise NotImplementedError
+
+    def simulate(self, p: Values, x: Values, samples: int = 0) -> Simulation:
+        """Price the policies `x` from the stock equations. `p` and `x` hold arrays, with a policy to a row."""
+        raise NotImplementedError
+
+    # These have defaults that suit a model with one cost and one basin.
+
+    def is_convex(self) -> bool:
+        """True if every local optimum is sure to be global."""
+        return False
+
+    def variables_at(self, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+        """Every variable's value under a policy. `p` is as `typical`; both may hold arrays, with a policy to a row."""
+        return {self.decisions[name].component or name: value for name, value in policy.items()}
+
+    def trial_at(self, policy: Mapping[str, Any]) -> Trial:
+        """A trial whose one start has every variable's value under the policy."""
+        return Trial([self.variables_at(self.typical, policy)])
+
+    @classmethod
+    def prepare(cls, problems: Sequence[Self]) -> None:
+        """Work out for many problems of one `structure` at once what their searches will need."""
+
+    def search(self) -> Search[Outcome]:
+        return (yield from self.optimise(self.trial()))
+
+    def add_aim(self, b: pyo.Block, aim: str) -> tuple[Any, Any]:
+        """The objective and sense of a trial with this aim."""
+        return agreement.add_aim(b, aim)
+
+    def trade_off(self, steps: int) -> Search[list[Outcome]]:
+        """For a model with several goals: plans along their trade-off surface."""
+        raise NotImplementedError
+
+    def goal_values(self, payoff: Mapping[str, Mapping[str, float]], strict: bool = True) -> dict[str, Any]:
+        """For a model with several goals: the Params that judge a policy against this pay-off table.
+
+        If `strict`, a goal that is worse than its worst in the table is a broken constraint.
+        """
+        raise NotImplementedError
+
+    # A search may call these.
+
+    def optimise(self, trial: Trial) -> Search[Outcome]:
+        """The trial's best policy under the chosen method."""
+        if self.maximises_agreement and self.options.budget:
+            return (yield from agreement.most_agreeable(trial, self.options.budget))
+        (outcome,) = yield [trial]
+        return outcome
+
+    def merit(self, outcome: Outcome) -> tuple[float, float]:
+        """Less is better."""
+        budget = self.options.budget if self.maximises_agreement else None
+        return -round(agreement.index_of(outcome, budget), 7) if budget else 0.0, outcome["cost"]

@@ -1,0 +1,176 @@
+"""A problem's data: what a model declares, and the views of its values that the rest of the package reads."""
+
+from collections.abc import Hashable, Mapping
+from functools import cache, cached_property
+from types import SimpleNamespace
+from typing import Any, ClassVar, get_args
+
+import numpy as np
+from pydantic import Field, StrictStr, ValidationError
+
+from fuzzylot.fuzzy import FuzzyNumber, Weighting
+from fuzzylot.fuzzy.integrals import outline
+from fuzzylot.models.base.errors import InstanceError
+from fuzzylot.models.base.parameters import Item, Measure, Options, Parameter, Table, Units, declared
+from fuzzylot.models.base.validation import explain
+
+_UNITS, _NOTHING = Units(), FuzzyNumber.point(0.0)
+
+
+class Values(SimpleNamespace):
+    """Parameters or decisions by attribute: Pyomo components in a formulation, else numbers or arrays."""
+
+
+class Inputs(Table):
+    # What a model declares, beside its parameters.
+    model: ClassVar[str]
+    summary: ClassVar[str]
+    source: ClassVar[str] = ""
+    decisions: ClassVar[dict[str, Measure]]
+    quantities: ClassVar[dict[str, Measure]]
+    limits: ClassVar[dict[str, str]] = {}  # the constraints that results report, each with a description
+    identities: ClassVar[tuple[str, ...]] = ()  # those of them that always bind, and so are not worth a mention
+    goals: ClassVar[dict[str, Measure]] = {}  # if there are several; pricing a policy then needs their pay-off table
+    cases: ClassVar[dict[str, str]] = {}  # the branches, each with a description
+    rising: ClassVar[tuple[str, ...]] = ()  # decisions of which none may pass the next
+    derived: ClassVar[tuple[str, ...]] = ()  # decisions that follow from the others, so a policy may leave them out
+    costly: ClassVar[tuple[str, ...]] = ()  # costs that lengthen the model when fuzzy
+    objective_name: ClassVar[str] = "cost"
+
+    title: StrictStr = ""
+    units: Units = Field(default_factory=lambda: _UNITS)
+    options: Options = Field(default_factory=Options)
+    baseline: Any = None
+
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise explain(type(self), error.errors()) from None
+        for name in self.needed(self._has_shortages):
+            if getattr(self, name) is None:
+                fix = f"missing; add it ({self.parameters()[name].meaning}), or set the option shortages = false"
+                raise InstanceError(fix, ["parameters", name])
+        self.check_data()
+
+    # What a model may add about its data.
+
+    def check_data(self) -> None:
+        """Raise InstanceError if parameters contradict each other."""
+
+    def check_policy(self, policy: Mapping[str, Any]) -> None:
+        """Raise ValueError if a user's policy is not even one that can be priced."""
+
+    def fill_in(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Add the defaults that depend on other parameters."""
+        return values
+
+    def objective_measure(self) -> Measure:
+        return Measure("", "{money}/{time}", "cost")
+
+    def width(self, decision: str) -> int:
+        """How many numbers the decision is."""
+        return len(self.item_names) or 1
+
+    @cached_property
+    def structure(self) -> Hashable:
+        """Equal for problems whose Pyomo models differ only in their Params' values."""
+        shapes = [
+            (outline(value), name in self.costly and value.is_crisp) if type(value) is FuzzyNumber else value is None
+            for name, value in self.values.items()
+        ]
+        return type(self), tuple(shapes), tuple(self.options.switches().values()), len(self.item_names)
+
+    # What the package reads.
+
+    @classmethod
+    @cache
+    def item_parameters(cls) -> dict[str, Parameter]:
+        items = cls.model_fields.get("items")
+        return declared(get_args(items.annotation)[0]) if items else {}
+
+    @classmethod
+    @cache
+    def parameters(cls) -> dict[str, Parameter]:
+        return {**declared(cls), **cls.item_parameters()}
+
+    @classmethod
+    @cache
+    def needed(cls, shortages: bool) -> tuple[str, ...]:
+        """The parameters that must be given, with or without shortages."""
+        fields = cls.model_fields
+        return tuple(n for n, p in declared(cls).items() if fields[n].is_required() or (p.shortage and shortages))
+
+    @property
+    def _has_shortages(self) -> bool:
+        return bool(self.options.__dict__.get("shortages", True))
+
+    @classmethod
+    def check_partial(cls, data: Mapping[str, Any]) -> None:
+        """Raise InstanceError for any bad value among these, which need not be all of a problem's."""
+        try:
+            cls.__pydantic_validator__.validate_python(dict(data), self_instance=cls.__new__(cls))
+        except ValidationError as error:
+            # What is missing may come from a row, and so may a budget.
+            found = [e for e in error.errors() if e["type"] != "missing" and e["loc"] != ("options",)]
+            if found:
+                raise explain(cls, found) from None
+
+    @classmethod
+    def option_fields(cls) -> dict[str, Any]:
+        return dict(cls.model_fields["options"].annotation.model_fields)  # type: ignore[union-attr]
+
+    @property
+    def _items(self) -> list[Item]:
+        return list(self.__dict__.get("items", ()))
+
+    @cached_property
+    def item_names(self) -> list[str]:
+        return [item.name for item in self._items]
+
+    @property
+    def weighting(self) -> Weighting:
+        return Weighting(self.options.defuzzify, self.options.pessimism, self.options.budget)
+
+    def given(self) -> dict[str, FuzzyNumber]:
+        """Every parameter that has a value and is used, as written. An item's is under `parameter.item`."""
+        found = {name: getattr(self, name) for name in declared(type(self))}
+        found |= {f"{name}.{item.name}": getattr(item, name) for name in self.item_parameters() for item in self._items}
+        unused = set(self.needed(True)) - set(self.needed(self._has_shortages))
+        return {key: number for key, number in found.items() if number is not None and key not in unused}
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """Costs as fuzzy numbers and the rest defuzzified; None if absent; for items an array, NaN where absent."""
+        weighting = self.weighting
+
+        def used(parameter: Parameter, number: FuzzyNumber | None) -> Any:
+            number = _NOTHING if parameter.shortage and not self._has_shortages else number
+            return number if number is None or parameter.stays_fuzzy else parameter.defuzzify(number, weighting)
+
+        found = {name: used(parameter, getattr(self, name)) for name, parameter in declared(type(self)).items()}
+        for name, parameter in self.item_parameters().items():
+            found[name] = np.array([used(parameter, getattr(item, name)) for item in self._items], float)
+        return self.fill_in(found)
+
+    @cached_property
+    def typical(self) -> Values:
+        """Every parameter as a plain number, by attribute: for choosing starts."""
+        weighting = self.weighting
+        plain = {k: weighting.value(v) for k, v in self.values.items() if type(v) is FuzzyNumber}
+        return Values(**{**self.values, **plain})
+
+    @cached_property
+    def param_values(self) -> dict[str, Any]:
+        """The value, or values, of each Param of the compiled model."""
+        found = {"pessimism": self.options.pessimism, "budget": self.options.budget, **self.values}
+        for name, value in self.values.items():
+            if type(value) is FuzzyNumber:
+                found[name] = value.left[0] if value.is_crisp and name in self.costly else value.corners
+        return found
+
+    @cached_property
+    def maximises_agreement(self) -> bool:
+        return self.options.defuzzify == "agreement_index" and any(
+            type(value) is FuzzyNumber and not value.is_crisp for value in self.values.values()
+        )

@@ -1,0 +1,91 @@
+"""The parameters, options and reported figures of `harvest`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from fuzzylot.fuzzy import FuzzyNumber, crisp
+from fuzzylot.fuzzy.weighting import Method
+from fuzzylot.models import (
+    Cost,
+    InstanceError,
+    Measure,
+    Options,
+    Parameter,
+    Problem,
+)
+from fuzzylot.models.base.random_rates import rate
+
+_RATE = "{quantity}/{time}"
+
+
+class HarvestOptions(Options):
+    defuzzify: Method = "signed_distance"
+
+
+class Data(Problem):
+    summary = "When to harvest, store and sell a crop that decays"
+    source = (
+        'Dhanam and Jesintha (2015), "Fuzzy Non-Instantaneous Deteriorating Inventory Model with Probabilistic '
+        'Production, Demand and Time Dependent Deterioration Rate"'
+    )
+
+    production_rate: Annotated[FuzzyNumber, Parameter("p", _RATE, "harvesting rate", positive=True, read=rate)]
+    demand_rate: Annotated[FuzzyNumber, Parameter("d", _RATE, "selling rate", positive=True, read=rate)]
+    harvest_decay_slope: Annotated[FuzzyNumber, Parameter("a", "1/{time}²", "growth of the decay rate in the harvest")]
+    harvest_decay_base: Annotated[FuzzyNumber, Parameter("b", "1/{time}", "decay rate in the harvest, at time 0")]
+    storage_decay_slope: Annotated[FuzzyNumber, Parameter("c", "1/{time}²", "growth of the decay rate afterwards")]
+    setup_cost: Annotated[FuzzyNumber, Cost("", "{money}", "fixed cost of the season")]
+    holding_cost: Annotated[FuzzyNumber, Cost("", "{money}/{quantity}/{time}", "cost of holding a unit")]
+    deterioration_cost: Annotated[FuzzyNumber, Cost("", "{money}/{quantity}", "cost of a unit that decays")]
+    earliest_harvest: Annotated[FuzzyNumber, Parameter("", "{time}", "when the crop is ripe", effect=1)] = crisp(0)
+    harvest_deadline: Annotated[FuzzyNumber | None, Parameter("", "{time}", "when the harvest must end", effect=-1)] = (
+        None
+    )
+    earliest_sale: Annotated[FuzzyNumber, Parameter("", "{time}", "when the market opens", effect=1)] = crisp(0)
+    sales_target: Annotated[FuzzyNumber | None, Parameter("", "{quantity}", "least amount to sell", effect=1)] = None
+    options: HarvestOptions = Field(default_factory=HarvestOptions)
+
+    decisions: ClassVar = {
+        "harvest_start": Measure("t1", "{time}", "start harvesting at"),
+        "harvest_end": Measure("t2", "{time}", "stop harvesting at"),
+        "sale_start": Measure("t3", "{time}", "start selling at"),
+        "sale_end": Measure("t4", "{time}", "sell out at"),
+    }
+    quantities: ClassVar = {
+        "produced": Measure("p(t2−t1)", "{quantity}", "harvested"),
+        "sold": Measure("d(t4−t3)", "{quantity}", "sold"),
+        "deteriorated": Measure("", "{quantity}", "stock that decays"),
+        "peak_stock": Measure("max I", "{quantity}", "highest stock"),
+        "stock_at_sale": Measure("I(t3)", "{quantity}", "stock when selling starts"),
+    }
+    limits: ClassVar = {
+        "crop_ripe": "the harvest starts no earlier than earliest_harvest",
+        "harvest_in_time": "the harvest ends by harvest_deadline",
+        "market_open": "selling starts no earlier than earliest_sale",
+        "target_met": "sales reach sales_target",
+        "stock_balance": "selling ends just as the stock runs out",
+        "phases_in_order": "harvest, storage and selling follow one another",
+    }
+    identities = ("stock_balance",)
+    rising = tuple(decisions)
+    derived = ("sale_end",)
+    panels = 1
+
+    def check_data(self) -> None:
+        p = self.typical
+        if p.harvest_deadline is not None and p.harvest_deadline <= p.earliest_harvest:
+            raise InstanceError(
+                f"{p.harvest_deadline:g} leaves no time to harvest; set it after earliest_harvest",
+                ["parameters", "harvest_deadline"],
+            )
+
+    def check_policy(self, policy: Mapping[str, Any]) -> None:
+        if self.sales_target is None and policy.get("sale_end") == policy["sale_start"]:
+            raise ValueError("nothing is sold, so there is no cost per unit sold; put sale_end after sale_start")
+
+    def objective_measure(self) -> Measure:
+        if self.sales_target is None:
+            return Measure("", "{money}/{quantity}", "cost per unit sold")
+        return Measure("", "{money}", "cost of the season")

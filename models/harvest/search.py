@@ -1,0 +1,133 @@
+"""Which solves `harvest` needs, and their starts, from rough economic-production-quantity reasoning."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from fuzzylot.models import Form, Trial, Values
+from fuzzylot.models.base.search import Outcome, Search
+from fuzzylot.models.harvest.data import Data
+from fuzzylot.models.harvest.formulation import SPOILT, point
+
+_REACH = 100.0  # how many times the estimates a search may go
+_WASTEFUL = 2.0  # at this cumulative decay a phase loses most of what it handles, so a start stops there
+_SPARE = 1.1  # a start harvests so many times its target, to cover the decay
+_AMPLE = 3.0  # and so many times, to find the most that can be sold
+_INSIDE = 0.98  # a start takes this share of the harvest's window, so that the deadline is slack
+
+
+def trial(problem: Data, case: str | None = None) -> Trial:
+    return _trial(problem.typical)
+
+
+def search(problem: Data) -> Search[Outcome]:
+    p, trial = problem.typical, _trial(problem.typical)
+    if p.sales_target is not None:
+        best = yield from _meeting_target(problem, trial)
+    elif p.setup_cost == 0:
+        best = Outcome("unbounded", "with no setup_cost, ever smaller crops cost less a unit; set a sales_target")
+    else:
+        endless = "ever larger crops keep lowering the cost per unit; set a harvest_deadline or a sales_target"
+        bounded = p.harvest_deadline is not None or p.holding_cost or p.harvest_decay_slope or p.storage_decay_slope
+        if not (bounded or p.deterioration_cost * p.harvest_decay_base):
+            return Outcome("unbounded", endless)
+        best = yield from problem.optimise(trial)
+    if best.found and p.harvest_decay_slope == p.storage_decay_slope == 0:
+        # Then the date does not matter, and of equal plans the earliest is given.
+        first = max(p.earliest_harvest, p.earliest_sale - best["harvest_end"] + best["harvest_start"])
+        if best["harvest_start"] > first:
+            box = {**trial.box, "harvest_start": (first, first)}
+            earliest = yield from problem.optimise(replace(trial, starts=[best.variables()], box=box))
+            best = earliest if earliest.found and earliest["cost"] <= best["cost"] * (1 + 1e-9) else best
+    return best
+
+
+def _meeting_target(problem: Data, trial: Trial) -> Search[Outcome]:
+    p = problem.typical
+    if p.sales_target <= _surely_sellable(p):
+        best = yield from problem.optimise(trial)
+        if best.found:
+            return best
+    (most,) = yield [replace(_trial(p, largest=True), form=Form(aim="sales"), values={"sales_target": 0.0})]
+    if most.status != "optimal":
+        return Outcome("failed", most.message)
+    if most["sold"] < p.sales_target * (1 - 1e-9):
+        return Outcome(
+            "infeasible",
+            f"sales_target is {p.sales_target:.6g}, but at most {most['sold']:.6g} can be sold; "
+            "lower the target, allow a longer harvest, or raise production_rate",
+        )
+    return (yield from problem.optimise(replace(trial, starts=[*trial.starts, most.variables()])))
+
+
+def _lasting(hazard: float, start: float, slope: float, base: float = 0.0) -> float:
+    """How long after `start` the rate slope·t + base has added up to `hazard`."""
+    now = slope * start + base
+    return 2 * hazard / (now + math.sqrt(now**2 + 2 * slope * hazard)) if now or slope else math.inf
+
+
+def _window(p: Values) -> float:
+    return math.inf if p.harvest_deadline is None else float(p.harvest_deadline - p.earliest_harvest)
+
+
+def _rough_plan(p: Values, t1: float, t2: float) -> dict[str, Any]:
+    """Harvest on [t1, t2] and sell as soon as allowed. It understates the sales, if anything."""
+    t3, c = max(t2, p.earliest_sale), p.storage_decay_slope
+    decay = (p.harvest_decay_slope * t2 + p.harvest_decay_base) * (t2 - t1)
+    stock = p.production_rate * (t2 - t1) * (-math.expm1(-decay) / decay if decay else 1)
+    lasts = stock * math.exp(-min(c * (t3**2 - t2**2) / 2, 2 * SPOILT)) / p.demand_rate
+    if c and lasts:
+        rate = c * (t3 + min(lasts, _lasting(_WASTEFUL, t3, c)) / 2)
+        lasts = math.log1p(rate * lasts) / rate
+    return point(t1, t2, t3, t3 + lasts)
+
+
+def _surely_sellable(p: Values) -> float:
+    """Less than the most that can be sold."""
+    longest = min(_window(p), _lasting(_WASTEFUL, p.earliest_harvest, p.harvest_decay_slope, p.harvest_decay_base))
+    longest = min(longest, _AMPLE * p.sales_target / p.production_rate)
+    return float(
+        p.demand_rate * _rough_plan(p, p.earliest_harvest, p.earliest_harvest + longest)["lengths"][2] / _SPARE
+    )
+
+
+def _trial(p: Values, largest: bool = False) -> Trial:
+    """Two starts: harvest just before the market opens, and as early as possible."""
+    a, b, c, first = p.harvest_decay_slope, p.harvest_decay_base, p.storage_decay_slope, p.earliest_harvest
+    opens = max(first, p.earliest_sale)
+    if p.sales_target is not None:
+        crop = p.sales_target * (_AMPLE if largest else _SPARE)
+    else:
+        keeping = (p.holding_cost + p.deterioration_cost * (a * opens + b)) / p.production_rate
+        keeping += (p.holding_cost + p.deterioration_cost * c * opens) / p.demand_rate
+        crop = math.sqrt(2 * p.setup_cost / keeping) if keeping else math.inf
+        crop = min(
+            crop,
+            _WASTEFUL * p.demand_rate * _lasting(_WASTEFUL, opens, c),
+            p.production_rate * _lasting(_WASTEFUL, first, c),
+        )
+    length = min(crop / p.production_rate, _lasting(_WASTEFUL, first, a, b), _INSIDE * _window(p))
+    if not 0 < length < math.inf:
+        length = min(opens or 1.0, _INSIDE * _window(p))
+
+    latest = max(min(opens, first + _window(p)) - length, first)
+    starts = [_rough_plan(p, t1, t1 + length) for t1 in dict.fromkeys([latest, first] if a else [latest])]
+    if a and latest > first + length:  # decay that quickens can also favour using the whole window
+        starts.append(_rough_plan(p, first, latest + length))
+    selling, idle = starts[0]["lengths"][2] or length, latest - first
+    span = max(length, idle / 10)  # the dates' size, such that a few steps can cross the idle time
+    sizes = {"harvest_start": span, "harvest_end": span, "sale_start": span, "sale_end": max(span, selling)}
+    longest = min(_REACH * (length + opens - first), _lasting(SPOILT, first, a, b), 2 * _window(p))
+    most_sold = min(longest * p.production_rate / p.demand_rate, _lasting(SPOILT, opens, c))
+    # Decay only quickens, so there is no gain in starting after the market opens, or in storing past then.
+    # Where the model has a limit of its own, the box is twice as wide, so that the limit gets the shadow price.
+    box = {
+        "harvest_start": (0, opens + length),
+        "harvest_end": (0, opens + length + longest),
+        "sale_start": (0, 2 * (opens + length) + longest),
+        "sale_end": (0, 2 * (opens + length) + longest + 2 * most_sold),
+        "lengths": (0, [longest, opens - first + length, 2 * most_sold]),
+    }
+    if p.sales_target == 0:
+        box = {name: (value, value) for name, value in point(first, first, opens, opens).items()}
+    return Trial(starts, {**sizes, "lengths": [length, span, selling]}, box, unpriced=("stock_balance",))

@@ -1,0 +1,94 @@
+"""The parameters, options and reported figures of `power_demand`."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.models import (
+    Cost,
+    InstanceError,
+    Measure,
+    Parameter,
+    Problem,
+)
+from fuzzylot.models.base.parameters import NO_SHORTAGE, ShortageOptions
+
+_HOLDING = "{money}/{quantity}/{time}"
+
+
+class PowerDemandOptions(ShortageOptions):
+    approximation: Literal["exact", "first_order"] = "exact"
+    """first_order uses the paper's series, 1 + θt and 1 − δ(T−t)"""
+
+
+class Data(Problem):
+    summary = "An own and a rented store over a fixed cycle, with demand that comes early or late"
+    source = (
+        'Mandal and Islam (2015), "A Fuzzy Two-Warehouse Inventory Model for Power Demand Pattern, '
+        'Shortages with Partially Backlogged"'
+    )
+
+    cycle: Annotated[FuzzyNumber, Parameter("T", "{time}", "length of the cycle", positive=True)]
+    demand: Annotated[FuzzyNumber, Parameter("d", "{quantity}", "demand in one cycle", positive=True, effect=1)]
+    pattern: Annotated[
+        FuzzyNumber, Parameter("n", "", "1 for even demand, above 1 if it comes early, below 1 if late", positive=True)
+    ]
+    own_capacity: Annotated[FuzzyNumber, Parameter("W", "{quantity}", "what the own store holds", effect=-1)]
+    impatience: Annotated[
+        FuzzyNumber | None, Parameter("δ", "1/{time}", "how fast a longer wait puts customers off", shortage=True)
+    ] = None
+    holding_growth: Annotated[FuzzyNumber, Cost("θ", "1/{time}", "growth of the holding costs through the cycle")]
+    order_cost: Annotated[FuzzyNumber, Cost("", "{money}", "cost of placing an order")]
+    rented_holding_cost: Annotated[FuzzyNumber, Cost("", _HOLDING, "cost of holding a unit in the rented store")]
+    own_holding_cost: Annotated[FuzzyNumber, Cost("", _HOLDING, "cost of holding a unit in the own store")]
+    backlog_cost: Annotated[FuzzyNumber | None, Cost("", _HOLDING, "cost of keeping a unit waiting", shortage=True)] = (
+        None
+    )
+    lost_sale_cost: Annotated[
+        FuzzyNumber | None, Cost("", "{money}/{quantity}", "cost of a lost sale", shortage=True)
+    ] = None
+    options: PowerDemandOptions = Field(default_factory=PowerDemandOptions)
+
+    decisions: ClassVar = {
+        "rented_empty": Measure("tw", "{time}", "sell from the rented store until"),
+        "own_empty": Measure("t1", "{time}", "then sell from the own store until"),
+    }
+    quantities: ClassVar = {
+        "order_quantity": Measure("", "{quantity}", "order each cycle, backlog included"),
+        "rented_stock": Measure("D(tw)", "{quantity}", "put in the rented store"),
+        "own_stock": Measure("D(t1)−D(tw)", "{quantity}", "put in the own store"),
+        "peak_stock": Measure("D(t1)", "{quantity}", "highest stock, in both stores"),
+        "backlog": Measure("∫β dD", "{quantity}", "demand that waits for the next order"),
+        "lost_sales": Measure("∫(1−β) dD", "{quantity}", "demand that is lost"),
+    }
+    limits: ClassVar = {
+        "own_store_capacity": "the own store's capacity",
+        "rented_first": "the rented store empties no later than the own store",
+        "within_cycle": "the own store empties within the cycle",
+        **NO_SHORTAGE,
+    }
+    identities = tuple(NO_SHORTAGE)
+    rising = tuple(decisions)
+    costly = ("holding_growth",)
+    panels = 2
+
+    def check_data(self) -> None:
+        p = self.typical
+        if self.options.approximation == "first_order" and p.impatience * p.cycle >= 1:
+            raise InstanceError(
+                f"first_order needs impatience × cycle below 1, and it is {p.impatience * p.cycle:g}; "
+                'use approximation = "exact"',
+                ["options", "approximation"],
+            )
+        if self.holding_growth.support[1] * p.cycle > 200:
+            raise InstanceError(
+                "holding costs would grow by more than e^200 in a cycle; give holding_growth in the cycle's time unit",
+                ["parameters", "holding_growth"],
+            )
+
+    @cached_property
+    def structure(self) -> Hashable:
+        return super().structure, self.typical.pattern >= 1
