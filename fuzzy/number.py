@@ -15,6 +15,11 @@ Bulge = tuple[float, Any, Any]
 """An LU-bud's exponent n, and how much of that bud's curve the left and the right end carry."""
 
 
+def magnitude(value: Any) -> Any:
+    """abs(value). For an expression it is a square root, since Pyomo's SCIP interface does not take abs."""
+    return (value**2 + 1e-60) ** 0.5 if hasattr(value, "is_expression_type") else abs(value)
+
+
 def bulge_height(n: float, levels: Sequence[float], alpha: Any) -> Any:
     """How far the bud's curve |2α−1|^((n+1)/n) lies from its chords between the levels."""
     power = (n + 1) / n

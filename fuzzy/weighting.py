@@ -7,8 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from fuzzylot.fuzzy import integrals
-from fuzzylot.fuzzy.algebra import magnitude
-from fuzzylot.fuzzy.number import FuzzyNumber
+from fuzzylot.fuzzy.number import FuzzyNumber, magnitude
 from fuzzylot.fuzzy.shapes import parse
 
 Method = Literal["graded_mean", "signed_distance", "nearest_interval", "centroid", "agreement_index"]

@@ -26,6 +26,8 @@ class VendorBuyerOptions(ShortageOptions):
 
 
 class VendorBuyer(Problem):
+    """One lot size for a vendor and a buyer together, with planned shortages."""
+
     model = "vendor_buyer"
     summary = "One lot size for a vendor and a buyer together, with planned shortages"
     source = 'Sagaya Rani Deepa and Ritha, "Fuzzy Integrated Inventory Model with Fuzzy Parameters"'

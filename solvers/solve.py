@@ -57,7 +57,7 @@ def _round(
     impossible = bounds.crossed.any(axis=1) | bounds.broken.any(axis=1)
     pinned = (scaled.lower == scaled.upper).all(axis=1) & ~impossible
     by_row = {k: Attempt(Stop.INFEASIBLE, bounds.conflict(program, k)) for k in np.flatnonzero(impossible).tolist()}
-    by_row |= {k: _pinned(program, scaled[[k]]) for k in np.flatnonzero(pinned).tolist()}
+    by_row |= {k: Attempt(Stop.SOLVED, "", scaled.start[[k]]) for k in np.flatnonzero(pinned).tolist()}
     if (free := np.flatnonzero(~impossible & ~pinned)).size:
         roomy = scaled[free].with_room(again=copies.magnitude is not None)
         for k, attempt in enumerate(attempt_all(backend, program, roomy, tuning, deadline)):
@@ -69,7 +69,9 @@ def _round(
     attempts = [by_row[k] for k in range(len(scaled))]
 
     stops = np.array([attempt.stop for attempt in attempts])
-    final = np.array([attempt.z is None or _is_final(backend, attempt.stop) for attempt in attempts])
+    # A limit that the user set is kept, but our own limit on iterations only means that the scaling was poor.
+    ends = (Stop.UNBOUNDED, *(_LIMITS if backend.settings.options else [Stop.TIME_LIMIT]))
+    final = np.array([attempt.z is None or attempt.stop in ends for attempt in attempts])
     z, multipliers, claimed = _points(program, scaled, attempts, final)
     verdict = examine(program, scaled, z, multipliers)
     feasible = np.isfinite(verdict.objective) & (verdict.violation <= FEASIBLE)
@@ -82,7 +84,11 @@ def _round(
     usable = feasible & np.array([attempt.z is not None for attempt in attempts])
     usable &= passed | np.array([stop in with_a_point for stop in stops])
     for k in np.flatnonzero(passed != (stops == Stop.SOLVED)).tolist():
-        attempts[k].stop, attempts[k].detail = _overruled(passed[k], usable[k])
+        # A solver that stalls on rounding may be at the optimum, and one that reports success may not be.
+        stop = (
+            Stop.SOLVED if passed[k] else Stop.UNPROVEN if usable[k] else Stop.INFEASIBLE if pinned[k] else Stop.ERROR
+        )
+        attempts[k].stop, attempts[k].detail = stop, "" if usable[k] else "the point that it gave breaks a constraint"
     found = unscaled(program, scaled, bounds, attempts, usable, verdict)
     found.bounds[refuted] = np.nan
 
@@ -90,26 +96,6 @@ def _round(
     coarse = on_trust & (verdict.step.magnitude < 1e-3) & (verdict.objective != 0) & (copies.magnitude is None)
     doubted = (~passed | refuted | coarse) & ~final & ~pinned & (stops != Stop.REFUTED)
     return found, _rescaled(program, copies, scaled, found.x, verdict), doubted
-
-
-def _is_final(backend: Backend, stop: Stop) -> bool:
-    """A limit that the user set is kept, but our own limit on iterations only means that the scaling was poor."""
-    ours = stop is Stop.ITERATION_LIMIT and not backend.settings.options
-    return stop in (*_LIMITS, Stop.UNBOUNDED) and not ours
-
-
-def _overruled(passed: bool, usable: bool) -> tuple[Stop, str]:
-    if passed:  # often rounding kept the solver from its last digit
-        return Stop.SOLVED, ""
-    return (Stop.UNPROVEN, "") if usable else (Stop.ERROR, "it reported success, but not at a feasible point")
-
-
-def _pinned(program: Program, copy: Scaled) -> Attempt:
-    """Every variable is fixed by its bounds, so there is nothing to solve."""
-    f, g = program.derivatives.values(copy.start, copy.q)
-    if copy.violation(g)[0] > FEASIBLE:
-        return Attempt(Stop.INFEASIBLE, "the only point within the bounds breaks a constraint")
-    return Attempt(Stop.SOLVED, "", copy.start, np.zeros_like(g), float(f[0, 0]))
 
 
 def _points(program: Program, scaled: Scaled, attempts: list[Attempt], final: np.ndarray) -> tuple[np.ndarray, ...]:

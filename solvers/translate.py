@@ -31,18 +31,10 @@ PYOMO: Algebra = {
     **{name: abs if name == "abs" else getattr(ex, name) for name in FUNCTIONS},
 }
 # These scalar operations cost an eighth of CasADi's overloaded operators.
-CASADI: Algebra = {
-    **{
-        name: partial(ca.SX.binary, code)
-        for name, code in (("add", ca.OP_ADD), ("mul", ca.OP_MUL), ("truediv", ca.OP_DIV), ("pow", ca.OP_POW))
-    },
-    **{
-        name: partial(ca.SX.unary, getattr(ca, f"OP_{name.replace('abs', 'fabs').upper()}"))
-        for name in (*FUNCTIONS, "neg")
-        if name != "log10"
-    },
-    "log10": ca.log10,
-}
+_BINARY = {"add": ca.OP_ADD, "mul": ca.OP_MUL, "truediv": ca.OP_DIV, "pow": ca.OP_POW}
+_UNARY = {f: getattr(ca, f"OP_{f.replace('abs', 'fabs').upper()}") for f in (*FUNCTIONS, "neg") if f != "log10"}
+CASADI: dict[str, Any] = {name: partial(ca.SX.binary, code) for name, code in _BINARY.items()} | {"log10": ca.log10}
+CASADI |= {name: partial(ca.SX.unary, code) for name, code in _UNARY.items()}
 
 
 class Translator(StreamBasedExpressionVisitor):

@@ -12,19 +12,9 @@ from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Stop
 
-_STOPS = {
-    0: Stop.SOLVED,
-    1: Stop.SOLVED,
-    2: Stop.INFEASIBLE,
-    3: Stop.STALLED,
-    4: Stop.UNBOUNDED,
-    6: Stop.SOLVED,
-    -1: Stop.ITERATION_LIMIT,
-    -2: Stop.STALLED,
-    -3: Stop.STALLED,
-    -4: Stop.TIME_LIMIT,
-    -5: Stop.TIME_LIMIT,
-}
+_CODES = {Stop.SOLVED: (0, 1, 6), Stop.INFEASIBLE: (2,), Stop.UNBOUNDED: (4,), Stop.STALLED: (3, -2, -3)}
+_CODES |= {Stop.ITERATION_LIMIT: (-1,), Stop.TIME_LIMIT: (-4, -5)}
+_STOPS = {code: stop for stop, codes in _CODES.items() for code in codes}
 _INVALID_OPTION = -12
 
 

@@ -3,11 +3,15 @@
 import importlib.util
 import os
 import shutil
+import signal
 import sys
 import time
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
+
+from fuzzylot.solvers.via_pyomo import patient
 
 ROOT = Path(__file__).parents[1]
 FUZZYLOT = [sys.executable, "-m", "fuzzylot"]
@@ -41,6 +45,16 @@ def solver(name):
 def executable():
     """A program that speaks Ipopt's AMPL interface."""
     return shutil.which(solver("ipopt-exe")["executable"])
+
+
+def standard_ipopt():
+    """Pyomo's own interface to that program. It would wait only two seconds for the program's version."""
+    return patient(pyo.SolverFactory("ipopt", executable=executable()))
+
+
+def heed_ctrl_c():
+    """For Popen's `preexec_fn`: a child inherits an ignored SIGINT, as when the tests run in the background."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def wait_for(condition, seconds=120):

@@ -210,7 +210,7 @@ def test_an_interrupted_run_resumes(tmp_path, how, jobs):
     )
     output.write_text("old")
     command = [*support.FUZZYLOT, "batch", source, "--model", "vendor_buyer", "-o", output, "--jobs", str(jobs)]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=support.heed_ctrl_c)
     support.wait_for(lambda: journal.exists() and journal.stat().st_size > 400_000)
     process.send_signal(how)
     message = process.communicate(timeout=60)[1]

@@ -62,11 +62,13 @@ def test_page(page, tmp_path, monkeypatch):
             (tmp_path / file).write_text(block, "utf-8")
         elif kind == "python":
             exec(compile(block, str(page), "exec"), names)
+        elif block.startswith("$ python benchmarks/"):  # .ci/run tries these
+            assert all((tmp_path / line.split()[2]).is_file() for line in block.splitlines())
         elif kind == "console":
-            run_console(re.sub(r"(python benchmarks/\S+)", r"\1 --quick", block), tmp_path)
+            run_console(block, tmp_path)
         elif block.startswith("dask"):
             run_dask(block, tmp_path)
-        else:  # these set up the tests themselves; .ci/run runs them
+        elif kind != "mermaid":  # these set up the tests themselves; .ci/run runs them
             assert kind == "sh" and block.startswith("pip install"), block
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", BLOCK.sub("", text)):
         linked = page.parent / target if target else page
@@ -76,7 +78,7 @@ def test_page(page, tmp_path, monkeypatch):
         )
 
 
-def test_the_model_pages_match_the_models():
+def test_the_generated_pages_match_the_code():
     refreshed = runpy.run_path(str(support.ROOT / "docs" / "refresh.py"))["refreshed"]
-    pages = [page for page in PAGES if page.parent.name == "models"]
-    assert len(pages) == 5 and [page.name for page in pages if refreshed(page) != page.read_text("utf-8")] == []
+    pages = [page for page in PAGES if page.parent.name == "models" or page.stem == "api"]
+    assert len(pages) == 6 and [page.name for page in pages if refreshed(page) != page.read_text("utf-8")] == []

@@ -2,7 +2,6 @@
 
 import itertools
 import random
-import shutil
 import subprocess
 
 import generators
@@ -67,7 +66,7 @@ def test_a_block_gives_the_problems_own_answer_also_indexed_and_cloned(name):
 def test_pyomos_nl_writer_and_an_outside_solver_take_a_block(name):
     problem = fl.load(name)
     m = host(problem.block())
-    outside = pyo.SolverFactory("ipopt", executable=shutil.which(support.solver("ipopt-exe")["executable"]))
+    outside = support.standard_ipopt()
     assert fl.read_block(m.item, outside.solve(m)).objective == approx(fl.solve(problem).objective, rel=1e-6)
 
 

@@ -209,7 +209,7 @@ def test_read_block_tests_another_solvers_word():
     m.item = fl.load("vendor_buyer").block()
     m.total = pyo.Objective(expr=m.item.cost)
     m.item.order_quantity = 5000
-    outside = pyo.SolverFactory("ipopt", executable=support.executable())
+    outside = support.standard_ipopt()
     results = outside.solve(m, options=dict.fromkeys(("tol", "dual_inf_tol", "compl_inf_tol"), 1e9))
     assert pyo.check_optimal_termination(results) and m.item.cost() > 2200
     read = fl.read_block(m.item, results)

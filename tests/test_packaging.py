@@ -1,6 +1,5 @@
-"""The wheel, and the order of the folders."""
+"""The wheel and the public names. `lint-imports` holds the order of the folders."""
 
-import re
 import shutil
 import subprocess
 import sys
@@ -31,13 +30,9 @@ def test_the_wheel_holds_every_module_and_instance(tmp_path):
         assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
 
 
-@pytest.mark.parametrize(
-    "folder, allowed", [("models", {"models", "fuzzy"}), ("solvers", {"solvers"}), ("fuzzy", {"fuzzy"})]
-)
-def test_a_folder_imports_only_from_those_below_it(folder, allowed):
-    text = "\n".join(path.read_text("utf-8") for path in (support.ROOT / folder).rglob("*.py"))
-    assert set(re.findall(r"(?:from|import) fuzzylot(?:\.| import )(\w+)", text)) == allowed
-    assert "scipy.optimize" not in text
+@pytest.mark.parametrize("folder", ["models", "solvers", "fuzzy"])
+def test_only_ipopt_and_its_kin_optimise(folder):
+    assert [path for path in (support.ROOT / folder).rglob("*.py") if "scipy.optimize" in path.read_text("utf-8")] == []
 
 
 def test_every_public_name_is_there():

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import shutil
 import signal
 import subprocess
 import sys
@@ -48,7 +47,7 @@ def test_duals_match_pyomos_standard_ipopt_interface(solver, number, sense):
     for m in (ours, theirs):
         m.f.expr, m.f.sense = int(sense) * m.f.expr, sense
     solver.solve(ours)
-    standard = pyo.SolverFactory("ipopt", executable=shutil.which(support.solver("ipopt-exe")["executable"]))
+    standard = support.standard_ipopt()
     standard.solve(theirs, options={"tol": 1e-12})
     assert [ours.dual[c] for c in ours.c.values()] == approx([theirs.dual[c] for c in theirs.c.values()], abs=1e-5)
 
@@ -193,7 +192,7 @@ print("RESULT", ending, m.x[0].value == before, round(small.x.value, 5))
 @pytest.mark.parametrize("name", ["cyipopt", "ipopt-casadi", "bonmin"])
 def test_a_time_limit_stops_cleanly(name):
     support.solver(name)
-    done = subprocess.run([sys.executable, "-c", SLOW, name, "2"], capture_output=True, text=True, timeout=200)
+    done = subprocess.run([sys.executable, "-c", SLOW, name, "1"], capture_output=True, text=True, timeout=200)
     assert (done.stdout, done.stderr) == ("RESULT maxTimeLimit True 2.0\n", "")
 
 
@@ -202,7 +201,9 @@ def test_a_time_limit_stops_cleanly(name):
 def test_ctrl_c_stops_cleanly_and_the_solver_still_works(name, tmp_path):
     support.solver(name)
     with (tmp_path / "log").open("w") as log:
-        process = subprocess.Popen([sys.executable, "-u", "-c", SLOW, name, "0"], stdout=log, stderr=log)
+        process = subprocess.Popen(
+            [sys.executable, "-u", "-c", SLOW, name, "0"], stdout=log, stderr=log, preexec_fn=support.heed_ctrl_c
+        )
         try:
             support.wait_for(lambda: (tmp_path / "log").read_text().count("\n") > 3)
             time.sleep(0.5)

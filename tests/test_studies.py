@@ -19,7 +19,8 @@ from fuzzylot.files.writing import flat
 from fuzzylot.models import Parameter
 from fuzzylot.studies import extension
 from fuzzylot.studies.box_search import BoxSearch
-from fuzzylot.studies.study import outcomes, solve_variants
+from fuzzylot.studies.naming import outcomes
+from fuzzylot.studies.study import solve_variants
 
 
 @pytest.mark.parametrize("name", generators.MODELS)

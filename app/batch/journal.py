@@ -50,12 +50,8 @@ def open_journal(path: Path) -> Iterator[Journal]:
         )
         yield Journal(database)
     except sqlite3.Error as error:
-        busy = "locked" in str(error)
-        fix = (
-            "another run is writing this output; wait for it"
-            if busy
-            else f"{error}; free some space, or delete this file"
-        )
+        fix = f"{error}; free some space, or delete this file"
+        fix = "another run is writing this output; wait for it" if "locked" in str(error) else fix
         raise InstanceError(f"cannot keep finished rows here: {fix}", source=str(path)) from None
     finally:
         if database is not None:

@@ -12,12 +12,7 @@ def as_line(result: Result) -> dict[str, Any]:
 
 
 def as_record(result: Result) -> dict[str, Any]:
-    record: dict[str, Any] = {
-        "row": result.row,
-        "name": result.name,
-        "status": result.status,
-        "objective": result.objective,
-    }
+    record = {key: getattr(result, key) for key in ("row", "name", "status", "objective")}
     record |= flat(result.decisions) | flat(result.goals) | flat(result.quantities) | flat({"cost": result.costs or {}})
     if result.fuzzy_objective:
         record |= {"objective_low": min(result.fuzzy_objective), "objective_high": max(result.fuzzy_objective)}
@@ -34,15 +29,9 @@ def as_record(result: Result) -> dict[str, Any]:
 
 def _is_taken(result: Result, key: str) -> bool:
     model = find_model(result.model)
-    own = (
-        "row",
-        "status",
-        "objective",
-        "objective_low",
-        "objective_high",
-        "case",
-        "agreement_index",
-        "check_gap",
-        "message",
+    own = ("row", "status", "objective", "objective_low", "objective_high", "case", "agreement_index", "check_gap")
+    return (
+        key in (*own, "message")
+        or key.startswith("cost.")
+        or key.partition(".")[0] in (*model.decisions, *model.quantities)
     )
-    return key in own or key.startswith("cost.") or key.partition(".")[0] in (*model.decisions, *model.quantities)

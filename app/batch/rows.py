@@ -142,11 +142,9 @@ def _read_template(
     if isinstance(template, Problem):
         own, shared = type(template), {name: getattr(template, name) for name in template.model_fields_set}
     else:
-        data = (
-            template
-            if isinstance(template, Mapping)
-            else instances.read(instances.locate(template), reading.encoding)[0]
-        )
+        data = template
+        if not isinstance(template, Mapping):
+            data, _ = instances.read(instances.locate(template), reading.encoding)
         own, shared = instances.interpret(
             {"model": model.model, **data} if model and isinstance(data, Mapping) else data
         )

@@ -72,9 +72,6 @@ def new(
     else:
         records = starter_table(found)
         writing.write_table(path, lambda: records)
-        then = (
-            f'put items = "{path}" in an instance'
-            if found.item_parameters()
-            else f"run: fuzzylot batch {path} --model {model}"
-        )
+        then = f"run: fuzzylot batch {path} --model {model}"
+        then = f'put items = "{path}" in an instance' if found.item_parameters() else then
     c.say(f"Wrote {path}. Edit it, then {then}")

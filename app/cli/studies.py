@@ -56,22 +56,16 @@ def _require_policy(result: Result, file: str) -> None:
 
 def _with_shared_options(*, tabular: bool) -> Any:
     """Give a command the options that the studies share. It finds them in its context."""
-    shared: dict[str, tuple[Any, Any]] = (
-        {"as_json": (c.Json, False), "output": (c.Output, None), "plot": (Plot, None)} if tabular else {}
-    )
-    shared |= {"assignments": (c.Set, None), "defuzzify": (c.Defuzzify, None), "solver": (c.Solver, "ipopt")}
-    shared |= {
-        "solver_option": (c.SolverOption, None),
-        "time_limit": (c.TimeLimit, None),
-        "executable": (c.Executable, None),
-    }
-    shared |= {"encoding": (c.Encoding, None), "decimal": (c.Decimal, None)}
+    shared = {"as_json": c.Json, "output": c.Output, "plot": Plot} if tabular else {}
+    shared |= {"assignments": c.Set, "defuzzify": c.Defuzzify, "solver": c.Solver, "solver_option": c.SolverOption}
+    shared |= {"time_limit": c.TimeLimit, "executable": c.Executable, "encoding": c.Encoding, "decimal": c.Decimal}
+    defaults = {"as_json": False, "solver": "ipopt"}
 
     def extend(command: Any) -> Any:
         own = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.kind is not p.VAR_KEYWORD]
         more = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=d, annotation=kind)
-            for name, (kind, d) in shared.items()
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=defaults.get(name), annotation=kind)
+            for name, kind in shared.items()
         ]
         command.__signature__ = inspect.Signature([*own, *more])
         command.__annotations__ = {p.name: p.annotation for p in (*own, *more)}

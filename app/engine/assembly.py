@@ -101,15 +101,11 @@ def constraint_name(problem: Problem, point: Outcome, name: str, position: int) 
 def _price_factor(problem: Problem, point: Outcome, index: float | None) -> float:
     """Under the agreement index, prices are the index's. Where the cost was minimised instead, the index is flat at 0
     or 1, or is a crisp cost's membership of the budget."""
-    if problem.options.defuzzify != "agreement_index" or problem.options.budget is None:
+    if problem.options.defuzzify != "agreement_index" or not (budget := problem.options.budget):
         return 1.0
     if not 1e-9 < (index or 0) < 1 - 1e-9:
         return 0.0
-    return (
-        1.0
-        if point.layout.form.aim == "agreement"
-        else 1 / (problem.options.budget[0] - problem.options.budget[1] or 1)
-    )
+    return 1.0 if point.layout.form.aim == "agreement" else 1 / (budget[0] - budget[1] or 1)
 
 
 def _constraints(problem: Problem, point: Outcome, factor: float) -> dict[str, dict[str, Any]]:

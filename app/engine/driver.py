@@ -70,15 +70,8 @@ def _solve(
         counts.append(len(tried))
         starts += [flatten(places, start, 0.0) for start in tried]
         lower, upper = ({name: ends[side] for name, ends in trial.box.items()} for side in (0, 1))
-        sizes = flatten(places, trial.sizes or trial.starts[0], 1.0)
-        shared.append(
-            (
-                model.parameters(problem, trial),
-                sizes,
-                flatten(places, lower, -math.inf),
-                flatten(places, upper, math.inf),
-            )
-        )
+        ends = flatten(places, lower, -math.inf), flatten(places, upper, math.inf)
+        shared.append((model.parameters(problem, trial), flatten(places, trial.sizes or trial.starts[0], 1.0), *ends))
     parameters, sizes_, lower_, upper_ = (np.repeat(np.array(rows, float), counts, axis=0) for rows in zip(*shared))
     copies = Copies(parameters, np.array(starts, float), np.where(sizes_ > 0, sizes_, 1), lower_, upper_)
 

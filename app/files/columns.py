@@ -137,13 +137,9 @@ class Columns:
             return value
         if not isinstance(cell, str):  # a spreadsheet stores 20% as 0.2, and 20 as 20
             raise ValueError(f"under this header {cell} could be a share or a percentage; write shares, and drop the %")
-        return (
-            [point / 100 for point in value]
-            if isinstance(value, list)
-            else value / 100
-            if isinstance(value, float)
-            else value
-        )
+        if isinstance(value, list):
+            return [point / 100 for point in value]
+        return value / 100 if isinstance(value, float) else value
 
     def _gather(self, key: str, given: dict[str, Any], number: int) -> Any:
         shapes = [("mode",), ("low", "high"), _SPREADS[0], *(_SPREADS[1][:count] for count in range(1, 6))]

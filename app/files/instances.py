@@ -126,11 +126,8 @@ def interpret(data: Any) -> tuple[type[Problem], dict[str, Any]]:
     data = {key: _tidy(value, key) for key, value in _tidy(data).items()}
     version = data.get("format", FORMAT)
     if type(version) is not int or version != FORMAT:
-        fix = (
-            "upgrade fuzzylot"
-            if type(version) is int and version > FORMAT
-            else f"write format = {FORMAT}, with no quotes"
-        )
+        later = type(version) is int and version > FORMAT
+        fix = "upgrade fuzzylot" if later else f"write format = {FORMAT}, with no quotes"
         raise InstanceError(f"this release reads format {FORMAT}, not {version!r}; {fix}", ["format"])
     for key in data:
         if key not in _KEYS:

@@ -22,13 +22,9 @@ def _default(model: type[Problem], name: str) -> str:
     field = _field(model, name)
     if model.parameters()[name].shortage:
         return "not needed if shortages is false"
-    return (
-        "required"
-        if field.is_required()
-        else "optional"
-        if field.default is None
-        else f"default {field.default.literal}"
-    )
+    if field.is_required():
+        return "required"
+    return "optional" if field.default is None else f"default {field.default.literal}"
 
 
 def _option_help(name: str, field: Any) -> str:
@@ -139,13 +135,9 @@ def starter_table(model: type[Problem]) -> list[dict[str, Any]]:
 
     def cell(number: Any) -> Any:
         literal = None if number is None else number.literal
-        return (
-            "|".join(map(toml, literal))
-            if isinstance(literal, list)
-            else toml(literal)
-            if isinstance(literal, dict)
-            else literal
-        )
+        if isinstance(literal, list):
+            return "|".join(map(toml, literal))
+        return toml(literal) if isinstance(literal, dict) else literal
 
     group = model.item_parameters() or declared(model)
     tables = getattr(problem, "items", [problem])

@@ -37,11 +37,8 @@ def _templates() -> jinja2.Environment:
 
 
 def document(title: str, problem: Problem, parts: Sequence[Heading | Section | Picture]) -> str:
-    return (
-        _templates()
-        .get_template("page.html")
-        .render(title=title, problem=problem, parts=parts, version=version("fuzzylot"))
-    )
+    template = _templates().get_template("page.html")
+    return template.render(title=title, problem=problem, parts=parts, version=version("fuzzylot"))
 
 
 def fragment(sections: Sequence[Section], svg: bytes | None = None) -> str:

@@ -162,17 +162,12 @@ def _binding(result: Record, problem: Problem) -> Section:
     ]
     if not rows:
         return Section("What binds", ["No limit holds this policy back."])
-    gain = (
-        "the agreement index rises"
-        if problem.options.defuzzify == "agreement_index"
-        else "satisfaction rises"
-        if problem.goals
-        else "the cost falls"
-    )
-    after = [f"Worth: how much {gain} for each unit that the limit is eased."]
+    gain = "satisfaction rises" if problem.goals else "the cost falls"
+    gain = "the agreement index rises" if problem.options.defuzzify == "agreement_index" else gain
+    after = [f"The shadow price is how much {gain} for each unit that the limit is eased."]
     if len(rows) > _MOST_LIMITS:
         after.insert(0, f"And {len(rows) - _MOST_LIMITS} more; the JSON result has them all.")
-    return Section("What binds", header=["Limit", "Meaning", "Worth"], rows=rows[:_MOST_LIMITS], after=after)
+    return Section("What binds", header=["Limit", "Meaning", "Shadow price"], rows=rows[:_MOST_LIMITS], after=after)
 
 
 def provenance(result: Record) -> list[Section]:

@@ -8,12 +8,15 @@ from fuzzylot.fuzzy import METHODS
 from fuzzylot.models import Problem
 from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.sections import Section, show, words
-from fuzzylot.studies.study import Study, label, outcomes, price_in, shortfall, solve_base, solve_variants
+from fuzzylot.studies.naming import label, outcomes
+from fuzzylot.studies.study import Study, price_in, shortfall, solve_base, solve_variants
 
 
 @dataclass(repr=False)
 class Comparison(Study):
     """A row a method. `loss` is how much worse its policy is than the best, judged by the instance's own method."""
+
+    painter = "methods"
 
     def _sections(self) -> list[Section]:
         problem = self.problem
@@ -39,19 +42,8 @@ class Comparison(Study):
             after.append("The agreement index is left out, since there is no budget.")
         elif problem.options.budget:
             after.append(f"Agreement is with the budget {show(problem.options.budget)}.")
-        return [
-            Section(
-                "Does the method matter?",
-                header=["", *(words(row["method"]) for row in self.rows)],
-                rows=rows,
-                after=after,
-            )
-        ]
-
-    def _draw(self, figure: Any) -> None:
-        from fuzzylot.studies import plots
-
-        plots.methods(figure, self)
+        header = ["", *(words(row["method"]) for row in self.rows)]
+        return [Section("Does the method matter?", header=header, rows=rows, after=after)]
 
 
 def compare(problem: Problem, *, progress: bool = False, **solver: Any) -> Comparison:

@@ -11,7 +11,8 @@ from fuzzylot.results.result import Result
 from fuzzylot.results.sections import Section, show
 from fuzzylot.solvers.types import Settings
 from fuzzylot.studies.box_search import BoxSearch, Place
-from fuzzylot.studies.study import Study, label, outcomes, price_in, shortfall, solve_base, solve_variants
+from fuzzylot.studies.naming import label, outcomes
+from fuzzylot.studies.study import Study, price_in, shortfall, solve_base, solve_variants
 
 MOST_FUZZY = 200  # parameters; the work grows with their number times that of the decisions
 _REGRET = " regret"  # no decision's name starts with a space
@@ -21,6 +22,7 @@ _REGRET = " regret"  # no decision's name starts with a space
 class Spread(Study):
     """`levels` has the ranges at each α. `solves` is how many scenarios were solved to find them."""
 
+    painter = "fuzzy_optimum"
     levels: list[dict[str, Any]] = field(default_factory=list)
     solves: int = 0
 
@@ -87,11 +89,6 @@ class Spread(Study):
         text = [f"Regret: how much worse its {name} is than that of the best policy for the scenario."]
         header = ["α", f"At lowest {name}", f"At highest {name}", "Worst found", "Can break"]
         return Section("Keeping the recommended policy", text, header, rows, after)
-
-    def _draw(self, figure: Any) -> None:
-        from fuzzylot.studies import plots
-
-        plots.fuzzy_optimum(figure, self)
 
 
 def spread(problem: Problem, levels: int = 5, *, progress: bool = False, **solver: Any) -> Spread:

@@ -12,7 +12,8 @@ from fuzzylot.models.base.errors import suggest
 from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.result import Result
 from fuzzylot.results.sections import Section, words
-from fuzzylot.studies.study import Study, label, outcomes, solve_base, solve_variants
+from fuzzylot.studies.naming import label, outcomes
+from fuzzylot.studies.study import Study, solve_base, solve_variants
 
 CHANGES = (-50.0, -25.0, 25.0, 50.0)
 _NUDGE = 0.5  # percent each way, for the elasticity
@@ -23,6 +24,7 @@ _MOST_COLUMNS = 8
 class Sensitivity(Study):
     """`ranking` has each parameter's elasticity, the largest first."""
 
+    painter = "tornado"
     ranking: list[dict[str, Any]] = field(default_factory=list)
 
     @property
@@ -56,11 +58,6 @@ class Sensitivity(Study):
         after += [f"{r['parameter']} {r['change']:+g}%: {r['message']}" for r in self.rows if r["message"]]
         header = ["parameter", "change", "value", "status", *(label(self.problem, name) for name in shown)]
         return [self.ranking_section(), Section("One parameter at a time", header=header, rows=rows, after=after)]
-
-    def _draw(self, figure: Any) -> None:
-        from fuzzylot.studies import plots
-
-        plots.tornado(figure, self)
 
 
 def sensitivity(

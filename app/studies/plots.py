@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from fuzzylot.reports.plots import BLUE, GREY, ORANGE, WIDTH, axis_label, plain_ticks, short
 from fuzzylot.results.sections import sentence, show, words
-from fuzzylot.studies.study import label, outcomes
+from fuzzylot.studies.naming import label, outcomes
 
 _MOST_PANELS = 8
 

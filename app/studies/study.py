@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from fuzzylot.batch.workers import chunked
 from fuzzylot.engine.pricing import against, price_all
@@ -25,6 +25,7 @@ _CHUNK = 250
 class Study:
     """`base` is the problem's own result, and `rows` the study as a flat table. Without a policy there are none."""
 
+    painter: ClassVar[str]  # its function in `plots`, which is imported on use since Matplotlib is slow to load
     base: Result
     rows: list[dict[str, Any]] = field(default_factory=list)
 
@@ -36,16 +37,8 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         base = self.base
-        summary = {"objective": base.objective, "decisions": base.decisions} | (
-            {"goals": base.goals} if base.goals else {}
-        )
-        return {
-            "model": base.model,
-            "status": base.status,
-            "message": base.message,
-            "base": summary,
-            **self._findings(),
-        }
+        summary = {key: getattr(base, key) for key in ("objective", "decisions", *["goals"] * bool(base.goals))}
+        return {"model": base.model, "status": base.status, "message": base.message, "base": summary} | self._findings()
 
     def sections(self) -> list[Section]:
         return self._sections() if self.base.ok else [Section(text=[failure(self.base)])]
@@ -53,10 +46,11 @@ class Study:
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The study as a Matplotlib Figure, saved as PNG, SVG or PDF if a path is given."""
         from fuzzylot.reports import plots
+        from fuzzylot.studies import plots as painters
 
         if not self.base.ok:
             raise ValueError(failure(self.base))
-        figure = plots.draw(self._draw)
+        figure = plots.draw(getattr(painters, self.painter), self)
         if path is not None:
             plots.save(figure, Path(path))
         return figure
@@ -70,9 +64,6 @@ class Study:
         return {"rows": self.rows}
 
     def _sections(self) -> list[Section]:
-        raise NotImplementedError
-
-    def _draw(self, figure: Any) -> None:
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -128,12 +119,3 @@ def shortfall(priced: Result, best: Result) -> float | None:
         return None
     loss = (priced.objective - best.objective) * (-1 if best.goals else 1)
     return 0.0 if abs(loss) <= 1e-8 * abs(best.objective) else loss
-
-
-def outcomes(result: Result) -> dict[str, Any]:
-    """The objective, the goals and the decisions, under flat names."""
-    return {"objective": result.objective, **writing.flat(result.goals), **writing.flat(result.decisions)}
-
-
-def label(problem: Problem, name: str) -> str:
-    return problem.objective_name if name == "objective" else name

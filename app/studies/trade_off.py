@@ -25,6 +25,7 @@ _MOST_COLUMNS = 6
 class Pareto(Study):
     """A row a plan, none of which another beats on every goal. `unsolved` counts the ceilings that gave no plan."""
 
+    painter = "surface"
     unsolved: int = 0
 
     def _findings(self) -> dict[str, Any]:
@@ -38,11 +39,6 @@ class Pareto(Study):
         after = [f"The solver gave no plan for {self.unsolved} of the ceilings."] if self.unsolved else []
         header = [*(words(name) if name in self.problem.goals else name for name in shown), ""]
         return [Section("Trade-offs between the goals", text, header, rows, after)]
-
-    def _draw(self, figure: Any) -> None:
-        from fuzzylot.studies import plots
-
-        plots.surface(figure, self)
 
 
 def pareto(problem: Problem, steps: int = 6, *, progress: bool = False, **solver: Any) -> Pareto:

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 from numpy.polynomial import legendre
 
-from fuzzylot.fuzzy.algebra import magnitude
+from fuzzylot.fuzzy.number import magnitude
 
 
 class Rule:

@@ -7,14 +7,7 @@ from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber, crisp
 from fuzzylot.fuzzy.weighting import Method
-from fuzzylot.models import (
-    Cost,
-    InstanceError,
-    Measure,
-    Options,
-    Parameter,
-    Problem,
-)
+from fuzzylot.models import Cost, InstanceError, Measure, Options, Parameter, Problem
 from fuzzylot.models.base.random_rates import rate
 
 _RATE = "{quantity}/{time}"

@@ -16,14 +16,10 @@ _AMPLE = 3.0  # and so many times, to find the most that can be sold
 _INSIDE = 0.98  # a start takes this share of the harvest's window, so that the deadline is slack
 
 
-def trial(problem: Data, case: str | None = None) -> Trial:
-    return _trial(problem.typical)
-
-
 def search(problem: Data) -> Search[Outcome]:
-    p, trial = problem.typical, _trial(problem.typical)
+    p, usual = problem.typical, trial(problem)
     if p.sales_target is not None:
-        best = yield from _meeting_target(problem, trial)
+        best = yield from _meeting_target(problem, usual)
     elif p.setup_cost == 0:
         best = Outcome("unbounded", "with no setup_cost, ever smaller crops cost less a unit; set a sales_target")
     else:
@@ -31,24 +27,22 @@ def search(problem: Data) -> Search[Outcome]:
         bounded = p.harvest_deadline is not None or p.holding_cost or p.harvest_decay_slope or p.storage_decay_slope
         if not (bounded or p.deterioration_cost * p.harvest_decay_base):
             return Outcome("unbounded", endless)
-        best = yield from problem.optimise(trial)
+        best = yield from problem.optimise(usual)
     if best.found and p.harvest_decay_slope == p.storage_decay_slope == 0:
         # Then the date does not matter, and of equal plans the earliest is given.
         first = max(p.earliest_harvest, p.earliest_sale - best["harvest_end"] + best["harvest_start"])
         if best["harvest_start"] > first:
-            box = {**trial.box, "harvest_start": (first, first)}
-            earliest = yield from problem.optimise(replace(trial, starts=[best.variables()], box=box))
+            box = {**usual.box, "harvest_start": (first, first)}
+            earliest = yield from problem.optimise(replace(usual, starts=[best.variables()], box=box))
             best = earliest if earliest.found and earliest["cost"] <= best["cost"] * (1 + 1e-9) else best
     return best
 
 
-def _meeting_target(problem: Data, trial: Trial) -> Search[Outcome]:
+def _meeting_target(problem: Data, usual: Trial) -> Search[Outcome]:
     p = problem.typical
-    if p.sales_target <= _surely_sellable(p):
-        best = yield from problem.optimise(trial)
-        if best.found:
-            return best
-    (most,) = yield [replace(_trial(p, largest=True), form=Form(aim="sales"), values={"sales_target": 0.0})]
+    if (best := (yield from problem.optimise(usual))).found:
+        return best
+    (most,) = yield [replace(trial(problem, largest=True), form=Form(aim="sales"), values={"sales_target": 0.0})]
     if most.status != "optimal":
         return Outcome("failed", most.message)
     if most["sold"] < p.sales_target * (1 - 1e-9):
@@ -57,7 +51,7 @@ def _meeting_target(problem: Data, trial: Trial) -> Search[Outcome]:
             f"sales_target is {p.sales_target:.6g}, but at most {most['sold']:.6g} can be sold; "
             "lower the target, allow a longer harvest, or raise production_rate",
         )
-    return (yield from problem.optimise(replace(trial, starts=[*trial.starts, most.variables()])))
+    return (yield from problem.optimise(replace(usual, starts=[*usual.starts, most.variables()])))
 
 
 def _lasting(hazard: float, start: float, slope: float, base: float = 0.0) -> float:
@@ -82,17 +76,9 @@ def _rough_plan(p: Values, t1: float, t2: float) -> dict[str, Any]:
     return point(t1, t2, t3, t3 + lasts)
 
 
-def _surely_sellable(p: Values) -> float:
-    """Less than the most that can be sold."""
-    longest = min(_window(p), _lasting(_WASTEFUL, p.earliest_harvest, p.harvest_decay_slope, p.harvest_decay_base))
-    longest = min(longest, _AMPLE * p.sales_target / p.production_rate)
-    return float(
-        p.demand_rate * _rough_plan(p, p.earliest_harvest, p.earliest_harvest + longest)["lengths"][2] / _SPARE
-    )
-
-
-def _trial(p: Values, largest: bool = False) -> Trial:
+def trial(problem: Data, case: str | None = None, largest: bool = False) -> Trial:
     """Two starts: harvest just before the market opens, and as early as possible."""
+    p = problem.typical
     a, b, c, first = p.harvest_decay_slope, p.harvest_decay_base, p.storage_decay_slope, p.earliest_harvest
     opens = max(first, p.earliest_sale)
     if p.sales_target is not None:

@@ -7,13 +7,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import (
-    Cost,
-    InstanceError,
-    Measure,
-    Parameter,
-    Problem,
-)
+from fuzzylot.models import Cost, InstanceError, Measure, Parameter, Problem
 from fuzzylot.models.base.parameters import NO_SHORTAGE, ShortageOptions
 
 _HOLDING = "{money}/{quantity}/{time}"

@@ -11,11 +11,7 @@ from fuzzylot.models.power_demand.data import Data
 _LEAST_SHARE = 0.05  # of demand, that a start stocks: with less, a time or a share is flat in the other
 
 
-def trial(problem: Data, case: str | None = None) -> Trial:
-    return _using(problem, own=True)
-
-
-def _using(problem: Data, own: bool) -> Trial:
+def trial(problem: Data, case: str | None = None, own: bool = True) -> Trial:
     """The own store holds all that it can, or nothing."""
     p = problem.typical
     # Stock runs out about when holding a unit until then costs as much as making it wait. Both are
@@ -30,11 +26,11 @@ def _using(problem: Data, own: bool) -> Trial:
     sizes = {"rented_empty": p.cycle, "own_empty": p.cycle, "rented_share": 1.0, "stocked_share": 1.0}
     # rented_first may be written in shares of demand, so its price is not one for time.
     unpriced = ("rented_first",) if p.own_capacity else ("rented_first", "own_store_capacity")
-    trial = Trial([start], sizes, {name: (0, size) for name, size in sizes.items()}, unpriced=unpriced)
+    both = Trial([start], sizes, {name: (0, size) for name, size in sizes.items()}, unpriced=unpriced)
     if own:
-        return trial
+        return both
     # An empty store costs nothing, but a huge rate would magnify the rounding of its stock.
-    return replace(trial, filled=("rented_first",), ignored=("own_store_capacity",), values={"own_holding_cost": 0})
+    return replace(both, filled=("rented_first",), ignored=("own_store_capacity",), values={"own_holding_cost": 0})
 
 
 def search(problem: Data) -> Search[Outcome]:
@@ -43,5 +39,5 @@ def search(problem: Data) -> Search[Outcome]:
     dearer = [a - b for a, b in zip(rented.corners, own.corners)]
     ways = [True] if problem.typical.own_capacity and max(dearer) >= 0 else []
     ways += [False] if not ways or min(dearer) < 0 else []
-    outcomes = yield from together([problem.optimise(_using(problem, own)) for own in ways])
+    outcomes = yield from together([problem.optimise(trial(problem, own=own)) for own in ways])
     return best_of(outcomes, problem.merit)

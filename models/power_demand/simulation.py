@@ -10,11 +10,8 @@ from fuzzylot.models.power_demand.data import Data
 
 def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulation:
     T, tw, t1 = p.cycle, x.rented_empty, x.own_empty
-    exact, grade, sizes = (
-        problem.options.approximation == "exact",
-        4 * np.maximum(p.pattern, 1),
-        (p.demand, p.demand * T),
-    )
+    exact = problem.options.approximation == "exact"
+    grade, sizes = 4 * np.maximum(p.pattern, 1), (p.demand, p.demand * T)
 
     def demand(t: Any) -> Any:
         return p.demand / (p.pattern * T) * np.maximum(t / T, 1e-300) ** (1 / p.pattern - 1)
