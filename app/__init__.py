@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fuzzylot.models import InstanceError as InstanceError
     from fuzzylot.models import Problem as Problem
     from fuzzylot.models.display import Display as Display
+    from fuzzylot.models.eoq import Eoq as Eoq
     from fuzzylot.models.harvest import Harvest as Harvest
     from fuzzylot.models.power_demand import PowerDemand as PowerDemand
     from fuzzylot.models.ramp_demand import RampDemand as RampDemand
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
     "Display": "models.display",
+    "Eoq": "models.eoq",
     "Harvest": "models.harvest",
     "InstanceError": "models",
     "PowerDemand": "models.power_demand",

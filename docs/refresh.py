@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import fuzzylot as fl
+from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.registry import find_model
 from fuzzylot.reports import plots
 from fuzzylot.reports.model_help import describe_model
@@ -19,14 +20,14 @@ def entry(name: str, thing: Any, heading: str = "###") -> list[str]:
     arguments = ""
     if inspect.isfunction(thing):
         given = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]
-        arguments = str(inspect.Signature([p for p in given if p.name != "self" and not callable(p.default)]))
+        arguments = str(inspect.Signature([p for p in given if p.name != "self"]))
     doc = inspect.cleandoc(thing.__doc__ or "") if not isinstance(thing, tuple) else f"`{thing}`"
     doc = "" if re.fullmatch(r"\w+\(.*", doc, re.DOTALL) else doc  # what a dataclass makes up
     lines = ["", f"{heading} `{name}{arguments}`", *(["", doc] if doc else [])]
     owners = [thing, *thing.__bases__] if thing is fl.Result else [thing] if inspect.isclass(thing) else []
     for key, member in (pair for owner in owners for pair in vars(owner).items()):
         own = isinstance(member, property) or (inspect.isfunction(member) and "." in member.__qualname__)
-        if own and member.__doc__ and key[0] != "_":
+        if own and member.__doc__ and key[0] != "_" and not hasattr(Definition, key):
             lines += entry(f"{name}.{key}", member, "####")
     return lines
 

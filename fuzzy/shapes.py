@@ -47,20 +47,24 @@ def _shape(
 
 
 def crisp(value: float) -> FuzzyNumber:
+    """A number that is known exactly."""
     return FuzzyNumber.point(real(value), value)
 
 
 def interval(a: float, b: float) -> FuzzyNumber:
+    """Anything from a to b, all equally possible."""
     a, b = points = _rising((a, b))
     return _shape((a, a, b, b), points)
 
 
 def triangle(a: float, b: float, c: float) -> FuzzyNumber:
+    """From a to c, and most likely b."""
     a, b, c = points = _rising((a, b, c))
     return _shape((a, b, b, c), points)
 
 
 def trapezoid(a: float, b: float, c: float, d: float) -> FuzzyNumber:
+    """From a to d, and most likely between b and c."""
     points = _rising((a, b, c, d))
     return _shape(points, points)
 

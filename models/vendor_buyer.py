@@ -5,7 +5,6 @@
 With `fuzzy_shortage`, b is a trapezoid of four variables, 0 ≤ b1 ≤ b2 ≤ b3 ≤ b4 ≤ q.
 """
 
-import math
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -37,7 +36,9 @@ class VendorBuyer(Problem):
         FuzzyNumber, Cost("P", "{quantity}/{time}", "vendor's production rate, above demand", positive=True, effect=-1)
     ]
     production_cost: Annotated[FuzzyNumber, Cost("Cv", "{money}/{quantity}", "vendor's cost of making a unit")]
-    purchase_cost: Annotated[FuzzyNumber, Cost("Cp", "{money}/{quantity}", "what the buyer pays for a unit")]
+    purchase_cost: Annotated[
+        FuzzyNumber, Cost("Cp", "{money}/{quantity}", "what the buyer pays for a unit", known_as="unit_cost")
+    ]
     order_cost: Annotated[FuzzyNumber, Cost("A", "{money}", "buyer's cost of placing an order")]
     setup_cost: Annotated[FuzzyNumber, Cost("S", "{money}", "vendor's cost of setting up a run")]
     carrying_rate: Annotated[FuzzyNumber, Cost("r", "1/{time}", "holding cost as a share of the stock's value")]
@@ -48,7 +49,7 @@ class VendorBuyer(Problem):
 
     decisions: ClassVar = {
         "order_quantity": Measure("q", "{quantity}", "order in lots of", positive=True),
-        "shortage": Measure("b", "{quantity}", "let the backlog grow to"),
+        "shortage": Measure("b", "{quantity}", "let the backlog grow to", default=0.0),
     }
     quantities: ClassVar = {
         "cycle": Measure("q/D", "{time}", "time between orders"),
@@ -63,8 +64,9 @@ class VendorBuyer(Problem):
     rising = ("shortage", "order_quantity")
 
     def check_data(self) -> None:
-        most, least = self.demand.support[1], self.production_rate.support[0]
-        if most >= least:
+        most, least = np.max(self.values["demand"].right, axis=0), np.min(self.values["production_rate"].left, axis=0)
+        if (most >= least).any():
+            most, least = most.max(), least.min()
             raise InstanceError(
                 f"demand can reach {most:g}, but production_rate can be as low as {least:g}; "
                 "lower demand or raise production_rate, so that the vendor keeps up",
@@ -107,9 +109,9 @@ class VendorBuyer(Problem):
         """Each end of the cost is a/q + b²·c/q plus terms linear in q and b, with a and c not negative, and so is
         convex. A linear method takes a weighted mean of the ends, and the constraints are linear. The curve of a bud
         has negative weights, so with one the mean's own a and c are looked at."""
-        costs = self.values.values()
+        costs = [self.values[name] for name in self.parameters()]
         if self.options.fuzzy_shortage or not all(cost.is_crisp for cost in costs):
-            if self.options.defuzzify in ("centroid", "agreement_index"):
+            if not self.is_linear:
                 return False
             if any(cost.bulges for cost in costs):
                 D, _, _, Cp, A, S, r, pi = align(*costs)
@@ -117,32 +119,37 @@ class VendorBuyer(Problem):
                 return bool(least >= 0) and not self.options.fuzzy_shortage
         return True
 
+    def can_stack(self) -> bool:
+        return self.is_linear and not self.options.fuzzy_shortage
+
+    @np.errstate(all="ignore")
     def trial(self, case: str | None = None) -> Trial:
         """The classical lot size with backorders, at the typical values."""
         p = self.typical
-        holding = p.carrying_rate * p.purchase_cost
-        short = holding and self.options.shortages
-        waiting, kept = (cost / (holding + p.shortage_cost) for cost in (holding, p.shortage_cost)) if short else (0, 1)
-        per_unit = p.carrying_rate * p.demand * p.production_cost / p.production_rate + holding * kept
-        fixed = p.demand * (p.order_cost + p.setup_cost)
-        q = math.sqrt(2 * fixed / (per_unit or holding)) if fixed and (per_unit or holding) else p.demand
+        holding = np.add(p.carrying_rate * p.purchase_cost, 2 * getattr(p, "stock_charge", 0))
+        short = (holding > 0) & self.options.shortages
+        waiting = np.where(short, holding / (holding + p.shortage_cost), 0)
+        per_unit = p.carrying_rate * p.demand * p.production_cost / p.production_rate
+        per_unit += np.where(short, waiting * p.shortage_cost, holding)
+        q = np.sqrt(2 * p.demand * (p.order_cost + p.setup_cost) / np.where(per_unit > 0, per_unit, holding))
+        q = np.where((q > 0) & (q < np.inf), q, p.demand) + 0.0
         shares = [waiting]
         if self.options.fuzzy_shortage:  # a wide shortage widens the cost, which a nonlinear method may favour
             shares = [waiting * np.ones(4), *([] if self.is_convex() else [waiting * np.array([0, 0, 1, 1])])]
         starts = [{"order_quantity": q, "shortage": q * share} for share in shares]
-        box = {"order_quantity": (q / _REACH, q * _REACH), "shortage": (0, 2 * q * _REACH if short else 0)}
-        return Trial(starts, {"order_quantity": q, "shortage": q * (waiting or 1)}, box)
+        box = {"order_quantity": (q / _REACH, q * _REACH), "shortage": (0, 2 * q * _REACH * short)}
+        return Trial(starts, {"order_quantity": q, "shortage": q * (waiting + (waiting == 0))}, box)
 
     def search(self) -> Search[Outcome]:
         p, trial = self.typical, self.trial()
         endless = "ever larger orders keep lowering the cost; check carrying_rate, the unit costs and shortage_cost"
-        if p.order_cost + p.setup_cost == 0:
+        if np.any(p.order_cost + p.setup_cost == 0):
             message = "with no order_cost or setup_cost, ever smaller orders keep lowering the cost; give one a value"
             return Outcome("unbounded", message)
-        if p.carrying_rate * (p.purchase_cost + p.production_cost) == 0:
+        if np.any(p.carrying_rate * (p.purchase_cost + p.production_cost) == 0):
             return Outcome("unbounded", endless)
         best = yield from self.optimise(trial)
-        if best.found and best["order_quantity"] > trial.box["order_quantity"][1] / 2:
+        if best.found and np.any(best["order_quantity"] > trial.box["order_quantity"][1] / 2):
             if self.options.defuzzify == "nearest_interval" and self.options.pessimism < 0.5:
                 endless += ", or raise pessimism"
             return Outcome("unbounded", endless)

@@ -62,6 +62,15 @@ class Backend:
     def version(self) -> str:
         raise NotImplementedError
 
+    @property
+    def stacks_now(self) -> bool:
+        """A log, or an option such as max_iter, is meant for one problem at a time."""
+        return self.stacks and not self.settings.log and not self.settings.options
+
+    def label(self) -> dict[str, Any]:
+        """What a result says of its solver."""
+        return {"name": self.name, "version": self.version()} | dict.fromkeys(("bound", "gap") * self.is_global)
+
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
         """Solve the copies as one problem. `tuning` holds Ipopt options, which the user's options override."""
         raise NotImplementedError

@@ -51,7 +51,7 @@ class Program:
         rows = [constraint.to_bounded_expression() for constraint in self.constraints]
         self.bodies = [body for _, body, _ in rows]
         self.g = _column([translate(body, owner) for body, owner in zip(self.bodies, self.constraints)])
-        reported = _column([translate(output, output) for output in outputs])
+        self.outputs = _column([translate(output, output) for output in outputs])
         self.x = _column(self._symbols)
 
         def side(bounds: Iterable[Any], owners: Sequence[Any], default: float) -> Any:
@@ -68,7 +68,7 @@ class Program:
             *self._find_bounds(),
         ]
         self.limits = Rowwise([self.p], limits)
-        self.report = Rowwise([self.x, self.p], [self.f, self.g, reported])
+        self.report = Rowwise([self.x, self.p], [self.f, self.g, self.outputs])
 
     @cached_property
     def derivatives(self) -> Derivatives:

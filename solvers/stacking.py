@@ -28,9 +28,7 @@ def attempt_all(
 ) -> list[Attempt]:
     """An Attempt for each copy."""
     attempts: dict[int, Attempt] = {}
-    # A log or an option such as max_iter is meant for one problem at a time.
-    stacks = backend.stacks and not backend.settings.log and not backend.settings.options
-    size = max(_VARIABLES_A_CALL // copies.start.shape[1], 1) if stacks else 1
+    size = max(_VARIABLES_A_CALL // copies.start.shape[1], 1) if backend.stacks_now else 1
     waiting = np.array_split(np.arange(len(copies)), -(-len(copies) // size))[::-1]
     while waiting:
         rows = waiting.pop()

@@ -71,7 +71,7 @@ class Job:
 
     def take_columns(self, columns: Columns) -> None:
         shortages = dict(self.shared.get("options") or {}).get("shortages", True) and "shortages" not in columns.keys
-        columns.require(name for name in self.table_model().needed(shortages) if name not in self.shared)
+        columns.require(self.table_model().lacking({*self.shared, *columns.keys}, shortages))
         self.columns = columns
 
     def solve(self, rows: Sequence[Row]) -> list[Result]:

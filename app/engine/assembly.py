@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from fuzzylot.engine.check import Check
 from fuzzylot.fuzzy import FuzzyNumber, agreement_index
 from fuzzylot.models import Measure, Problem
@@ -48,6 +50,8 @@ def named(problem: Problem, point: Outcome, measures: Mapping[str, Measure]) -> 
     """Each measure's value: a number, a list, or a mapping by item."""
     found = {}
     for name, measure in measures.items():
+        if (measure.component or name) not in point.layout.places:
+            continue
         value = point[measure.component or name]
         by_item = (
             type(value) is list
@@ -61,7 +65,8 @@ def fill(result: Result, problem: Problem, point: Outcome, check: Check) -> Resu
     model = point.layout
     result.objective = point[problem.objective_name]
     result.decisions = named(problem, point, problem.decisions)
-    result.quantities = named(problem, point, problem.quantities) | check.exact
+    quantities = named(problem, point, problem.quantities) | check.exact
+    result.quantities = {name: quantities[name] for name in problem.quantities if name in quantities}
     result.costs = dict(zip(model.block.costs, point["costs"]))
     if "cost_corners" in model.places:
         result.fuzzy_objective, result.fuzzy_levels = point["cost_corners"], list(model.block.cost_outline[0])
@@ -71,7 +76,7 @@ def fill(result: Result, problem: Problem, point: Outcome, check: Check) -> Resu
         result.goals = named(problem, point, problem.goals)
         result.memberships = dict(zip(problem.goals, point["membership"]))
     result.constraints = _constraints(problem, point, _price_factor(problem, point, result.agreement_index))
-    result.defuzzified = _defuzzified(problem)
+    result.defuzzified = None if problem.count else defuzzified(problem)
     result.check = summary(check, point)
     return result
 
@@ -82,13 +87,24 @@ def in_order(problem: Problem, decisions: dict[str, Any]) -> dict[str, Any]:
     for name in reversed(problem.rising):
         values = list(decisions[name]) if isinstance(decisions[name], list) else [decisions[name]]
         for k in reversed(range(len(values))):
-            values[k] = later = later if values[k] >= later * (1 - 1e-9) else values[k]
+            values[k] = later = _either(values[k] >= later * (1 - 1e-9), later, values[k])
         tidy[name] = values if isinstance(decisions[name], list) else values[0]
     return tidy
 
 
+def _either(condition: Any, first: Any, second: Any) -> Any:
+    """A choice that also works on a stack's arrays, in which None is NaN."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, np.nan if first is None else first, second)
+    return first if condition else second
+
+
 def summary(check: Check, point: Outcome) -> dict[str, Any]:
-    found: dict[str, Any] = {"passed": check.passed, "gap": check.gap, "violation": check.violation}
+    found: dict[str, Any] = {
+        "passed": np.ndim(check.gap) > 0 or check.passed,
+        "gap": check.gap,
+        "violation": check.violation,
+    }
     found |= {"objective": check.objective, "panels": point.layout.form.panels}
     return found | ({"optimality_test": point.tested} if point.tested else {})
 
@@ -122,12 +138,11 @@ def _constraints(problem: Problem, point: Outcome, factor: float) -> dict[str, d
                 for k, label in enumerate(point.layout.labels(name, problem.item_names) or (), place.start)
             }
         for key, row in rows.items():
-            hidden = math.isnan(point.duals[row]) or (
-                name in (*point.trial.unpriced, *problem.identities) and point.binding[row]
-            )
-            price = None if hidden else factor * point.duals[row] + 0.0
+            hidden = point.binding[row] & (name in point.trial.unpriced or name in problem.identities)
+            dual, slack = factor * point.duals[row] + 0.0, point.slacks[row]
+            price = _either(hidden | (dual != dual), None, dual)
             found[key] = {
-                "slack": point.slacks[row] if math.isfinite(point.slacks[row]) else None,
+                "slack": _either((slack != slack) | (abs(slack) == math.inf), None, slack),
                 "binding": point.binding[row],
                 "shadow_price": price,
                 "multiplier": None if price is None else abs(price),
@@ -135,11 +150,13 @@ def _constraints(problem: Problem, point: Outcome, factor: float) -> dict[str, d
     return found
 
 
-def _defuzzified(problem: Problem) -> dict[str, float]:
+def defuzzified(problem: Problem) -> dict[str, float]:
     """The value used for each fuzzy or random parameter that did not stay fuzzy."""
     found, position = {}, {name: k for k, name in enumerate(problem.item_names)}
     for key, number in problem.given().items():
         name, _, item = key.partition(".")
-        if (not number.is_crisp or type(number.literal) is dict) and type(problem.values[name]) is not FuzzyNumber:
-            found[key] = float(problem.values[name][position[item]] if item else problem.values[name])
+        if not number.is_crisp or type(number.literal) is dict:
+            used = problem.values[name][position[item]] if item else problem.values[name]
+            if type(used) is not FuzzyNumber or used.is_crisp:
+                found[key] = float(used.left[0] if type(used) is FuzzyNumber else used)
     return found

@@ -1,6 +1,6 @@
 """The check on every answer: price the policy again from the stock equations, and test its feasibility."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, cast
@@ -8,10 +8,11 @@ from typing import Any, cast
 import numpy as np
 
 from fuzzylot.engine.compiling import Compiled, alike
-from fuzzylot.fuzzy import FuzzyNumber, align
+from fuzzylot.fuzzy import FuzzyNumber, Weighting, align
 from fuzzylot.fuzzy.number import bulge_height
 from fuzzylot.models import Problem, Simulation, Values
 from fuzzylot.models.base.search import Outcome
+from fuzzylot.models.base.stacks import stacked, unstacked
 
 GAP = 1e-7  # the most that the two prices may differ, relatively
 VIOLATION = 1e-6  # the most that a constraint may be overstepped, relative to its size
@@ -19,11 +20,14 @@ VIOLATION = 1e-6  # the most that a constraint may be overstepped, relative to i
 
 @dataclass(slots=True)
 class Check:
-    gap: float | None  # None if the stock equations could not be integrated
-    violation: float = 0.0
+    """For a stack, the numbers are arrays."""
+
+    gap: Any  # None if the stock equations could not be integrated
+    violation: Any = 0.0
     broken: dict[tuple[str, int], float] = field(default_factory=dict)  # by constraint and position: by how much
-    exact: dict[str, float] = field(default_factory=dict)
-    objective: float | None = None
+    exact: dict[str, Any] = field(default_factory=dict)
+    objective: Any = None
+    run: Simulation | None = None
 
     @property
     def priced(self) -> bool:
@@ -57,66 +61,62 @@ def check_all(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
     return [checks[k] for k in range(len(answers))]
 
 
-def simulate(answers: Sequence[tuple[Problem, Outcome]], samples: int = 0) -> Simulation:
-    """Run the stock equations for policies of one structure."""
+def check_together(answers: Sequence[tuple[Problem, Outcome]], samples: int = 0) -> Check:
+    """One check of arrays, for policies of one structure."""
     problems, points = zip(*answers)
-    first, p = problems[0], dict[str, Any]()
-    for name, value in first.values.items():
-        column = None if value is None else np.array([problem.param_values[name] for problem in problems])
-        if not isinstance(value, FuzzyNumber) or column is None:
-            p[name] = column
-        elif column.ndim == 1:
-            p[name] = FuzzyNumber.point(column)
-        else:
-            p[name] = value.with_corners(list(column.T))
-    costs = {name: value for name, value in p.items() if isinstance(value, FuzzyNumber)}
-    p |= zip(costs, align(*costs.values()))
     defaults = [cast(Compiled, point.layout).defaults for point in points]
-    for name in set.intersection(*map(set, defaults)):
-        p[name] = np.array([point.trial.values.get(name, own[name]) for point, own in zip(points, defaults)])
-    x = {name: np.array([point[m.component or name] for point in points]) for name, m in first.decisions.items()}
-    return first.simulate(Values(**p), Values(**x), samples)
+    own = {
+        name: np.array([point.trial.values.get(name, usual[name]) for point, usual in zip(points, defaults)])
+        for name in set.intersection(*map(set, defaults))
+    }
+    return check_stack(stacked(problems), lambda name: np.array([point[name] for point in points]), own, samples)
 
 
-def _check(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
-    problems, points = zip(*answers)
-    run, count = simulate(answers), len(answers)
-
-    def claimed(name: str) -> np.ndarray:
-        return np.array([point[name] for point in points])
+def check_stack(
+    stack: Problem, claimed: Callable[[str], np.ndarray], own: Mapping[str, Any] | None = None, samples: int = 0
+) -> Check:
+    """`claimed` gives a component's values in the Pyomo model, and `own` the Params that the model added itself."""
+    costs = {name: value for name, value in stack.values.items() if isinstance(value, FuzzyNumber)}
+    p = Values(**{**stack.values, **dict(zip(costs, align(*costs.values()))), **(own or {})})
+    x = Values(**{name: claimed(measure.component or name) for name, measure in stack.decisions.items()})
+    run, count = stack.simulate(p, x, samples), stack.count or 1
 
     def relative(difference: np.ndarray, size: np.ndarray) -> np.ndarray:
         return np.where(difference == 0, 0, np.abs(difference) / size)
 
-    gaps, objective = [np.zeros(count)], [None] * count
+    gaps, objective = [np.zeros(count)], None
     if run.values:
         floor = 0.1 * np.max(np.abs(list(run.values.values())), axis=0)
         gaps += [relative(claimed(name) - v, np.maximum(np.abs(v), floor)) for name, v in run.values.items()]
     if run.cost is not None:
-        corners = np.column_stack(np.broadcast_arrays(*run.cost.corners))
-        size, value = np.abs(corners).max(axis=1), _by_definition(run.cost, problems)
-        gaps += [relative(claimed("cost") - value, size), *relative((claimed("cost_corners") - corners).T, size)]
-        objective = value.tolist()
-    gap = np.max(gaps, axis=0)
-    checks = [Check(g if np.isfinite(g) else None, objective=o) for g, o in zip(gap.tolist(), objective)]
+        cost = run.cost + p.stock_charge * claimed("peak_stock") if "stock_charge" in stack.values else run.cost
+        corners = np.column_stack(np.broadcast_arrays(*cost.corners))
+        size, objective = np.abs(corners).max(axis=1), _by_definition(cost, stack.weighting)
+        gaps += [relative(claimed("cost") - objective, size), *relative((claimed("cost_corners") - corners).T, size)]
+    shares = [np.zeros((count, 1)), *(_shares(*limit, count) for limit in run.limits.values())]
+    return Check(np.max(gaps, axis=0), np.minimum(np.hstack(shares).max(axis=1), 1e300), {}, run.exact, objective, run)
 
-    worst = np.zeros(count)
-    for name, (excess, typical) in run.limits.items():
-        shares = np.where(excess > 0, excess / np.abs(typical), 0).reshape(count, -1)
-        worst = np.maximum(worst, shares.max(axis=1))
-        for k, position in zip(*np.nonzero(shares > VIOLATION)):
+
+def _shares(excess: np.ndarray, size: np.ndarray, count: int) -> np.ndarray:
+    return np.where(excess > 0, excess / np.abs(size), 0).reshape(count, -1)
+
+
+def _check(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
+    whole, count = check_together(answers), len(answers)
+    assert whole.run is not None
+    parts = {"gap": np.where(np.isfinite(whole.gap), whole.gap, np.nan), "violation": whole.violation}
+    checks = [Check(**row) for row in unstacked({**parts, "exact": whole.exact, "objective": whole.objective}, count)]
+    for name, (excess, size) in whole.run.limits.items():
+        for k, position in zip(*np.nonzero(_shares(excess, size, count) > VIOLATION)):
             checks[k].broken[name, int(position)] = float(np.reshape(excess, (count, -1))[k, position])
-    for k, (check, violation) in enumerate(zip(checks, np.minimum(worst, 1e300).tolist())):
-        check.violation = violation
-        check.exact = {name: float(values[k]) for name, values in run.exact.items()}
     return checks
 
 
-def _by_definition(cost: FuzzyNumber, problems: Sequence[Problem]) -> np.ndarray:
+def _by_definition(cost: FuzzyNumber, weighting: Weighting) -> np.ndarray:
     """The method's defining integral over α, by Simpson's rule, apart from the weighting layer's own weights."""
     from scipy.integrate import simpson
 
-    method, totals = problems[0].options.defuzzify, []
+    method, totals = weighting.method, []
     for k, (start, end) in enumerate(pairwise(cost.levels)):
         step = np.linspace(0, 1, 2049 if cost.bulges else 3)[:, None]
         alpha = start + (end - start) * step
@@ -129,7 +129,7 @@ def _by_definition(cost: FuzzyNumber, problems: Sequence[Problem]) -> np.ndarray
         totals.append(simpson(integrands, dx=(end - start) / (len(step) - 1), axis=1))
     plain, graded, area, moment = np.sum(totals, axis=0)
     if method == "nearest_interval":
-        return np.asarray(plain + (np.array([problem.options.pessimism for problem in problems]) - 0.5) * area)
+        return np.asarray(plain + (weighting.pessimism - 0.5) * area)
     if method == "centroid":
         return np.where(area > 1e-9 * np.abs(plain), moment / area, plain)
     return np.asarray(graded if method == "graded_mean" else plain)

@@ -2,14 +2,16 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, cast
 
+import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base import blocks
-from fuzzylot.models.base.layout import Layout, flatten
+from fuzzylot.models.base.layout import Layout, flatten, tabulate
+from fuzzylot.solvers.derivatives import Rowwise
 from fuzzylot.solvers.program import Program
 
 LOCK = threading.RLock()  # compiled models are shared, and neither CasADi nor MUMPS is safe across threads
@@ -25,6 +27,7 @@ class Compiled(Layout):
         expression, sense = problem.add_aim(b, form.aim) if hasattr(b, problem.objective_name) else (0, pyo.minimize)
         b.aim = pyo.Objective(expr=expression, sense=sense)
         super().__init__(b, form)
+        self._screens: dict[str, Rowwise] = {}
         logs = [variable for variable in self.variable_list if variable.local_name in problem.in_logs]
         self.program = Program(b, *map(_members, (self.param_list, self.variable_list, self.output_list, logs)))
         # A Param that the model adds for itself keeps its initial value unless a trial gives another.
@@ -34,13 +37,23 @@ class Compiled(Layout):
             if param.local_name not in problem.param_values
         }
 
+    def screen(self, name: str) -> Rowwise:
+        """The objective, the constraints and this one expression: quicker than the program's whole report."""
+        if name not in self._screens:
+            program, at = self.program, cast(int, self.places[name]) - len(self.program.variables)
+            self._screens[name] = Rowwise([program.x, program.p], [program.f, program.g, program.outputs[at]])
+        return self._screens[name]
+
     def parameters(self, problem: Problem, trial: Trial) -> list[float]:
         return flatten(self.params, {**self.defaults, **problem.param_values, **trial.values})
+
+    def parameter_rows(self, stack: Problem, values: Mapping[str, Any]) -> np.ndarray:
+        return tabulate(self.params, {**self.defaults, **stack.param_values, **values}, stack.count or 1)
 
 
 def compiled(problem: Problem, form: Form) -> Compiled:
     key = (problem.structure, form)
-    _CACHE[key] = _CACHE.pop(key) if key in _CACHE else Compiled(problem, form)  # the latest used goes last
+    _CACHE[key] = _CACHE.pop(key) if key in _CACHE else Compiled(problem.sample, form)  # the latest used goes last
     if len(_CACHE) > _KEPT:
         del _CACHE[next(iter(_CACHE))]
     return _CACHE[key]

@@ -8,7 +8,7 @@ import numpy as np
 
 from fuzzylot.engine.compiling import Compiled, by_model
 from fuzzylot.models import Problem, Trial
-from fuzzylot.models.base.layout import flatten
+from fuzzylot.models.base.layout import flatten, tabulate
 from fuzzylot.models.base.search import Outcome, Search, Status, T, together
 from fuzzylot.solvers.backend import Backend
 from fuzzylot.solvers.scaling import Copies
@@ -61,21 +61,26 @@ def _owned(problem: Problem, search: Search[T]) -> Any:
 def _solve(
     model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend, deadline: Deadline, hints: Mapping[int, Any]
 ) -> list[Outcome]:
-    places, shared, starts, counts, hinted = model.variables, [], list[list[float]](), [], []
+    if asked[0][0].count:
+        return [_solve_stack(model, stack, trial, backend, deadline) for stack, trial in asked]
+    shared, starts, counts, hinted = [], list[list[float]](), [], []
     for problem, trial in asked:
-        tried = trial.starts[:1] if backend.is_global else trial.starts
+        tried = trial.starts[:1] if backend.is_global and not trial.held else trial.starts
         if id(problem) in hints and not backend.is_global:
-            hinted.append(len(starts) + len(tried))
-            tried = [*tried, {**tried[0], **hints[id(problem)]}]
+            hinted += [] if trial.held else [len(starts) + len(tried)]
+            tried = [*tried, {**tried[0], **hints[id(problem)]}] if _may_start(trial, hints[id(problem)]) else tried
         counts.append(len(tried))
-        starts += [flatten(places, start, 0.0) for start in tried]
-        lower, upper = ({name: ends[side] for name, ends in trial.box.items()} for side in (0, 1))
-        ends = flatten(places, lower, -math.inf), flatten(places, upper, math.inf)
-        shared.append((model.parameters(problem, trial), flatten(places, trial.sizes or trial.starts[0], 1.0), *ends))
-    parameters, sizes_, lower_, upper_ = (np.repeat(np.array(rows, float), counts, axis=0) for rows in zip(*shared))
-    copies = Copies(parameters, np.array(starts, float), np.where(sizes_ > 0, sizes_, 1), lower_, upper_)
-
-    copies.group = np.repeat(np.arange(len(asked)), counts)
+        starts += [flatten(model.variables, start, 0.0) for start in tried]
+        shared.append((model.parameters(problem, trial), *(flatten(model.variables, *part) for part in _frame(trial))))
+    parameters, *frame = (np.repeat(np.array(rows, float), counts, axis=0) for rows in zip(*shared))
+    copies = Copies(
+        parameters,
+        np.array(starts, float),
+        frame[0],
+        frame[1],
+        frame[2],
+        group=np.repeat(np.arange(len(asked)), counts),
+    )
     copies.lower[hinted], copies.upper[hinted] = -math.inf, math.inf
 
     def mask(names: list[Sequence[str]]) -> Any:
@@ -83,19 +88,61 @@ def _solve(
         return rows is not None and np.repeat(np.array(rows, bool), counts, axis=0)
 
     copies.ignored, copies.filled = mask([t.ignored for _, t in asked]), mask([t.filled for _, t in asked])
-    found = solve(backend, model.program, copies, deadline)
+    found, best = _best(model, copies, frame[3], backend, deadline)
+    return [_outcome(model, trial, found, k, backend) for (_, trial), k in zip(asked, best.tolist())]
 
-    merits = (model.program.sign * found.objective).tolist()
-    outcomes, first = [], 0
-    for (_, trial), count in zip(asked, counts):
-        rows = range(first, first := first + count)
-        usable = sorted((k for k in rows if found.usable[k]), key=lambda k: found.stops[k] is not Stop.SOLVED)
-        best = usable[0] if usable else rows[0]
-        for k in usable[1:]:  # the earlier start wins a tie, and an optimum wins a near tie with any other point
-            if merits[k] < merits[best] - (1e-10 if found.stops[k] is Stop.SOLVED else 1e-6) * abs(merits[best]):
-                best = k
-        outcomes.append(_outcome(model, trial, found, best, backend))
-    return outcomes
+
+def _may_start(trial: Trial, hint: Mapping[str, Any]) -> bool:
+    """A trial that holds variables is one of several choices, so it takes only a hint that lies in its box."""
+    inside = (np.all((low <= hint[name]) & (hint[name] <= high)) for name, (low, high) in trial.box.items())
+    return not trial.held or all(inside)
+
+
+def _frame(trial: Trial) -> list[tuple[Mapping[str, Any], float]]:
+    """The variables' sizes, lower and upper ends, and whether they are held; each with its default."""
+    lower, upper = ({name: ends[side] for name, ends in trial.box.items()} for side in (0, 1))
+    return [
+        (trial.sizes or trial.starts[0], 1.0),
+        (lower, -math.inf),
+        (upper, math.inf),
+        (dict.fromkeys(trial.held, 1), 0),
+    ]
+
+
+def _best(
+    model: Compiled, copies: Copies, held: np.ndarray, backend: Backend, deadline: Deadline
+) -> tuple[Solutions, np.ndarray]:
+    """Solve the copies, and find the best of each group. An optimum wins a near tie, and the earlier start a tie."""
+    copies.sizes = np.where(copies.sizes > 0, copies.sizes, 1)
+    copies.lower, copies.upper = (np.where(held > 0, copies.start, ends) for ends in (copies.lower, copies.upper))
+    found, group = solve(backend, model.program, copies, deadline), copies.group
+    assert group is not None
+    merit = model.program.sign * found.objective + np.where(
+        found.stops == Stop.SOLVED, 0, 1e-6 * np.abs(found.objective)
+    )
+    merit, least = np.where(found.usable, merit, np.inf), np.full(group.max() + 1, np.inf)
+    np.minimum.at(least, group, merit)
+    tied = np.flatnonzero(merit <= least[group] + 1e-10 * np.abs(least[group]))
+    return found, tied[np.unique(group[tied], return_index=True)[1]]
+
+
+def _solve_stack(model: Compiled, stack: Problem, trial: Trial, backend: Backend, deadline: Deadline) -> Outcome:
+    count = stack.count or 1
+    starts = np.vstack([tabulate(model.variables, start, count, 0.0) for start in trial.starts])
+    shared = (
+        model.parameter_rows(stack, trial.values),
+        *(tabulate(model.variables, v, count, d) for v, d in _frame(trial)),
+    )
+    parameters, *frame = (np.tile(matrix, (len(trial.starts), 1)) for matrix in shared)
+    copies = Copies(
+        parameters, starts, frame[0], frame[1], frame[2], group=np.tile(np.arange(count), len(trial.starts))
+    )
+    found, best = _best(model, copies, frame[3], backend, deadline)
+    found = found[best]
+    unsolved = np.where(found.stops == Stop.SOLVED, 0, np.nan)
+    numbers, tested = np.hstack([found.x, found.outputs]).T + unsolved, {"passed": True, "gain": found.gains}
+    rows = found.slacks.T, found.binding.T, found.duals.T
+    return Outcome("optimal", "", model, trial, found.objective + unsolved, numbers, *rows, tested)
 
 
 def _outcome(model: Compiled, trial: Trial, found: Solutions, k: int, backend: Backend) -> Outcome:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from fuzzylot.engine.check import GAP
@@ -87,7 +88,7 @@ def _changes(problem: Problem, block: Any) -> dict[str, Any]:
     """The parameters and options that the host has changed or taken over."""
     changes: dict[str, Any] = {}
     for name, before in problem.values.items():
-        if (component := block.component(name)) is None:
+        if name not in problem.parameters() or (component := block.component(name)) is None:
             continue
         now = _values(component, -float("inf") if component.ctype is pyo.Param else 0.0)
         if name in problem.item_parameters():
@@ -95,6 +96,8 @@ def _changes(problem: Problem, block: Any) -> dict[str, Any]:
             given = problem.given()
             rows = zip(problem.item_names, before, now)
             changes |= {f"{name}.{item}": new for item, old, new in rows if new != old or f"{name}.{item}" not in given}
+        elif isinstance(before, np.ndarray):
+            changes |= {name: list(zip(now[::2], now[1::2]))} if now != before.tolist() else {}
         elif isinstance(now, list):
             if tuple(now) != before.corners:
                 changes[name] = before.with_corners(now)

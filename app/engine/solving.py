@@ -11,6 +11,7 @@ from fuzzylot.engine.compiling import LOCK, alike
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.pricing import FINEST, against, price_all, price_baselines
 from fuzzylot.engine.rivals import beats, second_opinions
+from fuzzylot.engine.stacking import solve_alike, stackable
 from fuzzylot.models import Problem
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome, Search
@@ -64,8 +65,20 @@ def solve_all(problems: Sequence[Problem], settings: Settings | None = None) -> 
     with LOCK:
         backend = open_solver(settings or Settings())
         seconds = backend.settings.time_limit or backend.default_time_limit
-        groups = [[problem] for problem in problems] if seconds else [list(problems)]
-        return [result for group in groups for result in _solve(group, backend, Deadline(seconds))]
+        if seconds:
+            return [_solve([problem], backend, Deadline(seconds))[0] for problem in problems]
+        results = _as_stacks(problems, backend) if backend.stacks_now else {}
+        rest = [k for k in range(len(problems)) if k not in results]
+        results |= zip(rest, _solve([problems[k] for k in rest], backend, Deadline(None)))
+        return [results[k] for k in range(len(problems))]
+
+
+def _as_stacks(problems: Sequence[Problem], backend: Backend) -> dict[int, Result]:
+    results: dict[int, Result] = {}
+    for members in stackable(problems):
+        results |= {members[k]: found for k, found in solve_alike([problems[k] for k in members], backend).items()}
+    baselines = price_baselines(list(results.values()))
+    return {k: found for (k, found), rival in zip(results.items(), baselines) if not (rival and beats(rival, found))}
 
 
 @dataclass
@@ -90,7 +103,7 @@ def _solve(problems: list[Problem], backend: Backend, deadline: Deadline) -> lis
         coarsest = min(task.refinement for task in waiting)
         _round([task for task in waiting if task.refinement == coarsest], backend, deadline)
     results = [task.result for task in tasks if task.result]
-    if len(results) > 1 and backend.stacks:  # what went wrong in company gets a try on its own
+    if len(results) > 1 and backend.stacks_now:  # what went wrong in company gets a try on its own
         unsure = ("failed", "feasible")
         return [_solve([p], backend, deadline)[0] if r.status in unsure else r for p, r in zip(problems, results)]
     return results
@@ -108,7 +121,7 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
         if outcome.found
     }
     checks = dict(zip(answers, check_all(list(answers.values()))))
-    solver = {"name": backend.name, "version": backend.version()} | dict.fromkeys(("bound", "gap") * backend.is_global)
+    solver = backend.label()
     for task, best in zip(tasks, bests):
         result = assembly.solved(task.problem, best, checks, solver)
         if not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):

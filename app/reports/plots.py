@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from fuzzylot.engine.check import simulate
+from fuzzylot.engine.check import check_together
 from fuzzylot.engine.compiling import LOCK
 from fuzzylot.engine.pricing import points_at
 from fuzzylot.files import writing
@@ -91,7 +91,8 @@ def stock(figure: Figure, result: Result) -> None:
     problem, point = _point(result)
     curves: dict[str, list[np.ndarray]] = {}
     with np.errstate(all="ignore"):
-        for name, times, levels in simulate([(problem, point)], samples=40).path:
+        run = check_together([(problem, point)], samples=40).run
+        for name, times, levels in run.path if run else ():
             curves.setdefault(name, []).append(np.array([times[0], levels[0]]))
     axes, handles = figure.subplots(), {}
     for (name, pieces), colour in zip(curves.items(), COLOURS):

@@ -38,10 +38,14 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
     weighting = Weighting(options.defuzzify, getattr(b, "pessimism", 0.5), budget)
 
     parts = problem.formulate(b, Values(**symbols, weighting=weighting), form)
+    if "stock_charge" in problem.values:
+        b.stock_charge = pyo.Param(initialize=0.0, mutable=True)
+        parts = {**parts, "stock_charge": FuzzyNumber.point(b.stock_charge * b.peak_stock)}
     if parts:
         _add_cost(b, parts, weighting, with_index=hosted is not None or form.aim == "agreement")
     for name, measure in {**problem.decisions, **problem.quantities}.items():
-        b.component(measure.component or name).doc = measure.meaning
+        if (component := b.component(measure.component or name)) is not None:  # some are there only with their inputs
+            component.doc = measure.meaning
     for name, description in problem.limits.items():
         if (constraint := b.component(name)) is not None:
             constraint.doc = description
@@ -62,6 +66,8 @@ def _add_parameter(b: pyo.Block, problem: Definition, name: str, hosted: Mapping
         return None
     elif index:
         component = pyo.Param(*index, initialize=dict(zip(problem.item_names, value.tolist())), mutable=True)
+    elif isinstance(value, np.ndarray):
+        component = pyo.Param(range(len(value)), initialize=dict(enumerate(value.tolist())), mutable=True)
     elif isinstance(value, FuzzyNumber) and (not value.is_crisp or (hosted is None and name not in problem.costly)):
         corners = dict(enumerate(value.corners, 1))
         b.add_component(name, pyo.Param(corners, initialize=corners, mutable=True, doc=declared.meaning))
@@ -99,4 +105,4 @@ def start_from(b: pyo.Block, trial: Trial) -> None:
             starts, sizes = (np.broadcast_to(numbers, len(variable)).tolist() for numbers in (start, size))
             for member, value, typical in zip(variable.values(), starts, sizes):
                 member.set_value(value, skip_validation=True)
-                b.scaling_factor[member] = 1 / (typical or 1)
+                b.scaling_factor[member] = 1 / (typical or 1.0)

@@ -41,6 +41,19 @@ class Definition(Inputs):
         """True if every local optimum is sure to be global."""
         return False
 
+    def can_stack(self) -> bool:
+        """True if `check_data` and `search` also work on a stack of problems like this one; see `stacks`."""
+        return False
+
+    def nearest(self, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+        """Policies, as arrays, with any decision that must be whole rounded."""
+        return dict(policy)
+
+    def parts(self, policy: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """If the allowed policies have gaps, or the cost jumps: changes to the parameters that cut them into parts,
+        finest near this policy. None if they are all of a piece."""
+        return []
+
     def variables_at(self, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
         """Every variable's value under a policy. `p` is as `typical`; both may hold arrays, with a policy to a row."""
         return {self.decisions[name].component or name: value for name, value in policy.items()}

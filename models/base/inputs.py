@@ -1,9 +1,9 @@
 """A problem's data: what a model declares, and the views of its values that the rest of the package reads."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from functools import cache, cached_property
 from types import SimpleNamespace
-from typing import Any, ClassVar, get_args
+from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
 from pydantic import Field, StrictStr, ValidationError
@@ -36,6 +36,7 @@ class Inputs(Table):
     derived: ClassVar[tuple[str, ...]] = ()  # decisions that follow from the others, so a policy may leave them out
     costly: ClassVar[tuple[str, ...]] = ()  # costs that lengthen the model when fuzzy
     objective_name: ClassVar[str] = "cost"
+    plan_defaults: ClassVar[dict[str, Any]] = {}  # values that `plan` uses where it is given none
 
     title: StrictStr = ""
     units: Units = Field(default_factory=lambda: _UNITS)
@@ -47,16 +48,23 @@ class Inputs(Table):
             super().__init__(**data)
         except ValidationError as error:
             raise explain(type(self), error.errors()) from None
-        for name in self.needed(self._has_shortages):
-            if getattr(self, name) is None:
-                fix = f"missing; add it ({self.parameters()[name].meaning}), or set the option shortages = false"
-                raise InstanceError(fix, ["parameters", name])
+        for name in self.lacking(
+            [name for name, value in vars(self).items() if value is not None], self._has_shortages
+        ):
+            parameter = self.parameters()[name]
+            otherwise = ", or set the option shortages = false" * parameter.shortage
+            raise InstanceError(f"missing; add it ({parameter.meaning}){otherwise}", ["parameters", name])
         self.check_data()
 
     # What a model may add about its data.
 
     def check_data(self) -> None:
         """Raise InstanceError if parameters contradict each other."""
+
+    @classmethod
+    def lacking(cls, given: Collection[str], shortages: bool = True) -> list[str]:
+        """The parameters that must be added to those given."""
+        return [name for name in cls._needed(shortages) if name not in given]
 
     def check_policy(self, policy: Mapping[str, Any]) -> None:
         """Raise ValueError if a user's policy is not even one that can be priced."""
@@ -76,7 +84,9 @@ class Inputs(Table):
     def structure(self) -> Hashable:
         """Equal for problems whose Pyomo models differ only in their Params' values."""
         shapes = [
-            (outline(value), name in self.costly and value.is_crisp) if type(value) is FuzzyNumber else value is None
+            (outline(value), name in self.costly and value.is_crisp)
+            if type(value) is FuzzyNumber
+            else value is None or (type(value) is np.ndarray and len(value))
             for name, value in self.values.items()
         ]
         return type(self), tuple(shapes), tuple(self.options.switches().values()), len(self.item_names)
@@ -96,8 +106,7 @@ class Inputs(Table):
 
     @classmethod
     @cache
-    def needed(cls, shortages: bool) -> tuple[str, ...]:
-        """The parameters that must be given, with or without shortages."""
+    def _needed(cls, shortages: bool) -> tuple[str, ...]:
         fields = cls.model_fields
         return tuple(n for n, p in declared(cls).items() if fields[n].is_required() or (p.shortage and shortages))
 
@@ -128,7 +137,7 @@ class Inputs(Table):
     def item_names(self) -> list[str]:
         return [item.name for item in self._items]
 
-    @property
+    @cached_property
     def weighting(self) -> Weighting:
         return Weighting(self.options.defuzzify, self.options.pessimism, self.options.budget)
 
@@ -136,8 +145,8 @@ class Inputs(Table):
         """Every parameter that has a value and is used, as written. An item's is under `parameter.item`."""
         found = {name: getattr(self, name) for name in declared(type(self))}
         found |= {f"{name}.{item.name}": getattr(item, name) for name in self.item_parameters() for item in self._items}
-        unused = set(self.needed(True)) - set(self.needed(self._has_shortages))
-        return {key: number for key, number in found.items() if number is not None and key not in unused}
+        unused = () if self._has_shortages else set(self._needed(True)) - set(self._needed(False))
+        return {key: number for key, number in found.items() if isinstance(number, FuzzyNumber) and key not in unused}
 
     @cached_property
     def values(self) -> dict[str, Any]:
@@ -163,7 +172,7 @@ class Inputs(Table):
     @cached_property
     def param_values(self) -> dict[str, Any]:
         """The value, or values, of each Param of the compiled model."""
-        found = {"pessimism": self.options.pessimism, "budget": self.options.budget, **self.values}
+        found = {"pessimism": self.weighting.pessimism, "budget": self.weighting.budget, **self.values}
         for name, value in self.values.items():
             if type(value) is FuzzyNumber:
                 found[name] = value.left[0] if value.is_crisp and name in self.costly else value.corners
@@ -174,3 +183,35 @@ class Inputs(Table):
         return self.options.defuzzify == "agreement_index" and any(
             type(value) is FuzzyNumber and not value.is_crisp for value in self.values.values()
         )
+
+    @property
+    def is_linear(self) -> bool:
+        """True if the method's value is a weighted mean of the cost's ends."""
+        return self.options.defuzzify not in ("centroid", "agreement_index")
+
+    @property
+    def count(self) -> int | None:
+        """How many problems this is, if it is a stack of them."""
+        return self.__dict__.get("_count")
+
+    @property
+    def sample(self) -> Self:
+        """A single problem of this structure: one of the stack, or this problem itself."""
+        return self.__dict__.get("_sample") or self
+
+    def with_values(self, values: dict[str, Any], count: int | None, weighting: Weighting | None = None) -> Self:
+        """A copy with other `values`, unchecked. Its fields stay as they are, and so only tell what is present."""
+        copy = self.model_copy()
+        for derived in ("typical", "param_values", "structure"):
+            copy.__dict__.pop(derived, None)
+        copy.__dict__.update(values=values, weighting=weighting or self.weighting, _count=count)
+        if count:
+            copy.__dict__.update(_sample=self.sample, structure=self.sample.structure)
+        return copy
+
+    def charged(self, price: Any) -> Self:
+        """A copy whose cost includes this price for each unit of `peak_stock`, as a shared limit would charge it."""
+        copy = self.with_values({**self.values, "stock_charge": price}, self.count)
+        if self.count:
+            copy.__dict__.update(_sample=(sample := self.sample.charged(0.0)), structure=sample.structure)
+        return copy

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.core as pyo
 
 Places = dict[str, int | slice]  # by name: a component's position, or its slice if it is indexed
@@ -41,6 +42,16 @@ def _places(components: Iterable[Any]) -> Places:
         places[component.local_name] = slice(at, at + len(component)) if component.is_indexed() else at
         at += len(component)
     return places
+
+
+def tabulate(places: Places, values: Mapping[str, Any], count: int, default: float | None = None) -> np.ndarray:
+    """`flatten` for a stack: a matrix with a problem to a row. A tuple has an entry for each member of a component."""
+    width = max((place + 1 if isinstance(place, int) else place.stop for place in places.values()), default=0)
+    matrix = np.empty((count, width))
+    for name, place in places.items():
+        value = values[name] if default is None else values.get(name, default)
+        matrix[:, place] = np.transpose(value) if isinstance(value, tuple) else value
+    return matrix
 
 
 def flatten(places: Places, values: Mapping[str, Any], default: float | None = None) -> list[float]:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator, StrictBool, StrictStr, WithJsonSchema, model_validator
 from pydantic_core import core_schema
 
@@ -28,6 +29,7 @@ class Measure:
     meaning: str
     positive: bool = False  # zero makes no sense
     component: str | None = None  # its name in a block, where Pyomo reserves its own
+    default: float | None = field(default=None, kw_only=True)  # for a decision that a policy may leave out
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Parameter(Measure):
     pessimism: int = 0  # +1 or −1 if pessimism raises, or lowers, the value used
     read: Callable[[Any], FuzzyNumber] = fuzzy.parse
     shortage: bool = False  # it only prices or shapes a shortage, so it is not needed if there are to be none
+    per_time: float | None = None  # the power of the time unit's length that it grows with, if `unit` does not tell
+    known_as: str = ""  # the kind of column in an item list that holds it, if that is not its own name
     stays_fuzzy: ClassVar[bool] = False
 
     def check(self, literal: Any) -> FuzzyNumber:
@@ -52,19 +56,23 @@ class Parameter(Measure):
             raise ValueError(f"{low:g} is too low; write a number {self.allowed()}")
         if high > self.at_most or high >= self.below:
             raise ValueError(f"{high:g} is too high; write a number {self.allowed()}")
-        if high > _LARGEST or 0 < low < 1 / _LARGEST:
+        if high > _LARGEST or 0 < abs(low) < 1 / _LARGEST:
             raise ValueError(f"only sizes from {1 / _LARGEST:g} to {_LARGEST:g}, or 0, can be used; change the units")
         if number.bulges and number != number.with_corners(number.corners):
             raise ValueError("a mixture of a bud and another shape cannot be a parameter; use one shape")
         return number
 
     def allowed(self) -> str:
+        if self.at_least < 0:
+            return "of either sign"
+        if self.at_least and self.below < math.inf:
+            return f"from {self.at_least:g} to below {self.below:g}"
         lower = "above 0" if self.positive else f"{self.at_least:g} or more"
         if self.at_most < math.inf:
             return f"from {self.at_least:g} to {self.at_most:g}"
         return f"{lower} and below {self.below:g}" if self.below < math.inf else lower
 
-    def defuzzify(self, number: FuzzyNumber, weighting: Weighting) -> float:
+    def defuzzify(self, number: FuzzyNumber, weighting: Weighting) -> Any:
         if number.is_crisp:
             return float(number.left[0])
         if not self.pessimism:
@@ -89,6 +97,31 @@ class Cost(Parameter):
     stays_fuzzy: ClassVar[bool] = True
 
 
+class Pairs(tuple[tuple[float, float], ...]):
+    @property
+    def literal(self) -> list[list[float]]:
+        return [list(pair) for pair in self]
+
+
+@dataclass(frozen=True)
+class Schedule(Parameter):
+    """An input that is a list of pairs of plain numbers. Its value, and its Param, have them all in a row."""
+
+    def check(self, literal: Any) -> Any:
+        if not isinstance(literal, list | tuple) or any(
+            not isinstance(p, list | tuple) or len(p) != 2 for p in literal
+        ):
+            raise ValueError(f"write it as {self.meaning}")
+        return Pairs(tuple(Parameter.check(self, real(x)).left[0] for x in pair) for pair in literal) or None
+
+    def defuzzify(self, number: Any, weighting: Weighting) -> Any:
+        return np.ravel(number)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        pair = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
+        return {"type": "array", "items": pair, "description": self.meaning}
+
+
 class Table(BaseModel):
     """A table of an instance file: unknown keys are refused."""
 
@@ -98,7 +131,7 @@ class Table(BaseModel):
 @cache
 def declared(table: type[Table]) -> dict[str, Parameter]:
     """The table's parameters, by name."""
-    return {name: m for name, field in table.model_fields.items() for m in field.metadata if isinstance(m, Parameter)}
+    return {name: m for name, entry in table.model_fields.items() for m in entry.metadata if isinstance(m, Parameter)}
 
 
 def _label(value: Any) -> str:

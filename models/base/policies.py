@@ -20,9 +20,9 @@ def read_policy(problem: Inputs, given: Any, section: str = "policy") -> dict[st
         if name not in given and name in problem.derived:
             continue
         try:
-            if name not in given:
+            if name not in given and measure.default is None:
                 raise ValueError(f"missing; add it ({measure.meaning})")
-            values = [real(value) for value in _entries(problem, name, given[name])]
+            values = [real(value) for value in _entries(problem, name, given.get(name, measure.default))]
             if min(values) < 0 or (measure.positive and min(values) == 0):
                 raise ValueError(
                     f"{min(values):g} is too low; write {'more than 0' if measure.positive else '0 or more'}"

@@ -15,6 +15,7 @@ from fuzzylot.models.base.layout import Form, Layout
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "failed", "invalid"]
 T = TypeVar("T")
+Vector = Sequence[Any] | np.ndarray
 _UNSURE = "a better policy may exist: in part of the search, "
 
 
@@ -29,6 +30,7 @@ class Trial:
     values: Mapping[str, Any] = field(default_factory=dict)  # Params that differ from the problem's
     ignored: Sequence[str] = ()  # constraints that the solver is not told of; their slack may come out negative
     filled: Sequence[str] = ()  # constraints that are held at their upper limit
+    held: Sequence[str] = ()  # variables that stay at each start's own values
     unpriced: Sequence[str] = ()  # constraints whose shadow price this box hides
 
 
@@ -36,18 +38,19 @@ class Trial:
 class Outcome:
     """A policy with the model's values there, or why there is none. A trial gives one, and so does a whole search.
 
-    `outcome[name]` is a variable's or an expression's value. The lists are in the order of the `layout`.
+    `outcome[name]` is a variable's or an expression's value. The lists are in the order of the `layout`. For a stack
+    they are arrays with a problem in each column, and the numbers are NaN for one that was not solved.
     """
 
     status: Status
     message: str = ""
     layout: Layout = None  # type: ignore[assignment]  # this and the trial are there if a policy was `found`
     trial: Trial = None  # type: ignore[assignment]
-    objective: float = np.nan
-    numbers: Sequence[float] = ()
-    slacks: Sequence[float] = ()
-    binding: Sequence[bool] = ()
-    duals: Sequence[float] = ()
+    objective: Any = np.nan
+    numbers: Vector = ()
+    slacks: Vector = ()
+    binding: Vector = ()
+    duals: Vector = ()
     tested: dict[str, Any] | None = None  # what the test of optimality found
     bound: float | None = None  # on the objective, from a global solver
     proven: bool = False  # no feasible point is better

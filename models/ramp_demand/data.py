@@ -55,7 +55,7 @@ class Data(Problem):
     decisions: ClassVar = {
         "rented_time": Measure("T1", "{time}", "sell from the rented store for"),
         "own_time": Measure("T2", "{time}", "then sell from the own store for"),
-        "shortage_time": Measure("T3", "{time}", "then stay out of stock for"),
+        "shortage_time": Measure("T3", "{time}", "then stay out of stock for", default=0.0),
     }
     quantities: ClassVar = {
         "order_quantity": Measure("", "{quantity}", "order each cycle, backlog included"),

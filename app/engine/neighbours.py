@@ -1,0 +1,125 @@
+"""The rivals of many answers at once, screened by the model's own algebra. Arrays have an answer to a row."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.engine.compiling import compiled
+from fuzzylot.models import Form, Problem, Values
+from fuzzylot.models.base.layout import tabulate
+
+BETTER = 1e-7  # a smaller gain, relative to the objective, is within the check's own tolerance
+_LADDER = (0.003, 0.05, 0.3, 1.0)  # steps, as shares of a decision; the test of optimality covers shorter ones
+_MOST_MOVED = 5  # of a longer policy's numbers, this many get the ladder
+_SAMPLES = 16
+_PROBE = 0.05  # how far from the answer the quadrature is tested, as a share of each decision
+_CONFIRMED = 3  # rivals that seem better; rounding can put a false one ahead of a true one
+
+
+def is_better(problem: Problem, lead: Any, rival: Any, best: Any) -> Any:
+    """`lead` is the rival's in the agreement index, which comes first. Satisfaction is maximised, on a scale of 1."""
+    gain = rival - best if problem.goals else (best - rival) / np.abs(best)
+    return (lead > 1e-5) | ((lead >= -1e-12) & (gain > BETTER))
+
+
+@lru_cache(32)
+def _moves(count: int) -> tuple[np.ndarray, ...]:
+    """Rivals of a policy y of so many numbers, a rival to a row. Number j becomes kept·y[j] + taken·y[source], or that
+    share of the largest number if y[source] is 0. The first row is y itself."""
+    rng, rows = np.random.default_rng(0), [(np.ones(count), np.zeros(count), np.arange(count))]
+
+    def add(changes: Mapping[int, tuple[float, float, int]]) -> None:
+        rows.append(tuple(part.copy() for part in rows[0]))  # type: ignore[arg-type]
+        for j, change in changes.items():
+            rows[-1][0][j], rows[-1][1][j], rows[-1][2][j] = change
+
+    moved = rng.permutation(count)[:_MOST_MOVED].tolist()
+    for j in moved:
+        for step in _LADDER:
+            add({j: (1, step, j)})
+            add({j: (1 - step, 0, j)})
+    for i, j in permutations(moved, 2):  # part or all of one number goes to another
+        for step in _LADDER[1::2]:
+            add({i: (1 - step, 0, i), j: (1, step, i)})
+    for _ in range(_SAMPLES):
+        picked = rng.permutation(count)[:_MOST_MOVED].tolist()
+        add({j: (0, rng.lognormal() * (rng.random() > 0.2), rng.choice([j, j, *picked])) for j in picked})
+    return tuple(np.array(part) for part in zip(*rows))
+
+
+class Field:
+    """A policy is one vector y, in which rising decisions are held as their differences, so that any move keeps their
+    order."""
+
+    def __init__(self, stack: Problem, decisions: Mapping[str, Any]) -> None:
+        self.stack = stack
+        names = [name for name in dict.fromkeys((*stack.rising, *stack.decisions)) if name not in stack.derived]
+        ends = np.cumsum([stack.width(name) for name in names]).tolist()
+        self.places = {
+            name: slice(end - stack.width(name), end) if stack.item_names or stack.width(name) > 1 else end - 1
+            for name, end in zip(names, ends)
+        }
+        self.rising = sum(stack.width(name) for name in names if name in stack.rising)
+        self.y = y = np.column_stack([decisions[name] for name in names])
+        y[:, : self.rising] = np.diff(y[:, : self.rising], prepend=0).clip(0)
+        kept, taken, source = _moves(y.shape[1])
+        self.rivals = kept * y[:, None] + taken * np.where(y > 0, y, y.max(axis=1, keepdims=True))[:, source]
+
+    def _typical(self, rows: np.ndarray) -> Values:
+        return Values(**{name: v if v is None else v[rows] for name, v in vars(self.stack.typical).items()})
+
+    def policies(self, y: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
+        """The decisions in these vectors, which are for the problems at `rows`."""
+        y = np.hstack([y[:, : self.rising].cumsum(axis=1), y[:, self.rising :]])
+        policy = {name: y[:, place] for name, place in self.places.items()}
+        return (
+            policy if type(self.stack).nearest is Problem.nearest else self.stack.nearest(self._typical(rows), policy)
+        )
+
+    def screen(
+        self,
+        form: Form,
+        panels: int,
+        values: Mapping[str, Any] | None = None,
+        start: Callable[[int, np.ndarray], Mapping[str, Any]] | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each answer: how many rivals are feasible, and which seem better, best first and padded with −1.
+
+        `start` gives one rival's variables, for a model that writes only `trial_at`.
+        """
+        stack, (count, each, width) = self.stack, self.rivals.shape
+        model = compiled(
+            stack.sample,
+            form._replace(panels=panels, aim="agreement" if stack.sample.maximises_agreement else form.aim),
+        )
+        rows, y = np.repeat(np.arange(count), each), self.rivals.reshape(-1, width)
+        found = stack.variables_at(self._typical(rows), self.policies(y, rows))
+        if start and not found.keys() >= model.variables.keys():
+            starts = [start(k, rival) for k, rival in zip(rows.tolist(), y)]
+            found = {name: np.array([one[name] for one in starts]) for name in starts[0]}
+        p = model.parameter_rows(stack, values or {})
+        aim, g, price = model.screen(stack.objective_name)(tabulate(model.variables, found, len(y), 0.0), p[rows])
+        _, _, lower, upper, *_ = model.program.limits(p)
+        g, price = g.reshape(count, each, -1), price.reshape(count, each)
+        excess = np.maximum(lower[:, None] - g, g - upper[:, None])
+        holds = excess <= np.maximum(excess[:, :1], 0) + 1e-12 * np.abs(g)  # as well as it does at the answer
+        if stack.derived:  # the equations are what the derived decisions come from
+            holds |= (lower == upper)[:, None]
+        feasible = holds.all(axis=2) & np.isfinite(price)
+        index = aim.reshape(count, each).clip(0, 1).round(10) if model.form.aim == "agreement" else 0 * price
+        lead = index - index[:, :1]
+        better, doubts = feasible & is_better(stack, lead, price, price[:, :1]), np.full((count, _CONFIRMED), -1)
+        for k in np.flatnonzero(better.any(axis=1)):
+            rank = np.lexsort((-price[k] if stack.goals else price[k], -lead[k].round(5), ~better[k]))[:_CONFIRMED]
+            doubts[k] = np.where(better[k, rank], rank, -1)
+        return feasible[:, 1:].sum(axis=1), doubts
+
+    def probes(self) -> list[tuple[int, np.ndarray]]:
+        """Where to test the quadrature: with every number a little lower and, if some are 0, with those higher."""
+        lower, least = (1 - _PROBE) * self.y, self.y.min(axis=1, where=self.y > 0, initial=np.inf)[:, None]
+        raised = np.where(self.y > 0, lower, _PROBE * least / self.y.shape[1])
+        with_zeros = np.flatnonzero((self.y == 0).any(axis=1) & self.y.any(axis=1)).tolist()
+        return [*enumerate(lower), *((k, raised[k]) for k in with_zeros)]

@@ -1,0 +1,84 @@
+"""Take a stack of problems through the search, the checks and the assembly all at once.
+
+These are the steps of `solving`, on arrays. They serve the rows for which all goes well at the first try, and `solving`
+takes up the rest one by one.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fuzzylot.engine import assembly
+from fuzzylot.engine.check import GAP, VIOLATION, check_stack
+from fuzzylot.engine.compiling import alike
+from fuzzylot.engine.driver import drive
+from fuzzylot.engine.neighbours import Field
+from fuzzylot.models import InstanceError, Problem
+from fuzzylot.models.base.search import Outcome
+from fuzzylot.models.base.stacks import picked, stacked, unstacked
+from fuzzylot.results.result import Result
+from fuzzylot.solvers.backend import Backend
+from fuzzylot.solvers.types import Deadline
+
+LEAST = 8  # problems; fewer are not worth a stack
+
+
+def suits_a_stack(problem: Problem) -> bool:
+    """A bud's curve and a budget's agreement index are worked out one problem at a time."""
+    buds = any(getattr(value, "bulges", ()) for value in problem.values.values())
+    return problem.can_stack() and not buds and problem.options.budget is None
+
+
+def stackable(problems: Sequence[Problem]) -> list[list[int]]:
+    """The positions of each group of problems that can be solved as a stack."""
+    groups = alike((problem.structure, problem.options.budget is None) for problem in problems)
+    return [members for members in groups if len(members) >= LEAST and suits_a_stack(problems[members[0]])]
+
+
+def searched(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, Problem, Outcome]]:
+    """Parts of the stack, by position, each with its outcome. One special case stops a whole search, so such a part is
+    halved until the rest of it can go on."""
+    waiting = [np.arange(stack.count or 0)]
+    while waiting:
+        part = picked(stack, rows := waiting.pop())
+        try:
+            with np.errstate(all="ignore"):
+                part.check_data()
+                (outcome,) = drive([(part, part.search())], backend, Deadline(None))
+        except (InstanceError, ArithmeticError):
+            outcome = Outcome("failed")
+        if outcome.found:
+            yield rows, part, outcome
+        elif len(rows) >= 2 * LEAST:
+            waiting += np.array_split(rows, 2)
+
+
+def solve_stack(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, Result]]:
+    """For each part of the stack: the positions of its problems, and one Result of arrays. A position is −1 where the
+    answer is not to be used."""
+    for rows, part, outcome in searched(stack, backend):
+        with np.errstate(all="ignore"):
+            try:
+                check = check_stack(part, lambda name, at=outcome: at[name].T)  # type: ignore[misc]
+            except ArithmeticError:
+                continue
+            result = Result(part.model, "optimal", "global" if part.is_convex() else "local", solver=backend.label())
+            assembly.fill(result, part, outcome, check)
+            result.decisions = assembly.in_order(part, result.decisions or {})
+            field = Field(part, {name: value.T for name, value in result.decisions.items()})
+            tried, doubts = field.screen(outcome.trial.form, outcome.layout.form.panels)
+        assert result.check is not None
+        result.check |= {"passed": True, "second_opinion": {"passed": True, "tried": tried, "better": None}}
+        good = np.isfinite(outcome.objective) & (check.gap <= GAP) & (check.violation <= VIOLATION) & (doubts[:, 0] < 0)
+        yield np.where(good, rows, -1), result
+
+
+def solve_alike(problems: Sequence[Problem], backend: Backend) -> dict[int, Result]:
+    """The results, by position, that problems of one structure get as a stack."""
+    results = {}
+    for rows, result in solve_stack(stacked(problems), backend):
+        given = {key: value for key, value in vars(result).items() if value is not None}
+        for k, values in zip(rows.tolist(), unstacked(given, len(rows))):
+            if k >= 0:
+                results[k] = Result(**values, defuzzified=assembly.defuzzified(problems[k]), problem=problems[k])
+    return results

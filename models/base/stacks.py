@@ -1,0 +1,54 @@
+"""A stack is many problems of one structure held as a single problem, whose values are arrays with a problem to a row.
+
+Fuzzy arithmetic and the weighting layer work on arrays as they do on numbers. So a model whose search is written with
+NumPy serves a stack with the same code, and pays Python's price once rather than for each problem.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fuzzylot.fuzzy import FuzzyNumber, Weighting
+from fuzzylot.models.base.inputs import Inputs
+
+P = TypeVar("P", bound=Inputs)
+
+
+def stacked(problems: Sequence[P]) -> P:
+    first, values = problems[0], dict[str, Any]()
+    for name, value in first.values.items():
+        column = [problem.values[name] for problem in problems]
+        if not isinstance(value, FuzzyNumber):
+            values[name] = None if value is None else np.array(column)
+        elif value.is_crisp and name in first.costly:
+            values[name] = FuzzyNumber.point(np.array([number.left[0] for number in column]))
+        else:
+            values[name] = value.with_corners(list(np.array([number.corners for number in column]).T))
+    pessimism = np.array([problem.options.pessimism for problem in problems])
+    budget = first.options.budget and tuple(np.array([p.options.budget or (0, 0) for p in problems]).T)
+    return first.with_values(values, len(problems), Weighting(first.options.defuzzify, pessimism, budget))
+
+
+def picked(stack: P, rows: np.ndarray) -> P:
+    """The stack of the problems at these positions."""
+
+    def pick(value: Any) -> Any:
+        if isinstance(value, FuzzyNumber):
+            return FuzzyNumber.point(value.left[0][rows]) if value.is_crisp else value.with_corners(pick(value.corners))
+        return tuple(map(pick, value)) if isinstance(value, tuple) else value[rows] if np.ndim(value) else value
+
+    weighting = Weighting(stack.weighting.method, pick(stack.weighting.pessimism), pick(stack.weighting.budget))
+    return stack.with_values({name: pick(value) for name, value in stack.values.items()}, len(rows), weighting)
+
+
+def unstacked(tree: Any, count: int, build: Callable[..., Any] = dict) -> Iterator[Any]:
+    """Nested mappings that hold arrays, with a problem in each column, as plain data for each problem. NaN is None."""
+    if isinstance(tree, dict):
+        rows = zip(*(unstacked(value, count) for value in tree.values())) if tree else repeat((), count)
+        return (build(zip(tree, row)) for row in rows)
+    if not isinstance(tree, np.ndarray):
+        return map(list, repeat(tree, count)) if isinstance(tree, list) else repeat(tree, count)
+    unknown = tree.dtype.kind == "f" and np.isnan(tree).any()
+    return iter((np.where(np.isnan(tree), None, tree) if unknown else tree).T.tolist())  # type: ignore[call-overload]

@@ -1,0 +1,143 @@
+"""The parameters, options and reported figures of `eoq`."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+from statistics import NormalDist
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, StrictStr
+
+from fuzzylot.fuzzy import FuzzyNumber, crisp
+from fuzzylot.models import Cost, InstanceError, Measure, Options, Parameter, Problem
+from fuzzylot.models.base.parameters import Pairs, Schedule, Units
+
+_HOLDING, _RATE, _AMOUNT = "{money}/{quantity}/{time}", "{quantity}/{time}", "{quantity}"
+_Optional = FuzzyNumber | None
+_quantile = np.vectorize(cache(NormalDist().inv_cdf), [float])
+
+
+class EoqOptions(Options):
+    discount: Literal["all_units", "incremental"] = "all_units"
+    """whether a price break is for the whole lot, or only for the units past it"""
+
+
+class YearlyUnits(Units):
+    time: StrictStr = "year"
+
+
+_UNITS = YearlyUnits()
+
+
+class Data(Problem):
+    summary = "A buyer's lot size and reorder point, with packs, minimum orders and price breaks"
+    source = "Snyder and Shen, Fundamentals of Supply Chain Theory, chapter 3"
+
+    demand: Annotated[FuzzyNumber, Cost("D", _RATE, "demand rate", effect=0)]
+    order_cost: Annotated[FuzzyNumber, Cost("K", "{money}", "cost of placing an order")]
+    unit_cost: Annotated[_Optional, Cost("c", "{money}/{quantity}", "what a unit costs to buy")] = None
+    carrying_rate: Annotated[_Optional, Cost("r", "1/{time}", "holding cost as a share of the stock's value")] = None
+    holding_cost: Annotated[_Optional, Cost("h", _HOLDING, "cost of holding a unit, on top of r·c")] = None
+    shortage_cost: Annotated[_Optional, Cost("π", _HOLDING, "cost of keeping a unit waiting, if any may wait")] = None
+    production_rate: Annotated[_Optional, Parameter("P", _RATE, "supply rate, if a lot comes gradually", True)] = None
+    min_order: Annotated[_Optional, Parameter("", _AMOUNT, "smallest lot", effect=1)] = None
+    max_order: Annotated[_Optional, Parameter("", _AMOUNT, "largest lot", positive=True, effect=-1)] = None
+    pack_size: Annotated[_Optional, Parameter("", _AMOUNT, "a lot is a whole multiple of this; 0 for any lot")] = None
+    price_breaks: Annotated[
+        Pairs | None, Schedule("", "", "[[quantity, price], ...]: the price from each quantity on")
+    ] = None
+    lead_time: Annotated[_Optional, Parameter("L", "{time}", "time from order to delivery", effect=1)] = None
+    demand_sd: Annotated[
+        _Optional, Parameter("σ", "{quantity}", "deviation of one time unit's demand", effect=1, per_time=0.5)
+    ] = None
+    lead_time_sd: Annotated[_Optional, Parameter("σL", "{time}", "deviation of the lead time", effect=1)] = None
+    service_level: Annotated[
+        FuzzyNumber, Parameter("", "", "chance that the safety stock is enough", at_least=0.5, below=1, effect=1)
+    ] = crisp(0.95)
+    on_hand: Annotated[_Optional, Parameter("", _AMOUNT, "stock now, less any backlog", at_least=-1e50)] = None
+    on_order: Annotated[_Optional, Parameter("", _AMOUNT, "ordered, but not yet here")] = None
+    options: EoqOptions = Field(default_factory=EoqOptions)
+    units: YearlyUnits = Field(default_factory=lambda: _UNITS)
+
+    decisions: ClassVar = {
+        "order_quantity": Measure("q", _AMOUNT, "order in lots of"),
+        "shortage": Measure("b", _AMOUNT, "let the backlog grow to", default=0.0),
+    }
+    quantities: ClassVar = {
+        "cycle": Measure("q/D", "{time}", "time between orders"),
+        "reorder_point": Measure("DL+s−b", _AMOUNT, "order when the stock on hand and on order falls to"),
+        "order_now": Measure("", _AMOUNT, "order now"),
+        "safety_stock": Measure("s", _AMOUNT, "safety stock"),
+        "peak_stock": Measure("ρq−b+s", _AMOUNT, "highest stock"),
+        "purchases": Measure("D·price(q)", "{money}/{time}", "spent on the goods themselves"),
+        "total_cost": Measure("", "{money}/{time}", "cost with all purchases included"),
+    }
+    limits: ClassVar = {
+        "least_order": "the minimum order",
+        "most_order": "the maximum order",
+        "whole_packs": "the lot is a whole number of packs",
+        "shortage_within_lot": "the backlog is no more than a lot can clear",
+        "no_shortage": "there is no shortage without a shortage_cost",
+    }
+    identities = ("no_shortage",)
+    plan_defaults: ClassVar = {"pack_size": 1}
+
+    @classmethod
+    def lacking(cls, given: Collection[str], shortages: bool = True) -> list[str]:
+        """A holding_cost can stand in for unit_cost and carrying_rate, unless something else needs the price."""
+        needed = ["demand", "order_cost", *(() if "holding_cost" in given else ("unit_cost", "carrying_rate"))]
+        needed += ["unit_cost"] * ("price_breaks" in given or "carrying_rate" in given)
+        return [name for name in dict.fromkeys(needed) if name not in given]
+
+    @property
+    def breaks(self) -> Pairs:
+        return self.price_breaks or Pairs()
+
+    def fill_in(self, values: dict[str, Any]) -> dict[str, Any]:
+        if values["pack_size"] is not None and not np.any(values["pack_size"]):
+            values["pack_size"] = None
+        if self.breaks:
+            values["unit_cost"] = FuzzyNumber.point(self.centre(values["unit_cost"]))
+        if values["lead_time"] is not None:
+            level = values["service_level"]
+            values["safety_factor"] = _quantile.pyfunc(level) if isinstance(level, float) else _quantile(level)
+        return values
+
+    def centre(self, number: FuzzyNumber, weighting: Any = None) -> Any:
+        """A cost's value where it shapes the stock, which pessimism does not move."""
+        weighting = weighting or self.weighting
+        return (replace(weighting, pessimism=0.5) if weighting.method == "nearest_interval" else weighting).value(
+            number
+        )
+
+    def check_data(self) -> None:
+        p = self.values
+        if p["production_rate"] is not None and np.any(p["production_rate"] <= self.centre(p["demand"])):
+            raise InstanceError("it must be above demand; raise it, or leave it out", ["parameters", "production_rate"])
+        if p["min_order"] is not None and p["max_order"] is not None and np.any(p["min_order"] > p["max_order"]):
+            raise InstanceError("it is below min_order; raise it, or lower min_order", ["parameters", "max_order"])
+        if self.count and p["pack_size"] is not None and not p["pack_size"].all():
+            raise InstanceError("only some of a stack's problems have packs")
+        for (before, dearer), (quantity, price) in pairwise(
+            [(0, p["unit_cost"].left[0]), *self.breaks] if self.breaks else ()
+        ):
+            if quantity <= before or price > dearer:
+                fix = f"{price:g} from {quantity:g} follows {dearer:g} from {before:g}; "
+                raise InstanceError(fix + "let quantities rise and prices fall", ["parameters", "price_breaks"])
+
+    def check_policy(self, policy: Mapping[str, Any]) -> None:
+        if not policy["order_quantity"] and self.demand.support[1]:
+            raise ValueError("there is demand, so order_quantity cannot be 0; write more than 0")
+
+    def is_convex(self) -> bool:
+        """Within a price tier, each end of the cost is a sum of terms like K/q and (ρq − b)²/q, which are convex. With
+        incremental prices and a shortage it is not quite, but it still falls and then rises in q. So the search, which
+        tries every tier and the packs on both sides of its optimum, misses nothing. That holds for a weighted mean of
+        the ends, which a linear method takes of any shape but a bud."""
+        costs = [value for value in self.values.values() if isinstance(value, FuzzyNumber) and not value.is_crisp]
+        return not costs or (self.is_linear and not any(cost.bulges for cost in costs))
+
+    def can_stack(self) -> bool:
+        return self.is_linear and not self.breaks

@@ -1,0 +1,122 @@
+"""A buyer orders in lots of q, and lets a backlog of b build up before each lot arrives.
+
+With ρ = 1 − D/P, or 1 if a lot arrives at once, and price(q) the mean price paid for a unit:
+
+    H    = h + r·price(q)
+    cost = D K/q + H (ρq − b)²/(2ρq) + H s + π b²/(2ρq) + D (price(q) − lowest price),    0 ≤ b ≤ ρq
+
+The safety stock is s = z·√(Lσ² + D²σL²), and the reorder point is D L + s − b. In tier j, price(q) = c_j + e_j/q, where
+e_j is what the units before the tier cost above c_j: nothing, unless the discount is incremental.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.models import Form, Values
+from fuzzylot.models.eoq.data import Data
+
+AT_BREAK = 1 - 1e-7  # a lot that a solver leaves this close to a break has reached it
+_TINY = 1e-100  # keeps 0/0 at 0, for an item with no demand
+_NONE = FuzzyNumber.point(0)
+
+
+def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
+    b.order_quantity = q = pyo.Var(bounds=(0, None))
+    b.shortage = pyo.Var(bounds=(0, None))
+    D = problem.centre(p.demand, p.weighting)
+    sells = D / (D + _TINY)  # 1, or 0 with no demand
+    rho = 1 if p.production_rate is None else 1 - D / p.production_rate
+    lot, stock = q + _TINY, rho * q - b.shortage
+
+    L, sigma, sigma_L = (0 if x is None else x for x in (p.lead_time, p.demand_sd, p.lead_time_sd))
+    b.del_component("service_level")  # Pyomo has no normal quantile, so the block holds z itself
+    if p.lead_time is not None:
+        b.safety_factor = pyo.Param(initialize=problem.values["safety_factor"], mutable=True, doc="z")
+    z = 0 if p.lead_time is None else b.safety_factor
+    b.safety_stock = s = pyo.Expression(expr=sells * z * (L * sigma**2 + (D * sigma_L) ** 2) ** 0.5)
+    b.reorder_point = pyo.Expression(expr=D * L + s - b.shortage)
+    b.peak_stock = pyo.Expression(expr=stock + s)
+    b.cycle = pyo.Expression(expr=q / (D + _TINY))
+
+    if p.shortage_cost is None:
+        b.no_shortage = pyo.Constraint(expr=b.shortage <= 0)
+    else:
+        b.shortage_within_lot = pyo.Constraint(expr=b.shortage - rho * q <= 0)
+    if p.min_order is not None:
+        b.least_order = pyo.Constraint(expr=q >= sells * p.min_order)
+    if p.max_order is not None:
+        b.most_order = pyo.Constraint(expr=q <= p.max_order)
+    if p.pack_size is not None and form.case == "integers":
+        b.packs = pyo.Var(domain=pyo.NonNegativeIntegers)
+        b.whole_packs = pyo.Constraint(expr=q == p.pack_size * b.packs)
+
+    h, r, c, pi = (_NONE if x is None else x for x in (p.holding_cost, p.carrying_rate, p.unit_cost, p.shortage_cost))
+    price, lowest, held_value = c, problem.centre(c, p.weighting), c * stock**2
+    if problem.breaks:
+        price, lowest, held_value = _add_tiers(problem, b, p, stock, form)
+    costs = {
+        "ordering": p.demand * p.order_cost / lot,
+        "holding": (h * stock**2 + r * held_value) / (2 * rho * lot),
+        "safety_holding": (h + r * price) * s,
+        "shortage": pi * (b.shortage**2 / (2 * rho * lot)),
+        "price_premium": p.demand * (price - lowest) if problem.breaks else _NONE,
+    }
+    if p.unit_cost is not None:
+        b.purchases = pyo.Expression(expr=D * (price if problem.breaks else lowest))
+        b.total_cost = pyo.Expression(expr=p.weighting.value(sum(costs.values(), _NONE)) + D * lowest)
+    return costs
+
+
+def _add_tiers(problem: Data, b: pyo.Block, p: Values, stock: Any, form: Form) -> tuple[Any, Any, Any]:
+    """The mean price, the lowest price, and the price times stock². `tier[j]` is 1 for the lot's tier, and else 0.
+
+    With integers, each tier has a stock of its own. That and the squares of `tier` keep the model convex while a solver
+    lets `tier` be fractional.
+    """
+    starts, prices, extras = tiers(problem, p.unit_cost.left[0], p.price_breaks)
+    every, integers = range(1, len(prices) + 1), form.case == "integers"
+    b.tier = tier = pyo.Var(every, domain=pyo.Binary if integers else pyo.UnitInterval)
+    q, stocks = b.order_quantity, {j: tier[j] * stock for j in every}
+    if form.hosted:
+        ends = [start * AT_BREAK**2 for start in starts[1:]]
+        b.tier_from = pyo.Constraint(expr=q >= sum(start * tier[j] for j, start in zip(every, starts)))
+        below = sum(end * tier[j] for j, end in zip(every, ends))
+        if not integers:
+            b.tier_to = pyo.Constraint(expr=q * (1 - tier[every[-1]]) <= below)
+        else:
+            most = 100 * max(problem.breaks[-1][0], problem.trial().starts[0]["order_quantity"])
+            b.largest_lot = pyo.Param(initialize=most, mutable=True, doc="a bound that no lot should reach")
+            b.tier_to = pyo.Constraint(expr=q <= below + b.largest_lot * tier[every[-1]])
+            b.one_tier = pyo.Constraint(expr=sum(tier.values()) == 1)
+            b.tier_stock = stocks = pyo.Var(every, bounds=(0, None))
+            b.tier_stocks = pyo.Constraint(expr=sum(stocks.values()) == stock)
+            b.tier_in_use = pyo.ConstraintList()
+            for j, end in zip(every, [*ends, b.largest_lot]):
+                b.tier_in_use.add(stocks[j] <= end * tier[j])
+    lot = q + _TINY
+    price = sum(c * tier[j] + e * tier[j] ** 2 / lot for j, c, e in zip(every, prices, extras))
+    return price, prices[-1], sum((c + e / lot) * stocks[j] ** 2 for j, c, e in zip(every, prices, extras))
+
+
+def tiers(problem: Data, first_price: Any, breaks: Any) -> tuple[list[Any], list[Any], list[Any]]:
+    """Each tier's least quantity, c_j and e_j. `breaks` has each break's quantity and price in turn."""
+    count = len(problem.breaks)
+    starts, prices = (
+        [0, *(breaks[2 * k] for k in range(count))],
+        [first_price, *(breaks[2 * k + 1] for k in range(count))],
+    )
+    extras = [0]
+    for start, before, price in zip(starts[1:], prices, prices[1:]):
+        extras.append(extras[-1] + start * (before - price) if problem.options.discount == "incremental" else 0)
+    return starts, prices, extras
+
+
+def variables_at(problem: Data, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+    if not problem.breaks:
+        return dict(policy)
+    reached = np.asarray(policy["order_quantity"])[..., None] >= AT_BREAK * p.price_breaks[..., ::2]
+    return {**policy, "tier": np.eye(len(problem.breaks) + 1)[reached.sum(axis=-1)]}

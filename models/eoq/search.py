@@ -1,0 +1,134 @@
+"""Which solves `eoq` needs: each price tier with lots of any size, then the whole packs on both sides of that optimum.
+
+The values may be a stack's arrays, so choices are made with NumPy.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fuzzylot.models import Trial, Values
+from fuzzylot.models.base.search import Outcome, Search, best_of, together
+from fuzzylot.models.eoq.data import Data
+from fuzzylot.models.eoq.formulation import AT_BREAK, tiers
+
+_REACH = 1e4  # how many times the classical lot size a search may go, either way
+_WHOLE = 1e-9  # a count of packs that is this close to a whole number is that number
+_SINGLE = 2  # `parts` gives so many lots on each side of a policy a part of their own
+_ENDLESS = (
+    "holding or waiting costs nothing, so ever larger lots keep lowering the cost; set max_order, or check those costs"
+)
+_VANISHING = (
+    "with no order_cost, ever smaller lots keep lowering the cost; give it a value, or a min_order or pack_size"
+)
+
+
+class Tier(NamedTuple):
+    """A price tier's lots, and its classical optimum at the typical values."""
+
+    number: int
+    least: Any
+    most: Any
+    lot: Any  # 0 or infinite if the cost falls without end that way
+    shortage: Any  # as a share of the lot
+    cost: Any
+
+
+@np.errstate(all="ignore")
+def _tiers(problem: Data) -> list[Tier]:
+    p = Values(**{name: np.float64(0) if value is None else value for name, value in vars(problem.typical).items()})
+    D, found = problem.centre(problem.values["demand"]), []
+    rho = 1 if problem.production_rate is None else 1 - D / p.production_rate
+    safety = getattr(p, "safety_factor", 0) * np.sqrt(p.lead_time * p.demand_sd**2 + (D * p.lead_time_sd) ** 2)
+    starts, prices, extras = tiers(problem, p.unit_cost, p.price_breaks)
+    for k, (start, end, price, extra) in enumerate(zip(starts, [*starts[1:], np.inf], prices, extras)):
+        least = np.maximum(start, p.min_order)
+        most = np.minimum(end * AT_BREAK**2, np.inf if problem.max_order is None else p.max_order)
+        if problem.values["pack_size"] is not None:
+            least = p.pack_size * np.maximum(np.ceil(least / p.pack_size - _WHOLE), 1)
+            most = p.pack_size * np.floor(most / p.pack_size + _WHOLE)
+        holding = p.holding_cost + p.carrying_rate * price + 2 * getattr(p, "stock_charge", 0)
+        waiting = 0 if problem.shortage_cost is None else np.nan_to_num(holding / np.add(holding, p.shortage_cost))
+        slope = rho * (holding if problem.shortage_cost is None else waiting * p.shortage_cost) / 2
+        fixed = p.demand * (p.order_cost + extra) + p.carrying_rate * safety * extra
+        least, most = (np.where(D > 0, end, 0 if k == 0 else sign) for end, sign in ((least, 1), (most, -1)))
+        lot = np.minimum(np.maximum(np.where(fixed > 0, np.sqrt(np.divide(fixed, slope)), 0), least), most)
+        cost = np.nan_to_num(fixed / lot) + np.nan_to_num(slope * lot) + holding * safety + D * (price - prices[-1])
+        found.append(Tier(k + 1, least, most, lot, rho * waiting, cost))
+    return found
+
+
+def _start(problem: Data, tier: Tier, lot: Any) -> dict[str, Any]:
+    start = {"order_quantity": lot, "shortage": lot * tier.shortage}
+    return start | ({"tier": np.eye(len(problem.breaks) + 1)[tier.number - 1]} if problem.breaks else {})
+
+
+def _trial(problem: Data, tier: Tier) -> Trial:
+    start, lot = _start(problem, tier, tier.lot + 0.0), tier.lot + 0.0
+    lots = np.maximum(tier.least, lot / _REACH), np.minimum(tier.most, lot * _REACH)
+    box = {"order_quantity": lots, "shortage": (0, 2 * lots[1])}
+    sizes = {**start, "shortage": np.where(start["shortage"] > 0, start["shortage"], lot) + 0.0}
+    return Trial([start], sizes, box, held=("tier",) if problem.breaks else ())
+
+
+def trial(problem: Data, case: str | None = None) -> Trial:
+    """The tier with this number, or the one that is cheapest at the typical values; with the variables of a block."""
+    every = _tiers(problem)
+    tier = every[int(case) - 1] if case else min(every, key=lambda tier: (tier.least > tier.most, tier.cost))
+    lot = float(tier.lot) if 0 < tier.lot < np.inf else max(float(tier.least), 1.0)
+    found = _trial(problem, tier._replace(lot=lot))
+    start = {**found.starts[0], "packs": round(lot / (problem.values["pack_size"] or 1))}
+    start["tier_stock"] = start.get("tier", 0) * (lot - start["shortage"])
+    return replace(found, starts=[start], sizes={**(found.sizes or {}), "packs": 1, "tier": 1, "tier_stock": lot})
+
+
+def search(problem: Data) -> Search[Outcome]:
+    allowed = [tier for tier in _tiers(problem) if (tier.least <= tier.most).all()]
+    if not allowed:
+        return Outcome(
+            "infeasible", "no whole number of packs lies between min_order and max_order; change one of them"
+        )
+    if np.isinf(allowed[-1].lot).any():
+        return Outcome("unbounded", _ENDLESS)
+    vanishing = ((allowed[0].lot == 0) & (allowed[0].most > 0)).any()
+    outcomes = yield from together([_best_in(problem, tier) for tier in allowed[int(vanishing) :]])
+    best = best_of(outcomes, problem.merit) if outcomes else None
+    if best is None or (vanishing and best.found and best["cost"] > allowed[0].cost):
+        return Outcome("unbounded", _VANISHING)
+    return best
+
+
+def _best_in(problem: Data, tier: Tier) -> Search[Outcome]:
+    smooth, pack = _trial(problem, tier), problem.values["pack_size"]
+    best = yield from problem.optimise(smooth)
+    if pack is None or not best.found:
+        return best
+    packs = best["order_quantity"] / pack
+    lots = [np.clip(pack * whole(packs), tier.least, tier.most) for whole in (np.floor, np.ceil)]
+    starts = [_start(problem, tier, lot) for lot in lots]
+    held = replace(smooth, held=(*smooth.held, "order_quantity"), unpriced=("least_order", "most_order"))
+    held.box = {**smooth.box, "order_quantity": (tier.least, tier.most), "shortage": (0, 2 * lots[1])}
+    if not problem.maximises_agreement:
+        return (yield from problem.optimise(replace(held, starts=starts))).resting_on([best])
+    both = yield from together([problem.optimise(replace(held, starts=[start])) for start in starts])
+    return best_of(both, problem.merit).resting_on([best])
+
+
+def nearest(problem: Data, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+    lot = policy["order_quantity"]
+    lot = lot if p.pack_size is None else p.pack_size * np.maximum(np.round(lot / p.pack_size), lot > 0)
+    return {"order_quantity": lot, "shortage": policy["shortage"] * (problem.shortage_cost is not None)}
+
+
+def parts(problem: Data, policy: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """By price tier; or, within one, the packs near the policy's each alone, and the rest below and above them."""
+    ranges = [(float(tier.least), float(tier.most)) for tier in _tiers(problem) if tier.least <= tier.most]
+    if len(ranges) == 1 and (pack := problem.values["pack_size"]):
+        first, last, here = np.round(np.divide([*ranges[0], policy["order_quantity"]], pack)).tolist()
+        near = [k for k in here + np.arange(-_SINGLE, _SINGLE + 1) if first <= k <= last]
+        counts = [(first, near[0] - 1), *zip(near, near), (near[-1] + 1, last)]
+        ranges = [(pack * low, pack * high) for low, high in counts if low <= high]
+    limits = [{"min_order": low, "max_order": high if high < np.inf else None} for low, high in ranges]
+    return limits if len(limits) > 1 else []

@@ -1,0 +1,80 @@
+"""The stock equations of `eoq`, integrated apart from its formulation."""
+
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.models import Simulation, Values, integrate
+from fuzzylot.models.eoq.data import Data
+from fuzzylot.models.eoq.formulation import AT_BREAK
+
+
+def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulation:
+    """Follow one cycle. Time is counted in units demanded, so that a cycle lasts q at any demand rate."""
+    from scipy.special import ndtri
+
+    q, owed, D = x.order_quantity, x.shortage, problem.centre(p.demand)
+    lot, zero = np.where(q > 0, q, 1), np.zeros_like(q)
+    # The lot arrives while `busy` of it is demanded. Of that time, a share goes to clearing the backlog.
+    busy = zero if p.production_rate is None else q * D / p.production_rate
+    peak, clearing = q - busy - owed, busy * owed / np.where(q > 0, q - busy, 1)
+
+    def run(start: Any, length: Any, level: Any, change: Any) -> Any:
+        rate, size = np.divide(change, np.where(length != 0, length, 1)), np.abs(change)
+        return integrate(
+            lambda _, n, area: (rate, n), start, start + length, (level, 0), (size, size * length), samples
+        )
+
+    filling, selling = run(zero, busy - clearing, 0, peak), run(zero, peak, peak, -peak)
+    waiting, cleared = run(zero, owed, 0, owed), run(zero, clearing, owed, -owed)
+    held, waited = filling.end[1] + selling.end[1], waiting.end[1] + cleared.end[1]
+
+    lead, sigma, sigma_lead = (zero if y is None else y for y in (p.lead_time, p.demand_sd, p.lead_time_sd))
+    safety = np.hypot(sigma * np.sqrt(lead), D * sigma_lead) * ndtri(p.service_level) * (p.lead_time is not None)
+    safety = np.where(D > 0, safety, 0)
+    h, r, price, pi = (
+        FuzzyNumber.point(zero) if y is None else y
+        for y in (p.holding_cost, p.carrying_rate, p.unit_cost, p.shortage_cost)
+    )
+    premium = zero
+    if problem.breaks:
+        price = _paid(problem, lot, price.left[0], p.price_breaks) / lot
+        premium = np.maximum(price - p.price_breaks[:, -1], 0)
+    cost = (
+        (p.demand * p.order_cost + (h + r * price) * held + pi * waited) / lot
+        + (h + r * price) * safety
+        + p.demand * premium
+    )
+
+    limits = {"no_shortage": (owed, lot)} if p.shortage_cost is None else {"shortage_within_lot": (-peak, lot)}
+    if p.min_order is not None:
+        limits["least_order"] = (np.where(D > 0, p.min_order - q, 0), p.min_order)
+    if p.max_order is not None:
+        limits["most_order"] = (q - p.max_order, p.max_order)
+    if p.pack_size is not None:
+        limits["whole_packs"] = (np.abs(q - p.pack_size * np.round(q / p.pack_size)), p.pack_size)
+    reorder_point, exact = D * lead + safety - owed, {}
+    if p.on_hand is not None:
+        missing = reorder_point - p.on_hand - (0 if p.on_order is None else p.on_order)
+        exact["order_now"] = q * np.maximum(np.floor(missing / lot + 1e-9) + 1, 0)
+    path = []
+    if samples and D[0]:
+        times = np.cumsum([zero, clearing, busy - clearing, peak, owed], axis=0).T / D[0]
+        levels = np.array([-owed, zero, peak, zero, -owed]).T
+        path = [
+            ("stock", times[:, 1:4], levels[:, 1:4] + safety[:, None]),
+            ("safety stock", times[:, ::4], safety[:, None] * [1, 1]),
+        ]
+        path += [("backlog", times[:, part], levels[:, part]) for part in (slice(0, 2), slice(1, 4, 2), slice(3, 5))]
+    values = {"peak_stock": peak + safety, "safety_stock": safety, "reorder_point": reorder_point}
+    return Simulation(cost, limits, values, exact, path)
+
+
+def _paid(problem: Data, q: np.ndarray, first_price: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+    """What a lot costs. Each break takes its saving off all the units, or off those past it."""
+    paid, before = q * first_price, first_price
+    for start, price in zip(breaks.T[::2], breaks.T[1::2]):
+        units = np.maximum(q - start, 0) if problem.options.discount == "incremental" else q * (q >= AT_BREAK * start)
+        paid, before = paid - units * (before - price), price
+    return np.asarray(paid)
