@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from fuzzylot.models.power_demand import PowerDemand as PowerDemand
     from fuzzylot.models.ramp_demand import RampDemand as RampDemand
     from fuzzylot.models.vendor_buyer import VendorBuyer as VendorBuyer
+    from fuzzylot.planning.api import Plan as Plan
+    from fuzzylot.planning.api import plan as plan
     from fuzzylot.results.result import Result as Result
     from fuzzylot.solvers import SolverError as SolverError
     from fuzzylot.studies.comparison import compare as compare
@@ -34,6 +36,7 @@ _HOMES = {
     "Eoq": "models.eoq",
     "Harvest": "models.harvest",
     "InstanceError": "models",
+    "Plan": "planning.api",
     "PowerDemand": "models.power_demand",
     "Problem": "models",
     "RampDemand": "models.ramp_demand",
@@ -44,6 +47,7 @@ _HOMES = {
     "evaluate": "engine.solving",
     "load": "files.instances",
     "pareto": "studies.trade_off",
+    "plan": "planning.api",
     "read_block": "engine.hosts",
     "report": "studies.full_report",
     "sensitivity": "studies.one_at_a_time",

@@ -60,6 +60,7 @@ class VendorBuyer(Problem):
         "shortage_order": "the shortage's four values are in order",
         **NO_SHORTAGE,
     }
+    action = "Order {order_quantity} every {cycle}"
     identities = tuple(NO_SHORTAGE)
     rising = ("shortage", "order_quantity")
 

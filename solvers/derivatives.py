@@ -64,7 +64,6 @@ class Derivatives:
             unscaled[logs] = step[logs] = ca.exp(z[logs])
 
         # Differentiate in x and scale afterwards: where variables enter as a sum, their derivatives share the work.
-        both = ca.cse(both)
         gradient, jacobian = ca.gradient(both[0], x), _jacobian(both[1:, 0], x)
         hessian, slope = ca.hessian(ca.dot(factors * ca.vertcat(sigma, multipliers), both), x)
         hessian = ca.diag(step) @ ca.triu(hessian) @ ca.diag(step)
@@ -76,7 +75,7 @@ class Derivatives:
         f, g, q = both[0], both[1:, 0], ca.vertcat(*symbols, sizes, factors)
         self.values = Rowwise([z, q], [f, g])
         self.slopes = Rowwise([z, q], [gradient, jacobian], dense=False)
-        self.curvature = Rowwise([z, q, sigma, multipliers], [ca.cse(hessian)], dense=False)
+        self.curvature = Rowwise([z, q, sigma, multipliers], [hessian], dense=False)
         self.jacobian_rows, self.jacobian_columns = (np.array(i, int) for i in jacobian.sparsity().get_triplet())
         self.hessian_rows, self.hessian_columns = (np.array(i, int) for i in hessian.sparsity().get_triplet())
         self.solvers: dict[Any, Any] = {}  # solver objects built on these functions, by their settings

@@ -6,19 +6,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
+from fuzzylot.batch.shared import Shared, read_shared
 from fuzzylot.engine.solving import solve_all, solve_valid
 from fuzzylot.files import instances
+from fuzzylot.files.cells import Percent
 from fuzzylot.files.columns import Columns
-from fuzzylot.files.tables import Reading
+from fuzzylot.files.matching import Wishes, match
+from fuzzylot.files.tables import Reading, Table, scorer
+from fuzzylot.files.text import notices
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.changes import changed
-from fuzzylot.models.base.registry import find_model
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.types import Settings, SolverError
 
 Row = tuple[int, Any]  # its number, and its cells, mapping, path or problem
+
+
+class Supplement(Protocol):
+    """Further values for the items, from another table."""
+
+    def add(self, row: Sequence[Any], values: dict[str, Any]) -> None: ...
 
 
 @dataclass
@@ -27,31 +36,27 @@ class Job:
 
     settings: Settings
     model: type[Problem] | None = None
-    shared: dict[str, Any] = field(default_factory=dict)  # constructor arguments that a row may override
+    shared: Shared = field(default_factory=Shared)
     changes: dict[str, Any] = field(default_factory=dict)  # for whole instances
     reading: Reading = field(default_factory=Reading)
     columns: Columns | None = None  # if the rows are lists of cells
     decimal: str | None = "~"
+    carried_decimal: str | None = None
+    supplements: Sequence[Supplement] = ()
 
     @classmethod
     def prepare(
-        cls, settings: Settings, model: Any, template: Any, changes: Mapping[str, Any], reading: Reading
+        cls,
+        settings: Settings,
+        model: Any,
+        template: Any,
+        changes: Mapping[str, Any],
+        reading: Reading,
+        chosen: Mapping[str, str] | None = None,
+        usual: str | None = None,
     ) -> "Job":
-        model = model if model is None or isinstance(model, type) else find_model(model)
-        shared: dict[str, Any] = {}
-        if template is not None:
-            where = "" if isinstance(template, Mapping | Problem) else str(template)
-            try:
-                model, shared = _read_template(template, model, reading)
-                model.check_partial(shared)
-            except InstanceError as error:
-                raise error.within(where) from None
-        if model is not None:
-            try:
-                shared = changed(model, shared, changes)
-                model.check_partial(shared)
-            except InstanceError as error:
-                raise error.within("--set") from None
+        model, shared = read_shared(model, template, changes, reading, usual)
+        shared.chosen |= chosen or {}
         return cls(settings, model, shared, dict(changes), reading, decimal=reading.mark or "~")
 
     @property
@@ -69,10 +74,17 @@ class Job:
             )
         return self.model
 
-    def take_columns(self, columns: Columns) -> None:
-        shortages = dict(self.shared.get("options") or {}).get("shortages", True) and "shortages" not in columns.keys
-        columns.require(self.table_model().lacking({*self.shared, *columns.keys}, shortages))
-        self.columns = columns
+    def open(self, source: Any) -> Table:
+        """Open a table, and take its columns."""
+        model = self.table_model()
+        table = Table(source, scorer(model, list(self.shared.chosen.values())), self.reading)
+        self.take(table, table.match(model, self.shared.wishes(model)))
+        self.shared.require(model, [table])
+        return table
+
+    def take(self, table: Table, columns: Columns) -> None:
+        self.columns, self.decimal, self.carried_decimal = columns, table.decimal, table.carried_decimal
+        self.shared.settle(columns)
 
     def solve(self, rows: Sequence[Row]) -> list[Result]:
         read = [self._read(*row) for row in rows]
@@ -112,11 +124,14 @@ class Job:
                 return instances.load({k: v for k, v in row.items() if k != "name"}, self.changes), (name, None)
             model = self.table_model()
             if isinstance(row, Mapping):
-                columns, row = mapping_columns(model, tuple(row)), list(row.values())
+                columns, row = mapping_columns(model, tuple(row), self.shared.key(model)), list(row.values())
             elif columns is None:
                 raise InstanceError(f"a row is a mapping, a problem or a file's path, not a {type(row).__name__}")
             name, extra = columns.label(row), {k: _portable(v) for k, v in columns.extras(row).items()} or None
-            return model(**changed(model, self.shared, columns.values(row, number, self.decimal))), (name, extra)
+            values = columns.values(row, number, self.decimal)
+            for supplement in self.supplements:
+                supplement.add(row, values)
+            return model(**changed(model, self.shared.arguments, values)), (name, extra)
         except InstanceError as error:
             located = columns.locate(error, number) if columns else error
             if self.columns is None and columns:  # a mapping has no cells to point at
@@ -125,29 +140,17 @@ class Job:
 
 
 @lru_cache(64)
-def mapping_columns(model: type[Problem], keys: tuple[Any, ...]) -> Columns:
-    return Columns.match(model, keys)
+def mapping_columns(model: type[Problem], keys: tuple[Any, ...], wishes: tuple[Any, ...]) -> Columns:
+    columns = match(model, keys, Wishes(dict(wishes[0]), dict(wishes[1]), wishes[2]))
+    for note in columns.notes:
+        notices.warning(note)
+    return columns
 
 
 def _portable(cell: Any) -> Any:
     """An extra cell as JSON can hold it."""
     if cell is None or type(cell) in (str, int, bool) or (type(cell) is float and math.isfinite(cell)):
         return cell
+    if isinstance(cell, Percent):
+        return float(cell)
     return _portable(cell.item()) if hasattr(cell, "dtype") and not cell.shape else str(cell)
-
-
-def _read_template(
-    template: Any, model: type[Problem] | None, reading: Reading
-) -> tuple[type[Problem], dict[str, Any]]:
-    if isinstance(template, Problem):
-        own, shared = type(template), {name: getattr(template, name) for name in template.model_fields_set}
-    else:
-        data = template
-        if not isinstance(template, Mapping):
-            data, _ = instances.read(instances.locate(template), reading.encoding)
-        own, shared = instances.interpret(
-            {"model": model.model, **data} if model and isinstance(data, Mapping) else data
-        )
-    if model not in (None, own):
-        raise InstanceError(f"the template is for {own.model}, not {model and model.model}; make them agree", ["model"])
-    return own, {name: value for name, value in shared.items() if name != "baseline"}  # one item's, not every item's

@@ -18,6 +18,7 @@ from fuzzylot.batch.journal import Journal, open_journal
 from fuzzylot.batch.records import as_line, as_record
 from fuzzylot.batch.rows import Job, Row
 from fuzzylot.files import instances, writing
+from fuzzylot.files.cells import as_number
 from fuzzylot.files.text import notices
 from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.result import Result
@@ -68,7 +69,7 @@ def tabulate(
                 for chunk, lines in stack.enter_context(closing(finished)):
                     journal.keep((position, mark, *line) for (position, mark, _), line in zip(chunk, lines))
                     advance(len(chunk))
-            _write(journal, count, output, as_json)
+            _write(job, journal, count, output, as_json)
             statuses = journal.statuses(count)
             bad = [status for status in statuses if status not in ("optimal", "feasible")]
             examples = [json.loads(line) for status in bad for _, line in zip(range(5), journal.lines(count, status))]
@@ -79,7 +80,8 @@ def tabulate(
 def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal | None, skipped: Any) -> Iterator[Entry]:
     """A row counts as finished only if it, the shared values and the solver are all as they were."""
     headers = job.columns and job.columns.headers
-    common = repr((job.model_name, job.shared, job.changes, job.settings, job.decimal, headers, as_json))
+    common = repr((job.model_name, job.shared.arguments, job.changes, job.settings, job.decimal, headers, as_json))
+    common += repr(job.shared.chosen) * bool(job.shared.chosen)
     for position, row in enumerate(rows):
         content = row if job.columns else (row, [path.read_bytes() for path in instances.files_of(row[1])])
         mark = hashlib.blake2b(f"{common}{content!r}".encode(errors="backslashreplace"), digest_size=12).digest()
@@ -99,7 +101,7 @@ def _line(result: Result, as_json: bool) -> tuple[str, str]:
     return result.status, writing.to_json(as_line(result) if as_json else as_record(result))
 
 
-def _write(journal: Journal, count: int, output: Path | None, as_json: bool) -> None:
+def _write(job: Job, journal: Journal, count: int, output: Path | None, as_json: bool) -> None:
     def records() -> Iterator[dict[str, Any]]:
         return map(json.loads, journal.lines(count))
 
@@ -111,5 +113,13 @@ def _write(journal: Journal, count: int, output: Path | None, as_json: bool) -> 
     elif as_json:
         with writing.replacing(output) as draft, draft.open("w", encoding="utf-8") as stream:
             stream.writelines(lines)
+    elif output.suffix.lower() == ".xlsx" and job.columns:
+        carried = {prefix + header for header in job.columns.extra for prefix in ("", "input.")} - {"name", "message"}
+
+        def with_numbers() -> Iterator[dict[str, Any]]:
+            for record in records():
+                yield record | {key: as_number(record[key], job.carried_decimal) for key in carried & record.keys()}
+
+        writing.write_table(output, with_numbers, {key for key in carried if key not in job.columns.model.decisions})
     else:
         writing.write_table(output, records)

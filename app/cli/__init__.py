@@ -8,12 +8,12 @@ from typing import Annotated
 
 import typer
 
-from fuzzylot.cli import batch, listing, solving, studies
+from fuzzylot.cli import batch, listing, planning, solving, studies
 from fuzzylot.cli.common import say
 
 app = typer.Typer(
     help="How much to order, make or display, and when, with costs and demand known only roughly.\n\n"
-    "Try: fuzzylot solve vendor_buyer",
+    "Try: fuzzylot plan example, or: fuzzylot solve vendor_buyer",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    *(solving.solve, solving.evaluate, batch.batch),
+    *(planning.plan, planning.fit, solving.solve, solving.evaluate, batch.batch),
     *(studies.sensitivity, studies.spread, studies.compare, studies.pareto, studies.report),
     *(listing.new, listing.models, listing.solvers),
 ):
@@ -64,5 +64,13 @@ def main(arguments: list[str] | None = None) -> None:
 
         if not isinstance(error, InstanceError | SolverError):
             raise
-        say(f"Error: {error}")
+        from fuzzylot.files.text import Unsure
+
+        if isinstance(error, Unsure):
+            command = ["fuzzylot", *(sys.argv[1:] if arguments is None else arguments)]
+            first, _, last = str(Unsure(error.doubt, error.flags, error.source, command)).rpartition("\n")
+            say(f"Error: {first}")
+            say(last)
+        else:
+            say(f"Error: {error}")
         sys.exit(2)

@@ -10,7 +10,8 @@ from fuzzylot.cli import common as c
 
 def batch(
     inputs: Annotated[
-        list[str], typer.Argument(metavar="TABLE | FILE...", help="A CSV, TSV or xlsx table, or instance files.")
+        list[str],
+        typer.Argument(metavar="TABLE | FILE...", help="A CSV, TSV, xlsx, xls or ods table, or instance files."),
     ],
     model: Annotated[str | None, typer.Option(metavar="NAME", help="The model that the table's rows are for.")] = None,
     output: Annotated[
@@ -20,6 +21,7 @@ def batch(
         str | None, typer.Option(metavar="FILE", help="An instance with the values that rows share.")
     ] = None,
     assignments: c.Set = None,
+    columns: c.Column = None,
     defuzzify: c.Defuzzify = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; by default, up to one a core.")
@@ -27,7 +29,7 @@ def batch(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Keep the rows that an interrupted run finished.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines rather than CSV.")] = False,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet to read.")] = None,
+    sheet: c.Sheet = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
     solver: c.Solver = "ipopt",
@@ -61,7 +63,14 @@ def batch(
 
     settings = Settings(solver, c.pairs(solver_option, "--solver-option"), time_limit, executable=executable)
     changes = c.changes(assignments, defuzzify)
-    job = Job.prepare(settings, model if tables else None, template, changes, Reading(encoding, decimal, sheet))
+    job = Job.prepare(
+        settings,
+        model if tables else None,
+        template,
+        changes,
+        Reading(encoding, decimal, sheet),
+        c.pairs(columns, "--column", str),
+    )
     rows, count = open_rows(job, tables[0] if tables else inputs)
     try:
         summary = tabulate(job, rows, count or 0, output, as_json, jobs, scheduler, resume)

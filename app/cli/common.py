@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,6 +26,11 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter or an option, as demand=[900,1000,1100]."),
 ]
+Column = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="PARAMETER=HEADER", help='Which column holds it, as "demand=Sales per month".'),
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet to read.")]
 Defuzzify = Annotated[
     str | None,
     typer.Option(metavar="METHOD", help="graded_mean, signed_distance, nearest_interval, centroid or agreement_index."),
@@ -53,7 +58,7 @@ def logs_to_stderr() -> Iterator[None]:
         yield
 
 
-def pairs(entries: list[str] | None, flag: str) -> dict[str, Any]:
+def pairs(entries: list[str] | None, flag: str, read: Callable[[str], Any] | None = None) -> dict[str, Any]:
     """KEY=VALUE arguments. A value is written as in TOML, or as 900|1000|1100, or is a bare word."""
     from fuzzylot.models import InstanceError
 
@@ -63,7 +68,7 @@ def pairs(entries: list[str] | None, flag: str) -> dict[str, Any]:
         if not (key and equals) or key in found:
             fix = "this key is given twice; keep one" if key in found else "write it as KEY=VALUE"
             raise InstanceError(fix, [entry], source=flag)
-        found[key] = _value(text)
+        found[key] = (read or _value)(text)
     return found
 
 

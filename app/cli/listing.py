@@ -59,7 +59,7 @@ def new(
     from fuzzylot.files import writing
     from fuzzylot.models import InstanceError
     from fuzzylot.models.base.registry import find_model
-    from fuzzylot.reports.model_help import starter_instance, starter_table
+    from fuzzylot.reports.model_help import explanation, starter_instance, starter_table
 
     found = find_model(model)
     path = output or Path(f"{model}.{'csv' if table else 'toml'}")
@@ -71,7 +71,10 @@ def new(
         then = f"run: fuzzylot solve {path}"
     else:
         records = starter_table(found)
-        writing.write_table(path, lambda: records)
+        writing.write_table(path, lambda: records, list(records[0]), [explanation(found)])
         then = f"run: fuzzylot batch {path} --model {model}"
         then = f'put items = "{path}" in an instance' if found.item_parameters() else then
+        if path.suffix.lower() != ".xlsx":  # a workbook has a sheet for this
+            for column in explanation(found).records():
+                c.say("{Column}: {Meaning}".format(**column) + (f" ({column['Unit']})" if column["Unit"] else ""))
     c.say(f"Wrote {path}. Edit it, then {then}")

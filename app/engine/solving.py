@@ -10,6 +10,7 @@ from fuzzylot.engine.check import GAP, Check, check_all
 from fuzzylot.engine.compiling import LOCK, alike
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.pricing import FINEST, against, price_all, price_baselines
+from fuzzylot.engine.risks import risks
 from fuzzylot.engine.rivals import beats, second_opinions
 from fuzzylot.engine.stacking import solve_alike, stackable
 from fuzzylot.models import Problem
@@ -40,7 +41,9 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"solve takes a problem, not a {type(problem).__name__}; read it with fuzzylot.load first")
-    return solve_all([problem], Settings(solver, options or {}, time_limit, log, executable))[0]
+    (result,) = solve_all([problem], Settings(solver, options or {}, time_limit, log, executable))
+    result.risks = risks(result) or None
+    return result
 
 
 def evaluate(problem: Problem, policy: Mapping[str, Any]) -> Result:

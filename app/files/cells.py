@@ -4,7 +4,10 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
+
+from fuzzylot.files import periods
 
 _CODES = (
     "USD|EUR|GBP|JPY|CHF|INR|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|Rs\\.?|kr\\.?|zł|Kč|Fr\\.|(?:R|US|A|C)\\$"
@@ -17,6 +20,28 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}(?:_\d{3})+|[1-9]\d?(?:_\d{2})+_\d{3}")  # i
 _SPELLINGS = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "\u200b": None, "\ufeff": None, "\u200e": None, "\u200f": None}
 )
+
+
+_RANGE = re.compile(r"(.*?[\d%])\s*(?:[-–—]|\.\.+|to)\s*(\D{0,4}\d.*)")
+_ABOUT = re.compile(r"(.+?)\s*(?:±|\+/?-)\s*(.+)")
+DOUBTFUL = re.compile(r"\[[1-9]\d{0,2}(,\d{3})+\]|[1-9]\d{0,2}( \d{3})+")  # points of a fuzzy number, or thousands
+
+
+class Padded(int):
+    """A whole number that its cell shows with leading zeros: a number as a parameter, but 00123 as a name."""
+
+    digits = 0
+
+    def __str__(self) -> str:
+        return f"{int(self):0{self.digits}d}"
+
+
+class Percent(float):
+    """A share that its cell shows as a percentage."""
+
+
+def as_text(cell: Any) -> str:
+    return "" if cell is None else str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
 
 def is_empty(cell: Any) -> bool:
@@ -94,9 +119,16 @@ def literal(cell: Any, decimal: str | None) -> Any:
             return tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
             raise ValueError(f"cannot read {text[:40]!r}; write it as {{ lu_bud = [1, 2, 6], n = 2 }}") from None
+    if text.startswith("[["):
+        return _pairs(text)
     points = _points(text)
     if len(points) == 1 and not text.startswith("["):
-        return number(text, decimal)
+        try:
+            return number(text, decimal)
+        except ValueError:
+            if len(text) > 200 or (found := _loose(text, decimal)) is None:
+                raise
+            return found
     tight = text.startswith("[") and not re.search(r"[|;]|,\s", text)
     if tight and (decimal == "," or any(re.match(r"0\d", point) for point in points)):
         raise ValueError(f"the commas in {text[:40]!r} could part numbers or digits; write it as 900|1000|1100")
@@ -106,11 +138,69 @@ def literal(cell: Any, decimal: str | None) -> Any:
     return [number(point.strip(), min(shown) if len(shown) == 1 else decimal) for point in points]
 
 
+def _pairs(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        raise ValueError(f"cannot read {text[:40]!r}; write it as [[400, 0.72], [800, 0.68]]") from None
+
+
+def _loose(text: str, decimal: str | None) -> list[float] | None:
+    """`900-1100` as an interval, and `1000 ± 10%` or `1000 ± 100` as a triangle."""
+    if about := _ABOUT.fullmatch(text):
+        middle, reach = number(about[1], decimal), number(about[2], decimal)
+        if about[1].endswith("%") and not about[2].endswith("%"):
+            return None
+        reach *= abs(middle) if about[2].endswith("%") and not about[1].endswith("%") else 1
+        return [middle - reach, middle, middle + reach]
+    if (ends := _RANGE.fullmatch(text)) and not re.search(r"\d-\d+-\d|\d-0\d", text):  # which would be a date
+        low = ends[1].removesuffix("%") + "%" * ends[2].endswith("%")
+        return [number(low, decimal), number(ends[2], decimal)]
+    return None
+
+
+def top(cell: Any) -> float | None:
+    """The highest point of a cell that is a number of any kind, by either decimal mark; else None."""
+    for decimal in ".,":
+        with suppress(ValueError, TypeError):
+            value = literal(cell, decimal)
+            return None if isinstance(value, bool) else float(max(value) if isinstance(value, list) else value)
+    return None
+
+
+def as_number(cell: Any, decimal: str | None) -> Any:
+    """A carried cell of a text file as a number, if it is plainly one. Codes such as 00123 stay text."""
+    mark = "," if decimal == "," else r"\."
+    if (
+        decimal
+        and isinstance(cell, str)
+        and len(cell) <= 15
+        and re.fullmatch(rf"-?(0|[1-9]\d*)({mark}\d+)?", cell, re.ASCII)
+    ):
+        return int(cell) if cell.lstrip("-").isdigit() else float(cell.replace(",", "."))
+    return cell
+
+
+def sales(cell: Any, decimal: str | None) -> float:
+    """A quantity sold. An empty cell, or a dash, is none."""
+    text = as_text(cell)
+    if text in ("", "-", "–"):
+        return 0.0
+    value = cell if isinstance(cell, int | float) and not isinstance(cell, bool) else None
+    with suppress(ValueError):
+        value = number(text, decimal) if value is None and not text.endswith("%") else value
+    if value is None and top(text) is not None:
+        number(text, decimal)  # raises, if the decimal mark is in doubt
+    if value is None or not abs(value) < 1e50:
+        raise ValueError(f"{text[:40]!r} is not a quantity; write a number such as 120")
+    return float(value)
+
+
 def marks_shown(cell: Any) -> Iterator[str]:
     """The decimal marks that a cell shows beyond doubt. A bracketed list may be pasted code, so it shows none."""
     if not isinstance(cell, str) or ("." not in cell and "," not in cell) or cell.lstrip().startswith(("{", "[")):
         return
-    for point in _points(cell.strip()):
+    for point in re.split(r"\||(?<=\d) ?(?:[-–±]|to)", periods.split(cell.strip())[0]):
         if _PLAIN.fullmatch(point):
             mark = _decimal_mark(point.lstrip("+-"), None)
         elif parts := _PARTS.fullmatch(_bare(point)[0][:400]):

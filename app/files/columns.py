@@ -1,18 +1,19 @@
-"""Match a table's headers to a model's keys, and turn a row into its values."""
+"""A table's columns, once `matching` has said what each is, and how a row becomes its values."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
+from functools import cache, cached_property
 from typing import Any
 
-from fuzzylot.files import cells
+from fuzzylot.files import cells, fitting, periods
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.parameters import declared
 
+CHOSEN, EXACT, RECOGNISED = range(3)  # how a column came to be taken; the lowest wins
 _SPREADS = (("low", "mode", "high"), ("1", "2", "3", "4", "5"))
 _SIGN = re.compile(r"\s*[(\[]\s*([$€£¥₹%]|USD|EUR|GBP)\s*[)\]]$|\s+([$€£¥₹%])$")
-_TOTALS = ("total", "totals", "subtotal", "grand_total", "sum")
+TOTALS = ("total", "totals", "subtotal", "grand_total", "sum", "sub_total")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -25,10 +26,18 @@ def letter(column: int) -> str:
     return (letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
+def conversion(model: type[Problem], key: str, days: float, unit: str | None) -> str | None:
+    """In words; None if there is nothing to convert."""
+    by, period = periods.factor(parameter := model.parameters()[key], days, unit), periods.name(days)
+    way = f"from {period}s to {unit}s" if periods.power(parameter) == -1 else f"from per {period} to per {unit}"
+    return None if by == 1 else f"{way}, {f'÷ {1 / by:.4g}' if by < 1 else f'× {by:.4g}'}"
+
+
 def header_key(header: Any) -> str:
     return "" if header is None else plain_key(_SIGN.sub("", str(header).strip()).replace(".", "_"))
 
 
+@cache
 def vocabulary(model: type[Problem]) -> dict[str, tuple[str, str]]:
     """Each header that means something: its key, and which point of a spread-out number it is, if any."""
     parameters = model.item_parameters() or declared(model)
@@ -37,6 +46,7 @@ def vocabulary(model: type[Problem]) -> dict[str, tuple[str, str]]:
         words |= {name: (name, "") for name in model.option_fields()}
         words |= {f"baseline_{name}": (f"baseline.{name}", "") for name in model.decisions}
     words |= {f"{name}_{point}": (name, point) for name in parameters for spread in _SPREADS for point in spread}
+    words |= {f"{name}_{word}": (name, "mode") for name in parameters for word in ("likely", "most_likely")}
     words |= {name: (name, "") for name in parameters}
     return words | {
         word.replace("_", ""): meaning for word, meaning in words.items() if word.replace("_", "") not in words
@@ -47,57 +57,75 @@ def vocabulary(model: type[Problem]) -> dict[str, tuple[str, str]]:
 class Columns:
     """What each column of a table is."""
 
+    model: type[Problem]
     headers: list[str]
+    time: str | None = None  # the unit that periods are converted to
     name: int | None = None
     keys: dict[str, dict[str, int]] = field(default_factory=dict)  # by key and point; the whole value is point ""
-    words: set[str] = field(default_factory=set)  # keys whose value is a word
-    switches: set[str] = field(default_factory=set)  # keys whose value is true or false
+    ranks: dict[str, int] = field(default_factory=dict)
     percent: set[int] = field(default_factory=set)
+    days: dict[int, float] = field(default_factory=dict)  # the period that a column's values are for
+    need_periods: set[int] = field(default_factory=set)  # columns in which each cell must name its own
+    months: list[int] = field(default_factory=list)  # a history that demand is fitted to
+    fits_sd: bool = False
     extra: dict[str, int] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
+    unsure: dict[str, tuple[str, str, str]] = field(default_factory=dict)  # by key: a header, the doubt, a likely unit
+    notes: list[str] = field(default_factory=list)
 
-    @classmethod
-    def match(cls, model: type[Problem], headers: Sequence[Any]) -> "Columns":
-        known, found = vocabulary(model), cls(["" if header is None else str(header).strip() for header in headers])
-        while found.headers and not found.headers[-1]:
-            found.headers.pop()
-        for k, header in enumerate(found.headers):
-            key, point = known.get(header_key(header), ("", ""))
-            if not key:
-                label = header or f"column {letter(k)}"
-                found.extra[label if label not in found.extra else f"{label} ({letter(k)})"] = k
-            elif (key == "name" and found.name is not None) or point in found.keys.get(key, ()):
-                raise InstanceError("two columns have this header; keep one", [header], place=f"column {letter(k)}")
-            elif key == "name":
-                found.name = k
-            else:
-                found.keys.setdefault(key, {})[point] = k
-                if header.rstrip(" )]").endswith("%"):
-                    found.percent.add(k)
-        found._refuse_misspellings(known)
-        for key, option in model.option_fields().items():
-            {bool: found.switches, str: found.words}.get(type(option.default), set()).add(key)
-        return found
+    @cached_property
+    def options(self) -> dict[str, type]:
+        """The type of each key that is an option."""
+        return {key: type(option.default) for key, option in self.model.option_fields().items()}
 
-    def _refuse_misspellings(self, known: Mapping[str, tuple[str, str]]) -> None:
-        for header, k in self.extra.items():
-            word = header_key(re.sub(r"\s*[(\[].*", "", header))
-            word = re.sub("_(min|max|likely|mid|med|lo|hi)$", "", word) if word not in known else word
-            near = get_close_matches(word, known.keys() - {"name"}, 1, 0.8)
-            # If that key has its own column, only a very near miss is taken for a slip.
-            if near and (known[near[0]][0] not in self.keys or get_close_matches(header_key(header), near, 1, 0.9)):
-                meant = "_".join(filter(None, known[near[0]])).replace(".", "_")
-                fix = f"unknown column; did you mean {meant!r}? If it is a column of your own, give it another name"
-                raise InstanceError(fix, [header], place=f"column {letter(k)}")
+    @property
+    def given(self) -> list[str]:
+        return [*self.keys, *["demand"] * bool(self.months), *["demand_sd"] * self.fits_sd]
 
-    def require(self, keys: Iterable[str]) -> None:
-        if missing := [key for key in keys if key not in self.keys]:
-            raise InstanceError("no such column; add it, or give all rows one value with --set", [", ".join(missing)])
+    def drop(self, key: str) -> None:
+        """Leave a key to another source. Its columns are then carried through."""
+        for k in self.keys.pop(key, {}).values():
+            self.extra[self.headers[k]] = k
+        self.fits_sd &= key != "demand_sd" and key != "demand"
+        self.months = [] if key == "demand" else self.months
+
+    def origin(self, key: str) -> tuple[str, str | None]:
+        """Where a key's values come from, and how they are converted."""
+        if key not in self.keys:
+            first, last = (self.headers[self.months[k]] for k in (0, -1))
+            return f"the months in the columns {first!r} to {last!r}", f"fitted, and scaled to a {self.time}"
+        used = list(self.keys[key].values())
+        steps = ["read as percentages"] * (used[0] in self.percent)
+        if used[0] in self.days:
+            steps += filter(None, [conversion(self.model, key, self.days[used[0]], self.time)])
+        elif used[0] in self.need_periods:
+            steps.append(f"each cell's own period converted to {self.time}s")
+        return f"the column{'s' * (len(used) > 1)} {', '.join(repr(self.headers[k]) for k in used)}", "; ".join(
+            steps
+        ) or None
 
     def label(self, row: Sequence[Any]) -> str | None:
-        cell = row[self.name] if self.name is not None and self.name < len(row) else None
-        if cells.is_empty(cell):
+        return (cells.as_text(row[self.name]) or None) if self.name is not None and self.name < len(row) else None
+
+    def is_total(self, row: Sequence[Any]) -> bool:
+        """By its name or, if it has none, by its first cell."""
+        text = self.label(row) or next((cell for cell in row if not cells.is_empty(cell)), "")
+        return isinstance(text, str) and text[:1] in "TtSsGg" and plain_key(text).rstrip(":") in TOTALS
+
+    def fit(self, row: Sequence[Any], number: int, decimal: str | None) -> fitting.Fit | None:
+        """The demand in the row's months; None if they are all empty."""
+        sales, row = [], [*row, *[None] * (len(self.headers) - len(row))]
+        for k in self.months:
+            try:
+                sales.append(cells.sales(row[k], decimal))
+            except ValueError as error:
+                raise InstanceError(str(error), [self.headers[k]], place=f"cell {letter(k)}{number}") from None
+        if all(cells.is_empty(row[k]) for k in self.months):
             return None
-        return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+        try:
+            return fitting.from_series(sales, periods.DAYS[self.time or "year"] / periods.DAYS["month"])
+        except ValueError as error:
+            raise InstanceError(f"{error}; give its demand instead", ["demand"], place=f"row {number}") from None
 
     def extras(self, row: Sequence[Any]) -> dict[str, Any]:
         found = {header: row[k] if k < len(row) else None for header, k in self.extra.items()}
@@ -112,9 +140,11 @@ class Columns:
         if not all(map(cells.is_empty, row[len(self.headers) :])):
             fix = "the row has more cells than the header; put quotes round any value that holds the separator"
             raise InstanceError(fix, place=f"row {number}")
-        if plain_key(self.label(row) or "").rstrip(":") in _TOTALS:
+        if self.is_total(row):
             raise InstanceError("this looks like a row of totals; delete it, or rename the item", place=f"row {number}")
-        values = {}
+        values: dict[str, Any] = {}
+        if self.months and (fit := self.fit(row, number, decimal)):
+            values = {"demand": fit.demand} | ({"demand_sd": fit.demand_sd} if self.fits_sd else {})
         for key, columns in self.keys.items():
             given = {}
             for point, k in columns.items():
@@ -125,21 +155,46 @@ class Columns:
                         raise InstanceError(str(error), [self.headers[k]], place=f"cell {letter(k)}{number}") from None
             if given:
                 values[key] = given[""] if list(given) == [""] else self._gather(key, given, number)
+        for key in ("demand_sd", "lead_time_sd"):  # a deviation with no period has that of its mean's cell
+            if key in values and (days := self._days_of_mean(key, row)):
+                values[key] = periods.scaled(values[key], periods.factor(self.model.parameters()[key], days, self.time))
+        if self.ranks.get("baseline.order_quantity") == RECOGNISED and values.get("baseline.order_quantity") == 0:
+            del values["baseline.order_quantity"]  # as lists show an item that is not ordered today
         return values
 
+    def _days_of_mean(self, key: str, row: Sequence[Any]) -> float | None:
+        own, mean = (self.keys.get(name, {}).get("") for name in (key, key.removesuffix("_sd")))
+        if own is None or mean is None or own in self.days or mean >= len(row):
+            return None
+        period, other = (periods.split(str(row[k]).strip())[1] for k in (own, mean))
+        return periods.DAYS[other] if other and not period else None
+
     def _read(self, key: str, column: int, cell: Any, decimal: str | None) -> Any:
-        if key in self.switches:
+        if (kind := self.options.get(key)) is bool:
             return _TRUTH.get(str(cell).strip().lower(), cell)
-        if key in self.words:
+        if kind is str:
             return plain_key(cell)
-        value = cells.literal(cell, decimal)
-        if column not in self.percent or "%" in str(cell):
+        text, period = periods.split(cell.strip()) if isinstance(cell, str) else (cell, None)
+        value = cells.literal(text, decimal)
+        if column in self.percent and "%" not in str(cell) and not isinstance(cell, cells.Percent):
+            if isinstance(cell, int | float) and 0 < cell <= 1:  # a spreadsheet stores 20% as 0.2, and 20 as 20
+                raise ValueError(
+                    f"under this header {cell} could be a share or a percentage; write shares, and drop the %"
+                )
+            value = (
+                [point / 100 for point in value]
+                if isinstance(value, list)
+                else value / 100
+                if isinstance(value, int | float)
+                else value
+            )
+        if period is None and column in self.need_periods:
+            raise ValueError(f"other cells here name a period, but {str(cell)[:40]!r} does not; add one, as in 14 days")
+        if not (days := periods.DAYS[period] if period else self.days.get(column)):
             return value
-        if not isinstance(cell, str):  # a spreadsheet stores 20% as 0.2, and 20 as 20
-            raise ValueError(f"under this header {cell} could be a share or a percentage; write shares, and drop the %")
-        if isinstance(value, list):
-            return [point / 100 for point in value]
-        return value / 100 if isinstance(value, float) else value
+        if key not in self.model.parameters():
+            raise ValueError(f"{str(cell)[:40]!r} cannot have a period; give the plain number")
+        return periods.scaled(value, periods.factor(self.model.parameters()[key], days, self.time))
 
     def _gather(self, key: str, given: dict[str, Any], number: int) -> Any:
         shapes = [("mode",), ("low", "high"), _SPREADS[0], *(_SPREADS[1][:count] for count in range(1, 6))]

@@ -10,7 +10,9 @@ from typing import Any
 
 from fuzzylot.files import documents, limits, text
 from fuzzylot.files.columns import plain_key
-from fuzzylot.files.tables import Reading, Table
+from fuzzylot.files.matching import Wishes
+from fuzzylot.files.periods import period_of
+from fuzzylot.files.tables import Reading, Table, scorer
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.errors import suggest
@@ -46,7 +48,8 @@ def load(
             (data, content), folder = read(path, encoding), path.parent
         model, arguments = interpret(data)
         if model.item_parameters() and isinstance(arguments.get("items"), str | os.PathLike):
-            table = Table(folder / arguments["items"], model, reading, limits.ITEMS)
+            table = Table(folder / arguments["items"], scorer(model), reading, limits.ITEMS)
+            table.match(model, Wishes(time=time_unit(model, arguments)), repeats=True)
             numbers, arguments["items"] = _read_items(table)
         return model(**changed(model, arguments, changes))
     except InstanceError as error:
@@ -59,9 +62,15 @@ def load(
         raise error.within(where, f"line {line}" if line else "") from None
 
 
+def time_unit(model: type[Problem], arguments: Mapping[str, Any]) -> str | None:
+    """The instance's time unit, if it is one that periods can be converted to."""
+    units, usual = arguments.get("units"), model.model_fields["units"].get_default(call_default_factory=True).time
+    return period_of(str(units.get("time", usual) if isinstance(units, Mapping) else getattr(units, "time", usual)))
+
+
 def _read_items(table: Table) -> tuple[list[int], list[dict[str, Any]]]:
     """The row numbers, and the items. An item with no name is called after its row."""
-    table.mention_extras("not used")
+    table.mention_columns("not used")
     numbers, items = [], []
     try:
         for number, row in table.rows():

@@ -5,19 +5,18 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from fuzzylot.files import workbooks
+from fuzzylot.files.workbooks import Records, Tab
 from fuzzylot.models import InstanceError
 
 TABLES = (".csv", ".tsv", ".xlsx")
 PICTURES = (".png", ".svg", ".pdf")
-Records = Callable[[], Iterable[Mapping[str, Any]]]  # read twice: for the columns, then for the rows
-
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def check_output(path: Path, suffixes: Iterable[str], inputs: Iterable[Any] = ()) -> None:
@@ -69,17 +68,20 @@ def flat(values: Mapping[str, Any] | None) -> dict[str, Any]:
     return found
 
 
-def write_table(path: Path, records: Records) -> None:
-    columns, is_ascii = survey(records)
+def write_workbook(path: Path, tabs: Sequence[Tab]) -> None:
     with replacing(path) as draft:
-        if path.suffix.lower() == ".xlsx":
-            _write_xlsx(draft, columns, records)
-            return
-        # Without the mark, Excel takes UTF-8 for the local code page.
-        with draft.open(
-            "w", encoding="utf-8" if is_ascii else "utf-8-sig", errors="backslashreplace", newline=""
-        ) as stream:
-            write_csv(stream, columns, records, "\t" if path.suffix.lower() == ".tsv" else ",")
+        workbooks.write(draft, tabs)
+
+
+def write_table(path: Path, records: Records, as_typed: Collection[str] = (), more: Sequence[Tab] = ()) -> None:
+    """`as_typed` are the user's own columns, and `more` are further sheets; both concern only a workbook."""
+    columns, is_ascii = survey(records)
+    if path.suffix.lower() == ".xlsx":
+        write_workbook(path, [Tab("fuzzylot", columns, records, as_typed), *more])
+        return
+    encoding = "utf-8" if is_ascii else "utf-8-sig"  # without the mark, Excel takes UTF-8 for the local code page
+    with replacing(path) as draft, draft.open("w", encoding=encoding, errors="backslashreplace", newline="") as stream:
+        write_csv(stream, columns, records, "\t" if path.suffix.lower() == ".tsv" else ",")
 
 
 def survey(records: Records) -> tuple[list[str], bool]:
@@ -106,27 +108,3 @@ def write_csv(stream: TextIO, columns: list[str], records: Records, separator: s
     writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
     writer.writerow(map(safe, columns))
     writer.writerows([safe(record.get(name)) for name in columns] for record in records())
-
-
-def _write_xlsx(path: Path, columns: list[str], records: Records) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.utils import get_column_letter
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("fuzzylot")
-    sheet.freeze_panes = "A2"
-    for k, name in enumerate(columns, 1):
-        sheet.column_dimensions[get_column_letter(k)].width = max(len(name) + 2, 14)
-
-    def safe(value: Any) -> Any:
-        if type(value) is not str:
-            return value
-        cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))
-        cell.data_type = "s"
-        return cell
-
-    sheet.append([safe(name) for name in columns])
-    for record in records():
-        sheet.append([safe(record.get(name)) for name in columns])
-    book.save(path)

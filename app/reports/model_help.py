@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any, get_args
 
 from fuzzylot.files.instances import SHIPPED, load
+from fuzzylot.files.workbooks import Tab
+from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Options, Problem
-from fuzzylot.models.base.parameters import Units, declared
+from fuzzylot.models.base.parameters import Schedule, Units, declared
 from fuzzylot.results.sections import Section
 
 _UNITS = Units(quantity="unit", time="period")
@@ -24,6 +26,8 @@ def _default(model: type[Problem], name: str) -> str:
         return "not needed if shortages is false"
     if field.is_required():
         return "required"
+    if name in model.lacking(()):
+        return "needed unless another input stands in"
     return "optional" if field.default is None else f"default {field.default.literal}"
 
 
@@ -50,8 +54,12 @@ def describe_model(model: type[Problem]) -> list[Section]:
     def parameters(title: str, group: dict[str, Any]) -> Section:
         section = measures(title, group)
         for row, (name, parameter) in zip(section.rows, group.items()):
-            notes = [parameter.allowed(), _default(model, name), *["stays fuzzy"] * parameter.stays_fuzzy]
-            row.append("; ".join(note for note in notes if note != "required"))  # type: ignore[attr-defined]
+            notes = [
+                "" if isinstance(parameter, Schedule) else parameter.allowed(),
+                _default(model, name),
+                *["stays fuzzy"] * parameter.stays_fuzzy,
+            ]
+            row.append("; ".join(note for note in notes if note not in ("", "required")))  # type: ignore[attr-defined]
         section.header = [*section.header, "Values"]
         return section
 
@@ -135,9 +143,9 @@ def starter_table(model: type[Problem]) -> list[dict[str, Any]]:
 
     def cell(number: Any) -> Any:
         literal = None if number is None else number.literal
-        if isinstance(literal, list):
+        if isinstance(literal, list) and isinstance(number, FuzzyNumber):
             return "|".join(map(toml, literal))
-        return toml(literal) if isinstance(literal, dict) else literal
+        return toml(literal) if isinstance(literal, dict | list) else literal
 
     group = model.item_parameters() or declared(model)
     tables = getattr(problem, "items", [problem])
@@ -145,3 +153,12 @@ def starter_table(model: type[Problem]) -> list[dict[str, Any]]:
         {"name": getattr(table, "name", "example"), **{name: cell(getattr(table, name)) for name in group}}
         for table in tables
     ]
+
+
+def explanation(model: type[Problem]) -> Tab:
+    """What each column of the starter table holds."""
+    units, rows = example(model).units, [["name", "the item's name or code", "", "optional"]]
+    for name, parameter in (model.item_parameters() or declared(model)).items():
+        rows.append([name, parameter.meaning, units.name(parameter.unit), _default(model, name)])
+    rows.append(["any number", "may be rough: 900|1000|1100 is from 900 to 1100, and most likely 1000", "", ""])
+    return Tab.of_rows("Columns", ["Column", "Meaning", "Unit", "Needed?"], rows)

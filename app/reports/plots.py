@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -110,17 +110,23 @@ def stock(figure: Figure, result: Result) -> None:
         )
 
 
-def costs(figure: Figure, result: Result) -> None:
-    problem, parts = result.problem, sorted((result.costs or {}).items(), key=lambda pair: pair[1])
-    assert problem is not None
-    figure.set_figheight(0.9 + 0.33 * len(parts))
-    axes = figure.subplots()
-    bars = axes.barh([sentence(words(name)) for name, _ in parts], [cost for _, cost in parts], color=BLUE)
-    axes.bar_label(bars, [show(cost) for _, cost in parts], padding=3)
+def bars(figure: Figure, amounts: Sequence[tuple[str, float]], label: str) -> None:
+    """The first is at the top."""
+    figure.set_figheight(0.9 + 0.33 * len(amounts))
+    axes, places = figure.subplots(), range(0, -len(amounts), -1)
+    drawn = axes.barh(places, [value for _, value in amounts], color=BLUE)
+    axes.set_yticks(places, [short(name, 26) for name, _ in amounts])
+    axes.bar_label(drawn, [show(value, 3) for _, value in amounts], padding=3)
     axes.margins(x=0.18)
+    axes.set_xlabel(label)
+    plain_ticks(axes.xaxis, 4)
+
+
+def costs(figure: Figure, result: Result) -> None:
+    problem, parts = result.problem, sorted((result.costs or {}).items(), key=lambda pair: -pair[1])
+    assert problem is not None
     measure = next(iter(problem.goals.values()), None) or problem.objective_measure()
-    axes.set_xlabel(axis_label(problem, "cost", measure.unit))
-    plain_ticks(axes.xaxis)
+    bars(figure, [(sentence(words(name)), cost) for name, cost in parts], axis_label(problem, "cost", measure.unit))
 
 
 def fuzzy_cost(figure: Figure, result: Result) -> None:

@@ -41,6 +41,7 @@ class Record:
     violations: list[dict[str, Any]] | None = None
     baseline: dict[str, Any] | None = None
     notes: list[str] | None = None
+    risks: list[dict[str, Any]] | None = field(default=None, kw_only=True)
     problem: Problem | None = field(default=None, compare=False)
 
     @property

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +18,8 @@ class Section:
     header: Sequence[str] = ()
     rows: Sequence[Sequence[Any]] = ()
     after: list[str] = field(default_factory=list)
+    digits: int = 4  # significant ones; a whole number keeps all of its own
+    fold: int | None = None  # on a page, the rows past so many are hidden until asked for
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align right."""
@@ -26,7 +29,7 @@ class Section:
         ]
 
     def cells(self) -> list[list[str]]:
-        return [[show(cell) for cell in row] for row in self.rows]
+        return [[show(cell, self.digits) for cell in row] for row in self.rows]
 
 
 def printable(text: str) -> str:
@@ -44,6 +47,18 @@ def show(value: Any, digits: int = 5) -> str:
         return f"{value + 0:.{digits}g}"
     text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def amount(value: Any, unit: str, digits: int = 5) -> str:
+    """A number with its unit in words. With no currency given, money is a bare number."""
+    first, _, rest = unit.removeprefix("money").strip().partition(" ")
+    if len(first) == 1 and unicodedata.category(first) == "Sc" and value >= 0:
+        return f"{first}{show(value, digits)} {rest}".strip()
+    return f"{show(value, digits)} {first} {rest}".strip()
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def sentence(text: str) -> str:

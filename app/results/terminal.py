@@ -49,7 +49,7 @@ def _print_table(section: Section, console: Console) -> None:
         least += needed + 3
     for row in rows:
         table.add_row(*map(Text, row))
-    console.width = max(console.width, least) if console.is_terminal else max(250, least)
+    console.width = max(console.width, least) if console.is_terminal or not any(section.numeric()) else max(250, least)
     console.print(Padding(table, (0, 0, 0, 2), expand=False))
 
 

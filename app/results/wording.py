@@ -1,12 +1,16 @@
 """A result in a planner's words."""
 
+import math
+import re
 from typing import Any
 
 from fuzzylot.models import Measure, Problem
 from fuzzylot.results.record import Record
-from fuzzylot.results.sections import Section, sentence, show, words
+from fuzzylot.results.sections import Section, amount, sentence, show, words
 
 _MOST_LIMITS = 12
+_MOST_RISKS = 3
+_SMALLER = {"year": ("week", 365 / 7), "month": ("day", 365 / 12), "week": ("day", 7), "day": ("hour", 24)}
 _HEADINGS = {"infeasible": "No feasible policy", "unbounded": "No best policy", "invalid": "Bad input"}
 
 
@@ -18,8 +22,78 @@ def describe(result: Record) -> list[Section]:
     problem = result.problem
     if problem is None or result.decisions is None:
         return [Section(text=[failure(result)])]
-    heading = Section(problem.title or problem.summary, [sentence(note) + "." for note in result.notes or ()])
-    return [heading, *recommendation(result), *details(result), *provenance(result)]
+    lead = [action(result), *warnings(result)] if result.solver else warnings(result)
+    return [
+        Section(problem.title or problem.summary, lead),
+        *recommendation(result),
+        *details(result),
+        *provenance(result),
+    ]
+
+
+def action(result: Record) -> str:
+    """What to do, and what it costs."""
+    problem = result.problem
+    assert problem is not None and result.decisions is not None
+    if result.goals:
+        goals = ", ".join(
+            f"a {words(g)} of {amount(v, problem.units.name(problem.goals[g].unit), 3)}"
+            for g, v in result.goals.items()
+        )
+        return f"Display and order each item as below. That is the best compromise, with {goals}."
+    values = {**vars(problem.typical), **result.decisions, **(result.quantities or {})}
+    measures, measure = {**problem.parameters(), **problem.decisions, **problem.quantities}, problem.objective_measure()
+    template = problem.action or "; ".join(f"{m.meaning} {{{name}}}" for name, m in problem.decisions.items())
+    said = re.sub(
+        r"{(\w+)}", lambda name: _plainly(problem, values[name[1]], measures[name[1]], name[1] == "cycle"), template
+    )
+    parts = [said if values.get("order_quantity") != 0 else "order nothing, since there is no demand"]
+    if "order_now" in values:
+        now, point = (_plainly(problem, values[name], measures[name]) for name in ("order_now", "reorder_point"))
+        parts.append(
+            f"order {now} now" if values["order_now"] else f"the next order is due when stock falls to {point}"
+        )
+    parts.append(f"the {measure.meaning} is about {amount(result.objective, problem.units.name(measure.unit), 3)}")
+    if (saving := (result.baseline or {}).get("saving") or 0) > 5e-3 * abs(result.objective or 0):
+        parts[-1] += f", {saving / (saving + (result.objective or 0)):.0%} less than the baseline's"
+    return " ".join(f"{sentence(part)}." for part in parts)
+
+
+def _plainly(problem: Problem, value: Any, measure: Measure, is_interval: bool = False) -> str:
+    """With few digits; and an interval that is a small part of its unit in a smaller one."""
+    unit = problem.units.time
+    if not is_interval:
+        return amount(value, problem.units.name(measure.unit), 3)
+    while 0 < value < 1 and unit in _SMALLER:
+        unit, value = _SMALLER[unit][0], value * _SMALLER[unit][1]
+    return amount(value, problem.units.model_copy(update={"time": unit}).name(measure.unit), 2)
+
+
+def warnings(result: Record) -> list[str]:
+    """What the reader should know before acting."""
+    problem, found = result.problem, list(result.notes or ())
+    assert problem is not None
+    if result.message and not result.violations:
+        found.append(result.message)
+    for risk in (result.risks or ())[:_MOST_RISKS]:
+        name, _, item = risk["parameter"].partition(".")
+        parameter, high = problem.parameters()[name], risk["value"] > (result.defuzzified or {})[risk["parameter"]]
+        scenario = f"{words(name)}{f' of {item}' * bool(item)} is as {'high' if high else 'low'} as {_plainly(problem, risk['value'], parameter)}"
+        found.append(f"if the {scenario}, this policy breaks a limit ({risk['description']}) by {show(risk['by'], 2)}")
+    for goal, value in (result.goals or {}).items():
+        today = ((result.baseline or {}).get("goals") or {}).get(goal)
+        if today is not None and result.payoff and (today - value) * _sense(result, goal) > 1e-3 * abs(value):
+            found.append(
+                f"this plan's {words(goal)} of {show(value, 3)} is worse than the baseline's {show(today, 3)}, since it is "
+                f"traded against the other goals; give {words(goal)} more weight if it matters most"
+            )
+    return [f"Note: {text}." for text in found]
+
+
+def _sense(result: Record, goal: str) -> float:
+    """+1 if more of the goal is better: its own row of the pay-off table then has the most."""
+    payoff = result.payoff or {}
+    return float(math.copysign(1, sum(payoff[goal][goal] - row[goal] for row in payoff.values())))
 
 
 def recommendation(result: Record) -> list[Section]:
@@ -27,56 +101,35 @@ def recommendation(result: Record) -> list[Section]:
     problem = result.problem
     assert problem is not None and result.decisions is not None and result.quantities is not None
     title = "Policy" if result.solver is None else "Best policy" if result.status == "optimal" else "Best policy found"
-    text = [f"Note: {result.message}."] if result.message and not result.violations else []
     values, measures = {**result.decisions, **result.quantities}, {**problem.decisions, **problem.quantities}
     by_item = [name for name, value in values.items() if isinstance(value, dict)]
     single = [
-        [sentence(measures[name].meaning), value, problem.units.name(measures[name].unit), name]
+        [sentence(measures[name].meaning), value, problem.units.name(measures[name].unit)]
         for name, value in values.items()
         if name not in by_item
     ]
     if by_item:
         header = ["Item", *(_with_unit(problem, measures[name]) for name in by_item)]
-        policy = Section(
-            title, text, header, [[item, *(values[name][item] for name in by_item)] for item in problem.item_names]
-        )
+        rows = [[item, *(values[name][item] for name in by_item)] for item in problem.item_names]
     else:
-        policy, single = Section(title, text, rows=single[: len(result.decisions)]), single[len(result.decisions) :]
-    sections = [policy, Section("What follows", rows=single)]
+        header, rows, single = [], single[: len(result.decisions)], single[len(result.decisions) :]
+    sections = [Section(title, [], header, rows, digits=3), Section("What follows", rows=single, digits=3)]
     if result.violations:
-        sections.insert(0, Section("This policy is not feasible", [_broken(entry) for entry in result.violations]))
+        broken = [_broken(problem, entry) for entry in result.violations]
+        sections.insert(0, Section("This policy is not feasible", broken))
     sections.append(_goals(result, problem) if result.goals else _cost(result, problem))
     return sections + ([_baseline(result, result.baseline, problem)] if result.baseline else [])
-
-
-def headline(result: Record) -> str:
-    """The recommendation in one sentence."""
-    problem = result.problem
-    assert problem is not None and result.decisions is not None
-    if result.goals:
-        goals = ", ".join(
-            f"{words(g)} {show(v)} {problem.units.name(problem.goals[g].unit)}" for g, v in result.goals.items()
-        )
-        return f"Follow the plan below, item by item. It is the best compromise between the goals: {goals}."
-    values, measure = {**result.decisions, **(result.quantities or {})}, problem.objective_measure()
-
-    def amount(value: Any, of: Measure) -> str:
-        return f"{show(value, 3)} {problem.units.name(of.unit).removeprefix('money').strip()}".strip()
-
-    parts = ["; ".join(f"{m.meaning} {amount(values[name], m)}" for name, m in problem.decisions.items())]
-    parts += [f"{m.meaning}: {amount(values[name], m)}" for name, m in list(problem.quantities.items())[:1]]
-    parts.append(f"the {measure.meaning} is about {amount(result.objective, measure)}")
-    if (saving := (result.baseline or {}).get("saving") or 0) > 1e-3 * abs(result.objective or 0):
-        parts[-1] += f", {saving / (saving + (result.objective or 0)):.0%} less than the baseline's"
-    return " ".join(f"{sentence(part)}." for part in parts)
 
 
 def _with_unit(problem: Problem, measure: Measure) -> str:
     return f"{sentence(measure.meaning)} ({problem.units.name(measure.unit)})"
 
 
-def _broken(entry: dict[str, Any]) -> str:
-    return f"It breaks {entry['constraint']} ({entry['description']}) by {show(entry['by'])}."
+def _broken(problem: Problem, entry: dict[str, Any]) -> str:
+    label = entry["constraint"].partition(".")[2]
+    if label in problem.goals:
+        return f"Its {words(label)} is worse than in any plan that serves one goal alone, which rules it out as a compromise."
+    return f"It breaks a limit{f' for {label}' * bool(label)} ({entry['description']}) by {show(entry['by'], 3)}."
 
 
 def _cost(result: Record, problem: Problem) -> Section:
@@ -85,20 +138,13 @@ def _cost(result: Record, problem: Problem) -> Section:
     rows = [[sentence(words(name)), cost, f"{cost / total:.0%}"] for name, cost in costs.items()]
     after = []
     if max(ends) - min(ends) > 1e-9 * abs(total):
-        low, high = (show(end) for end in ends[len(ends) // 2 - 1 :][:2])
-        likely = low if low == high else f"{low} to {high}"
-        method = (
-            "signed distance" if problem.options.defuzzify == "agreement_index" else words(problem.options.defuzzify)
-        )
         after.append(
-            f"Given the fuzzy costs, it could be {show(min(ends))} to {show(max(ends))}, and is most likely {likely}."
+            f"Since the costs are known only roughly, it could be {show(min(ends), 3)} to {show(max(ends), 3)}."
         )
-        after.append(f"The single figure is its {method}.")
     if result.agreement_index is not None:
         after.append(f"Agreement with the budget {show(problem.options.budget)}: {result.agreement_index:.1%}.")
-    unit = problem.units.name(measure.unit).removeprefix("money").strip()
-    title = f"{sentence(measure.meaning)}: {show(result.objective)} {unit}".rstrip()
-    return Section(title, rows=rows, after=after)
+    title = f"{sentence(measure.meaning)}: {amount(result.objective, problem.units.name(measure.unit), 4)}"
+    return Section(title, rows=rows, after=after, digits=3)
 
 
 def _goals(result: Record, problem: Problem) -> Section:
@@ -121,18 +167,24 @@ def _baseline(result: Record, baseline: dict[str, Any], problem: Problem) -> Sec
         text.append(sentence(baseline["message"]) + ".")
     elif problem.goals:
         text.append(
-            "The baseline gives " + ", ".join(f"{words(g)} {show(v)}" for g, v in baseline["goals"].items()) + "."
+            "The baseline gives " + ", ".join(f"{words(g)} {show(v, 3)}" for g, v in baseline["goals"].items()) + "."
         )
         if saving is not None:
             text.append(f"Its satisfaction is {price:.1%}; this policy adds {100 * saving:.1f} points.")
     elif saving is None:
-        text.append(f"The baseline would cost {show(price)}, but it is not feasible, so there is no saving to state.")
+        text.append(
+            f"The baseline would cost {show(price, 4)}, but it is not feasible, so there is no saving to state."
+        )
     elif abs(saving) <= 1e-7 * abs(price):
-        text.append(f"The baseline costs {show(price)}, the same as this policy.")
+        text.append(f"The baseline costs {show(price, 4)}, the same as this policy.")
     else:
-        change = f"{'saves' if saving > 0 else 'costs more by'} {show(abs(saving))} ({abs(saving / (price or 1)):.1%})"
-        text.append(f"The baseline costs {show(price)}. This policy {change}.")
-    return Section("Against the baseline", text + [_broken(entry) for entry in baseline["violations"][:_MOST_LIMITS]])
+        change = (
+            f"{'saves' if saving > 0 else 'costs more by'} {show(abs(saving), 3)} ({abs(saving / (price or 1)):.1%})"
+        )
+        text.append(f"The baseline costs {show(price, 4)}. This policy {change}.")
+    return Section(
+        "Against the baseline", text + [_broken(problem, entry) for entry in baseline["violations"][:_MOST_LIMITS]]
+    )
 
 
 def details(result: Record) -> list[Section]:
@@ -147,7 +199,7 @@ def details(result: Record) -> list[Section]:
         ]
         sections.append(Section("Branches", header=["Case", "In which", "Best cost", ""], rows=rows))
     if result.defuzzified:
-        used = [f"{key} = {show(value)}" for key, value in result.defuzzified.items()]
+        used = [f"{key} = {show(value, 4)}" for key, value in result.defuzzified.items()]
         more = f", and {len(used) - _MOST_LIMITS} more" if len(used) > _MOST_LIMITS else ""
         sections.append(Section("Fuzzy or random inputs, as used", [", ".join(used[:_MOST_LIMITS]) + more + "."]))
     return sections
@@ -167,12 +219,19 @@ def _binding(result: Record, problem: Problem) -> Section:
     after = [f"The shadow price is how much {gain} for each unit that the limit is eased."]
     if len(rows) > _MOST_LIMITS:
         after.insert(0, f"And {len(rows) - _MOST_LIMITS} more; the JSON result has them all.")
-    return Section("What binds", header=["Limit", "Meaning", "Shadow price"], rows=rows[:_MOST_LIMITS], after=after)
+    return Section(
+        "What binds", header=["Limit", "Meaning", "Shadow price"], rows=rows[:_MOST_LIMITS], after=after, digits=3
+    )
 
 
 def provenance(result: Record) -> list[Section]:
     """The solver, and the check."""
-    text, solver = [], result.solver
+    text, solver, problem = [], result.solver, result.problem
+    assert problem is not None
+    if result.fuzzy_objective and min(result.fuzzy_objective) < max(result.fuzzy_objective):
+        method = words(problem.options.defuzzify.replace("agreement_index", "signed_distance"))
+        text.append(f"The single figure for the cost is the {method} of its range.")
+    text.append(f"In files and commands, the decisions are called {', '.join(problem.decisions)}.")
     if solver:
         proof = (
             "its bound proves it" if solver.get("gap") is not None and solver["gap"] <= 1e-6 else "the cost is convex"

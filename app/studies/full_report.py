@@ -6,7 +6,9 @@ from typing import Any
 
 from fuzzylot.engine.solving import solve
 from fuzzylot.files import writing
+from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Problem
+from fuzzylot.models.base.parameters import Pairs
 from fuzzylot.reports import plots
 from fuzzylot.reports.model_help import toml
 from fuzzylot.results import page, wording
@@ -32,7 +34,11 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
         return result
     solver["_solved"] = result
     advice = wording.recommendation(result)
-    parts: list[Any] = [page.Heading("Recommendation", wording.headline(result)), *advice]
+    parts: list[Any] = [
+        page.Heading("Recommendation", wording.action(result)),
+        Section(text=wording.warnings(result)),
+        *advice,
+    ]
 
     parts.append(page.Heading("Stock and costs"))
     parts.append(_picture(plots.draw(plots.stock, result), "Stock over one cycle, with any backlog below zero"))
@@ -80,9 +86,13 @@ def _picture(figure: Any, caption: str) -> page.Picture:
 
 def _inputs(problem: Problem) -> list[Section]:
     rows = []
-    for key, number in problem.given().items():
+    lists = {name: value for name in problem.parameters() if isinstance(value := getattr(problem, name, None), Pairs)}
+    given: dict[str, Any] = {**problem.given(), **lists}
+    for key, number in given.items():
         declared = problem.parameters()[key.partition(".")[0]]
-        written = toml(list(number.corners) if number.literal is None else number.literal)
+        written = toml(
+            list(number.corners) if isinstance(number, FuzzyNumber) and number.literal is None else number.literal
+        )
         rows.append([key, written, problem.units.name(declared.unit), declared.meaning])
     options = [[name, toml(value)] for name, value in vars(problem.options).items() if value is not None]
     return [

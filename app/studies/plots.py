@@ -1,5 +1,6 @@
 """Pictures of the studies."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -47,16 +48,19 @@ def tornado(figure: Figure, study: Any) -> None:
     )
 
 
-def _panels(figure: Figure, study: Any, height: float) -> list[tuple[Any, str]]:
+def _panels(figure: Figure, study: Any, height: float, names: list[str] | None = None) -> list[tuple[Any, str]]:
     """A panel for the objective, each goal and each decision, two to a line."""
-    names = list(outcomes(study.base))[:_MOST_PANELS]
+    names = (names or list(outcomes(study.base)))[:_MOST_PANELS]
     lines = (len(names) + 1) // 2
-    figure.set_figheight(0.4 + height * lines)
-    grid = figure.subplots(lines, 2, sharey=True, squeeze=False).ravel()
+    figure.set_figheight(0.4 + (height + 0.2) * lines)
+    grid = figure.subplots(lines, min(len(names), 2), sharey=True, squeeze=False).ravel()
     for unused in grid[len(names) :]:
         unused.set_visible(False)
     for axes, name in zip(grid, names):
-        axes.set_title(short(label(study.problem, name), 28))
+        problem, (key, _, item) = study.problem, name.partition(".")
+        measure = {"objective": problem.objective_measure(), **problem.goals, **problem.decisions}[key]
+        axes.set_title(short(sentence(words(label(problem, key))) + f", {item}" * bool(item), 28))
+        axes.set_xlabel(short(problem.units.name(measure.unit).removeprefix("money").strip(), 28))
         plain_ticks(axes.xaxis, 3)
     return list(zip(grid, names))
 
@@ -70,7 +74,15 @@ def _steady(axes: Any, values: Any) -> None:
 def fuzzy_optimum(figure: Figure, study: Any) -> None:
     levels = [level for level in study.levels if level["objective"]]
     alphas, base = [level["alpha"] for level in levels], outcomes(study.base)
-    for k, (axes, name) in enumerate(_panels(figure, study, 1.6)):
+    # A figure that is the same in every scenario would be a bare line, so it is named instead.
+    moving = [
+        name for name in base if np.ptp([study.ranges(level)[name] for level in levels] or 0) > 1e-3 * abs(base[name])
+    ]
+    if moving and (still := [words(label(study.problem, name)) for name in base if name not in moving]):
+        figure.supxlabel(
+            textwrap.fill(short(f"The same in every scenario: {', '.join(still)}.", 200), 70), fontsize=9.5
+        )
+    for k, (axes, name) in enumerate(_panels(figure, study, 1.6, moving)):
         low, high = np.array([study.ranges(level)[name] for level in levels]).reshape(-1, 2).T
         axes.fill_betweenx(alphas, low, high, color=BLUE, alpha=0.18, linewidth=0)
         axes.plot(
@@ -82,7 +94,7 @@ def fuzzy_optimum(figure: Figure, study: Any) -> None:
             label=None if k else "range of the optimum",
         )
         axes.axvline(base[name], color=ORANGE, linestyle="--", label=None if k else "recommended")
-        axes.set(ylim=(0, 1.08), ylabel="" if k % 2 else "α")
+        axes.set(ylim=(0, 1.08), ylabel="" if k % 2 else "Possibility α")
         _steady(axes, [*low, *high, base[name]])
     figure.legend(loc="outside upper center", ncols=2)
 

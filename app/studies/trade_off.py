@@ -34,10 +34,10 @@ class Pareto(Study):
     def _sections(self) -> list[Section]:
         decisions = list(flat(self.base.decisions))
         shown = [*self.problem.goals, *(decisions if len(decisions) <= _MOST_COLUMNS else [])]
-        rows = [[*(row[name] for name in shown), "compromise" if row["compromise"] else ""] for row in self.rows]
+        rows = [["compromise" if row["compromise"] else "", *(row[name] for name in shown)] for row in self.rows]
         text = ["No plan here is beaten by another on every goal: to gain on one goal, give up some of another."]
         after = [f"The solver gave no plan for {self.unsolved} of the ceilings."] if self.unsolved else []
-        header = [*(words(name) if name in self.problem.goals else name for name in shown), ""]
+        header = ["", *(words(name) if name in self.problem.goals else name for name in shown)]
         return [Section("Trade-offs between the goals", text, header, rows, after)]
 
 

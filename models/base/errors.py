@@ -18,7 +18,7 @@ class InstanceError(ValueError):
 
     def within(self, source: str, place: str = "") -> "InstanceError":
         """The same error, located, unless it is located already."""
-        return self if self.source else InstanceError(self.problem, self.key, source, self.place or place)
+        return self if self.source or not source else InstanceError(self.problem, self.key, source, self.place or place)
 
 
 def suggest(word: Any, choices: Iterable[str]) -> str:

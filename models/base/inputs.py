@@ -36,6 +36,7 @@ class Inputs(Table):
     derived: ClassVar[tuple[str, ...]] = ()  # decisions that follow from the others, so a policy may leave them out
     costly: ClassVar[tuple[str, ...]] = ()  # costs that lengthen the model when fuzzy
     objective_name: ClassVar[str] = "cost"
+    action: ClassVar[str] = ""  # the policy as an instruction, with {names} of decisions, quantities or parameters
     plan_defaults: ClassVar[dict[str, Any]] = {}  # values that `plan` uses where it is given none
 
     title: StrictStr = ""

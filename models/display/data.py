@@ -91,8 +91,8 @@ class Data(Problem):
     goals: ClassVar = {name: Measure("", "{money}/{time}", name.replace("_", " ")) for name in GOALS}
     limits: ClassVar = {
         "shelf_limit": "the shelf space",
-        "least_display": "min_display",
-        "most_display": "max_display",
+        "least_display": "the smallest display allowed",
+        "most_display": "the largest display allowed",
         "production_limit": f"the display at which demand reaches {BUSIEST:.0%} of production_rate",
         "acceptable": "a goal is no worse than its worst in the pay-off table",
     }

@@ -81,6 +81,7 @@ class Data(Problem):
         "shortage_within_lot": "the backlog is no more than a lot can clear",
         "no_shortage": "there is no shortage without a shortage_cost",
     }
+    action = "Order {order_quantity} every {cycle}"
     identities = ("no_shortage",)
     plan_defaults: ClassVar = {"pack_size": 1}
 

@@ -61,6 +61,7 @@ class Data(Problem):
         "stock_balance": "selling ends just as the stock runs out",
         "phases_in_order": "harvest, storage and selling follow one another",
     }
+    action = "Harvest {produced}, starting at {harvest_start}, and start selling at {sale_start}"
     identities = ("stock_balance",)
     rising = tuple(decisions)
     derived = ("sale_end",)

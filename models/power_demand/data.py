@@ -64,6 +64,7 @@ class Data(Problem):
         "within_cycle": "the own store empties within the cycle",
         **NO_SHORTAGE,
     }
+    action = "Order {order_quantity} every {cycle}, and put {rented_stock} in the rented store"
     identities = tuple(NO_SHORTAGE)
     rising = tuple(decisions)
     costly = ("holding_growth",)

@@ -72,6 +72,7 @@ class Data(Problem):
         "longest_cycle": "the longest cycle allowed",
         **NO_SHORTAGE,
     }
+    action = "Order {order_quantity} every {cycle}, and put {rented_stock} in the rented store"
     identities = tuple(NO_SHORTAGE)
     cases: ClassVar = {
         "1": "demand levels off while the rented store serves",

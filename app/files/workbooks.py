@@ -1,0 +1,111 @@
+"""Write xlsx workbooks that people can read: number formats, widths, a frozen header and a filter."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+Records = Callable[[], Iterable[Mapping[str, Any]]]  # read twice: for the columns, then for the rows
+MOST_COLUMNS, MOST_ROWS = 16_384, 1_048_575  # that a sheet can hold, under its header
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_LOOKED_AT = 2000  # rows, to choose a column's format and width
+_WIDEST = 70
+
+
+@dataclass
+class Tab:
+    title: str
+    columns: Sequence[str]
+    records: Records
+    as_typed: Collection[str] = ()  # the user's own columns, whose numbers get no format
+    filtered: bool = True
+    prose: bool = False  # long text wraps, and each number has its own format
+
+    @classmethod
+    def of_rows(
+        cls, title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]], filtered: bool = False
+    ) -> "Tab":
+        return cls(title, columns, lambda: (dict(zip(columns, row)) for row in rows), (), filtered, True)
+
+
+def number_format(numbers: Sequence[float]) -> tuple[str, int]:
+    """A format that gives all but the smallest tenth of them three digits, and how wide the largest then is."""
+    sizes = sorted(abs(number) for number in numbers if number)
+    if not sizes or all(size == round(size) for size in sizes):
+        decimals = 0
+    elif (decimals := max(2 - math.floor(math.log10(sizes[len(sizes) // 10])), 0)) > 6:
+        return "0.0E+00", 9
+    largest = max(sizes, default=0)
+    return (
+        ("0.000E+00", 11)
+        if largest >= 1e15
+        else ("#,##0" + ("." + "0" * decimals) * bool(decimals), len(f"{-largest:,.{decimals}f}"))
+    )
+
+
+def write(path: Path, tabs: Sequence[Tab]) -> None:
+    from openpyxl import Workbook
+
+    book = Workbook(write_only=True)
+    for tab in tabs:
+        _fill(book.create_sheet(tab.title), tab)
+    book.save(path)
+
+
+def _fill(sheet: Any, tab: Tab) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font, PatternFill
+    from openpyxl.utils import get_column_letter
+
+    def put(cell: Any, value: Any) -> Any:
+        if isinstance(value, str):
+            # Excel reads _x000D_ as a character, so text that looks like that has its underscore escaped.
+            cell.value = re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", _NOT_IN_XML.sub("\ufffd", value)).replace(
+                "\r", "_x000D_"
+            )
+            cell.data_type = "s"  # text stays text, even if it starts with =
+        else:
+            cell.value = value
+            if tab.prose and isinstance(value, float | int):
+                cell.number_format = number_format([value])[0]
+        return cell
+
+    sample, heads, body, lines = list(islice(tab.records(), _LOOKED_AT)), [], [], 1
+    for k, name in enumerate(tab.columns, 1):
+        values = [record.get(name) for record in sample]
+        numbers = [value for value in values if isinstance(value, int | float) and not isinstance(value, bool)]
+        form, needed = number_format(numbers)
+        if name in tab.as_typed:
+            form, needed = "General", max((len(f"{number:.10g}") for number in numbers), default=0)
+        texts = max((len(value) for value in values if isinstance(value, str)), default=0)
+        # A heading may wrap, but not inside a word. The filter's button takes some room.
+        width = min(max(needed + 2, texts + 2, len(name) // 2 + 5, *(len(word) + 4 for word in name.split())), _WIDEST)
+        sheet.column_dimensions[get_column_letter(k)].width = width
+        lines = max(lines, min(-(-len(name) // max(width - 5, 1)), 3))
+        head, cell = WriteOnlyCell(sheet), WriteOnlyCell(sheet)
+        head.font, head.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", start_color="0072B2")
+        side = "right" if numbers and not texts else "left"
+        head.alignment = Alignment(
+            horizontal=side, vertical="top", wrap_text=True, indent=2 * (side == "right" and tab.filtered)
+        )
+        cell.number_format = form
+        if tab.prose:
+            cell.alignment = Alignment(vertical="top", wrap_text=True)
+        heads.append(put(head, name))
+        body.append(cell)
+    sheet.freeze_panes, sheet.row_dimensions[1].height = "A2", 15 * lines + 3
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.append(heads)
+    count = 1
+    for count, record in enumerate(tab.records(), 2):  # noqa: B007
+        # A row is written out as it is appended, so each column's one styled cell can be used again.
+        sheet.append(
+            [None if (value := record.get(name)) is None else put(cell, value) for name, cell in zip(tab.columns, body)]
+        )
+    if tab.filtered and tab.columns:
+        sheet.auto_filter.ref = f"A1:{get_column_letter(len(tab.columns))}{count}"

@@ -1,0 +1,69 @@
+"""A plan as a workbook, a flat table or JSON."""
+
+from pathlib import Path
+from typing import Any
+
+from fuzzylot.batch.records import as_line
+from fuzzylot.files import writing
+from fuzzylot.files.workbooks import Tab
+from fuzzylot.planning import order_list, wording
+from fuzzylot.planning.plan import Plan
+
+SUFFIXES = (".xlsx", ".html", ".htm", ".csv", ".tsv", ".json")
+_KEYS = ("model", "status", "message", "total_cost", "free_cost", "bound", "gap", "proven", "limits", "check")
+
+
+def as_data(plan: Plan) -> dict[str, Any]:
+    data = {key: getattr(plan, key) for key in _KEYS} | {"totals": plan.totals() if plan.ok else None}
+    return data | {
+        "assumptions": plan.assumptions,
+        "notes": plan.notes,
+        "items": [as_line(item) for item in plan.items],
+    }
+
+
+def save(plan: Plan, path: Path) -> None:
+    writing.check_output(path, SUFFIXES)
+    if (suffix := path.suffix.lower()) == ".json":
+        writing.write_text(path, writing.to_json(as_data(plan), 2 if len(plan.items) <= 1000 else None) + "\n")
+    elif not plan.ok:
+        raise ValueError(f"there is no plan to write: {plan.message}")
+    elif suffix == ".xlsx":
+        writing.write_workbook(path, _tabs(plan))
+    elif suffix in (".csv", ".tsv"):
+        records = list(order_list.records(plan, plan.items, False))
+        writing.write_table(path, lambda: records)
+    else:
+        from fuzzylot.planning.page import document
+
+        writing.write_text(path, document(plan))
+
+
+def _tabs(plan: Plan) -> list[Tab]:
+    records, sums = list(order_list.records(plan, order_list.by_urgency(plan), True)), plan.totals()
+    ours = {"Item", *(text for text, _ in order_list.columns(plan).values())}
+    headings, per_time = writing.survey(lambda: records)[0], plan.example.objective_measure().unit
+    figures = [
+        ("Items planned", "", sums["planned"]),
+        ("Rows not planned", "", sums["items"] - sums["planned"]),
+        ("Items to order now", "", sums["to_order"]),
+        ("Value to order now", "{money}", sums["order_value"]),
+        ("Cost of the plan", per_time, plan.total_cost),
+        ("Lowest that it could be", per_time, sums["cost_low"]),
+        ("Highest that it could be", per_time, sums["cost_high"]),
+        ("Saving over today's lots", per_time, sums["saving"]),
+        ("Cost with no limit", per_time, plan.free_cost if plan.limits else None),
+    ]
+    summary = [[order_list.heading(plan, text, unit), value] for text, unit, value in figures if value is not None]
+    for name, limit in plan.limits.items():
+        summary += [[f"{name}: limit", limit["limit"]], [f"{name}: used", limit["used"]]]
+        summary.append([order_list.heading(plan, f"{name}: saving from 1 more", per_time), limit["price"]])
+    said = [wording.lead(plan), *wording.totals(plan).text, *(wording.limits(plan).text if plan.limits else ())]
+    notes = [["Note", note, ""] for note in plan.notes]
+    attention = order_list.attention(plan) or [[None, "", "", "No row needs attention."]]
+    return [
+        Tab.of_rows("Summary", [plan.title, "Figure"], [*summary, [None, None], *([line, None] for line in said)]),
+        Tab("Order list", headings, lambda: records, as_typed=set(headings) - ours),
+        Tab.of_rows("Assumptions", ["What", "Taken from", "Conversion"], order_list.assumptions(plan) + notes),
+        Tab.of_rows("Attention", ["Row", "Item", "Outcome", "Why"], attention, filtered=True),
+    ]

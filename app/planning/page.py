@@ -1,0 +1,82 @@
+"""A plan as one offline page."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from fuzzylot.planning import order_list, wording
+from fuzzylot.planning.plan import Plan
+from fuzzylot.reports import plots
+from fuzzylot.results import page
+from fuzzylot.results.sections import Section, sentence, show, words
+
+_OPEN = 25  # rows of a long table; the rest are folded away, so that the browser need not lay them out
+_BARS = 10
+
+
+def document(plan: Plan) -> str:
+    unit = plan.example.objective_measure().unit
+    parts: list[Any] = [page.Heading("Summary", wording.lead(plan)), replace(wording.totals(plan), title="")]
+    orders = wording.orders(plan, None)
+    parts += [page.Heading(orders.title), replace(orders, title="", fold=_OPEN), page.Heading("Where the cost is")]
+    kinds: Counter[str] = Counter()
+    for item in plan.planned:
+        kinds.update(item.costs or {})
+    parts.append(
+        _bars(plan, [(sentence(words(kind)), cost) for kind, cost in kinds.items()], "cost", "Cost by kind", "")
+    )
+    parts.append(
+        _bars(
+            plan,
+            [(order_list.name_of(i), i.objective or 0) for i in plan.planned],
+            "cost",
+            "The costliest items",
+            "the cost",
+        )
+    )
+    savings = [(order_list.name_of(i), i.baseline["saving"] or 0) for i in plan.planned if i.baseline]
+    if any(saving > 0 for _, saving in savings):
+        parts += [
+            page.Heading("Where the savings are"),
+            _bars(plan, savings, "saving", "The largest savings over today's lots", "all the savings"),
+        ]
+    if plan.limits:
+        parts += [page.Heading("Limits"), replace(wording.limits(plan), title="")]
+        for name, limit in plan.limits.items():
+            if limit["eased"]:
+                figure = plots.draw(_easing, name, limit["eased"], plots.axis_label(plan.example, "cost", unit))
+                parts.append(
+                    page.Picture(
+                        plots.svg(figure),
+                        f"How the cost falls as the limit on {name} is eased. The line is an estimate.",
+                    )
+                )
+    for section in (*wording.attention(plan, None), wording.assumptions(plan), Section("Notes", plan.notes)):
+        parts += (
+            [page.Heading(section.title), replace(section, title="", fold=_OPEN)]
+            if section.rows or section.text
+            else []
+        )
+    return page.document(plan.title, plan.example, [part for part in parts if part])
+
+
+def _bars(plan: Plan, amounts: list[tuple[str, float]], meaning: str, caption: str, whole: str) -> page.Picture | None:
+    amounts = sorted((pair for pair in amounts if pair[1] > 0), key=lambda pair: -pair[1])
+    if len(amounts) > _BARS:
+        share = sum(value for _, value in amounts[:_BARS]) / sum(value for _, value in amounts)
+        caption += f". These {_BARS} of {len(amounts):,} make up {share:.0%} of {whole}."
+    label = plots.axis_label(plan.example, meaning, plan.example.objective_measure().unit)
+    return page.Picture(plots.svg(plots.draw(plots.bars, amounts[:_BARS], label)), caption) if amounts else None
+
+
+def _easing(figure: Figure, name: str, points: list[list[float]], label: str) -> None:
+    axes, (totals, costs) = figure.subplots(), zip(*points)
+    axes.plot(totals, costs, color=plots.BLUE, linewidth=2)
+    axes.plot(totals[0], costs[0], "o", color=plots.ORANGE, label=f"this plan: {show(costs[0], 3)}")
+    axes.plot(totals[-1], costs[-1], "o", color=plots.BLUE, label=f"without this limit: {show(costs[-1], 3)}")
+    axes.set(xlabel=plots.short(f"Limit on {name}", 50), ylabel=label)
+    axes.legend()
+    for axis in (axes.xaxis, axes.yaxis):
+        plots.plain_ticks(axis)

@@ -1,0 +1,217 @@
+"""Read an item list with all that goes with it, and state what was taken for what."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from fuzzylot.batch.rows import Job, Row
+from fuzzylot.files import cells, history, limits, matching, periods
+from fuzzylot.files.columns import CHOSEN, header_key, letter, vocabulary
+from fuzzylot.files.tables import Reading, Table, scorer
+from fuzzylot.files.text import listed
+from fuzzylot.fuzzy import parse
+from fuzzylot.models import InstanceError, Problem
+from fuzzylot.planning import supplements
+from fuzzylot.planning.supplements import ByName
+
+
+@dataclass
+class ItemList:
+    job: Job
+    table: Table
+    rows: list[Row]
+    sources: list[ByName] = field(default_factory=list)
+    assumptions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    others: list[tuple[Table, ByName, Mapping[str, Any]]] = field(
+        default_factory=list
+    )  # joined, with their rows by item
+
+    def extras(self, row: Sequence[Any]) -> dict[str, Any]:
+        return {key: cell for source in self.sources for key, cell in source.extras.get(source.name(row), {}).items()}
+
+    def flags(self, number: int, row: Sequence[Any]) -> list[str]:
+        """What is doubtful about the item's fitted demand."""
+        fitted = [
+            source
+            for source in self.sources
+            if source.needed and isinstance(source.entries.get(source.name(row)), dict)
+        ]
+        if fitted:
+            return fitted[0].flags.get(fitted[0].name(row), [])
+        fit = self.table.columns.months and self.table.columns.fit(row, number, self.table.decimal)
+        return fit.flags if fit else []
+
+    def user_of(self, header: str) -> Any:
+        """A function from a row and its problem to how much of a limit one unit of stock uses."""
+        model = self.job.table_model()
+
+        def from_cell(table: Table, k: int, number: int, row: Sequence[Any], problem: Problem) -> float:
+            try:
+                if k >= len(row) or cells.is_empty(row[k]):
+                    raise ValueError("a limit needs this; fill it in, with 0 if the item uses none")
+                decimal = (
+                    table.decimal_for(set(cells.marks_shown(row[k]))) if table.decimal in (None, "~") else table.decimal
+                )
+                if (use := float(problem.weighting.value(parse(cells.literal(row[k], decimal))))) < 0:
+                    raise ValueError(f"{use:g} is too low; write 0 or more")
+            except ValueError as error:
+                raise InstanceError(str(error), [table.headers[k]], place=f"cell {letter(k)}{number}") from None
+            return use
+
+        def from_parameter(name: str, problem: Problem) -> float:
+            if (use := getattr(problem.typical, name)) is None:
+                raise InstanceError("a limit needs this; give it a value", [name])
+            return float(use)
+
+        if found := matching.locate(self.table.headers, header):
+            return lambda number, row, problem: from_cell(self.table, found[0], number, row, problem)
+        for table, source, groups in self.others:
+            if there := matching.locate(table.headers, header):
+
+                def from_joined(
+                    _: int,
+                    row: Sequence[Any],
+                    problem: Problem,
+                    table: Table = table,
+                    source: ByName = source,
+                    groups: Any = groups,
+                    k: int = there[0],
+                ) -> float:
+                    if (name := source.name(row)) not in groups:
+                        raise InstanceError(
+                            f"a limit needs this, but the item is not in {table.path}; add it", [header]
+                        )
+                    return from_cell(table, k, groups[name][0][0], groups[name][0][1], problem)
+
+                return from_joined
+        if (name := header_key(header)) in model.parameters() and name in self.assumptions:
+            return lambda number, row, problem: from_parameter(name, problem)
+        seen = listed((h for table in (self.table, *(t for t, _, _ in self.others)) for h in table.headers if h), 40)
+        raise InstanceError(f"there is no column {header!r}; choose from {seen}", source="--limit")
+
+
+def read_items(job: Job, items: Any, joins: Sequence[Any], sales: Any) -> ItemList:
+    model, shared = job.table_model(), job.shared
+    score, wishes = scorer(model, list(shared.chosen.values())), shared.wishes(model, cautious=True)
+    other = replace(job.reading, sheet=None)
+    tables = [Table(items, score, job.reading), *(Table(source, score, other) for source in joins)]
+    # A chosen header is looked for in each table. The first gets those that none has, and so reports them.
+    homes = {
+        key: next((t for t in tables if matching.locate(t.headers, header)), tables[0])
+        for key, header in wishes.chosen.items()
+    }
+    for table in tables:
+        here = {
+            key: h
+            for key, h in wishes.chosen.items()
+            if homes[key] is table or (key == "name" and matching.locate(table.headers, h))
+        }
+        table.match(model, replace(wishes, chosen=here), repeats=table is not tables[0])
+        wishes.time = table.columns.time
+    found = ItemList(job, tables[0], list(tables[0].rows()))
+    job.take(found.table, found.table.columns)
+
+    plain, breaks = _split_joins(model, tables[1:])
+    if sales is not None:
+        breaks.append(_fit(job, sales, tables, other))
+    reserved = [key for source, _ in breaks for key in source.origins]
+    supplements.settle_claims(
+        [found.table, *(table for table, _ in plain)], reserved, " or ".join(name for _, name in breaks)
+    )
+    for table, groups in plain:
+        found.others.append((table, supplements.joined(table, groups), groups))
+    for source, name in [*((source, table.path or "a joined table") for table, source, _ in found.others), *breaks]:
+        if source.needed in shared.origins:  # the shared value serves the items with no history
+            source.needed, source.entries = None, {k: v for k, v in source.entries.items() if isinstance(v, dict)}
+        source.link(found.table, [row for _, row in found.rows], name)
+        found.sources.append(source)
+    job.supplements = found.sources
+    shared.require(model, [found.table, *(table for table, _ in plain)], reserved)
+    for table in (found.table, *(table for table, _ in plain)):
+        table.columns.unsure = {key: doubt for key, doubt in table.columns.unsure.items() if key not in reserved}
+        table.mention_columns(None)
+    found.assumptions = _assumptions(found)
+    return found
+
+
+def _split_joins(
+    model: type[Problem], tables: Sequence[Table]
+) -> tuple[list[tuple[Table, Any]], list[tuple[ByName, str]]]:
+    """The tables with a row for each item, and the price lists."""
+    plain, breaks = [], []
+    for table in tables:
+        groups = supplements.by_item(table)
+        if not (repeated := [name for name, rows in groups.items() if len(rows) > 1]):
+            plain.append((table, groups))
+        elif "price_breaks" in model.parameters() and (columns := supplements.break_columns(table)):
+            breaks.append((supplements.price_breaks(table, groups, *columns), table.path or "a joined table"))
+        else:
+            fix = "keep one row an item or, for price breaks, just one column each for the quantity and the price"
+            raise InstanceError(f"these items have several rows: {listed(repeated)}; {fix}", source=table.path)
+    return plain, breaks
+
+
+def _fit(job: Job, sales: Any, tables: Sequence[Table], reading: Reading) -> tuple[ByName, str]:
+    model, shared, columns = job.table_model(), job.shared, tables[0].columns
+    if "demand" not in vocabulary(model) or periods.power(model.parameters()["demand"]) != 1:
+        fix = f"{model.model} has no demand rate to fit; run `fuzzylot fit`, and take what you need from its table"
+        raise InstanceError(fix, source="--history")
+    if any(table.columns.ranks.get("demand") == CHOSEN for table in tables):
+        raise InstanceError("it gives demand, and so does --column; leave one out", source="--history")
+    if columns.time is None:
+        columns.time = "year"
+        shared.settle(columns)
+    chosen = {
+        key.removeprefix("history."): header for key, header in shared.chosen.items() if key.startswith("history.")
+    }
+    fits = read_history(sales, chosen, shared.dates, columns.time, reading, "history.")
+    stated = "demand_sd" in shared.origins or any(
+        table.columns.ranks.get("demand_sd", 9) <= CHOSEN + 1 for table in tables
+    )
+    if stated:
+        supplements.sd_follows(job, tables, periods.DAYS[fits.period])
+    name = os.path.basename(sales) if isinstance(sales, str | os.PathLike) else "the history"
+    return supplements.fitted(fits, name, "demand_sd" in model.parameters() and not stated, columns.time), name
+
+
+def read_history(
+    source: Any, chosen: Mapping[str, str], order: str | None, unit: str, reading: Reading, prefix: str = ""
+) -> history.History:
+    for key in chosen.keys() - {"item", "date", "quantity"}:
+        raise InstanceError(f"choose from {prefix}item, {prefix}date, {prefix}quantity", [prefix + key], "--column")
+
+    def score(row: list[str]) -> int:
+        return history.score(row) + sum(bool(matching.locate(row, header)) for header in chosen.values())
+
+    return history.read_history(Table(source, score, reading, limits.HISTORY_ROWS), chosen, order, unit, prefix)
+
+
+def _assumptions(found: ItemList) -> dict[str, dict[str, Any]]:
+    """By parameter: where its values come from, and any conversion. Also applies the model's defaults for a plan."""
+    model, shared, columns = found.job.table_model(), found.job.shared, found.table.columns
+    stated = (
+        {}
+        if columns.name is None
+        else {"name": {"source": f"the column {columns.headers[columns.name]!r}", "conversion": None}}
+    )
+    for name, value in model.plan_defaults.items():
+        if name not in shared.origins:
+            shared.arguments[name], shared.origins[name] = (
+                value,
+                {"source": "the default", "value": str(value), "conversion": None},
+            )
+    origins = {key: columns.origin(key) for key in columns.given}
+    for source in found.sources:
+        origins |= source.origins
+    for name in dict.fromkeys([*model.parameters(), *origins]):
+        if name in origins:
+            stated[name] = dict(zip(("source", "conversion"), origins[name]))
+            if name in shared.origins:
+                stated[name]["otherwise"] = f"{shared.origins[name]['value']}, from {shared.origins[name]['source']}"
+        elif name in shared.origins:
+            stated[name] = dict(shared.origins[name])
+    if "lead_time" in stated and "service_level" in model.parameters() and "service_level" not in stated:
+        level = model.model_fields["service_level"].default.literal
+        stated["service_level"] = {"source": "the default", "value": f"{level:.0%}", "conversion": None}
+    return stated

@@ -1,0 +1,127 @@
+"""A plan in a planner's words, for the terminal and the page."""
+
+import math
+from typing import Any
+
+from fuzzylot.planning import order_list
+from fuzzylot.planning.plan import Plan
+from fuzzylot.results.sections import Section, amount, count, sentence, show
+
+_SHOWN = ("order_now", "order_quantity", "reorder_point", "order_value", "cost")
+
+
+def _money(plan: Plan, value: float, unit: str | None = None) -> str:
+    return amount(value, plan.example.units.name(unit or plan.example.objective_measure().unit), 3)
+
+
+def lead(plan: Plan) -> str:
+    """What to do, in one sentence."""
+    totals = plan.totals()
+    if totals["to_order"] is None:
+        return f"The best lots for {count(totals['planned'], 'item')} cost {_money(plan, plan.total_cost or 0)}."
+    if not totals["to_order"]:
+        return "Nothing needs ordering now: every item is above its reorder point, or has no demand."
+    value = f", for {_money(plan, totals['order_value'], '{money}')}" if totals["order_value"] else ""
+    return f"Order {totals['to_order']:,} of the {count(totals['planned'], 'item')} now{value}."
+
+
+def orders(plan: Plan, most: int | None) -> Section:
+    """The items to order now or, if that is not known, the costliest."""
+    due, items, figures = plan.totals()["to_order"], order_list.by_urgency(plan), order_list.columns(plan)
+    items = items[:due] if due else items
+    shown = [name for name in figures if name in _SHOWN or name in plan.example.decisions]
+    shown = [name for name in shown if name not in (("cost",) if due else ("order_now", "order_value"))]
+    rows = [[order_list.name_of(item), *(_tidy(figures[name][1](item)) for name in shown)] for item in items[:most]]
+    after = [f"And {len(items) - len(rows):,} more; -o plan.xlsx writes them all."] if len(items) > len(rows) else []
+    if due is None and "on_hand" in plan.example.parameters():
+        after.append("To see what to order now, add a column with the stock on hand.")
+    return Section(
+        "To order now" if due else "Lots, the costliest item first",
+        [],
+        ["Item", *(figures[n][0] for n in shown)],
+        rows,
+        after,
+    )
+
+
+def _tidy(value: Any) -> Any:
+    return value if value is None else round(value) if abs(value) >= 100 else float(f"{value:.3g}")
+
+
+def totals(plan: Plan) -> Section:
+    sums, cost = plan.totals(), plan.total_cost or 0
+    text = [
+        f"These lots cost {_money(plan, cost)}"
+        + (
+            ", not counting the goods at their lowest price."
+            if sums["order_value"] is not None or "unit_cost" in plan.assumptions
+            else "."
+        )
+    ]
+    low, high = show(sums["cost_low"], 3), show(sums["cost_high"], 3)
+    if sums["cost_high"] - sums["cost_low"] > 1e-4 * abs(cost):
+        text.append(f"With every rough input at its best or its worst, that is {low} to {high}.")
+    if (saving := sums["saving"]) is not None:
+        which = (
+            ""
+            if sums["compared"] == sums["planned"]
+            else f" of the {count(sums['compared'], 'item')} that can be compared"
+        )
+        change = f"{'saves' if saving >= 0 else 'costs more by'} {show(abs(saving), 3)}"
+        change += f" ({abs(saving) / (sums['cost_today'] or 1):.0%})"
+        text.append(f"Today's lots{which} cost {_money(plan, sums['cost_today'])}. The plan {change}.")
+    if left_out := sums["items"] - sums["planned"]:
+        were = "limits were" if len(plan.limits) > 1 else "limit was"
+        shared = f" The {were} shared without {'them' if left_out > 1 else 'it'}."
+        shared *= bool(plan.limits)
+        text.append(f"{sentence(count(left_out, 'row'))} could not be planned.{shared}")
+    return Section("Totals", text + ([sentence(plan.message) + "."] if plan.message else []))
+
+
+def limits(plan: Plan) -> Section:
+    text = []
+    for name, limit in plan.limits.items():
+        text.append(f"{name}: the highest stocks use {show(limit['used'], 4)} of {show(limit['limit'], 6)}.")
+        if limit["price"]:
+            step = 10.0 ** math.floor(math.log10(limit["limit"] / 20 or 1))
+            saved = float(f"{step * limit['price']:.2g}")
+            text[-1] += f" {show(step)} more of it saves about {_money(plan, saved)}."
+        else:
+            text[-1] += " It holds nothing back."
+    if (extra := (plan.total_cost or 0) - (plan.free_cost or 0)) > 1e-9 * (plan.total_cost or 0):
+        text.append(f"That adds {_money(plan, extra)} to the cost with no limit ({extra / (plan.free_cost or 1):.1%}).")
+        sure = "No plan that keeps within them" if len(plan.limits) > 1 else "No plan that keeps within it"
+        unless = "" if plan.proven else ", unless an item has a better policy than any that was found"
+        text.append(f"{sure} can cost less than {show(plan.bound, 5)}{unless}: a gap of {plan.gap:.2%}.")
+    return Section("Limits", text)
+
+
+def describe(plan: Plan, most: int | None = 15) -> list[Section]:
+    """The terminal's sections. A long list is cut to `most` rows."""
+    if not plan.ok:
+        return [*attention(plan, most), assumptions(plan)]
+    first = [
+        Section(plan.title, [lead(plan)]),
+        orders(plan, most),
+        totals(plan),
+        *([limits(plan)] if plan.limits else []),
+    ]
+    return [*first, *attention(plan, most and 8), assumptions(plan)]
+
+
+def attention(plan: Plan, most: int | None) -> list[Section]:
+    rows = order_list.attention(plan)
+    shown = [
+        [str(row), name, f"{sentence(fate)}: {why}" if fate != "planned" else sentence(why)]
+        for row, name, fate, why in rows[:most]
+    ]
+    after = [f"And {len(rows) - len(shown):,} more; -o plan.xlsx writes them all."] if len(rows) > len(shown) else []
+    return [Section("Rows that need attention", [], ["Row", "Item", "Why"], shown, after)] if rows else []
+
+
+def assumptions(plan: Plan) -> Section:
+    rows = [
+        [name, f"{source}; {conversion}" if conversion else source]
+        for name, source, conversion in order_list.assumptions(plan)
+    ]
+    return Section("What was taken for what", rows=rows)
