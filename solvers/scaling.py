@@ -39,6 +39,7 @@ class Copies(Rows):
     ignored: np.ndarray | bool = False  # by constraint: left out of the solve
     filled: np.ndarray | bool = False  # by constraint: held at its upper limit
     group: np.ndarray | None = None  # copies with one number are the same problem from different starts
+    convex: bool = False  # so a point that passes the test of optimality needs no solver's proof
     magnitude: np.ndarray | None = None  # the objective's size, if it is known
 
 

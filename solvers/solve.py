@@ -17,6 +17,7 @@ from fuzzylot.solvers.types import Deadline, Stop
 # Each further solve starts where the last ended, scaled there. Staying near the start keeps its basin; leaving it helps
 # a solver that is stuck.
 _AGAIN = (FROM_NEARBY, SCALED_OPTIONS, FROM_NEARBY, SCALED_OPTIONS)
+_NODES_IF_CONVEX = 300  # a global solver need not see that a model is convex, and could branch for hours
 _LIMITS = (Stop.TIME_LIMIT, Stop.ITERATION_LIMIT)
 
 
@@ -59,6 +60,7 @@ def _round(
     by_row = {k: Attempt(Stop.INFEASIBLE, bounds.conflict(program, k)) for k in np.flatnonzero(impossible).tolist()}
     by_row |= {k: Attempt(Stop.SOLVED, "", scaled.start[[k]]) for k in np.flatnonzero(pinned).tolist()}
     if (free := np.flatnonzero(~impossible & ~pinned)).size:
+        tuning = {**tuning, "limits/nodes": _NODES_IF_CONVEX} if backend.is_global and copies.convex else tuning
         roomy = scaled[free].with_room(again=copies.magnitude is not None)
         for k, attempt in enumerate(attempt_all(backend, program, roomy, tuning, deadline)):
             if attempt.z is not None and attempt.multipliers is None:
@@ -70,7 +72,8 @@ def _round(
 
     stops = np.array([attempt.stop for attempt in attempts])
     # A limit that the user set is kept, but our own limit on iterations only means that the scaling was poor.
-    ends = (Stop.UNBOUNDED, *(_LIMITS if backend.settings.options else [Stop.TIME_LIMIT]))
+    ends: tuple[Stop, ...] = (Stop.UNBOUNDED, *(_LIMITS if backend.settings.options else [Stop.TIME_LIMIT]))
+    ends = (Stop.UNBOUNDED,) if backend.is_global and copies.convex else ends
     final = np.array([attempt.z is None or attempt.stop in ends for attempt in attempts])
     z, multipliers, claimed = _points(program, scaled, attempts, final)
     verdict = examine(program, scaled, z, multipliers)
@@ -78,7 +81,7 @@ def _round(
     # With integers or a proof, the solver's own word counts too, and the test cannot stand in for it.
     on_trust = backend.is_global or bool(program.integer.any())
     refuted = on_trust & (claimed - verdict.objective > ROOM * verdict.step.magnitude)
-    passed = verdict.passed & feasible & ~final & ((stops == Stop.SOLVED) | (not on_trust))
+    passed = verdict.passed & feasible & ~final & ((stops == Stop.SOLVED) | (not on_trust) | copies.convex)
     passed &= ~(refuted & program.integer.any())
     with_a_point = (Stop.SOLVED, Stop.REFUTED, *_LIMITS * backend.has_incumbent)
     usable = feasible & np.array([attempt.z is not None for attempt in attempts])

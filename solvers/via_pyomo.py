@@ -106,6 +106,8 @@ class PyomoSolver(Backend):
         if self.like_ipopt:
             plain = {key: value for key, value in tuning.items() if key in _WIDELY_KNOWN}
             options = {**IPOPT_OPTIONS, **plain, **({"max_cpu_time": seconds} if seconds else {}), **options}
+        if self.is_global:
+            options = {key: value for key, value in tuning.items() if key.startswith("limits/")} | options
         modern = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
         with hushed():
             try:

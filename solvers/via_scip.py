@@ -27,7 +27,7 @@ class Scip(PyomoSolver):
                 raise self.refusal(f"at {key}") from None
 
     def _modern(self, m: Any, options: dict[str, Any], seconds: float | None) -> Attempt:
-        return super()._modern(m, {"limits/gap": 1e-7, "numerics/feastol": 1e-8, **options}, seconds)
+        return super()._modern(m, {"limits/gap": 5e-7, "numerics/feastol": 1e-7, **options}, seconds)
 
 
 class _Direct(ScipDirect):

@@ -121,6 +121,31 @@ def harvest(rng):
     return {"model": "harvest", "parameters": parameters}
 
 
+def eoq(rng, breaks=True):
+    demand, price, order = spread(rng, 50, 1e5), spread(rng, 0.5, 300), spread(rng, 10, 800)
+    lot = math.sqrt(2 * demand * order / (0.2 * price))
+    parameters = {
+        "demand": about(rng, demand),
+        "order_cost": about(rng, order),
+        "unit_cost": price,
+        "carrying_rate": about(rng, rng.uniform(0.1, 0.3)),
+        "pack_size": rng.choice([0, 1, math.ceil(lot * spread(rng, 0.03, 0.7))]),
+        "min_order": math.ceil(lot * spread(rng, 0.1, 1.5)),
+        "lead_time": rng.uniform(0.01, 0.1),
+        "demand_sd": demand * rng.uniform(0.01, 0.1),
+        "on_hand": round(demand * rng.uniform(0, 0.15)),
+    }
+    if rng.random() < 0.3:
+        parameters["shortage_cost"] = about(rng, price * spread(rng, 0.1, 3))
+    options = {}
+    if breaks and rng.random() < 0.5:
+        parameters["price_breaks"] = [
+            [math.ceil(lot * k * rng.uniform(0.8, 1.1)), price * (1 - 0.004 * k)] for k in (1, 2)
+        ]
+        options["discount"] = rng.choice(["all_units", "incremental"])
+    return {"model": "eoq", "parameters": parameters, "options": options}
+
+
 def instance(model, rng):
     return globals()[model](rng)
 

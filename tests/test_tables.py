@@ -148,13 +148,13 @@ def test_an_ambiguous_number_names_its_cell_and_the_fix_works(tmp_path):
         (CLEAN.replace("order_cost", "setup cost"), "two columns"),
         (
             CLEAN.replace("order_cost", "supplier"),
-            "order_cost: no such column; add it, or give all rows one value with --set",
+            "no sure column or value for order_cost.*The columns are: name, demand.*\n--set order_cost=100",
         ),
         (CLEAN.replace("Café", '"Café'), "row 2: a quotation mark opens here"),
         (HEADER, "no rows"),
-        ("a,b\n1,2", "no header row"),
+        ("1,2\n1,2", "no header row"),
         (CLEAN + "x" * limits.LINE_CHARACTERS, "longer than the limit"),
-        (b"PK\x03\x04junk", "cannot be read as an xlsx"),
+        (b"PK\x03\x04junk", "cannot be read as a workbook"),
     ],
     ids=range(9),
 )
@@ -175,8 +175,8 @@ def test_limits(tmp_path, monkeypatch):
 
 def test_a_row_that_is_shifted_or_a_total_is_not_solved(tmp_path):
     results = read(tmp_path, CLEAN.replace("32000", "32,000") + "Total,1,2,3,4,5,6,7,8\n")
-    assert [r.status for r in results] == ["optimal", "invalid", "invalid"]
-    assert "more cells than the header" in results[1].message and "totals" in results[2].message
+    assert [r.status for r in results] == ["optimal", "invalid"]
+    assert "more cells than the header" in results[1].message
 
 
 def test_displays_item_table(tmp_path):

@@ -95,7 +95,7 @@ def _example(model: type[Problem], name: str) -> str:
 def read_shared(
     model: Any, template: Any, changes: Mapping[str, Any], reading: Reading, usual: str | None = None
 ) -> tuple[Any, Shared]:
-    """The model and the shared values. It is the `usual` model, if any, unless one is given or the template names one."""
+    """The model and the shared values. The `usual` model is for when none is given and the template names none."""
     model, shared = model if model is None or isinstance(model, type) else find_model(model), Shared()
     where = "" if isinstance(template, Mapping | Problem) else str(template)
     if template is not None:

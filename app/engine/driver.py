@@ -81,6 +81,7 @@ def _solve(
         frame[2],
         group=np.repeat(np.arange(len(asked)), counts),
     )
+    copies.convex = backend.is_global and all(problem.is_convex() for problem, _ in asked)
     copies.lower[hinted], copies.upper[hinted] = -math.inf, math.inf
 
     def mask(names: list[Sequence[str]]) -> Any:

@@ -76,7 +76,7 @@ class _Matcher:
         self.model, self.wishes, self.sample, self.known = model, wishes, sample, vocabulary(model)
         self.columns, self.taken = Columns(model, texts, wishes.time), set[int]()
         self.by_kind = {p.known_as or name: name for name, p in model.parameters().items() if name in self.known}
-        self.by_kind |= {key: key for key, _ in self.known.values() if key.startswith("baseline.")}
+        self.by_kind |= {key: key for key, _ in self.known.values() if key.startswith("baseline.") and wishes.cautious}
 
     def run(self, joined: Sequence[int]) -> Columns:
         found = self.columns

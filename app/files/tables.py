@@ -233,12 +233,9 @@ def _header_choices(top: list[tuple[int, list[Any]]], score: Callable[[list[str]
             yield (points, 0 if points else words), number, row, texts, []
         if not figures and len(set(above) - {""}) > 1 and any(texts):
             pairs = list(zip_longest(above, texts, fillvalue=""))
-            joined = [
-                lower if upper == lower else f"{upper} {_as_unit(lower) if upper else lower}".strip()
-                for upper, lower in pairs
-            ]
+            joined = [_joined(upper, lower, score) for upper, lower in pairs]
             units = any(upper and _as_unit(lower) != lower for upper, lower in pairs)
-            # Only a column that the upper row alone does not name for a parameter counts as put together.
+            # A column counts as put together only if neither row names it alone.
             made = [
                 k
                 for k, (upper, lower) in enumerate(pairs)
@@ -247,6 +244,15 @@ def _header_choices(top: list[tuple[int, list[Any]]], score: Callable[[list[str]
             if (both := score(joined)) > max(points, score(above)) or (units and both >= max(score(above), 1)):
                 yield (both, 1), number, row, joined, made
         above = [] if figures else texts
+
+
+def _joined(upper: str, lower: str, score: Callable[[list[str]], int]) -> str:
+    """A lower text that means something by itself stays as it is, but for a unit above it."""
+    if upper == lower or not (upper and lower):
+        return lower or upper
+    if score([lower]):
+        return lower if _as_unit(upper) == upper else f"{lower} {_as_unit(upper)}"
+    return f"{upper} {_as_unit(lower)}"
 
 
 def _as_unit(text: str) -> str:

@@ -14,6 +14,8 @@ from fuzzylot.results.result import Result
 from fuzzylot.solvers.by_name import open_solver
 from fuzzylot.solvers.types import Settings
 
+_SWEEPS = 40
+
 
 class Curves:
     """The best policies found so far, each with the charge at which it is best. `charge` is NaN where there is none."""
@@ -126,17 +128,30 @@ class Forecast:
     def peaks(self, charges: np.ndarray) -> np.ndarray:
         return np.asarray(self.first - np.bincount(self.item, self.fall * self._shares(charges), len(self.first)))
 
-    def prices(self, use: np.ndarray, totals: np.ndarray, start: np.ndarray) -> np.ndarray:
+    def prices(self, use: np.ndarray, totals: np.ndarray, start: np.ndarray, tolerance: float = 1e-11) -> np.ndarray:
         """The limits' prices at which each is just kept, or is free. One is found at a time, until none moves."""
         prices = start.copy()
-        for _ in range(500 if len(totals) > 1 else 1):
+        for sweep in range(_SWEEPS if len(totals) > 1 else 1):
             before = prices.copy()
             for k, column in enumerate(use.T):
                 prices[k] = 0
                 prices[k] = self._price(use @ prices, column, totals[k])
-            if np.allclose(prices, before, rtol=1e-11, atol=0):
+            if np.allclose(prices, before, rtol=tolerance, atol=0):
                 break
+            if sweep % 2:  # limits that are much alike trade places slowly, so go on the way that this sweep went
+                prices = self._further(use, totals, prices, prices - before)
         return prices
+
+    def _further(self, use: np.ndarray, totals: np.ndarray, prices: np.ndarray, way: np.ndarray) -> np.ndarray:
+        from scipy.optimize import brentq
+
+        def slope(step: float) -> float:
+            return float(way[way != 0] @ (self.peaks(use @ (prices + step * way)) @ use - totals)[way != 0])
+
+        if not (way < 0).any() or not slope(0) > 0:
+            return prices
+        most = (-prices[way < 0] / way[way < 0]).min()
+        return np.maximum(prices + way * (most if slope(most) >= 0 else brentq(slope, 0, most, disp=False)), 0)
 
     def _price(self, others: np.ndarray, use: np.ndarray, total: float) -> float:
         from scipy.optimize import brentq

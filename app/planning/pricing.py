@@ -80,10 +80,15 @@ def allot(
             break
     else:
         raise Overfull(least)
+    last = np.zeros(len(totals))
     for count in range(_ROUNDS_IN_STEPS if in_steps else _ROUNDS):
         forecast = Forecast(curves, columns, in_steps and count >= _SMOOTH_ROUNDS)
         before, prices = prices, forecast.prices(use, totals * _INSIDE, prices)
-        used = tried(prices)
+        # From one side, the forecasts can close in slowly. Two like steps show where they are heading.
+        step = (prices - before) * totals
+        if step @ last > 0.25 * (last @ last) > 0:
+            prices, step = np.maximum(before + (prices - before) / max(1 - step @ last / (last @ last), 0.1), 0), 0 * step
+        used, last = tried(prices), step * (count > 0)
         # The price is reported too, so the limits must be nearly met even if the gap is small.
         if in_steps and (np.abs(used / totals - 1)[prices > 0] < 1e-3).all():
             _fill_up(curves, best, use, totals)
@@ -118,13 +123,13 @@ def easing(
     """Estimated [total, cost] as limit k alone is eased, until it holds nothing back. The cost falls by the price."""
     forecast, others = Forecast(curves, columns, False), totals.copy()
     others[k] = np.inf
-    free = use[:, k] @ forecast.peaks(use @ forecast.prices(use, others, best.prices))
+    free = use[:, k] @ forecast.peaks(use @ forecast.prices(use, others, best.prices, 1e-3))
     if free <= totals[k] or not best.prices[k]:
         return []
-    steps, prices = np.linspace(totals[k], free, 25), [best.prices]
+    steps, prices = np.linspace(totals[k], free, 17), [best.prices]
     for total in (steps[1:] + steps[:-1]) / 2:
         others[k] = total
-        prices.append(forecast.prices(use, others, prices[-1]))
+        prices.append(forecast.prices(use, others, prices[-1], 1e-3))
     saved = np.r_[0, np.cumsum(np.array(prices)[1:, k] * np.diff(steps))]
     if np.count_nonzero(best.prices) == 1 and saved[-1] > 0 and not prices[-1][np.arange(len(totals)) != k].any():
         saved *= (best.cost - np.nanmin(curves.cost[:, columns], axis=0).sum()) / saved[-1]  # that end is known exactly

@@ -78,14 +78,17 @@ def warnings(result: Record) -> list[str]:
     for risk in (result.risks or ())[:_MOST_RISKS]:
         name, _, item = risk["parameter"].partition(".")
         parameter, high = problem.parameters()[name], risk["value"] > (result.defuzzified or {})[risk["parameter"]]
-        scenario = f"{words(name)}{f' of {item}' * bool(item)} is as {'high' if high else 'low'} as {_plainly(problem, risk['value'], parameter)}"
-        found.append(f"if the {scenario}, this policy breaks a limit ({risk['description']}) by {show(risk['by'], 2)}")
+        extreme = f"as {'high' if high else 'low'} as {_plainly(problem, risk['value'], parameter)}"
+        found.append(
+            f"this policy can break a limit ({risk['description']}) by {show(risk['by'], 2)}, "
+            f"if “{parameter.meaning}”{f' for {item}' * bool(item)} turns out {extreme}"
+        )
     for goal, value in (result.goals or {}).items():
         today = ((result.baseline or {}).get("goals") or {}).get(goal)
         if today is not None and result.payoff and (today - value) * _sense(result, goal) > 1e-3 * abs(value):
             found.append(
-                f"this plan's {words(goal)} of {show(value, 3)} is worse than the baseline's {show(today, 3)}, since it is "
-                f"traded against the other goals; give {words(goal)} more weight if it matters most"
+                f"this plan's {words(goal)} of {show(value, 3)} is worse than the baseline's {show(today, 3)}, since "
+                f"it is traded against the other goals; give {words(goal)} more weight if it matters most"
             )
     return [f"Note: {text}." for text in found]
 
@@ -128,7 +131,7 @@ def _with_unit(problem: Problem, measure: Measure) -> str:
 def _broken(problem: Problem, entry: dict[str, Any]) -> str:
     label = entry["constraint"].partition(".")[2]
     if label in problem.goals:
-        return f"Its {words(label)} is worse than in any plan that serves one goal alone, which rules it out as a compromise."
+        return f"Its {words(label)} is worse than in any plan that serves one goal alone, so it is no compromise."
     return f"It breaks a limit{f' for {label}' * bool(label)} ({entry['description']}) by {show(entry['by'], 3)}."
 
 

@@ -14,7 +14,7 @@ from fuzzylot.models.base.search import Outcome, Search, best_of, together
 from fuzzylot.models.eoq.data import Data
 from fuzzylot.models.eoq.formulation import AT_BREAK, tiers
 
-_REACH = 1e4  # how many times the classical lot size a search may go, either way
+_REACH = 100  # how many times the classical lot size a search may go, either way
 _WHOLE = 1e-9  # a count of packs that is this close to a whole number is that number
 _SINGLE = 2  # `parts` gives so many lots on each side of a policy a part of their own
 _ENDLESS = (

@@ -1,0 +1,157 @@
+"""Items under shared limits, against a published example, enumeration and a Pyomo host."""
+
+import itertools
+import json
+import random
+
+import generators
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+
+import fuzzylot as fl
+
+
+def test_tahas_example(cli, tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "name,demand,order_cost,holding_cost,area\na,2,10,0.3,1\nb,4,5,0.1,1\nc,4,15,0.2,1\n"
+    )
+    arguments = ["plan", "t.csv", "--set", "pack_size=0", "--limit", "area=25"]
+    found = json.loads(cli(*arguments, "--json")[1])
+    assert [item["decisions"]["order_quantity"] for item in found["items"]] == approx(
+        [6.33751, 7.08919, 11.5733], rel=3e-6
+    )
+    limit = found["limits"]["area"]
+    assert (found["total_cost"], found["bound"], limit["used"], limit["price"]) == approx(
+        (13.623773, 13.623773, 25, 0.347958), rel=2e-6
+    )
+    assert (
+        found["status"] == "optimal"
+        and found["check"]["passed"]
+        and all(item["check"]["passed"] for item in found["items"])
+    )
+    assert "1 more of it saves about 0.35 per year" in " ".join(cli(*arguments)[1].split())
+
+
+def lumpy(rng, count):
+    rows = []
+    for k in range(count):
+        demand, price = rng.uniform(200, 2000), rng.uniform(2, 20)
+        pack = round((2 * demand * 50 / (0.2 * price)) ** 0.5 / rng.uniform(2, 6))
+        breaks = [[round(pack * rng.uniform(2, 7)), 0.98 * price]] if rng.random() < 0.5 else None
+        rows.append(
+            {
+                "name": f"i{k}",
+                "demand": demand,
+                "unit_cost": price,
+                "pack_size": pack,
+                "min_order": rng.randint(0, 2 * pack),
+                "price_breaks": breaks,
+                "volume": rng.uniform(0.1, 3),
+            }
+        )
+    return rows
+
+
+def cost_of(row, q):
+    start, lowest = (row["price_breaks"] or [[0, row["unit_cost"]]])[0]
+    price = np.where(q >= start, lowest, row["unit_cost"])
+    return row["demand"] * (50 / q + price - lowest) + 0.1 * price * q
+
+
+COSTS = {"order_cost": 50, "carrying_rate": 0.2}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_packs_minimums_and_breaks_match_enumeration(seed):
+    rng = random.Random(seed)
+    rows, names = lumpy(rng, 3 + seed % 3), ["unit_cost", "volume"][: 1 + seed % 2]
+    lots = [[q for q in row["pack_size"] * np.arange(1, 10) if q >= row["min_order"]] for row in rows]
+    plans = np.array(list(itertools.product(*lots)), float)
+    costs = sum(cost_of(row, plans[:, k]) for k, row in enumerate(rows))
+    used = plans @ np.array([[row[name] for name in names] for row in rows])
+    totals = used[0] + rng.uniform(0.1, 0.8) * (used[costs.argmin()] - used[0])
+    made = fl.plan(pd.DataFrame(rows), shared=COSTS, limits=dict(zip(names, totals)))
+    best = costs[(used <= totals).all(axis=1)].min()
+    assert (made.status, made.total_cost) == ("optimal", approx(best, rel=2e-6))
+    assert made.bound <= best * (1 + 1e-9) and made.gap <= 1e-3
+
+
+def host_cost(problems, uses, totals, solver="ipopt", **how):
+    m = pyo.ConcreteModel()
+    m.item = pyo.Block(range(len(problems)), rule=lambda _, k: problems[k].block(**how))
+    m.limit = pyo.Constraint(
+        range(len(totals)),
+        rule=lambda m, j: sum(use[j] * m.item[k].peak_stock for k, use in enumerate(uses)) <= totals[j],
+    )
+    m.total, m.dual = pyo.Objective(expr=sum(b.cost for b in m.item.values())), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.assert_optimal_termination(pyo.SolverFactory(f"fuzzylot.{solver}").solve(m))
+    return m.total(), [-m.dual[row] for row in m.limit.values()]
+
+
+@pytest.mark.parametrize(
+    "model, count", [("eoq", 20), ("vendor_buyer", 12), ("power_demand", 3), ("ramp_demand", 2), ("harvest", 2)]
+)
+def test_every_model_with_a_peak_stock_matches_a_host(model, count):
+    rng = random.Random(3)
+    items = [generators.eoq(rng, False) if model == "eoq" else generators.instance(model, rng) for _ in range(count)]
+    rows = [
+        {**item["parameters"], **item.get("options", {}), "room": rng.uniform(1, 3), "money": rng.uniform(1, 3)}
+        for item in items
+    ]
+    for row in rows:
+        row |= {"pack_size": 0, "min_order": 0} if model == "eoq" else {}
+        row.pop("sales_target", None)
+    free = fl.plan(pd.DataFrame(rows), model)
+    uses = np.array([[row["room"], row["money"]] for row in rows])
+    totals = np.array([item.quantities["peak_stock"] for item in free.items]) @ uses * [0.8, 0.81]
+    made = fl.plan(pd.DataFrame(rows), model, limits=dict(zip(("room", "money"), totals)))
+    cost, prices = host_cost([item.problem for item in free.items], uses, totals)
+    assert (made.status, made.total_cost, made.free_cost) == (
+        "optimal",
+        approx(cost, rel=2e-6),
+        approx(free.total_cost),
+    )
+    assert [limit["price"] for limit in made.limits.values()] == approx(prices, rel=1e-2, abs=1e-3 * max(prices))
+    assert made.proven == (model in ("eoq", "vendor_buyer"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_breaks_with_lots_of_any_size_and_shortages_match_bonmin(seed):
+    rows = [
+        {**row, "pack_size": row["pack_size"] * (k == 0), "shortage_cost": 9 if k < 2 else None}
+        for k, row in enumerate(lumpy(random.Random(seed), 3))
+    ]
+    free = fl.plan(pd.DataFrame(rows), shared=COSTS)
+    total = 0.7 * sum(row["volume"] * item.quantities["peak_stock"] for row, item in zip(rows, free.items))
+    made = fl.plan(pd.DataFrame(rows), shared=COSTS, limits={"volume": total})
+    cost, _ = host_cost(
+        [item.problem for item in free.items], [[row["volume"]] for row in rows], [total], "bonmin", integers=True
+    )
+    assert (made.status, made.total_cost) == ("optimal", approx(cost, rel=1e-5)) and made.bound <= cost * (1 + 1e-6)
+
+
+def test_a_large_catalogue_is_within_a_tenth_of_a_percent_and_its_price_is_the_slope():
+    frame = pd.DataFrame(generators.eoq(random.Random(k), k < 20)["parameters"] for k in range(400))
+    total = 0.85 * sum(item.quantities["peak_stock"] * item.problem.typical.unit_cost for item in fl.plan(frame).items)
+    tight, eased = (fl.plan(frame, limits={"unit_cost": total * share}) for share in (1, 1.02))
+    assert tight.status == "optimal" and tight.gap < 1e-3 and tight.limits["unit_cost"]["used"] <= total
+    price = np.mean([made.limits["unit_cost"]["price"] for made in (tight, eased)])
+    assert (tight.total_cost - eased.total_cost) / (0.02 * total) == approx(price, rel=0.05)
+    assert np.interp(1.02 * total, *zip(*tight.limits["unit_cost"]["eased"])) == approx(eased.total_cost, rel=2e-3)
+
+
+def test_a_limit_that_cannot_be_kept_says_what_would_do(cli, tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "SKU,Annual demand,Unit cost,MOQ,Case pack,Volume\na,1000,2,45,10,1\nb,500,3,20,1,2\nc,9,1,1,1,\n"
+    )
+    arguments = ["plan", "t.csv", "--set", "order_cost=50", "--set", "carrying_rate=20%", "--limit"]
+    status, out, errors = cli(*arguments, "Volume=89", "-o", "plan.xlsx")
+    assert (status, out, (tmp_path / "plan.xlsx").exists()) == (1, "", False) and "needs at least 90," in errors
+    assert [item["decisions"] for item in json.loads(cli(*arguments, "Volume=89", "--json")[1])["items"]] == [None] * 3
+    status, out, _ = cli(*arguments, "Volume=90")
+    assert status == 2 and "use 90 of 90" in out and "The limit was shared without it." in out
+    assert "holds nothing back" in cli(*arguments, "Unit cost=1e6")[1]
+    assert "there is no column 'Size'" in cli(*arguments, "Size=5")[2]
