@@ -1,10 +1,13 @@
 """What the benchmarks share. Each prints ratios measured in one run, and exits 1 if a target is missed."""
 
+import compileall
 import csv
+import io
 import os
 import random
 import subprocess
 import sys
+import tarfile
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import generators
 
 FUZZYLOT = [sys.executable, "-m", "fuzzylot"]
+FIRST_RELEASE = "c4614b3"
 QUICK = "--quick" in sys.argv  # a hundredth of the work and no targets: it shows only that the script runs
 _missed: list[str] = []
 
@@ -40,6 +44,25 @@ def run(*command: Any, repeat: int = 1, output: Path | None = None) -> Cost:
             Cost(time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
         )
     return Cost(*map(min, zip(*costs)))
+
+
+def wanted(part: str) -> bool:
+    """Parts can be named on the command line; by default, all are run."""
+    return part in sys.argv or not set(sys.argv[1:]) - {"--quick"}
+
+
+def first_release(folder: Path) -> list[str]:
+    """The command that runs the first release, taken from this clone's history."""
+    site, root = folder / "first", Path(__file__).parents[1]
+    if not site.exists():
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=root)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(site)
+        (site / "app").rename(site / "fuzzylot")
+        for name in ("models", "solvers", "fuzzy", "instances"):
+            (site / name).rename(site / "fuzzylot" / name)
+        compileall.compile_dir(site / "fuzzylot", quiet=1)
+    return ["env", f"PYTHONPATH={site}", *FUZZYLOT]
 
 
 def size(count: int) -> int:

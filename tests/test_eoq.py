@@ -65,7 +65,9 @@ def test_a_stack_gives_what_each_problem_does_alone(model):
         ours, alone = (result.to_dict() for result in (stacked, fl.solve(fl.load(item))))
         for key in alone.keys() - {"check", "constraints", "baseline", "risks", "fuzzy_objective"}:
             assert ours[key] == (
-                approx(alone[key], rel=1e-7, abs=1e-7) if isinstance(alone[key], float | dict) and key != "solver" else alone[key]
+                approx(alone[key], rel=1e-7, abs=1e-7)
+                if isinstance(alone[key], float | dict) and key != "solver"
+                else alone[key]
             ), key
         assert flat(ours["constraints"]) == approx(flat(alone["constraints"]), rel=1e-6, abs=1e-6)
         assert flat(ours["check"]).keys() == flat(alone["check"]).keys()

@@ -19,8 +19,13 @@ COSTS = {"order_cost": 50, "carrying_rate": "20%"}
 FLAGS = ["--set", "order_cost=50", "--set", "carrying_rate=20%"]
 SURE = {
     "name": "SKU;sku_id;Item No.;Product;Part number;StockCode;ItemID;Article #;Product Name;Description",
-    "demand": ("Annual demand;Demand (units/year);avg_monthly_usage;Weekly Sales Qty;AnnualUsage;" "Units sold per day;Sales units last 12 months;daily_demand_mean;Yearly Consumption (pcs)"),
-    "unit_cost": ("Unit cost ($);cost_per_unit_eur;Standard Cost;COGS per unit;Purchase price;UnitCostUSD;" "Cost price;Std. cost"),
+    "demand": (
+        "Annual demand;Demand (units/year);avg_monthly_usage;Weekly Sales Qty;AnnualUsage;"
+        "Units sold per day;Sales units last 12 months;daily_demand_mean;Yearly Consumption (pcs)"
+    ),
+    "unit_cost": (
+        "Unit cost ($);cost_per_unit_eur;Standard Cost;COGS per unit;Purchase price;UnitCostUSD;Cost price;Std. cost"
+    ),
     "order_cost": "Ordering cost;Cost per order;Fixed order cost ($);Setup cost",
     "carrying_rate": "Holding rate;Carrying cost %;holding_cost_pct;Annual carrying rate",
     "holding_cost": "Holding cost per unit per year;Storage cost/unit",
@@ -32,7 +37,13 @@ SURE = {
     "on_hand": "Qty on hand;In stock;Current Stock;Inventory level;on_hand_units",
     "on_order": "Units on order;Open PO qty",
 }
-UNSURE = ("Price;Quantity;Unit price;Cost;Sales;Annual sales;Annual sales ($);Annual usage value;" "Total cost;Annual ordering cost;Annual holding cost;Stock value;Safety stock;Reorder point;" "Min stock;Max stock;Minimum order value;Order date;Order ID;Supplier ID;Supplier lead time;" "Units sold;Stockout cost;Days of stock;Max daily demand;Selling price;Order quantity;Case cost;" "Inventory turnover")
+UNSURE = (
+    "Price;Quantity;Unit price;Cost;Sales;Annual sales;Annual sales ($);Annual usage value;"
+    "Total cost;Annual ordering cost;Annual holding cost;Stock value;Safety stock;Reorder point;"
+    "Min stock;Max stock;Minimum order value;Order date;Order ID;Supplier ID;Supplier lead time;"
+    "Units sold;Stockout cost;Days of stock;Max daily demand;Selling price;Order quantity;Case cost;"
+    "Inventory turnover"
+)
 
 
 @pytest.mark.parametrize("kind", SURE)
@@ -60,8 +71,8 @@ def test_an_unedited_list_is_planned_in_whole_packs(tmp_path):
     made = plan(
         tmp_path,
         "Stock report\n\nItem No.,Description,avg_monthly_usage,Std dev of demand,Unit cost ($),"
-"Lead Time (days),MOQ,Case pack,"
-"Qty on hand,Price\n"
+        "Lead Time (days),MOQ,Case pack,"
+        "Qty on hand,Price\n"
         '00123,Bolt,100,20,"$2.00",73,50,25,100,9\nB,Nut,0,0,1,10,,,5,2\nC,Bad,lots,1,1,1,1,1,1,1\nTotal,,100,,,,,,,\n',
     )
     bolt, nut, bad = made.items
@@ -220,7 +231,7 @@ SHARED |= {"carrying_rate": 0.2, "shortage_cost": 10}
             "name,demand,Unit cost\na,1000,3",
             [{"purchase_cost": 25}],
             "purchase_cost is 25, from --set, so the column 'Unit cost' is not used; "
-"to use it, add --column 'purchase_cost=Unit cost'",
+            "to use it, add --column 'purchase_cost=Unit cost'",
         ),
         (
             ",Annual,Order\nName,Demand,Cost\na,1000,5",

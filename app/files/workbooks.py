@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from textwrap import wrap
 from typing import Any
 
 Records = Callable[[], Iterable[Mapping[str, Any]]]  # read twice: for the columns, then for the rows
@@ -74,7 +75,7 @@ def _fill(sheet: Any, tab: Tab) -> None:
                 cell.number_format = number_format([value])[0]
         return cell
 
-    sample, heads, body, lines = list(islice(tab.records(), _LOOKED_AT)), [], [], 1
+    sample, heads, body, widths, lines = list(islice(tab.records(), _LOOKED_AT)), [], [], [], 1
     for k, name in enumerate(tab.columns, 1):
         values = [record.get(name) for record in sample]
         numbers = [value for value in values if isinstance(value, int | float) and not isinstance(value, bool)]
@@ -83,18 +84,19 @@ def _fill(sheet: Any, tab: Tab) -> None:
             form, needed = "General", max((len(f"{number:.10g}") for number in numbers), default=0)
         texts = max((len(value) for value in values if isinstance(value, str)), default=0)
         # A heading may wrap, but not inside a word. The filter's button takes some room.
-        width = min(max(needed + 2, texts + 2, len(name) // 2 + 5, *(len(word) + 4 for word in name.split())), _WIDEST)
+        width = min(max(needed + 2, texts + 3, len(name) // 2 + 5, *(len(word) + 4 for word in name.split())), _WIDEST)
         sheet.column_dimensions[get_column_letter(k)].width = width
-        lines = max(lines, min(-(-len(name) // max(width - 5, 1)), 3))
+        lines = max(lines, min(len(wrap(name, max(width - 3, 1))), 3))
+        widths.append(width)
         head, cell = WriteOnlyCell(sheet), WriteOnlyCell(sheet)
-        head.font, head.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", start_color="0072B2")
+        head.font, head.fill = Font("Calibri", 11, b=True, color="FFFFFF"), PatternFill("solid", start_color="0072B2")
         side = "right" if numbers and not texts else "left"
         head.alignment = Alignment(
-            horizontal=side, vertical="top", wrap_text=True, indent=2 * (side == "right" and tab.filtered)
+            horizontal=side, vertical="top", wrap_text=True, indent=2 * tab.filtered if side == "right" else 1
         )
         cell.number_format = form
-        if tab.prose:
-            cell.alignment = Alignment(vertical="top", wrap_text=True)
+        if side == "left" or tab.prose:  # the indent keeps text off the numbers to its left
+            cell.alignment = Alignment(horizontal=side, vertical="top", wrap_text=tab.prose, indent=int(side == "left"))
         heads.append(put(head, name))
         body.append(cell)
     sheet.freeze_panes, sheet.row_dimensions[1].height = "A2", 15 * lines + 3
@@ -102,7 +104,12 @@ def _fill(sheet: Any, tab: Tab) -> None:
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
     sheet.append(heads)
     count = 1
-    for count, record in enumerate(tab.records(), 2):  # noqa: B007
+    for count, record in enumerate(tab.records(), 2):
+        if tab.prose:  # not every spreadsheet program fits a row to its wrapped text
+            texts_in_row = (str(record.get(name) or "")[:2000] for name in tab.columns)
+            sheet.row_dimensions[count].height = 15 * max(
+                1, *(len(wrap(t, w - 2)) for t, w in zip(texts_in_row, widths))
+            )
         # A row is written out as it is appended, so each column's one styled cell can be used again.
         sheet.append(
             [None if (value := record.get(name)) is None else put(cell, value) for name, cell in zip(tab.columns, body)]

@@ -87,7 +87,10 @@ def allot(
         # From one side, the forecasts can close in slowly. Two like steps show where they are heading.
         step = (prices - before) * totals
         if step @ last > 0.25 * (last @ last) > 0:
-            prices, step = np.maximum(before + (prices - before) / max(1 - step @ last / (last @ last), 0.1), 0), 0 * step
+            prices, step = (
+                np.maximum(before + (prices - before) / max(1 - step @ last / (last @ last), 0.1), 0),
+                0 * step,
+            )
         used, last = tried(prices), step * (count > 0)
         # The price is reported too, so the limits must be nearly met even if the gap is small.
         if in_steps and (np.abs(used / totals - 1)[prices > 0] < 1e-3).all():
@@ -102,10 +105,18 @@ def allot(
 
 
 def _fill_up(curves: Curves, best: Allotment, use: np.ndarray, totals: np.ndarray) -> None:
-    """Spend what is left of the limits on cheaper policies that have been seen, those that save most for it first."""
+    """Make a plan from the policies that have been seen: each item's best at the lowest multiple of the prices that keeps
+    the limits. Then spend what is left of the limits on cheaper policies, those that save most for it first."""
     columns, samples = best.columns, best.samples.copy()
     cost, peak = curves.cost[:, columns], curves.peak[:, columns]
-    items = np.arange(len(columns))
+    items, low, high = np.arange(len(columns)), -1.0, 5.0
+    for _ in range(30):
+        middle = (low + high) / 2
+        rows = np.nanargmin(cost + np.exp(middle) * (use @ best.prices) * peak, axis=0)
+        kept = (peak[rows, items] @ use <= totals).all()
+        low, high = (low, middle) if kept else (middle, high)
+        if kept and cost[rows, items].sum() < cost[samples, items].sum():
+            samples = rows
     left, saving, growth = totals - peak[samples, items] @ use, cost[samples, items] - cost, peak - peak[samples, items]
     worth = saving / np.maximum(growth * (use @ best.prices), 1e-300)
     rows, which = np.nonzero((saving > 0) & (growth * use.T[:, None] <= left[:, None, None]).all(axis=0))

@@ -48,7 +48,9 @@ def action(result: Record) -> str:
         r"{(\w+)}", lambda name: _plainly(problem, values[name[1]], measures[name[1]], name[1] == "cycle"), template
     )
     parts = [said if values.get("order_quantity") != 0 else "order nothing, since there is no demand"]
-    if "order_now" in values:
+    if values.get("order_now") and values["order_now"] == values["order_quantity"]:
+        parts[0] += ", starting now"
+    elif "order_now" in values:
         now, point = (_plainly(problem, values[name], measures[name]) for name in ("order_now", "reorder_point"))
         parts.append(
             f"order {now} now" if values["order_now"] else f"the next order is due when stock falls to {point}"
