@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fuzzylot.planning.api import plan as plan
     from fuzzylot.results.result import Result as Result
     from fuzzylot.solvers import SolverError as SolverError
+    from fuzzylot.solvers.plugin import provide_ipopt as provide_ipopt
     from fuzzylot.studies.comparison import compare as compare
     from fuzzylot.studies.extension import spread as spread
     from fuzzylot.studies.full_report import report as report
@@ -48,6 +49,7 @@ _HOMES = {
     "load": "files.instances",
     "pareto": "studies.trade_off",
     "plan": "planning.api",
+    "provide_ipopt": "solvers.plugin",
     "read_block": "engine.hosts",
     "report": "studies.full_report",
     "sensitivity": "studies.one_at_a_time",

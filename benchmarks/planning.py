@@ -38,7 +38,8 @@ def rows_of_eoq(folder: Path) -> None:
     batch = common.run(*common.FUZZYLOT, "batch", table, "--model", "eoq", "--jobs", 1, "-o", out)
     plan = common.run(*common.FUZZYLOT, "plan", table, "-o", out)
     print(
-        f"100,000 rows: vendor_buyer in the first release {before.seconds:.1f} s; eoq by batch {batch.seconds:.1f} s, by plan {plan.seconds:.1f} s in {plan.megabytes:.0f} MB"
+        f"100,000 rows: vendor_buyer in the first release {before.seconds:.1f} s; "
+        f"eoq by batch {batch.seconds:.1f} s, by plan {plan.seconds:.1f} s in {plan.megabytes:.0f} MB"
     )
     common.target("  batch's time over the first release's", batch.seconds / before.seconds, at_most=1)
     common.target("  plan's time over the first release's", plan.seconds / before.seconds, at_most=1)
@@ -82,7 +83,8 @@ def history(folder: Path) -> None:
         for count in (1_000_000, 4_000_000)
     )
     print(
-        f"fit: a million transactions {small.seconds:.1f} s, {small.megabytes:.0f} MB; four million {large.seconds:.1f} s, {large.megabytes:.0f} MB"
+        f"fit: a million transactions {small.seconds:.1f} s, {small.megabytes:.0f} MB; "
+        f"four million {large.seconds:.1f} s, {large.megabytes:.0f} MB"
     )
     common.target("  memory for four times the transactions", large.megabytes / small.megabytes, at_most=1.3)
 

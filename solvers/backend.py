@@ -1,10 +1,11 @@
 """What every way of running a solver has in common."""
 
+import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -21,6 +22,8 @@ IPOPT_OPTIONS: dict[str, Any] = {
     "acceptable_constr_viol_tol": 1e-8,
     "bound_relax_factor": 0.0,  # by default Ipopt steps just past a bound, where a fractional power is undefined
 }
+# Ipopt's own defaults for those.
+STOCK_OPTIONS = {"tol": 1e-8, "acceptable_tol": 1e-6, "acceptable_constr_viol_tol": 1e-2, "bound_relax_factor": 1e-8}
 # For copies scaled by their slopes, which start near their answer.
 SCALED_OPTIONS: dict[str, Any] = {
     "nlp_scaling_method": "none",
@@ -75,6 +78,16 @@ class Backend:
         """Solve the copies as one problem. `tuning` holds Ipopt options, which the user's options override."""
         raise NotImplementedError
 
+    def ipopt_options(self, tuning: dict[str, Any]) -> dict[str, Any]:
+        """All the options for an Ipopt in this process. It reads no ipopt.opt unless the user names that file."""
+        ours = {**IPOPT_OPTIONS, "option_file_name": "", "sb": "yes", "print_level": 5 if self.settings.log else 0}
+        return ours | tuning | {key.removeprefix("OF_"): _typed(key, v) for key, v in self.settings.options.items()}
+
+    @property
+    def may_print(self) -> bool:
+        """Whether the user's options could make Ipopt print, though no log is wanted."""
+        return any(word in key for key in self.settings.options for word in ("print", "file"))
+
     def check_can_solve(self, program: Program) -> None:
         if program.integer.any() and not self.integers:
             raise SolverError(
@@ -82,8 +95,8 @@ class Backend:
                 "solve with SolverFactory('fuzzylot.bonmin') or 'fuzzylot.scip', or fix or relax it yourself"
             )
 
-    def refusal(self, error: object) -> SolverError:
-        options = ", ".join(f"{key}={value}" for key, value in self.settings.options.items())
+    def refusal(self, error: object, more: dict[str, Any] | None = None) -> SolverError:
+        options = ", ".join(f"{key}={value}" for key, value in {**(more or {}), **self.settings.options}.items())
         return SolverError(f"{self.name} refused the options {options}; check their names and values ({error})")
 
     def output(self, silence: bool = False) -> AbstractContextManager[None]:
@@ -91,6 +104,18 @@ class Backend:
         if self.settings.log or silence:
             return solver_output.sent_to(sys.stdout if self.settings.log else None)
         return nullcontext()
+
+
+def _typed(key: str, value: Any) -> Any:
+    """An option's value as Ipopt's library wants it. Its executable takes them all as text, so people write them so."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, os.PathLike) or key.endswith(("file", "file_name")):
+        return str(value)
+    with suppress(TypeError, ValueError):
+        number = float(value)
+        return int(number) if number.is_integer() and abs(number) < 2**31 else number
+    return value
 
 
 @contextmanager

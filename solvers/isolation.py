@@ -12,17 +12,18 @@ from fuzzylot.solvers.solver_output import flush
 T = TypeVar("T")
 
 
+def _fork() -> int:
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # no other thread's locks are used
+        return os.fork()
+
+
 def isolated(call: Callable[[], T]) -> T:
     """What the call returns or raises; ChildProcessError if it crashes. Where there is no fork, it runs here."""
     if not hasattr(os, "fork"):
         return call()
     flush()
     reading, writing = os.pipe()
-    with warnings.catch_warnings(
-        action="ignore", category=DeprecationWarning
-    ):  # the child uses no other thread's locks
-        child = os.fork()
-    if child == 0:
+    if (child := _fork()) == 0:
         try:
             try:
                 reply: tuple[bool, object] = (True, call())
@@ -34,12 +35,24 @@ def isolated(call: Callable[[], T]) -> T:
         finally:
             os._exit(0)
     os.close(writing)
+    # If this process is killed, the pipe closes and the guard ends the child, which is too busy to see to that itself.
+    watched, lifeline = os.pipe()
+    if (guard := _fork()) == 0:
+        try:
+            os.close(lifeline)
+            os.read(watched, 1)
+            os.kill(child, signal.SIGKILL)
+        finally:
+            os._exit(0)
+    os.close(watched)
     try:
         with open(reading, "rb") as stream:
             message = stream.read()
     finally:
-        os.kill(child, signal.SIGKILL)
-        os.waitpid(child, 0)
+        for process in (guard, child):
+            os.kill(process, signal.SIGKILL)
+            os.waitpid(process, 0)
+        os.close(lifeline)
     if not message:
         raise ChildProcessError("its process ended without an answer")
     returned, value = pickle.loads(message)

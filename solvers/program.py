@@ -9,10 +9,13 @@ import casadi as ca
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.kernel.base import ICategorizedObject
+from pyomo.core.kernel.sos import ISOS
+from pyomo.core.kernel.suffix import ISuffix
 
 from fuzzylot.solvers.derivatives import Derivatives, Rowwise
 from fuzzylot.solvers.translate import CASADI, Translator
-from fuzzylot.solvers.types import SolverError
+from fuzzylot.solvers.types import Deadline, SolverError
 
 _UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
 
@@ -22,7 +25,7 @@ class Program:
 
     `parameters` stay symbols, so one Program serves any values of them; other parameters are read now. `variables`
     come first in x, and any others in the order met. `outputs` are further expressions to evaluate at a solution.
-    Variables in `logs` are solved for in logarithms.
+    Variables in `logs` are solved for in logarithms. Reading past the `deadline` raises TimeoutError.
 
     A constraint that is linear in a single variable is handed to the solver as a bound, which iterates never cross.
     """
@@ -34,17 +37,21 @@ class Program:
         variables: Sequence[Any] = (),
         outputs: Sequence[Any] = (),
         logs: Iterable[Any] = (),
+        *,
+        deadline: Deadline | None = None,
     ) -> None:
         self.model, self.parameters = model, list(parameters)
         self.objective = _objective(model)
         self.sign = -1.0 if self.objective is not None and self.objective.sense == pyo.maximize else 1.0
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self.variables: list[Any] = []
+        self.misfixed: list[Any] = []  # variables that are fixed outside their bounds
         self._symbols: list[Any] = []
         self.p = ca.SX.sym("p", len(parameters))
         self._stand_ins = dict(zip(map(id, parameters), self.p.elements()))
 
         translate = Translator(self._leaf, CASADI)
+        translate.deadline = deadline or Deadline(None)
         for variable in variables:
             translate(variable)
         self.f = ca.SX(0.0 if self.objective is None else translate(self.objective.expr, self.objective))
@@ -84,6 +91,10 @@ class Program:
         value = pyo.value(node, exception=False)
         if value is None:
             raise SolverError(f"{node.name} has no value; give it one")
+        if node.is_variable_type() and (
+            (node.has_lb() and value < node.lb - 1e-8) or (node.has_ub() and value > node.ub + 1e-8)
+        ):
+            self.misfixed.append(node)
         return float(value)
 
     def _find_bounds(self) -> tuple[Any, Any]:
@@ -105,6 +116,13 @@ class Program:
         return tuple(ca.substitute([slope, body], [self.x], [ca.SX.zeros(n)]))
 
 
+def suffixes(model: Any, descend: bool) -> list[tuple[str, Any]]:
+    """The active suffixes with their local names, outer blocks first. The model may be of Pyomo's kernel layer."""
+    if isinstance(model, ICategorizedObject):
+        return [(suffix.storage_key, suffix) for suffix in model.components(ISuffix, descend_into=descend)]
+    return [(s.local_name, s) for s in model.component_objects(pyo.Suffix, active=True, descend_into=descend)]
+
+
 def _column(entries: list[Any]) -> Any:
     return ca.SX(ca.vertcat(*entries)) if entries else ca.SX(0, 1)
 
@@ -112,7 +130,9 @@ def _column(entries: list[Any]) -> Any:
 def _objective(model: Any) -> Any:
     """The one active objective, or None. Refuses the kinds of component that a smooth solver would have to ignore."""
     for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
-        if issubclass(kind, ActiveComponent) and (found := next(model.component_data_objects(kind, active=True), None)):
+        if issubclass(kind, ActiveComponent | ISOS) and (
+            found := next(model.component_data_objects(kind, active=True), None)
+        ):
             raise SolverError(
                 f"{found.name}: a {kind.__name__} is not supported; transform the model, or deactivate it"
             )

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pyomo.core as pyo
 
-from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.program import Program, suffixes
 
 _SLACK = 1e-10  # scaled room given to each inequality, so that a feasible set with no interior gets one
 _ROUNDING = 1e-10  # relative to a variable's size, limits that cross by less than this are taken to meet
@@ -46,13 +46,15 @@ class Copies(Rows):
 def as_it_stands(program: Program) -> Copies:
     """The one copy that a user's model is: its variables' values, and sizes from any `scaling_factor` suffixes."""
     factors: dict[int, float] = {}
-    for suffix in reversed(list(program.model.component_objects(pyo.Suffix, active=True))):  # outer blocks win
-        if suffix.local_name == "scaling_factor":
+    for name, suffix in reversed(suffixes(program.model, descend=True)):  # outer blocks win
+        if name == "scaling_factor":
             for key, factor in suffix.items():
-                members = key.values() if key is not None and key.is_indexed() else [key]
+                members = key.values() if hasattr(key, "values") and key.is_indexed() else [key]
                 factors |= dict.fromkeys(map(id, members), abs(pyo.value(factor)) or 1.0)
     start = np.array([[v.value or 0.0 for v in program.variables]], float)
-    sizes = np.where(program.integer, 1, [[1 / factors.get(id(v), 1.0) for v in program.variables]])
+    sizes = np.where(
+        program.integer, 1, [[1 / factors.get(id(v), factors.get(id(None), 1.0)) for v in program.variables]]
+    )
     return Copies(np.zeros((1, 0)), start, sizes, np.full_like(start, -np.inf), np.full_like(start, np.inf))
 
 

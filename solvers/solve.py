@@ -12,21 +12,22 @@ from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Bounds, Copies, Scaled, scale
 from fuzzylot.solvers.solutions import Solutions, unscaled
 from fuzzylot.solvers.stacking import attempt_all
-from fuzzylot.solvers.types import Deadline, Stop
+from fuzzylot.solvers.types import LIMITS, Deadline, Stop
 
 # Each further solve starts where the last ended, scaled there. Staying near the start keeps its basin; leaving it helps
 # a solver that is stuck.
 _AGAIN = (FROM_NEARBY, SCALED_OPTIONS, FROM_NEARBY, SCALED_OPTIONS)
 _NODES_IF_CONVEX = 300  # a global solver need not see that a model is convex, and could branch for hours
-_LIMITS = (Stop.TIME_LIMIT, Stop.ITERATION_LIMIT)
 
 
 @np.errstate(all="ignore")
-def solve(backend: Backend, program: Program, copies: Copies, deadline: Deadline, by_slope: bool = True) -> Solutions:
-    """`by_slope` is for copies whose variables have true sizes. Without it, the first solve is left to the solver's own
-    scaling."""
+def solve(
+    backend: Backend, program: Program, copies: Copies, deadline: Deadline, first: dict[str, Any] = SCALED_OPTIONS
+) -> Solutions:
+    """`first` are Ipopt's options for the first solve. The usual ones are for copies whose variables have true sizes.
+    With options that do not turn it off, that solve is left to the solver's own scaling."""
     backend.check_can_solve(program)
-    found, copies, doubted = _round(backend, program, copies, deadline, SCALED_OPTIONS if by_slope else {})
+    found, copies, doubted = _round(backend, program, copies, deadline, first)
     rows = np.arange(len(doubted))
     groups = rows if copies.group is None else copies.group
     for count, tuning in enumerate(_AGAIN):
@@ -54,7 +55,7 @@ def _round(
 ) -> tuple[Solutions, Copies, np.ndarray]:
     """One solve of each copy: the answers, the copies rescaled at them, and which of those are worth solving."""
     bounds = Bounds(program, copies)
-    scaled = scale(program, copies, bounds, by_slope=bool(tuning))
+    scaled = scale(program, copies, bounds, by_slope="nlp_scaling_method" in tuning)
     impossible = bounds.crossed.any(axis=1) | bounds.broken.any(axis=1)
     pinned = (scaled.lower == scaled.upper).all(axis=1) & ~impossible
     by_row = {k: Attempt(Stop.INFEASIBLE, bounds.conflict(program, k)) for k in np.flatnonzero(impossible).tolist()}
@@ -72,7 +73,7 @@ def _round(
 
     stops = np.array([attempt.stop for attempt in attempts])
     # A limit that the user set is kept, but our own limit on iterations only means that the scaling was poor.
-    ends: tuple[Stop, ...] = (Stop.UNBOUNDED, *(_LIMITS if backend.settings.options else [Stop.TIME_LIMIT]))
+    ends: tuple[Stop, ...] = (Stop.UNBOUNDED, *(LIMITS if backend.settings.options else [Stop.TIME_LIMIT]))
     ends = (Stop.UNBOUNDED,) if backend.is_global and copies.convex else ends
     final = np.array([attempt.z is None or attempt.stop in ends for attempt in attempts])
     z, multipliers, claimed = _points(program, scaled, attempts, final)
@@ -83,7 +84,7 @@ def _round(
     refuted = on_trust & (claimed - verdict.objective > ROOM * verdict.step.magnitude)
     passed = verdict.passed & feasible & ~final & ((stops == Stop.SOLVED) | (not on_trust) | copies.convex)
     passed &= ~(refuted & program.integer.any())
-    with_a_point = (Stop.SOLVED, Stop.REFUTED, *_LIMITS * backend.has_incumbent)
+    with_a_point = (Stop.SOLVED, Stop.REFUTED, *LIMITS * backend.has_incumbent)
     usable = feasible & np.array([attempt.z is not None for attempt in attempts])
     usable &= passed | np.array([stop in with_a_point for stop in stops])
     for k in np.flatnonzero(passed != (stops == Stop.SOLVED)).tolist():

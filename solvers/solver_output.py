@@ -20,7 +20,11 @@ def sent_to(stream: TextIO | None) -> Iterator[None]:
             direct = isinstance(stream, io.TextIOWrapper) and stream.fileno() >= 0
         target = stream if stream and direct else stack.enter_context(tempfile.TemporaryFile("a+", errors="replace"))
         flush()
-        saved = os.dup(1)
+        try:
+            saved = os.dup(1)
+        except OSError:  # there is no standard output, as under pythonw
+            yield
+            return
         try:
             os.dup2(target.fileno(), 1)
             with redirect_stdout(target):
@@ -36,7 +40,22 @@ def sent_to(stream: TextIO | None) -> Iterator[None]:
                 stream.write(target.read())
 
 
+@contextmanager
+def logged(path: str | os.PathLike[str] | None, also_shown: bool) -> Iterator[None]:
+    """Send `sys.stdout`, and so the solver's log, to the file if there is one."""
+    if path is None:
+        yield
+        return
+    with open(path, "w+", errors="replace") as log:
+        with redirect_stdout(log):
+            yield
+        if also_shown:
+            log.seek(0)
+            print(log.read(), end="")
+
+
 def flush() -> None:
-    sys.stdout.flush()
+    if sys.stdout is not None:
+        sys.stdout.flush()
     if os.name == "posix":
         ctypes.CDLL(None).fflush(None)

@@ -10,7 +10,7 @@ import pyomo.core.expr as ex
 from pyomo.common.numeric_types import native_types
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
-from fuzzylot.solvers.types import SolverError
+from fuzzylot.solvers.types import Deadline, SolverError
 
 Algebra = Mapping[str, Callable[..., Any]]
 
@@ -51,12 +51,16 @@ class Translator(StreamBasedExpressionVisitor):
     ) -> None:
         super().__init__()
         self._leaf, self._algebra, self._named = leaf, algebra, named
+        self.deadline = Deadline(None)
         self._seen: dict[int, tuple[Any, Any]] = {}  # holds the node too, so that its id is not reused
         self._operators: dict[type, Callable[..., Any]] = {}
 
     def __call__(self, expression: Any, owner: Any = None) -> Any:
         try:
-            return self.walk_expression(expression)
+            translated = self.walk_expression(expression)
+            if isinstance(translated, Exception):
+                raise translated
+            return translated
         except (SolverError, ArithmeticError) as error:
             raise SolverError(f"{getattr(owner, 'name', owner)}: {error}") from None
 
@@ -76,12 +80,20 @@ class Translator(StreamBasedExpressionVisitor):
         return False, translated
 
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
-        if all(type(argument) is float for argument in arguments):
+        """A constant with no value, such as log(0), is passed up as its error: a factor of zero may yet drop it."""
+        if not len(self._seen) % 1024 and self.deadline.passed():
+            raise TimeoutError
+        kinds = set(map(type, arguments))
+        if kinds <= {float}:
             translated = _constant(node, arguments)
-        elif node.is_named_expression_type():
-            translated = self._named(arguments[0])
+        elif isinstance(node, ex.ProductExpression) and any(type(a) is float and a == 0 for a in arguments):
+            translated = 0.0
         elif isinstance(node, ex.Expr_ifExpression) and type(arguments[0]) is float:
             translated = arguments[1 if arguments[0] else 2]
+        elif SolverError in kinds:
+            translated = next(argument for argument in arguments if type(argument) is SolverError)
+        elif node.is_named_expression_type():
+            translated = self._named(arguments[0])
         else:
             translated = self._operator(node)(*arguments)
         self._seen[id(node)] = (node, translated)
@@ -106,8 +118,8 @@ class Translator(StreamBasedExpressionVisitor):
         raise SolverError(f"{name} is not supported; use + - * / ** and {', '.join(sorted(FUNCTIONS))}")
 
 
-def _constant(node: Any, arguments: list[float]) -> float:
+def _constant(node: Any, arguments: list[float]) -> float | SolverError:
     try:
         return float(node._apply_operation(arguments))
-    except (TypeError, ValueError):
-        raise SolverError(f"{node} has no real value; check its parameters and fixed variables") from None
+    except (TypeError, ValueError, ArithmeticError):
+        return SolverError(f"{node} has no real value; check its parameters and fixed variables")

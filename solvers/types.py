@@ -26,6 +26,9 @@ class Stop(Enum):
     ERROR = "failed"
 
 
+LIMITS = (Stop.TIME_LIMIT, Stop.ITERATION_LIMIT)
+
+
 @dataclass(frozen=True)
 class Settings:
     """Which solver to run, and how. `solver` is a name or a Pyomo solver object."""
@@ -37,6 +40,8 @@ class Settings:
     executable: str | None = None
 
     def __post_init__(self) -> None:
+        plain = {key: value.item() if hasattr(value, "dtype") else value for key, value in self.options.items()}
+        object.__setattr__(self, "options", plain)
         if self.time_limit is not None and not 0 < self.time_limit < math.inf:
             raise SolverError(f"the time limit is {self.time_limit}; give a number of seconds above 0")
 

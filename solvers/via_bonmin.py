@@ -1,17 +1,18 @@
 """Bonmin, from CasADi's wheel: branch and bound over Ipopt, for models with integer variables."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend
+from fuzzylot.solvers.backend import Attempt, Backend
 from fuzzylot.solvers.isolation import isolated
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
-from fuzzylot.solvers.types import Stop
-from fuzzylot.solvers.via_casadi import build, call
+from fuzzylot.solvers.types import Deadline, Settings, Stop
+from fuzzylot.solvers.via_casadi import CasadiIpopt, build, call
 
 _STOPS = {
     "SUCCESS": Stop.SOLVED,
@@ -29,22 +30,39 @@ class Bonmin(Backend):
         return f"CasADi {ca.__version__}"
 
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
-        options = {**IPOPT_OPTIONS, **tuning, "sb": "yes", "print_level": 0, "tol": 1e-9}
+        """Bonmin also says "infeasible" when Ipopt merely fails on the relaxation, which is the model without its
+        integrality. So it is believed only if Ipopt agrees, or if the search began at the relaxation's solution."""
+        deadline = Deadline(seconds)
+        found = self._search(program, copies, tuning, seconds)
+        if found.stop is not Stop.INFEASIBLE:
+            return found
+        middle = np.where(np.isfinite(copies.upper - copies.lower), (copies.lower + copies.upper) / 2, copies.start)
+        stops = []
+        for start in (copies.start, middle):
+            relaxed = CasadiIpopt(Settings()).attempt(program, replace(copies, start=start), tuning, deadline.left())
+            if relaxed.stop is Stop.SOLVED and relaxed.z is not None:
+                return self._search(program, replace(copies, start=relaxed.z), tuning, deadline.left())
+            stops.append(relaxed.stop)
+        if Stop.TIME_LIMIT in stops:
+            return Attempt(Stop.TIME_LIMIT, "")
+        return found if Stop.INFEASIBLE in stops else Attempt(Stop.ERROR, "the relaxation failed; try another start")
+
+    def _search(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
         # Bonmin's default passes over any solution that is better by less than 1e-5.
-        options |= {"cutoff_decr": 1e-9, "mu_strategy": "monotone", "expect_infeasible_problem": "no"}
-        if seconds is not None:
-            options["time_limit"] = seconds
-        extra = {"bonmin": {**options, **self.settings.options}, "discrete": program.integer.tolist()}
+        ours = {"print_level": 0, "tol": 1e-9, "cutoff_decr": 1e-9, "mu_strategy": "monotone"}
+        ours |= {"expect_infeasible_problem": "no"} | ({} if seconds is None else {"time_limit": max(seconds, 1e-3)})
+        extra = {"bonmin": self.ipopt_options({**tuning, **ours}), "discrete": program.integer.tolist()}
         began = time.monotonic()
 
         def search() -> tuple[str, np.ndarray, float]:
-            solver = build(self, "bonmin", program.derivatives, 1, extra)
-            found = call(solver, copies)
+            with self.output(silence=True):
+                solver = build(self, "bonmin", program.derivatives, 1, extra)
+                found = call(solver, copies)
             return solver.stats()["return_status"], found["x"].full().T, float(found["f"])
 
         # Bonmin takes Ctrl-C for itself. After one, every later solve in its process fails, and a second ends it.
         try:
-            with self.output(silence=True):
+            with self.output():
                 status, z, objective = isolated(search)
         except (RuntimeError, ChildProcessError) as error:
             reason = str(error).strip().splitlines()[-1].rpartition(": ")[2]

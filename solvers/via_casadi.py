@@ -1,15 +1,15 @@
 """Ipopt and Bonmin in process, from CasADi's wheel."""
 
-import threading
+from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
 
-from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend, deferred_interrupt
+from fuzzylot.solvers.backend import Attempt, Backend, deferred_interrupt
 from fuzzylot.solvers.derivatives import Derivatives
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
-from fuzzylot.solvers.types import Stop
+from fuzzylot.solvers.types import Deadline, Stop
 
 _STOPS = {
     "Solve_Succeeded": Stop.SOLVED,
@@ -21,11 +21,13 @@ _STOPS = {
     "Restoration_Failed": Stop.STALLED,
     "Error_In_Step_Computation": Stop.STALLED,
     "Maximum_Iterations_Exceeded": Stop.ITERATION_LIMIT,
+    "User_Requested_Stop": Stop.TIME_LIMIT,
     "Maximum_CpuTime_Exceeded": Stop.TIME_LIMIT,
     "Maximum_WallTime_Exceeded": Stop.TIME_LIMIT,
 }
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 _KEPT_SOLVERS = 16
+_ACCEPTED = set[str]()
 
 
 class CasadiIpopt(Backend):
@@ -36,34 +38,36 @@ class CasadiIpopt(Backend):
         return f"CasADi {ca.__version__}"
 
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
-        options = {**IPOPT_OPTIONS, **tuning, "sb": "yes", "print_level": 5 if self.settings.log else 0}
-        if seconds is not None:
-            options["max_wall_time"] = seconds
-        options |= self.settings.options
+        options, deadline = self.ipopt_options(tuning), Deadline(seconds)
         kept, key = program.derivatives.solvers, (len(copies), repr(options))
-        with deferred_interrupt() as pressed, self.output(silence=bool(self.settings.options)):
+        with deferred_interrupt() as pressed, self.output(silence=self.may_print):
             if key not in kept:
                 if len(kept) >= _KEPT_SOLVERS:
                     del kept[next(iter(kept))]
                 watch = Watch()
                 extra = {"ipopt": options, "iteration_callback": watch}
-                kept[key] = build(self, "ipopt", program.derivatives, len(copies), extra), watch
+                # Ipopt prints its complaint about a bad option. Silence is kept brief, since it holds for every thread.
+                with self.output(silence=bool(self.settings.options) and repr(options) not in _ACCEPTED):
+                    kept[key] = build(self, "ipopt", program.derivatives, len(copies), extra), watch
+                _ACCEPTED.add(repr(options))
             solver, watch = kept[key]
-            watch.pressed = pressed
+            watch.must_stop = lambda: pressed.is_set() or deadline.passed()
             found = call(solver, copies)
         status = solver.stats()["return_status"]
         if status == "Invalid_Option":
             raise self.refusal(status)
         z, multipliers = (found[name].full().reshape(len(copies), -1) for name in ("x", "lam_g"))
-        return Attempt(_STOPS.get(status, Stop.ERROR), status.replace("_", " ").lower(), z, multipliers)
+        return Attempt(
+            _STOPS.get(status, Stop.ERROR), status.replace("_", " ").lower() * ("User" not in status), z, multipliers
+        )
 
 
 class Watch(ca.Callback):
-    """Stops the solver at its next iteration once `pressed` is set."""
+    """Stops the solver at its next iteration once `must_stop` says so."""
 
     def __init__(self) -> None:
         ca.Callback.__init__(self)
-        self.pressed = threading.Event()
+        self.must_stop: Callable[[], bool] = bool
         self.construct("watch", {})
 
     def get_n_in(self) -> int:
@@ -73,7 +77,7 @@ class Watch(ca.Callback):
         return ca.Sparsity(0, 0)
 
     def eval(self, arguments: Any) -> list[int]:
-        return [int(self.pressed.is_set())]
+        return [int(self.must_stop())]
 
 
 def call(solver: Any, copies: Scaled) -> dict[str, Any]:
@@ -88,15 +92,25 @@ def build(backend: Backend, plugin: str, d: Derivatives, count: int, options: di
     sigma, multipliers = ca.MX.sym("sigma"), ca.MX.sym("multipliers", d.m * count)
     point = [ca.reshape(z, d.n, count), ca.reshape(q, -1, count)]
 
+    def finite(slopes: Any) -> Any:
+        """CasADi refuses an infinite slope even for a pinned variable, as in √x at x = 0, where Ipopt would not look at
+        it. The test of optimality still sees the true ones."""
+        numbers = slopes.nz[:]
+        return (
+            ca.sparsity_cast(ca.if_else(ca.fabs(numbers) < ca.inf, numbers, 0), slopes.sparsity())
+            if slopes.nnz()
+            else slopes
+        )
+
     def diagonal(side_by_side: Any, function: Any, output: int) -> Any:
-        return ca.sparsity_cast(side_by_side, ca.diagcat(*[function.sparsity_out(output)] * count))
+        return ca.sparsity_cast(finite(side_by_side), ca.diagcat(*[function.sparsity_out(output)] * count))
 
     f, g = d.values.function.map(count).call(point)
     f, g = ca.sum2(f), ca.vec(g)
     gradient, jacobian = d.slopes.function.map(count).call(point)
     (hessian,) = d.curvature.function.map(count).call([*point, sigma, ca.reshape(multipliers, d.m, count)])
     functions = {
-        "grad_f": ca.Function("grad_f", [z, q], [f, ca.vec(gradient)]),
+        "grad_f": ca.Function("grad_f", [z, q], [f, ca.vec(finite(gradient))]),
         "jac_g": ca.Function("jac_g", [z, q], [g, diagonal(jacobian, d.slopes.function, 1)]),
         "hess_lag": ca.Function("hess_lag", [z, q, sigma, multipliers], [diagonal(hessian, d.curvature.function, 0)]),
     }

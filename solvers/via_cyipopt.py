@@ -1,21 +1,27 @@
 """Ipopt in process, through cyipopt."""
 
-import threading
+import logging
+from collections.abc import Callable
 from typing import Any
 
 import cyipopt
 import numpy as np
 
-from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend, deferred_interrupt
+from fuzzylot.solvers.backend import Attempt, Backend, deferred_interrupt
 from fuzzylot.solvers.derivatives import Derivatives
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
-from fuzzylot.solvers.types import Stop
+from fuzzylot.solvers.types import Deadline, Stop
 
+_ASKED_TO_STOP = 5  # we watch the time ourselves, since max_wall_time needs Ipopt 3.14
 _CODES = {Stop.SOLVED: (0, 1, 6), Stop.INFEASIBLE: (2,), Stop.UNBOUNDED: (4,), Stop.STALLED: (3, -2, -3)}
-_CODES |= {Stop.ITERATION_LIMIT: (-1,), Stop.TIME_LIMIT: (-4, -5)}
+_CODES |= {Stop.ITERATION_LIMIT: (-1,), Stop.TIME_LIMIT: (-4, -5, _ASKED_TO_STOP)}
 _STOPS = {code: stop for stop, codes in _CODES.items() for code in codes}
 _INVALID_OPTION = -12
+_ACCEPTED, _REAL = set[str](), set[str]()
+
+if not (_logger := logging.getLogger("cyipopt")).level:  # at INFO, it logs every callback
+    _logger.setLevel(logging.WARNING)
 
 
 class Cyipopt(Backend):
@@ -26,41 +32,47 @@ class Cyipopt(Backend):
         return "Ipopt " + ".".join(map(str, cyipopt.IPOPT_VERSION))
 
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
-        options = {**IPOPT_OPTIONS, **tuning, "sb": "yes", "print_level": 5 if self.settings.log else 0}
-        options["check_derivatives_for_naninf"] = "yes"  # MUMPS can crash on them
-        if seconds is not None:
-            options["max_wall_time"] = seconds
-        with deferred_interrupt() as pressed, self.output(silence=bool(self.settings.options)):
+        # MUMPS can crash on a derivative that is not finite.
+        options, deadline = self.ipopt_options({**tuning, "check_derivatives_for_naninf": "yes"}), Deadline(seconds)
+        # Ipopt prints its complaint about a bad option. Silence is kept brief, since it holds for every thread.
+        untried = bool(self.settings.options) and repr(self.settings.options) not in _ACCEPTED
+        with deferred_interrupt() as pressed:
             problem = cyipopt.Problem(
                 copies.start.size,
                 copies.row_lower.size,
-                _Callbacks(program.derivatives, copies.q, pressed),
+                _Callbacks(program.derivatives, copies.q, lambda: pressed.is_set() or deadline.passed()),
                 *(side.ravel() for side in (copies.lower, copies.upper, copies.row_lower, copies.row_upper)),
             )
-            for key, value in {**options, **self.settings.options}.items():
-                self._set(problem, key, value)
-            z, info = problem.solve(copies.start.ravel())
+            with self.output(silence=untried):
+                for key, value in options.items():
+                    self._set(problem, key, value)
+            _ACCEPTED.add(repr(self.settings.options))
+            with self.output(silence=self.may_print):
+                z, info = problem.solve(copies.start.ravel())
             problem.close()
         stop, detail = _STOPS.get(info["status"], Stop.ERROR), info["status_msg"].decode()
+        detail = "" if info["status"] == _ASKED_TO_STOP else detail
         if info["status"] == _INVALID_OPTION:
             raise self.refusal(detail)
         return Attempt(stop, detail, z.reshape(copies.start.shape), info["mult_g"].reshape(copies.row_lower.shape))
 
     def _set(self, problem: Any, key: str, value: Any) -> None:
+        # Ipopt does not tell an option's type, so a whole number is tried as both. What worked is remembered.
         try:
-            problem.add_option(key, value)
+            problem.add_option(key, float(value) if key in _REAL and type(value) is int else value)
         except (TypeError, OverflowError):
             if type(value) is not int:
                 raise self.refusal(f"at {key}") from None
             self._set(problem, key, float(value))
+            _REAL.add(key)
 
 
 class _Callbacks:
     """The copies side by side: one objective, their sum, and block-diagonal derivatives."""
 
-    def __init__(self, derivatives: Derivatives, q: np.ndarray, pressed: threading.Event) -> None:
+    def __init__(self, derivatives: Derivatives, q: np.ndarray, must_stop: Callable[[], bool]) -> None:
         count = len(q)
-        self._d, self._pressed = derivatives, pressed
+        self._d, self._must_stop = derivatives, must_stop
         self._z, self._sigma = np.zeros((count, derivatives.n)), np.zeros((count, 1))
         self._multipliers = np.zeros((count, derivatives.m))
         q = np.ascontiguousarray(q)
@@ -106,4 +118,4 @@ class _Callbacks:
         return self._tiled(self._d.hessian_columns, self._d.n), self._tiled(self._d.hessian_rows, self._d.n)
 
     def intermediate(self, *progress: Any) -> bool:
-        return not self._pressed.is_set()
+        return not self._must_stop()

@@ -1,8 +1,10 @@
 """Any solver that Pyomo can run, given a scaled copy of the model."""
 
+import io
 import logging
 import math
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,11 +30,16 @@ _STOPS = {
     "maxTimeLimit": Stop.TIME_LIMIT,
     "minStepLength": Stop.STALLED,
 }
+_COMPLAINT = re.compile("unknown|invalid|not a valid|unrecogni|rejected|bad value|not of type", re.IGNORECASE)
 _WIDELY_KNOWN = ("nlp_scaling_method", "mu_init", "bound_push", "bound_frac", "max_iter")  # to Ipopt's imitators too
 
 
-def scaled_model(program: Program, copy: Scaled) -> Any:
-    """One copy as a new Pyomo model in z, with numbers for the parameters."""
+def scaled_model(program: Program, copy: Scaled, named: bool = False) -> Any:
+    """One copy as a new Pyomo model in z, with numbers for the parameters.
+
+    Shared parts are `named` Expressions only if asked for. In an NL file those become defined variables, and the AMPL
+    library in Ipopt's executable gets wrong derivatives from ours.
+    """
     m = pyo.ConcreteModel()
     columns = range(len(program.variables))
     m.z = pyo.Var(columns, bounds=lambda _, j: _finite(copy.lower[0, j], copy.upper[0, j]))
@@ -46,7 +53,7 @@ def scaled_model(program: Program, copy: Scaled) -> Any:
     translate = Translator(
         lambda node: stand_ins[id(node)] if id(node) in stand_ins else float(pyo.value(node)),
         PYOMO,
-        lambda translated: m.shared.add(len(m.shared), translated),
+        lambda translated: m.shared.add(len(m.shared), translated) if named else translated,
     )
     factors = copy.factors[0].tolist()
     m.f = pyo.Objective(
@@ -67,10 +74,10 @@ def _finite(*bounds: float) -> tuple[float | None, ...]:
 
 
 @contextmanager
-def hushed() -> Iterator[None]:
+def hushed() -> Iterator[io.StringIO]:
     """Keep Pyomo's warnings off the terminal: what matters in them comes back as a status."""
-    with LoggingIntercept(module="pyomo", level=logging.WARNING):
-        yield
+    with LoggingIntercept(module="pyomo", level=logging.WARNING) as said:
+        yield said
 
 
 def patient(solver: Any) -> Any:
@@ -101,19 +108,29 @@ class PyomoSolver(Backend):
         return self._version
 
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
-        m = scaled_model(program, copies)
-        options = dict(self.settings.options)
-        if self.like_ipopt:
-            plain = {key: value for key, value in tuning.items() if key in _WIDELY_KNOWN}
-            options = {**IPOPT_OPTIONS, **plain, **({"max_cpu_time": seconds} if seconds else {}), **options}
-        if self.is_global:
-            options = {key: value for key, value in tuning.items() if key.startswith("limits/")} | options
+        m = scaled_model(program, copies, named=self.is_global)
         modern = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
-        with hushed():
+        own = dict(self.solver.config.solver_options.value() if modern else getattr(self.solver, "options", {}))
+        theirs, ours = {key.removeprefix("OF_") for key in (*own, *self.settings.options)}, dict[str, Any]()
+        if self.like_ipopt:
+            ours = IPOPT_OPTIONS | {key: value for key, value in tuning.items() if key in _WIDELY_KNOWN}
+            ours |= {"max_cpu_time": seconds} if seconds else {}
+            # Ipopt reads ipopt.opt unless it is given another file. Pyomo writes one itself for options that start OF_.
+            if not any(key.startswith("OF_") for key in (*own, *self.settings.options)):
+                ours["option_file_name"] = os.devnull
+        if self.is_global:
+            ours = {key: value for key, value in tuning.items() if key.startswith("limits/")}
+        options = {key: value for key, value in ours.items() if key not in theirs} | dict(self.settings.options)
+        with hushed() as said:
             try:
                 found = (self._modern if modern else self._legacy)(m, options, seconds)
             except Exception as error:  # whatever another's solver raises is its failure, with its reason
                 found = Attempt(Stop.ERROR, " ".join(str(error).split())[:300] or type(error).__name__)
+        if found.stop is Stop.ERROR and found.z is None:
+            log = f"{said.getvalue()}\n{getattr(self.solver, '_log', None) or ''}\n{found.detail}"
+            for line in log.splitlines():
+                if _COMPLAINT.search(line) and any(key in line for key in theirs):
+                    raise self.refusal(" ".join(line.split())[:300], own)
         if found.stop is Stop.ITERATION_LIMIT and seconds and "time" in found.detail.lower():
             found.stop = Stop.TIME_LIMIT
         return found
@@ -142,12 +159,14 @@ class PyomoSolver(Backend):
             raise_exception_on_nonoptimal_result=False,
             tee=self.settings.log,
             solver_options=options,
-            time_limit=seconds,
+            **({} if seconds is None else {"time_limit": seconds}),
         )
         ending = results.termination_condition.name
         if ending == "interrupted":
             raise KeyboardInterrupt
         found = Attempt(_STOPS.get(ending, Stop.ERROR), ending)
+        if found.stop is Stop.ERROR and results.solver_log:
+            logging.getLogger("pyomo").warning(results.solver_log)  # where the older interface puts it
         if self.is_global:
             found.bound = results.objective_bound
         if results.solution_status.name in ("optimal", "feasible"):

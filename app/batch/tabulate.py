@@ -109,7 +109,7 @@ def _write(job: Job, journal: Journal, count: int, output: Path | None, as_json:
     if output is None and as_json:
         sys.stdout.writelines(lines)
     elif output is None:
-        writing.write_csv(sys.stdout, writing.survey(records)[0], records)
+        writing.print_csv(records)
     elif as_json:
         with writing.replacing(output) as draft, draft.open("w", encoding="utf-8") as stream:
             stream.writelines(lines)

@@ -1,22 +1,35 @@
 """Spread chunks of rows over processes or any executor, and carry on when a worker dies."""
 
+import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
 from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.locking import LOCK
 from fuzzylot.solvers.types import Settings, SolverError
 
 T = TypeVar("T")
 R = TypeVar("R")
 _CHUNK = 500
+_MOST_ON_WINDOWS = 61  # processes that it can wait for
+_PATIENCE = 5  # seconds to wait for another thread's solve, before starting fresh processes in place of forks
 
 
 def cores() -> int:
@@ -71,7 +84,7 @@ def run(
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 chunk, alone = running.pop(future)
-                error = future.exception()
+                error = future.exception()  # raises CancelledError if the executor has gone away
                 if error is None:
                     yield chunk, future.result()
                 elif not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":  # Dask's
@@ -84,28 +97,34 @@ def run(
             if broken and not running:
                 if executor is not None:
                     raise SolverError("the executor is broken; start a new one, or use jobs=N, which restarts its own")
-                _stop(pool)
+                _stop(pool, at_once=True)
                 pool = _start(workers)
     finally:
         for future in running:
             future.cancel()
         if executor is None:
-            _stop(pool)
+            _stop(pool, at_once=bool(running))
 
 
 def _start(workers: int) -> ProcessPoolExecutor:
-    pool = ProcessPoolExecutor(workers, initializer=_as_worker)
+    # A fork in the middle of another thread's solve would copy the solvers' own locks as held.
+    idle = LOCK.acquire(timeout=_PATIENCE)
     try:
+        workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
+        pool = ProcessPoolExecutor(workers, None if idle else multiprocessing.get_context("spawn"), _as_worker)
         pool.submit(int).result()
     except BrokenExecutor:
         raise SolverError(
             'worker processes cannot start; in a script, call this under `if __name__ == "__main__":`'
         ) from None
+    finally:
+        if idle:
+            LOCK.release()
     return pool
 
 
-def _stop(pool: Any) -> None:
-    for process in list((pool._processes or {}).values()):  # shutdown alone would wait for the running chunks
+def _stop(pool: Any, at_once: bool) -> None:
+    for process in list((pool._processes or {}).values()) if at_once else ():  # shutdown would wait for their chunks
         process.kill()
     pool.shutdown(cancel_futures=True)
 
@@ -129,8 +148,10 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
     """An executor on a Dask scheduler, and how many workers it has."""
     try:
         from distributed import Client
+        from distributed.comm import CommClosedError
     except ImportError:
         raise SolverError('--scheduler needs Dask; run pip install ".[dask]" in the fuzzylot folder') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for each broken connection
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
@@ -146,4 +167,12 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
             client.run(exec, "import fuzzylot")
         except ImportError:
             raise SolverError(f"a worker at {address} lacks fuzzylot; install the same version there") from None
-        yield client.get_executor(pure=False), len(client.nthreads())
+        try:
+            yield client.get_executor(pure=False), len(client.nthreads())
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+                raise
+            raise SolverError(
+                f"the scheduler at {address} was lost; start it again, and add --resume to keep the rows that a run "
+                "with -o has finished"
+            ) from None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -54,7 +54,11 @@ def say(message: str) -> None:
 @contextmanager
 def logs_to_stderr() -> Iterator[None]:
     """Standard output is for results alone. Pyomo's own capture stalls on sys.stderr itself, so this is a copy."""
-    with open(os.dup(2), "w", buffering=1, errors="backslashreplace") as errors, redirect_stdout(errors):
+    try:
+        target: int | str = os.dup(2)
+    except OSError:  # there is none, as under pythonw
+        target = os.devnull
+    with open(target, "w", buffering=1, errors="backslashreplace") as errors, redirect_stdout(errors):
         yield
 
 
@@ -106,7 +110,12 @@ def check_output(
 
 
 def deliver(
-    data: dict[str, Any], records: list[dict[str, Any]], sections: Any, as_json: bool, output: Path | None
+    data: dict[str, Any],
+    records: list[dict[str, Any]],
+    sections: Any,
+    as_json: bool,
+    output: Path | None,
+    by_item: Collection[str] = (),
 ) -> None:
     """Print or write an answer, in the form asked for."""
     from fuzzylot.files import writing
@@ -119,7 +128,7 @@ def deliver(
     if output is None:
         return
     if output.suffix.lower() in writing.TABLES:
-        writing.write_table(output, lambda: records)
+        writing.write_table(output, lambda: records, by_item=by_item)
     else:
         text = writing.to_json(data, 2) if as_json or output.suffix.lower() == ".json" else terminal.as_text(sections)
         writing.write_text(output, text + "\n")

@@ -1,6 +1,5 @@
 """`fuzzylot plan` and `fuzzylot fit`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -134,7 +133,7 @@ def fit(
     if as_json:
         print(writing.to_json({"time_unit": time_unit, "items": rows}, 2))
     elif output is None:
-        writing.write_csv(sys.stdout, list(records[0]), lambda: records)
+        writing.print_csv(lambda: records)
     if output is not None:
         writing.write_table(output, lambda: records)
     fitted = sum(row["demand"] is not None for row in rows)

@@ -79,7 +79,9 @@ def _finish(result: Result, file: str, as_json: bool, output: Path | None) -> No
 
     if result.decisions is not None or as_json:
         record = {key: value for key, value in as_record(result).items() if key not in ("row", "name")}
-        c.deliver(result.to_dict(), [record], describe(result), as_json, output)
+        figures = {**(result.decisions or {}), **(result.quantities or {})}
+        by_item = [name for name, value in figures.items() if isinstance(value, dict)]
+        c.deliver(result.to_dict(), [record], describe(result), as_json, output, by_item)
     if not result.ok:
         c.say(f"{file}: {result.message if result.violations else failure(result)}")
         raise typer.Exit(1)

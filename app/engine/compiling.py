@@ -1,6 +1,5 @@
 """A model's structure, built and compiled once for all the problems that share it."""
 
-import threading
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
@@ -14,7 +13,6 @@ from fuzzylot.models.base.layout import Layout, flatten, tabulate
 from fuzzylot.solvers.derivatives import Rowwise
 from fuzzylot.solvers.program import Program
 
-LOCK = threading.RLock()  # compiled models are shared, and neither CasADi nor MUMPS is safe across threads
 _KEPT = 48
 _CACHE: dict[Hashable, "Compiled"] = {}
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from fuzzylot.engine import assembly
 from fuzzylot.engine.check import Check, check_all
-from fuzzylot.engine.compiling import LOCK, by_model
+from fuzzylot.engine.compiling import by_model
 from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.layout import flatten
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
+from fuzzylot.solvers.locking import LOCK
 
 FINEST = 32  # the most that the number of quadrature panels is multiplied by
 

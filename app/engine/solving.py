@@ -7,7 +7,7 @@ from typing import Any
 
 from fuzzylot.engine import assembly
 from fuzzylot.engine.check import GAP, Check, check_all
-from fuzzylot.engine.compiling import LOCK, alike
+from fuzzylot.engine.compiling import alike
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.pricing import FINEST, against, price_all, price_baselines
 from fuzzylot.engine.risks import risks
@@ -19,6 +19,7 @@ from fuzzylot.models.base.search import Outcome, Search
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.backend import Backend
 from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.locking import LOCK
 from fuzzylot.solvers.types import Deadline, Settings
 
 _FINEST_AFTER_FAILURE = 4  # a coarse rule can also be what made the solver fail

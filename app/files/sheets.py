@@ -126,6 +126,8 @@ def _xlsx_rows(path: Path, title: str, marks: Sheet) -> Iterator[list[Any]]:
 
 
 def _value(cell: Any) -> Any:
+    if type(cell.value) is str and "_x00" in cell.value:  # Excel writes a carriage return as _x000D_
+        return re.sub("_x(00[01][0-9A-F]|005F)_", lambda code: chr(int(code[1], 16)), cell.value)
     if type(cell.value) not in (int, float):
         return cell.value
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from textwrap import wrap
@@ -31,6 +32,36 @@ class Tab:
         cls, title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]], filtered: bool = False
     ) -> "Tab":
         return cls(title, columns, lambda: (dict(zip(columns, row)) for row in rows), (), filtered, True)
+
+
+def with_items(tab: Tab, figures: Collection[str]) -> list[Tab]:
+    """The tab, and a sheet with a row for each item if it has columns such as `display.shirt` for these figures.
+
+    A tab that is too wide for a sheet gives those columns up, so no number of items is too many.
+    """
+    too_wide, counts = len(tab.columns) > MOST_COLUMNS, Counter(name.partition(".")[0] for name in tab.columns)
+    figures = [name for name, count in counts.items() if name in figures or (too_wide and count > 1000)]
+    if not figures:
+        return [tab]
+    others = [name for name in tab.columns if name.partition(".")[0] not in figures]
+    keys = others[:2] if next(islice(tab.records(), 1, None), None) else []  # they tell several results apart
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for record in tab.records():
+            items = defaultdict[str, dict[str, Any]](dict)
+            for name, value in record.items():
+                figure, _, item = name.partition(".")
+                if figure in figures and item:
+                    items[item][figure] = value
+            yield from ({key: record.get(key) for key in keys} | {"item": item} | items[item] for item in items)
+
+    def part(k: int) -> Tab:
+        title = f"items {k + 1}" if k else "items"
+        return Tab(title, [*keys, "item", *figures], lambda: islice(rows(), k * MOST_ROWS, (k + 1) * MOST_ROWS))
+
+    parts = [part(k) for k in range(-(-sum(1 for _ in rows()) // MOST_ROWS))]
+    plain = [name for name in tab.columns if name in figures or name in others]
+    return [*parts, replace(tab, columns=plain)] if too_wide else [tab, *parts]
 
 
 def number_format(numbers: Sequence[float]) -> tuple[str, int]:

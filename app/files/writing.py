@@ -5,9 +5,11 @@ import json
 import os
 import re
 import shutil
+import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TextIO
 
 from fuzzylot.files import workbooks
@@ -73,11 +75,18 @@ def write_workbook(path: Path, tabs: Sequence[Tab]) -> None:
         workbooks.write(draft, tabs)
 
 
-def write_table(path: Path, records: Records, as_typed: Collection[str] = (), more: Sequence[Tab] = ()) -> None:
-    """`as_typed` are the user's own columns, and `more` are further sheets; both concern only a workbook."""
+def write_table(
+    path: Path,
+    records: Records,
+    as_typed: Collection[str] = (),
+    more: Sequence[Tab] = (),
+    by_item: Collection[str] = (),
+) -> None:
+    """The rest concerns only a workbook: `as_typed` are the user's own columns, `more` are further sheets, and
+    `by_item` are the figures that have a column for each item."""
     columns, is_ascii = survey(records)
     if path.suffix.lower() == ".xlsx":
-        write_workbook(path, [Tab("fuzzylot", columns, records, as_typed), *more])
+        write_workbook(path, [*workbooks.with_items(Tab("fuzzylot", columns, records, as_typed), by_item), *more])
         return
     encoding = "utf-8" if is_ascii else "utf-8-sig"  # without the mark, Excel takes UTF-8 for the local code page
     with replacing(path) as draft, draft.open("w", encoding=encoding, errors="backslashreplace", newline="") as stream:
@@ -100,11 +109,21 @@ def survey(records: Records) -> tuple[list[str], bool]:
     return columns, is_ascii and all(name.isascii() for name in columns)
 
 
+def print_csv(records: Records) -> None:
+    """To standard output. Text that a legacy code page might lack is written as a file would be, in marked UTF-8."""
+    columns, is_ascii = survey(records)
+    if not is_ascii and hasattr(sys.stdout, "reconfigure") and "utf" not in sys.stdout.encoding.lower():
+        sys.stdout.reconfigure(encoding="utf-8" if sys.stdout.isatty() else "utf-8-sig", errors="backslashreplace")
+    write_csv(sys.stdout, columns, records)
+
+
 def write_csv(stream: TextIO, columns: list[str], records: Records, separator: str = ",") -> None:
     def safe(value: Any) -> Any:
         formula = type(value) is str and value.lstrip(" ").startswith(_FORMULA_STARTS)
         return f"'{value}" if formula and not re.fullmatch(r"[-+][\d.,]+", value) else value
 
-    writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
+    # The writer quotes only those line ends that are in its terminator, and a bare carriage return starts a row too.
+    lines = SimpleNamespace(write=lambda line: stream.write(line[:-2] + "\n"))
+    writer = csv.writer(lines, delimiter=separator, lineterminator="\r\n")
     writer.writerow(map(safe, columns))
     writer.writerows([safe(record.get(name)) for name in columns] for record in records())

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.engine.compiling import LOCK
 from fuzzylot.engine.solving import solve_all
 from fuzzylot.engine.stacking import LEAST, searched, stackable
 from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import picked, stacked, unstacked
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.locking import LOCK
 from fuzzylot.solvers.types import Settings
 
 _SWEEPS = 40

@@ -105,8 +105,8 @@ def allot(
 
 
 def _fill_up(curves: Curves, best: Allotment, use: np.ndarray, totals: np.ndarray) -> None:
-    """Make a plan from the policies that have been seen: each item's best at the lowest multiple of the prices that keeps
-    the limits. Then spend what is left of the limits on cheaper policies, those that save most for it first."""
+    """Make a plan from the policies that have been seen: each item's best at the lowest multiple of the prices that
+    keeps the limits. Then spend what is left of them on cheaper policies, those that save most for it first."""
     columns, samples = best.columns, best.samples.copy()
     cost, peak = curves.cost[:, columns], curves.peak[:, columns]
     items, low, high = np.arange(len(columns)), -1.0, 5.0

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fuzzylot.engine.check import check_together
-from fuzzylot.engine.compiling import LOCK
 from fuzzylot.engine.pricing import points_at
 from fuzzylot.files import writing
 from fuzzylot.models import Problem
@@ -21,6 +20,7 @@ from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
 from fuzzylot.results.sections import printable, sentence, show, words
+from fuzzylot.solvers.locking import LOCK
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"
 COLOURS = (BLUE, "#009e73", ORANGE, "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's, safe for colour-blind readers

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 @contextmanager
 def progress_bar(label: str, total: int | None, wanted: bool = True) -> Iterator[Callable[[int], None]]:
     """Gives a function that counts finished steps."""
-    if not wanted or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+    if not wanted or sys.stderr is None or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
         yield lambda steps: None
         return
     from rich.console import Console

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.engine.compiling import LOCK
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.pricing import against, price_all
 from fuzzylot.files.writing import flat
@@ -14,6 +13,7 @@ from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.result import Result
 from fuzzylot.results.sections import Section, words
 from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.locking import LOCK
 from fuzzylot.solvers.types import Deadline
 from fuzzylot.studies.study import Study, solve_base
 

@@ -49,6 +49,8 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
     for name, description in problem.limits.items():
         if (constraint := b.component(name)) is not None:
             constraint.doc = description
+    for component in b.component_objects((pyo.Constraint, pyo.Expression)):
+        component._rule = None  # it has done its work, and a lambda would stop the block from being pickled
     return b
 
 
