@@ -78,6 +78,8 @@ def _round(
     final = np.array([attempt.z is None or attempt.stop in ends for attempt in attempts])
     z, multipliers, claimed = _points(program, scaled, attempts, final)
     verdict = examine(program, scaled, z, multipliers)
+    if not backend.has_incumbent:  # at a limit, the solver's own last point is kept
+        verdict.z[final] = z[final]
     feasible = np.isfinite(verdict.objective) & (verdict.violation <= FEASIBLE)
     # With integers or a proof, the solver's own word counts too, and the test cannot stand in for it.
     on_trust = backend.is_global or bool(program.integer.any())

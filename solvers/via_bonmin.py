@@ -1,6 +1,8 @@
 """Bonmin, from CasADi's wheel: branch and bound over Ipopt, for models with integer variables."""
 
+import tempfile
 import time
+from contextlib import chdir
 from dataclasses import replace
 from typing import Any
 
@@ -55,14 +57,18 @@ class Bonmin(Backend):
         began = time.monotonic()
 
         def search() -> tuple[str, np.ndarray, float]:
-            with self.output(silence=True):
+            # It reads bonmin.opt from the working folder, and has no option against that.
+            with (
+                self.output(silence=True),
+                chdir("." if any("file" in key for key in self.settings.options) else empty),
+            ):
                 solver = build(self, "bonmin", program.derivatives, 1, extra)
                 found = call(solver, copies)
             return solver.stats()["return_status"], found["x"].full().T, float(found["f"])
 
         # Bonmin takes Ctrl-C for itself. After one, every later solve in its process fails, and a second ends it.
         try:
-            with self.output():
+            with self.output(), tempfile.TemporaryDirectory() as empty:
                 status, z, objective = isolated(search)
         except (RuntimeError, ChildProcessError) as error:
             reason = str(error).strip().splitlines()[-1].rpartition(": ")[2]

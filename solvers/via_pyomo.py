@@ -6,6 +6,7 @@ import math
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -115,13 +116,11 @@ class PyomoSolver(Backend):
         if self.like_ipopt:
             ours = IPOPT_OPTIONS | {key: value for key, value in tuning.items() if key in _WIDELY_KNOWN}
             ours |= {"max_cpu_time": seconds} if seconds else {}
-            # Ipopt reads ipopt.opt unless it is given another file. Pyomo writes one itself for options that start OF_.
-            if not any(key.startswith("OF_") for key in (*own, *self.settings.options)):
-                ours["option_file_name"] = os.devnull
         if self.is_global:
             ours = {key: value for key, value in tuning.items() if key.startswith("limits/")}
-        options = {key: value for key, value in ours.items() if key not in theirs} | dict(self.settings.options)
-        with hushed() as said:
+        with hushed() as said, tempfile.TemporaryDirectory() as folder:
+            ours |= self._no_stray_file(Path(folder), [*own, *self.settings.options]) if self.like_ipopt else {}
+            options = {key: value for key, value in ours.items() if key not in theirs} | dict(self.settings.options)
             try:
                 found = (self._modern if modern else self._legacy)(m, options, seconds)
             except Exception as error:  # whatever another's solver raises is its failure, with its reason
@@ -134,6 +133,14 @@ class PyomoSolver(Backend):
         if found.stop is Stop.ITERATION_LIMIT and seconds and "time" in found.detail.lower():
             found.stop = Stop.TIME_LIMIT
         return found
+
+    def _no_stray_file(self, folder: Path, keys: list[str]) -> dict[str, Any]:
+        """Ipopt reads ipopt.opt unless it is given another file. Pyomo's old interface writes one for options that
+        start with OF_, and its new one for any option that the command line cannot take, such as this default."""
+        if isinstance(self.solver, SolverBase):
+            return {"kappa_sigma": 1e10}
+        (empty := folder / "empty.opt").touch()
+        return {} if any(key.startswith("OF_") for key in keys) else {"option_file_name": str(empty)}
 
     def _legacy(self, m: Any, options: dict[str, Any], seconds: float | None) -> Attempt:
         if not isinstance(self.solver, LegacySolverWrapper) or self.like_ipopt:

@@ -7,6 +7,23 @@ from pyomo.environ import cos, exp, log, sin
 
 R2 = math.sqrt(2)
 
+
+def dispatch(p1, p2, s, t, u, v, w, q1, q2):
+    a, b, c = 50.176, math.sin(0.25), math.cos(0.25)
+    return [
+        t - s + 0.55 >= 0,
+        s - t + 0.55 >= 0,
+        2250000 - p1**2 - q1**2 >= 0,
+        2250000 - p2**2 - q2**2 >= 0,
+        u * v * sin(-s - 0.25) + u * w * sin(-t - 0.25) + 2 * b * u**2 - a * p1 + 400 * a == 0,
+        u * v * sin(s - 0.25) + v * w * sin(s - t - 0.25) + 2 * b * v**2 - a * p2 + 400 * a == 0,
+        u * w * sin(t - 0.25) + v * w * sin(t - s - 0.25) + 2 * b * w**2 + 881.779 * a == 0,
+        a * q1 + u * v * cos(-s - 0.25) + u * w * cos(-t - 0.25) + (0.7533e-3 * a - 2 * c) * u**2 == 200 * a,
+        a * q2 + u * v * cos(s - 0.25) + v * w * cos(s - t - 0.25) + (0.7533e-3 * a - 2 * c) * v**2 == 200 * a,
+        u * w * cos(t - 0.25) + v * w * cos(t - s - 0.25) + (0.7533e-3 * a - 2 * c) * w**2 == 22.938 * a,
+    ]
+
+
 # number: start, bounds, objective, constraints, optimum
 PROBLEMS = {
     1: ([-2, 1], [(None, None), (-1.5, None)], lambda a, b: 100 * (b - a**2) ** 2 + (1 - a) ** 2, lambda a, b: [], 0),
@@ -72,6 +89,13 @@ PROBLEMS = {
         lambda a, b, c, d, e: (a - 1) ** 2 + (a - b) ** 2 + (c - 1) ** 2 + (d - 1) ** 4 + (e - 1) ** 6,
         lambda a, b, c, d, e: [a**2 * d + sin(d - e) == 2 * R2, b + c**4 * d**2 == 8 + R2],
         0.24150513,
+    ),
+    109: (
+        [0] * 9,
+        [(0, None)] * 2 + [(-0.55, 0.55)] * 2 + [(196, 252)] * 3 + [(-400, 800)] * 2,
+        lambda a, b, *_: 3 * a + 1e-6 * a**3 + 2 * b + 0.522074e-6 * b**3,
+        dispatch,
+        5362.06928,
     ),
     110: (
         [9] * 10,

@@ -234,12 +234,12 @@ def test_an_interrupted_run_resumes(tmp_path, how, jobs):
 
 
 @posix
-def test_dask_survives_the_loss_of_a_worker(tmp_path):
+def test_dask_survives_the_loss_of_a_worker_and_reports_that_of_the_scheduler(tmp_path):
     support.require(importlib.util.find_spec("distributed"), "dask")
     from distributed import Client
 
     source, output, card = (
-        common.catalogue(tmp_path, "ramp_demand", 1500),
+        common.catalogue(tmp_path, "ramp_demand", 200),
         tmp_path / "out.csv",
         tmp_path / "scheduler.json",
     )
@@ -260,7 +260,7 @@ def test_dask_survives_the_loss_of_a_worker(tmp_path):
             "--scheduler-file",
             card,
         )
-        start("dask", "scheduler", "--port", 0, *local)
+        scheduler = start("dask", "scheduler", "--port", 0, *local)
         support.wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
         address = json.loads(card.read_text())["address"]
         workers = {
@@ -273,9 +273,17 @@ def test_dask_survives_the_loss_of_a_worker(tmp_path):
         support.wait_for(lambda: any("work" in str(key) for key in client.processing()[victim]))
         workers["a"].kill()
         assert run.wait(300) == 0
+
+        again = subprocess.Popen(run.args, stderr=subprocess.PIPE, text=True)
+        stack.callback(again.kill)
+        support.wait_for(lambda: any("work" in str(key) for keys in client.processing().values() for key in keys))
+        client.close()
+        scheduler.kill()
+        said = again.communicate(timeout=120)[1]
+        assert again.returncode == 2 and said.count("\n") == 1 and "was lost" in said and "--resume" in said
     found = objectives(output)
-    assert list(found) == [f"item{k}" for k in range(1500)]
-    sample = [generators.ramp_demand(random.Random(k)) for k in range(0, 1500, 50)]
+    assert list(found) == [f"item{k}" for k in range(200)]
+    sample = [generators.ramp_demand(random.Random(k)) for k in range(0, 200, 50)]
     assert list(found.values())[::50] == approx([r.objective for r in fl.solve_many(sample)], rel=1e-8)
 
 

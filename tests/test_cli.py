@@ -89,7 +89,7 @@ def test_bad_usage_exits_2_with_one_line(cli, arguments, message):
 def test_outputs_go_by_extension_and_spare_the_input(cli, tmp_path):
     for name in ("a.json", "a.csv", "a.txt"):
         assert cli("solve", "vendor_buyer", "-o", name)[:2] == (0, "")
-        assert "466.78" in (tmp_path / name).read_text()
+        assert "Order 467 units" in (tmp_path / name).read_text()
     (tmp_path / "in.json").write_text(text := json.dumps(generators.vendor_buyer(random.Random(0))))
     assert "also an input" in cli("solve", "in.json", "-o", "in.json")[2]
     assert (tmp_path / "in.json").read_text() == text
@@ -120,7 +120,7 @@ def test_a_starter_solves_and_is_never_overwritten(cli, tmp_path, model):
 
 def test_listings(cli):
     assert set(generators.MODELS) <= set(json.loads(cli("models", "--json")[1]))
-    assert "money per unit per period" in cli("models", "harvest")[1]
+    assert "production_rate p units per period harvesting rate" in " ".join(cli("models", "harvest")[1].split())
     assert "demand" in json.loads(cli("models", "vendor_buyer", "--json")[1])["properties"]["parameters"]["required"]
     solvers = {row["name"]: row for row in json.loads(cli("solvers", "--json")[1])["solvers"]}
     assert solvers["bonmin"]["version"] and all(row["available"] or row["how_to_get"] for row in solvers.values())

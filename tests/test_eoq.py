@@ -69,9 +69,12 @@ def test_a_stack_gives_what_each_problem_does_alone(model):
                 if isinstance(alone[key], float | dict) and key != "solver"
                 else alone[key]
             ), key
-        assert flat(ours["constraints"]) == approx(flat(alone["constraints"]), rel=1e-6, abs=1e-6)
+        for key, value in flat(alone["constraints"]).items():
+            assert flat(ours["constraints"])[key] == (None if value is None else approx(value, rel=1e-6, abs=1e-6))
         assert flat(ours["check"]).keys() == flat(alone["check"]).keys()
-        assert ours.get("baseline", {}).get("saving") == approx(alone.get("baseline", {}).get("saving"))
+        if "baseline" in item:
+            assert ours["baseline"]["status"] == alone["baseline"]["status"]
+            assert ours["baseline"]["objective"] == approx(alone["baseline"]["objective"])
 
 
 def test_a_symmetric_triangle_widens_the_cost_and_leaves_the_lot():

@@ -1,28 +1,16 @@
 """The report in a real browser, and results in a notebook."""
 
 import random
-import shutil
 
 import generators
 import numpy as np
 import pytest
-import support
 from pytest import approx
 
 import fuzzylot as fl
 from fuzzylot.reports import plots
 
 NAME = "<img src=x onerror=alert(1)> $x^$ & <b>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    support.require(path, "Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
 
 
 def marked_up():
@@ -57,9 +45,10 @@ def test_the_page_offline_at_desktop_and_phone_width(browser, tmp_path, name):
             == 5
         )
         assert page.locator(".lead").bounding_box()["y"] < 400
-        assert (NAME if name == "markup" else f"{next(iter(result.decisions.values())):.3g}") in page.inner_text(
-            "main" if name == "markup" else ".lead"
-        )
+        if name == "markup":
+            assert NAME in page.inner_text("main")
+        else:
+            assert f"{result.objective:,.0f}" in page.inner_text(".lead")
     page.set_viewport_size({"width": 672, "height": 800})  # A4 less its margins
     page.emulate_media(media="print")
     assert (

@@ -111,7 +111,9 @@ def _start(workers: int) -> ProcessPoolExecutor:
     idle = LOCK.acquire(timeout=_PATIENCE)
     try:
         workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
-        pool = ProcessPoolExecutor(workers, None if idle else multiprocessing.get_context("spawn"), _as_worker)
+        # Pyomo makes semaphores as it is imported, which a forkserver's children would leak, with a warning.
+        method = "fork" if idle and multiprocessing.get_context().get_start_method() == "fork" else "spawn"
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context(method), _as_worker)
         pool.submit(int).result()
     except BrokenExecutor:
         raise SolverError(
@@ -151,7 +153,8 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int]]:
         from distributed.comm import CommClosedError
     except ImportError:
         raise SolverError('--scheduler needs Dask; run pip install ".[dask]" in the fuzzylot folder') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for each broken connection
+    for name in ("distributed", "distributed.client"):  # they log a traceback for each broken connection
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
