@@ -95,6 +95,17 @@ _BY_NAME: dict[str, tuple[Callable[..., FuzzyNumber], int, str]] = {
 }
 
 
+def corners_of_lists(points: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`parse` for many lists at once, given end to end: their four corners, with a list in each column, and their lowest
+    and highest points. The lowest is NaN for a list that `parse` would refuse."""
+    last = np.cumsum(counts) - 1
+    first, falls = last + 1 - counts, np.r_[0, np.cumsum(np.diff(points) < 0)]
+    # In the list 0, 1, 2 …, each corner says where it lies: on a point, or halfway between two.
+    places = np.array([parse(list(range(n)) if n > 1 else 0).corners for n in range(1, 6)])[np.minimum(counts, 5) - 1].T
+    corners = (points[first + np.floor(places).astype(int)] + points[first + np.ceil(places).astype(int)]) / 2
+    return corners, np.where((counts <= 5) & (falls[first] == falls[last]), points[first], np.nan), points[last]
+
+
 def parse(literal: Any) -> FuzzyNumber:
     """Read a number, a list of 2 to 5 points, or a table such as `{"lu_bud": [1, 2, 6], "n": 2}`."""
     if type(literal) in (float, int):

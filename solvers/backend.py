@@ -66,6 +66,10 @@ class Backend:
         raise NotImplementedError
 
     @property
+    def users_options(self) -> dict[str, Any]:
+        return dict(self.settings.options)
+
+    @property
     def stacks_now(self) -> bool:
         """A log, or an option such as max_iter, is meant for one problem at a time."""
         return self.stacks and not self.settings.log and not self.settings.options
@@ -95,8 +99,8 @@ class Backend:
                 "solve with SolverFactory('fuzzylot.bonmin') or 'fuzzylot.scip', or fix or relax it yourself"
             )
 
-    def refusal(self, error: object, more: dict[str, Any] | None = None) -> SolverError:
-        options = ", ".join(f"{key}={value}" for key, value in {**(more or {}), **self.settings.options}.items())
+    def refusal(self, error: object) -> SolverError:
+        options = ", ".join(f"{key}={value}" for key, value in self.users_options.items())
         return SolverError(f"{self.name} refused the options {options}; check their names and values ({error})")
 
     def output(self, silence: bool = False) -> AbstractContextManager[None]:

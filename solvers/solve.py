@@ -73,7 +73,7 @@ def _round(
 
     stops = np.array([attempt.stop for attempt in attempts])
     # A limit that the user set is kept, but our own limit on iterations only means that the scaling was poor.
-    ends: tuple[Stop, ...] = (Stop.UNBOUNDED, *(LIMITS if backend.settings.options else [Stop.TIME_LIMIT]))
+    ends: tuple[Stop, ...] = (Stop.UNBOUNDED, *(LIMITS if backend.users_options else [Stop.TIME_LIMIT]))
     ends = (Stop.UNBOUNDED,) if backend.is_global and copies.convex else ends
     final = np.array([attempt.z is None or attempt.stop in ends for attempt in attempts])
     z, multipliers, claimed = _points(program, scaled, attempts, final)

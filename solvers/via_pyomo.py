@@ -102,6 +102,16 @@ class PyomoSolver(Backend):
         self.integers = not self.like_ipopt
         self._version: str | None = None
 
+    @property
+    def is_modern(self) -> bool:
+        return isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
+
+    @property
+    def users_options(self) -> dict[str, Any]:
+        """With those that the solver object holds."""
+        own = self.solver.config.solver_options.value() if self.is_modern else getattr(self.solver, "options", {})
+        return {key: own[key] for key in own if key != "solver"} | dict(self.settings.options)
+
     def version(self) -> str:
         if self._version is None:
             number = getattr(self.solver, "version", lambda: None)()
@@ -110,37 +120,35 @@ class PyomoSolver(Backend):
 
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
         m = scaled_model(program, copies, named=self.is_global)
-        modern = isinstance(self.solver, SolverBase) and not isinstance(self.solver, LegacySolverWrapper)
-        own = dict(self.solver.config.solver_options.value() if modern else getattr(self.solver, "options", {}))
-        theirs, ours = {key.removeprefix("OF_") for key in (*own, *self.settings.options)}, dict[str, Any]()
+        theirs, ours = {key.removeprefix("OF_") for key in self.users_options}, dict[str, Any]()
         if self.like_ipopt:
             ours = IPOPT_OPTIONS | {key: value for key, value in tuning.items() if key in _WIDELY_KNOWN}
             ours |= {"max_cpu_time": seconds} if seconds else {}
         if self.is_global:
             ours = {key: value for key, value in tuning.items() if key.startswith("limits/")}
         with hushed() as said, tempfile.TemporaryDirectory() as folder:
-            ours |= self._no_stray_file(Path(folder), [*own, *self.settings.options]) if self.like_ipopt else {}
+            ours |= self._no_stray_file(Path(folder)) if self.like_ipopt else {}
             options = {key: value for key, value in ours.items() if key not in theirs} | dict(self.settings.options)
             try:
-                found = (self._modern if modern else self._legacy)(m, options, seconds)
+                found = (self._modern if self.is_modern else self._legacy)(m, options, seconds)
             except Exception as error:  # whatever another's solver raises is its failure, with its reason
                 found = Attempt(Stop.ERROR, " ".join(str(error).split())[:300] or type(error).__name__)
         if found.stop is Stop.ERROR and found.z is None:
             log = f"{said.getvalue()}\n{getattr(self.solver, '_log', None) or ''}\n{found.detail}"
             for line in log.splitlines():
                 if _COMPLAINT.search(line) and any(key in line for key in theirs):
-                    raise self.refusal(" ".join(line.split())[:300], own)
+                    raise self.refusal(" ".join(line.split())[:300])
         if found.stop is Stop.ITERATION_LIMIT and seconds and "time" in found.detail.lower():
             found.stop = Stop.TIME_LIMIT
         return found
 
-    def _no_stray_file(self, folder: Path, keys: list[str]) -> dict[str, Any]:
+    def _no_stray_file(self, folder: Path) -> dict[str, Any]:
         """Ipopt reads ipopt.opt unless it is given another file. Pyomo's old interface writes one for options that
         start with OF_, and its new one for any option that the command line cannot take, such as this default."""
         if isinstance(self.solver, SolverBase):
             return {"kappa_sigma": 1e10}
         (empty := folder / "empty.opt").touch()
-        return {} if any(key.startswith("OF_") for key in keys) else {"option_file_name": str(empty)}
+        return {} if any(key.startswith("OF_") for key in self.users_options) else {"option_file_name": str(empty)}
 
     def _legacy(self, m: Any, options: dict[str, Any], seconds: float | None) -> Attempt:
         if not isinstance(self.solver, LegacySolverWrapper) or self.like_ipopt:

@@ -175,10 +175,10 @@ def test_the_nl_file_has_no_defined_variables(interface, monkeypatch):
 
     files, real = [], NLWriter.write
 
-    def write(self, model, stream, *rest, **keywords):
-        info = real(self, model, stream, *rest, **keywords)
-        stream.flush()
-        files.append(Path(stream.name).read_text())
+    def write(self, model, ostream, *rest, **keywords):
+        info = real(self, model, ostream, *rest, **keywords)
+        ostream.flush()
+        files.append(Path(ostream.name).read_text())
         return info
 
     monkeypatch.setattr(NLWriter, "write", write)

@@ -1,6 +1,10 @@
 """A result as one row of a table, or one line of JSON."""
 
+from collections.abc import Mapping
+from functools import cache
 from typing import Any
+
+import numpy as np
 
 from fuzzylot.files.writing import flat
 from fuzzylot.models.base.registry import find_model
@@ -12,23 +16,33 @@ def as_line(result: Result) -> dict[str, Any]:
 
 
 def as_record(result: Result) -> dict[str, Any]:
+    """A stack's result gives a record of arrays."""
     record = {key: getattr(result, key) for key in ("row", "name", "status", "objective")}
     record |= flat(result.decisions) | flat(result.goals) | flat(result.quantities) | flat({"cost": result.costs or {}})
-    if result.fuzzy_objective:
-        record |= {"objective_low": min(result.fuzzy_objective), "objective_high": max(result.fuzzy_objective)}
+    if result.fuzzy_objective is not None:
+        record |= dict(zip(("objective_low", "objective_high"), _ends(result.fuzzy_objective)))
     optional = {"case": result.case, "agreement_index": result.agreement_index}
     if result.baseline:
         optional |= {"baseline_status": result.baseline["status"], "baseline_saving": result.baseline["saving"]}
     record |= {key: value for key, value in optional.items() if value is not None}
     record |= {"check_gap": result.check and result.check["gap"], "message": result.message}
-    # An input's column keeps clear of the result's own, even in a row that has no result.
-    return record | {
-        f"input.{key}" if _is_taken(result, key) else key: cell for key, cell in (result.extra or {}).items()
-    }
+    return record | extra_columns(result.model, result.extra or {})
 
 
-def _is_taken(result: Result, key: str) -> bool:
-    model = find_model(result.model)
+def _ends(corners: Any) -> tuple[Any, Any]:
+    return (
+        (corners.min(axis=0), corners.max(axis=0)) if isinstance(corners, np.ndarray) else (min(corners), max(corners))
+    )
+
+
+def extra_columns(model: Any, extra: Mapping[str, Any]) -> dict[str, Any]:
+    """An input's column keeps clear of the result's own, even in a row that has no result."""
+    return {f"input.{key}" if _is_taken(model, key) else key: cell for key, cell in extra.items()}
+
+
+@cache
+def _is_taken(name: str, key: str) -> bool:
+    model = find_model(name)
     own = ("row", "status", "objective", "objective_low", "objective_high", "case", "agreement_index", "check_gap")
     return (
         key in (*own, "message")

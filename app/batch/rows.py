@@ -87,7 +87,7 @@ class Job:
         self.shared.settle(columns)
 
     def solve(self, rows: Sequence[Row]) -> list[Result]:
-        read = [self._read(*row) for row in rows]
+        read = [self.read(*row) for row in rows]
         results = solve_valid([entry for entry, _ in read], self._solve)
         for result, (number, _), (_, labels) in zip(results, rows, read):
             result.row, (result.name, result.extra) = number, labels
@@ -95,7 +95,7 @@ class Job:
 
     def lost(self, row: Row, reason: str) -> Result:
         """The result for a row that could not be worked on at all."""
-        _, (name, extra) = self._read(*row)
+        _, (name, extra) = self.read(*row)
         return Result(self.model_name, "failed", message=reason, name=name, row=row[0], extra=extra)
 
     def _solve(self, problems: list[Problem]) -> list[Result]:
@@ -108,7 +108,11 @@ class Job:
                 return [Result(problems[0].model, "failed", message=f"unexpected {type(error).__name__}: {error}")]
             return self._solve(problems[: len(problems) // 2]) + self._solve(problems[len(problems) // 2 :])
 
-    def _read(self, number: int, row: Any) -> tuple[Problem | Result, tuple[str | None, dict[str, Any] | None]]:
+    @staticmethod
+    def labels(columns: Columns, row: Sequence[Any]) -> tuple[str | None, dict[str, Any] | None]:
+        return columns.label(row), {k: _portable(v) for k, v in columns.extras(row).items()} or None
+
+    def read(self, number: int, row: Any) -> tuple[Problem | Result, tuple[str | None, dict[str, Any] | None]]:
         """The row's problem, or the result that says what is wrong with it; and its name and extra cells."""
         name, extra, columns = None, None, self.columns
         try:
@@ -127,7 +131,7 @@ class Job:
                 columns, row = mapping_columns(model, tuple(row), self.shared.key(model)), list(row.values())
             elif columns is None:
                 raise InstanceError(f"a row is a mapping, a problem or a file's path, not a {type(row).__name__}")
-            name, extra = columns.label(row), {k: _portable(v) for k, v in columns.extras(row).items()} or None
+            name, extra = self.labels(columns, row)
             values = columns.values(row, number, self.decimal)
             for supplement in self.supplements:
                 supplement.add(row, values)

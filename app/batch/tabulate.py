@@ -7,13 +7,15 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fuzzylot.batch import workers
+from pydantic_core import from_json, to_json
+
+from fuzzylot.batch import columnar, workers
 from fuzzylot.batch.journal import Journal, open_journal
 from fuzzylot.batch.records import as_line, as_record
 from fuzzylot.batch.rows import Job, Row
@@ -57,7 +59,7 @@ def tabulate(
             notices.warning(f"{output}: {wording} every row is solved")
         executor, jobs = stack.enter_context(workers.dask_executor(scheduler)) if scheduler else (None, jobs)
         jobs = jobs or max(min(workers.cores(), count // _WORTH_A_WORKER), 1)
-        size = workers.chunk_size(job.settings, count, jobs)
+        size = workers.chunk_size(job.settings, count, jobs, as_columns=columnar.suits(job) and not as_json)
         with open_journal(path) as journal:
             with progress_bar("Solving", count) as advance:
                 chunks = workers.chunked(_unfinished(job, as_json, rows, journal if resume else None, advance), size)
@@ -92,18 +94,27 @@ def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal |
 
 
 def _work(job: Job, as_json: bool, chunk: list[Entry]) -> list[tuple[str, str]]:
-    lines = [_line(result, as_json) for result in job.solve([row for _, _, row in chunk])]
+    rows, lines = [row for _, _, row in chunk], dict[int, tuple[str, str]]()
+    if not as_json and columnar.suits(job):
+        with suppress(ArithmeticError, ValueError):  # the rows that are left meet the same trouble below, one by one
+            lines.update((k, ("optimal", to_json(record).decode())) for k, record in columnar.records(job, rows))
+    rest = [k for k in range(len(rows)) if k not in lines]
+    lines |= {k: _line(result, as_json) for k, result in zip(rest, job.solve([rows[k] for k in rest]))}
     gc.collect(1)  # the solvers leave a few cycles that hold large arrays, too few for the collector to act on
-    return lines
+    return [lines[k] for k in range(len(rows))]
 
 
 def _line(result: Result, as_json: bool) -> tuple[str, str]:
     return result.status, writing.to_json(as_line(result) if as_json else as_record(result))
 
 
+def _record(line: str) -> Any:
+    return json.loads(line) if "\\ud" in line else from_json(line)  # the faster one refuses a lone surrogate
+
+
 def _write(job: Job, journal: Journal, count: int, output: Path | None, as_json: bool) -> None:
     def records() -> Iterator[dict[str, Any]]:
-        return map(json.loads, journal.lines(count))
+        return map(_record, journal.lines(count))
 
     lines = (f"{line}\n" for line in journal.lines(count))
     if output is None and as_json:

@@ -27,7 +27,7 @@ from fuzzylot.solvers.types import Settings, SolverError
 
 T = TypeVar("T")
 R = TypeVar("R")
-_CHUNK = 500
+_CHUNK, _CHUNK_OF_COLUMNS = 500, 2000
 _MOST_ON_WINDOWS = 61  # processes that it can wait for
 _PATIENCE = 5  # seconds to wait for another thread's solve, before starting fresh processes in place of forks
 
@@ -36,11 +36,12 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def chunk_size(settings: Settings, count: int | None, workers: int) -> int:
+def chunk_size(settings: Settings, count: int | None, workers: int, as_columns: bool = False) -> int:
     """Large enough to share Ipopt calls, and small enough to keep every worker busy and to save work often."""
     if not open_solver(settings).stacks or settings.time_limit:
         return 1
-    return _CHUNK if count is None else max(min(_CHUNK, -(-count // workers)), 1)
+    most = _CHUNK_OF_COLUMNS if as_columns else _CHUNK
+    return most if count is None else max(min(most, -(-count // workers)), 1)
 
 
 def chunked(rows: Iterable[T], size: int) -> Iterator[list[T]]:

@@ -35,6 +35,7 @@ class Inputs(Table):
     rising: ClassVar[tuple[str, ...]] = ()  # decisions of which none may pass the next
     derived: ClassVar[tuple[str, ...]] = ()  # decisions that follow from the others, so a policy may leave them out
     costly: ClassVar[tuple[str, ...]] = ()  # costs that lengthen the model when fuzzy
+    absent_if_zero: ClassVar[tuple[str, ...]] = ()  # parameters for which 0 means that there is none
     objective_name: ClassVar[str] = "cost"
     action: ClassVar[str] = ""  # the policy as an instruction, with {names} of decisions, quantities or parameters
     plan_defaults: ClassVar[dict[str, Any]] = {}  # values that `plan` uses where it is given none
@@ -152,15 +153,20 @@ class Inputs(Table):
     @cached_property
     def values(self) -> dict[str, Any]:
         """Costs as fuzzy numbers and the rest defuzzified; None if absent; for items an array, NaN where absent."""
+        return self.values_from(self.__dict__)
+
+    def values_from(self, numbers: Mapping[str, Any]) -> dict[str, Any]:
+        """`values`, were the parameters these. Their ends may be a stack's arrays."""
         weighting = self.weighting
 
         def used(parameter: Parameter, number: FuzzyNumber | None) -> Any:
             number = _NOTHING if parameter.shortage and not self._has_shortages else number
             return number if number is None or parameter.stays_fuzzy else parameter.defuzzify(number, weighting)
 
-        found = {name: used(parameter, getattr(self, name)) for name, parameter in declared(type(self)).items()}
+        found = {name: used(parameter, numbers[name]) for name, parameter in declared(type(self)).items()}
         for name, parameter in self.item_parameters().items():
             found[name] = np.array([used(parameter, getattr(item, name)) for item in self._items], float)
+        found |= {name: None for name in self.absent_if_zero if not np.any(found[name])}
         return self.fill_in(found)
 
     @cached_property

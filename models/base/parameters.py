@@ -62,6 +62,14 @@ class Parameter(Measure):
             raise ValueError("a mixture of a bud and another shape cannot be a parameter; use one shape")
         return number
 
+    def admits(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Which of many plain fuzzy numbers, by their lowest and highest points, are sure to pass `check`."""
+        inside = (
+            (low >= self.at_least) & ((low > 0) | (not self.positive)) & (high <= self.at_most) & (high < self.below)
+        )
+        plain = type(self).check is Parameter.check and self.read is fuzzy.parse
+        return np.asarray(inside & (high <= _LARGEST) & ((low == 0) | (np.abs(low) >= 1 / _LARGEST)) & plain)
+
     def allowed(self) -> str:
         if self.at_least < 0:
             return "of either sign"
@@ -77,7 +85,8 @@ class Parameter(Measure):
             return float(number.left[0])
         if not self.pessimism:
             weighting = Weighting(weighting.method, budget=weighting.budget)
-        return float(weighting.value(number, benefit=self.pessimism < 0))
+        value = weighting.value(number, benefit=self.pessimism < 0)
+        return np.where(number.left[0] == number.right[0], number.left[0], value) if np.ndim(value) else float(value)
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         schema = core_schema.no_info_plain_validator_function(self.check)

@@ -4,7 +4,7 @@ Fuzzy arithmetic and the weighting layer work on arrays as they do on numbers. S
 NumPy serves a stack with the same code, and pays Python's price once rather than for each problem.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import repeat
 from typing import Any, TypeVar
 
@@ -29,6 +29,18 @@ def stacked(problems: Sequence[P]) -> P:
     pessimism = np.array([problem.options.pessimism for problem in problems])
     budget = first.options.budget and tuple(np.array([p.options.budget or (0, 0) for p in problems]).T)
     return first.with_values(values, len(problems), Weighting(first.options.defuzzify, pessimism, budget))
+
+
+def filled(sample: P, columns: Mapping[str, FuzzyNumber], count: int) -> P:
+    """The stack of problems that are as the sample, but for these parameters, whose ends are arrays."""
+
+    def spread(value: Any) -> Any:
+        if isinstance(value, FuzzyNumber):
+            return value.with_corners([spread(end) for end in value.corners])
+        return None if value is None else np.broadcast_to(value, count)
+
+    values = sample.values_from({**vars(sample), **columns})
+    return sample.with_values({name: spread(value) for name, value in values.items()}, count)
 
 
 def picked(stack: P, rows: np.ndarray) -> P:

@@ -82,6 +82,7 @@ class Data(Problem):
         "no_shortage": "there is no shortage without a shortage_cost",
     }
     action = "Order {order_quantity} every {cycle}"
+    absent_if_zero = ("pack_size",)
     identities = ("no_shortage",)
     plan_defaults: ClassVar = {"pack_size": 1}
 
@@ -97,8 +98,6 @@ class Data(Problem):
         return self.price_breaks or Pairs()
 
     def fill_in(self, values: dict[str, Any]) -> dict[str, Any]:
-        if values["pack_size"] is not None and not np.any(values["pack_size"]):
-            values["pack_size"] = None
         if self.breaks:
             values["unit_cost"] = FuzzyNumber.point(self.centre(values["unit_cost"]))
         if values["lead_time"] is not None:
@@ -119,8 +118,6 @@ class Data(Problem):
             raise InstanceError("it must be above demand; raise it, or leave it out", ["parameters", "production_rate"])
         if p["min_order"] is not None and p["max_order"] is not None and np.any(p["min_order"] > p["max_order"]):
             raise InstanceError("it is below min_order; raise it, or lower min_order", ["parameters", "max_order"])
-        if self.count and p["pack_size"] is not None and not p["pack_size"].all():
-            raise InstanceError("only some of a stack's problems have packs")
         for (before, dearer), (quantity, price) in pairwise(
             [(0, p["unit_cost"].left[0]), *self.breaks] if self.breaks else ()
         ):

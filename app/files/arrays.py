@@ -1,0 +1,93 @@
+"""Read a chunk of rows a column at a time, into stacks of problems.
+
+Only plain numbers and lists of points are taken, and only if they are valid. Every other row is left to be read by
+itself, which gives it its meaning or its message.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.files import periods
+from fuzzylot.files.columns import Columns
+from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.fuzzy.shapes import corners_of_lists
+from fuzzylot.models import Problem
+from fuzzylot.models.base.stacks import filled
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_CELL = re.compile(rf"{_NUMBER}(?:\|{_NUMBER})*", re.ASCII)
+_CHARACTERS = str.maketrans("", "", "0123456789.eE+-|")
+_TRIANGLE = ("low", "mode", "high")
+
+
+def are_plain(columns: Columns) -> bool:
+    """Whether a cell's value depends on nothing but the cell and its column."""
+    known = columns.model.parameters().keys() | columns.options.keys()
+    spreads = all(set(points) in ({""}, set(_TRIANGLE)) for points in columns.keys.values())
+    return spreads and columns.keys.keys() <= known and not (columns.months or columns.percent or columns.need_periods)
+
+
+def stacks(
+    columns: Columns, rows: Sequence[Sequence[Any]], decimal: str | None, read: Callable[[int], Any], least: int
+) -> Iterator[tuple[np.ndarray, Problem]]:
+    """Each stack of at `least` so many rows, with their positions. `read` gives one row's problem, the usual way."""
+    width, parameters = len(columns.headers), columns.model.parameters()
+    good = np.array([len(row) == width for row in rows])
+    cells = list(zip(*(row if whole else [""] * width for row, whole in zip(rows, good.tolist()))))
+    corners, patterns = {}, list[Sequence[Any]]()
+    for key, points in columns.keys.items():
+        if key in columns.options:
+            patterns.append(list(map(repr, cells[points[""]])))
+            continue
+        texts = [_texts(cells[points[point]], decimal) for point in (("",) if "" in points else _TRIANGLE)]
+        joined = texts[0] if len(texts) == 1 else [_triangle(*three) for three in zip(*texts)]
+        days = columns.days.get(next(iter(points.values())))
+        by = periods.factor(parameters[key], days, columns.time) if days else 1
+        corners[key], low, high = corners_of_lists(*_points(joined, by))
+        empty = np.array([not text for text in joined])
+        good &= empty | parameters[key].admits(low, high)
+        patterns.append((empty + 2 * (key in columns.model.absent_if_zero) * (high == 0)).tolist())
+    groups = defaultdict(list)
+    for k, pattern in enumerate(zip(*patterns)):
+        groups[pattern].append(k)
+    for group in groups.values():
+        if len(members := np.array(group)[good[group]]) >= least and isinstance(first := read(members[0]), Problem):
+            given = {key: ends[:, members] for key, ends in corners.items() if not np.isnan(ends[0, members[0]])}
+            numbers = {key: FuzzyNumber.from_corners(list(ends)) for key, ends in given.items()}
+            if first.can_stack():
+                yield members, filled(first, numbers, len(members))
+
+
+def _texts(cells: Sequence[Any], decimal: str | None) -> Sequence[str]:
+    """A spreadsheet's numbers as text, and "?" for what is not to be read here."""
+    if (pointed := decimal in (".", "~")) and set(map(type, cells)) == {str}:
+        return cells
+    return [
+        ""
+        if cell in (None, "")
+        else repr(cell)
+        if type(cell) in (int, float)
+        else cell
+        if pointed and type(cell) is str
+        else "?"
+        for cell in cells
+    ]
+
+
+def _triangle(*points: str) -> str:
+    return "" if not any(points) else "?" if "|" in "".join(points) else "|".join(points)
+
+
+def _points(texts: Sequence[str], by: float) -> tuple[np.ndarray, np.ndarray]:
+    """All the cells' points in a row, and how many each cell has. A cell that is not plain has the one point NaN."""
+    try:
+        if "".join(texts).translate(_CHARACTERS):  # Python would also take 1_000, or "infinity"
+            raise ValueError
+        points = list(map(float, "|".join([text or "nan" for text in texts]).split("|")))
+    except ValueError:
+        return _points([text if _CELL.fullmatch(text) else "" for text in texts], by)
+    return by * np.array(points), np.array([text.count("|") + 1 for text in texts])
