@@ -96,8 +96,8 @@ _BY_NAME: dict[str, tuple[Callable[..., FuzzyNumber], int, str]] = {
 
 
 def corners_of_lists(points: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`parse` for many lists at once, given end to end: their four corners, with a list in each column, and their lowest
-    and highest points. The lowest is NaN for a list that `parse` would refuse."""
+    """`parse` for many lists at once, given end to end: their four corners, with a list in each column, and their
+    lowest and highest points. The lowest is NaN for a list that `parse` would refuse."""
     last = np.cumsum(counts) - 1
     first, falls = last + 1 - counts, np.r_[0, np.cumsum(np.diff(points) < 0)]
     # In the list 0, 1, 2 …, each corner says where it lies: on a point, or halfway between two.

@@ -72,6 +72,7 @@ class Scaled(Rows):
     sizes: np.ndarray
     factors: np.ndarray  # the objective's, then the rows'
     in_logs: np.ndarray
+    multipliers: np.ndarray | None = None  # if the start is all but the answer
 
     def __len__(self) -> int:
         return len(self.q)

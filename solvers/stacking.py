@@ -1,18 +1,21 @@
 """Solve many small copies in one Ipopt call, without letting a bad one spoil the others."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fuzzylot.solvers.backend import Attempt, Backend
+from fuzzylot.solvers.backend import WARM, Attempt, Backend
+from fuzzylot.solvers.optimality import examine
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Deadline, Stop
 
+_WORTH_NEARING, _NEARING_STEPS = 50, 8  # copies, and Newton steps
 _VARIABLES_A_CALL = 400  # more copies share Ipopt's overhead, but all wait for the slowest
 # With one barrier parameter for all the copies, adapting it takes far fewer iterations.
 # Small, well-scaled blocks need none of the linear solver's own scaling, refinement or costlier orderings.
-_FOR_STACKS = {
+_FOR_STACKS: dict[str, Any] = {
     "max_iter": 50,
     "tol": 1e-9,
     "mu_strategy": "adaptive",
@@ -27,6 +30,22 @@ def attempt_all(
     backend: Backend, program: Program, copies: Scaled, tuning: dict[str, Any], deadline: Deadline
 ) -> list[Attempt]:
     """An Attempt for each copy."""
+    if not backend.stacks_now or len(copies) < _WORTH_NEARING:
+        return _in_stacks(backend, program, copies, tuning, deadline)
+    # All the copies of a stack share one step length, so from rough starts it needs many iterations. Newton's method
+    # moves each by itself. Where that comes all but to an optimum, Ipopt starts there.
+    near = examine(program, copies, copies.start, np.zeros(copies.row_lower.shape), _NEARING_STEPS)
+    warm = replace(copies, start=near.z, multipliers=near.step.multipliers)
+    attempts: dict[int, Attempt] = {}
+    for chosen, some, options in ((near.passed, warm, WARM), (~near.passed, copies, {})):
+        if (rows := np.flatnonzero(chosen)).size:
+            attempts |= zip(rows.tolist(), _in_stacks(backend, program, some[rows], tuning | options, deadline))
+    return [attempts[row] for row in range(len(copies))]
+
+
+def _in_stacks(
+    backend: Backend, program: Program, copies: Scaled, tuning: dict[str, Any], deadline: Deadline
+) -> list[Attempt]:
     attempts: dict[int, Attempt] = {}
     size = max(_VARIABLES_A_CALL // copies.start.shape[1], 1) if backend.stacks_now else 1
     waiting = np.array_split(np.arange(len(copies)), -(-len(copies) // size))[::-1]
@@ -41,10 +60,11 @@ def attempt_all(
             attempts[int(rows[0])] = backend.attempt(program, copies[rows], tuning, seconds)
         else:
             stack = copies[rows]
-            found = backend.attempt(program, stack, {**tuning, **_FOR_STACKS}, seconds)
+            options = tuning | _FOR_STACKS | (WARM if stack.multipliers is not None else {})
+            found = backend.attempt(program, stack, options, seconds)
             assert found.z is not None and found.multipliers is not None
             errors = _residual(program, stack, found.z, found.multipliers)
-            done = errors <= 1e-8
+            done = errors <= 10 * options["tol"]
             for k in np.flatnonzero(done).tolist():
                 attempts[int(rows[k])] = Attempt(Stop.SOLVED, "", found.z[k : k + 1], found.multipliers[k : k + 1])
             # The furthest from an optimum probably held up the rest, so it goes alone.

@@ -63,7 +63,7 @@ class Bonmin(Backend):
                 chdir("." if any("file" in key for key in self.settings.options) else empty),
             ):
                 solver = build(self, "bonmin", program.derivatives, 1, extra)
-                found = call(solver, copies)
+                found = call(solver, copies, program.derivatives)
             return solver.stats()["return_status"], found["x"].full().T, float(found["f"])
 
         # Bonmin takes Ctrl-C for itself. After one, every later solve in its process fails, and a second ends it.

@@ -52,7 +52,7 @@ class CasadiIpopt(Backend):
                 _ACCEPTED.add(repr(options))
             solver, watch = kept[key]
             watch.must_stop = lambda: pressed.is_set() or deadline.passed()
-            found = call(solver, copies)
+            found = call(solver, copies, program.derivatives)
         status = solver.stats()["return_status"]
         if status == "Invalid_Option":
             raise self.refusal(status)
@@ -80,9 +80,12 @@ class Watch(ca.Callback):
         return [int(self.must_stop())]
 
 
-def call(solver: Any, copies: Scaled) -> dict[str, Any]:
+def call(solver: Any, copies: Scaled, derivatives: Derivatives) -> dict[str, Any]:
     given = {"x0": copies.start, "p": copies.q, "lbx": copies.lower, "ubx": copies.upper}
     given |= {"lbg": copies.row_lower, "ubg": copies.row_upper}
+    if copies.multipliers is not None:
+        slope = derivatives.lagrangian_slope(copies.start, copies.q, copies.multipliers)
+        given |= {"lam_g0": copies.multipliers, "lam_x0": -slope}
     return dict(solver(**{name: array.ravel() for name, array in given.items()}))
 
 

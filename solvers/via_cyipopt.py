@@ -48,7 +48,7 @@ class Cyipopt(Backend):
                     self._set(problem, key, value)
             _ACCEPTED.add(repr(self.settings.options))
             with self.output(silence=self.may_print):
-                z, info = problem.solve(copies.start.ravel())
+                z, info = problem.solve(copies.start.ravel(), *_warm(program.derivatives, copies))
             problem.close()
         stop, detail = _STOPS.get(info["status"], Stop.ERROR), info["status_msg"].decode()
         detail = "" if info["status"] == _ASKED_TO_STOP else detail
@@ -65,6 +65,14 @@ class Cyipopt(Backend):
                 raise self.refusal(f"at {key}") from None
             self._set(problem, key, float(value))
             _REAL.add(key)
+
+
+def _warm(derivatives: Derivatives, copies: Scaled) -> list[np.ndarray]:
+    """The multipliers of the rows, the lower bounds and the upper bounds, if they are known."""
+    if copies.multipliers is None:
+        return []
+    slope = derivatives.lagrangian_slope(copies.start, copies.q, copies.multipliers).ravel()
+    return [copies.multipliers.ravel(), np.maximum(slope, 0), np.maximum(-slope, 0)]
 
 
 class _Callbacks:

@@ -86,9 +86,11 @@ class Job:
         self.columns, self.decimal, self.carried_decimal = columns, table.decimal, table.carried_decimal
         self.shared.settle(columns)
 
-    def solve(self, rows: Sequence[Row]) -> list[Result]:
+    def solve(self, rows: Sequence[Row], brief: bool = False) -> list[Result]:
+        """`brief` is for a table, which shows only the branch that wins."""
         read = [self.read(*row) for row in rows]
-        results = solve_valid([entry for entry, _ in read], self._solve)
+        entries = [e.briefly() if brief and isinstance(e, Problem) and e.cases else e for e, _ in read]
+        results = solve_valid(entries, self._solve)
         for result, (number, _), (_, labels) in zip(results, rows, read):
             result.row, (result.name, result.extra) = number, labels
         return results

@@ -99,7 +99,9 @@ def _work(job: Job, as_json: bool, chunk: list[Entry]) -> list[tuple[str, str]]:
         with suppress(ArithmeticError, ValueError):  # the rows that are left meet the same trouble below, one by one
             lines.update((k, ("optimal", to_json(record).decode())) for k, record in columnar.records(job, rows))
     rest = [k for k in range(len(rows)) if k not in lines]
-    lines |= {k: _line(result, as_json) for k, result in zip(rest, job.solve([rows[k] for k in rest]))}
+    lines |= {
+        k: _line(result, as_json) for k, result in zip(rest, job.solve([rows[k] for k in rest], brief=not as_json))
+    }
     gc.collect(1)  # the solvers leave a few cycles that hold large arrays, too few for the collector to act on
     return [lines[k] for k in range(len(rows))]
 

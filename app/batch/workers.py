@@ -27,7 +27,7 @@ from fuzzylot.solvers.types import Settings, SolverError
 
 T = TypeVar("T")
 R = TypeVar("R")
-_CHUNK, _CHUNK_OF_COLUMNS = 500, 2000
+_CHUNK, _CHUNK_OF_COLUMNS = 1000, 2000
 _MOST_ON_WINDOWS = 61  # processes that it can wait for
 _PATIENCE = 5  # seconds to wait for another thread's solve, before starting fresh processes in place of forks
 

@@ -114,6 +114,8 @@ HINTS = {"demand": {"demand", "sales", "sold", "forecast", "qty"}, "unit_cost": 
 @lru_cache(4096)
 def kinds(text: str) -> tuple[tuple[str, int, str], ...]:
     """What the header may hold: each kind, its rule's rank, and what it lacks to be sure ("" if nothing)."""
+    if not re.search(r"[^\W\d_]{2}", text):  # such as the numbers of a row that is no header
+        return ()
     header, found = read(text), []
     units = {unit for unit, has in (("period", header.days), ("%", header.percent), ("$", header.money)) if has}
     for rank, rule in enumerate(_RULES):

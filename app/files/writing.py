@@ -98,7 +98,7 @@ def survey(records: Records) -> tuple[list[str], bool]:
     columns: list[str] = []
     layouts, is_ascii = set(), True
     for record in records():
-        is_ascii = is_ascii and all(value.isascii() for value in record.values() if type(value) is str)
+        is_ascii = is_ascii and "".join([value for value in record.values() if type(value) is str]).isascii()
         if (layout := tuple(record)) not in layouts:
             layouts.add(layout)
             at = 0
@@ -118,12 +118,12 @@ def print_csv(records: Records) -> None:
 
 
 def write_csv(stream: TextIO, columns: list[str], records: Records, separator: str = ",") -> None:
-    def safe(value: Any) -> Any:
-        formula = type(value) is str and value.lstrip(" ").startswith(_FORMULA_STARTS)
+    def safe(value: str) -> str:
+        formula = value.lstrip(" ").startswith(_FORMULA_STARTS)
         return f"'{value}" if formula and not re.fullmatch(r"[-+][\d.,]+", value) else value
 
     # The writer quotes only those line ends that are in its terminator, and a bare carriage return starts a row too.
     lines = SimpleNamespace(write=lambda line: stream.write(line[:-2] + "\n"))
     writer = csv.writer(lines, delimiter=separator, lineterminator="\r\n")
     writer.writerow(map(safe, columns))
-    writer.writerows([safe(record.get(name)) for name in columns] for record in records())
+    writer.writerows([safe(v) if type(v) is str else v for v in map(record.get, columns)] for record in records())

@@ -202,6 +202,16 @@ class Inputs(Table):
         return self.__dict__.get("_count")
 
     @property
+    def is_brief(self) -> bool:
+        """True if only the best policy is wanted, so that a search need not report the branches that lose."""
+        return bool(self.__dict__.get("_brief"))
+
+    def briefly(self) -> Self:
+        copy = self.model_copy()
+        copy.__dict__["_brief"] = True
+        return copy
+
+    @property
     def sample(self) -> Self:
         """A single problem of this structure: one of the stack, or this problem itself."""
         return self.__dict__.get("_sample") or self

@@ -61,12 +61,13 @@ def search(problem: Data) -> Search[Outcome]:
         return Outcome("unbounded", message)
     if not (p.max_cycle or p.rented_holding_cost or p.rented_decay_scale * p.deterioration_cost):
         return Outcome("unbounded", _FREE_STOCK)
-    branches = yield from together([_branch(problem, case) for case in problem.cases])
-    least = min((branch["cost"] for branch in branches if branch.found), default=math.inf)
-    cases = {
-        case: replace(branch, outclassed=min(found.least(n) for n in PIECES if n[0] == case) > _CLOSE * least)
-        for case, branch in zip(problem.cases, branches)
-    }
+    rough = {case: min(found.least(n) for n in PIECES if n[0] == case) for case in problem.cases}
+    branches, least = dict[str, Outcome](), min(rough.values())
+    # If only the winner is wanted, a branch is left out when its rough price is far above the best price so far.
+    while wanted := [c for c in rough if c not in branches and not (problem.is_brief and rough[c] > _CLOSE * least)]:
+        branches |= zip(wanted, (yield from together([_branch(problem, case) for case in wanted])))
+        least = min((branch["cost"] for branch in branches.values() if branch.found), default=math.inf)
+    cases = {case: replace(branches[case], outclassed=rough[case] > _CLOSE * least) for case in sorted(branches)}
     best = best_of(list(cases.values()), problem.merit)
     if not best.found:
         return best
@@ -90,7 +91,7 @@ def _branch(problem: Data, case: str) -> Search[Outcome]:
     if math.isinf(least):
         return Outcome("infeasible", "it needs a shortage, or a cycle of no length")
     trials = [_trial(problem, piece, guess, alone) for guess, piece, alone in guesses if guess.cost <= _CLOSE * least]
-    outcomes = yield from together([problem.optimise(trial) for trial in trials])
+    outcomes = yield from together([_in_its_basin(problem, trial) for trial in trials])
     # The scan has seen a feasible policy, so a solver that finds none has failed.
     outcomes = [Outcome("failed", o.message) if o.status == "infeasible" else o for o in outcomes]
     best = best_of(outcomes, problem.merit)
@@ -102,6 +103,20 @@ def _branch(problem: Data, case: str) -> Search[Outcome]:
         if best["shortage_time"] > best.trial.box["shortage_time"][1] / 2 or best["cost"] > limit:
             return Outcome("unbounded", _NEVER_STOCK.format(limit))
     return best
+
+
+def _in_its_basin(problem: Data, trial: Trial) -> Search[Outcome]:
+    """A long step can pass over a policy that uses the own store, and land on one that rents everything. The solve is
+    then repeated with the own store kept in use, and is set free only from where that ends."""
+    found, own_time = (yield from problem.optimise(trial)), trial.starts[0]["own_time"]
+    if not found.found or not found["own_time"] < own_time / 10:
+        return found
+    box = {**trial.box, "own_time": (own_time / 2, trial.box["own_time"][1])}
+    kept = yield from problem.optimise(replace(trial, box=box))
+    if not kept.found or problem.merit(kept) >= problem.merit(found):
+        return found
+    freed = yield from problem.optimise(replace(trial, starts=[{name: kept[name] for name in problem.decisions}]))
+    return best_of([found, freed], problem.merit)
 
 
 def _survives(t: float, scale: float, shape: float) -> bool:
