@@ -5,20 +5,22 @@ import io
 import tempfile
 import time
 from collections import Counter
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import common
 
 from fuzzylot.cli import main
+from fuzzylot.engine import solving
+from fuzzylot.engine.neighbours import Field
+from fuzzylot.solvers import solve
 
 ROWS = {"vendor_buyer": 10_000, "power_demand": 3000, "ramp_demand": 1000, "harvest": 1000}
 spent: Counter[str] = Counter()
 
 
-def time_calls(module: str, name: str) -> None:
-    function = getattr(import_module(module), name)
+def time_calls(owner: Any, name: str) -> None:
+    function = getattr(owner, name)
 
     def timed(*arguments: Any) -> Any:
         began = time.perf_counter()
@@ -26,12 +28,13 @@ def time_calls(module: str, name: str) -> None:
         spent[name] += time.perf_counter() - began  # type: ignore[assignment]
         return found
 
-    setattr(import_module(module), name, timed)
+    setattr(owner, name, timed)
 
 
 if __name__ == "__main__":
-    time_calls("fuzzylot.solvers.solve", "examine")
-    time_calls("fuzzylot.engine.solving", "second_opinions")
+    time_calls(solve, "examine")
+    time_calls(solving, "second_opinions")
+    time_calls(Field, "screen")  # all that a stack's second opinion is; for other models it is part of the above
     with tempfile.TemporaryDirectory() as scratch:
         for model, count in ROWS.items():
             table = common.catalogue(Path(scratch), model, common.size(count))
@@ -40,7 +43,7 @@ if __name__ == "__main__":
             with contextlib.suppress(SystemExit), contextlib.redirect_stderr(io.StringIO()):
                 main(["batch", str(table), "--model", model, "--jobs", "1", "-o", f"{scratch}/out.csv"])
             seconds = time.perf_counter() - began
-            test, opinion = (spent[name] / seconds for name in ("examine", "second_opinions"))
+            test, opinion = spent["examine"] / seconds, max(spent["second_opinions"], spent["screen"]) / seconds
             print(f"{model}: {seconds:.1f} s; the test of optimality {test:.0%}, the second opinion {opinion:.0%}")
             common.target("  share of the time", test + opinion, at_most=0.2)
     common.finish()

@@ -47,7 +47,8 @@ def _in_stacks(
     backend: Backend, program: Program, copies: Scaled, tuning: dict[str, Any], deadline: Deadline
 ) -> list[Attempt]:
     attempts: dict[int, Attempt] = {}
-    size = max(_VARIABLES_A_CALL // copies.start.shape[1], 1) if backend.stacks_now else 1
+    variables = _VARIABLES_A_CALL * (1 if copies.multipliers is None else 4)
+    size = max(variables // copies.start.shape[1], 1) if backend.stacks_now else 1
     waiting = np.array_split(np.arange(len(copies)), -(-len(copies) // size))[::-1]
     while waiting:
         rows = waiting.pop()

@@ -163,7 +163,8 @@ class Table:
             hidden += [number] * (number in getattr(self._read, "hidden", ()))
             # Once one mark has been seen, only a cell that holds the other can tell more.
             wanted = "," if shown == {"."} else ""
-            for k in numeric:
+            plain = wanted and self._kind == "," and self.path and not any(map("".join(row).__contains__, ", ["))
+            for k in () if plain else numeric:
                 if k < len(row) and type(cell := row[k]) is str:
                     if wanted in cell and len(shown) < 2:
                         shown.update(cells.marks_shown(cell))
