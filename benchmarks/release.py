@@ -27,7 +27,7 @@ def compare(folder: Path, what: str, arguments: list[Any], at_least: float, sens
 
 def max_min(folder: Path) -> list[Path]:
     paths = []
-    for k, instance in enumerate(common.instances("display", common.size(40))):
+    for k, instance in enumerate(common.instances("display", common.size(100))):
         paths.append(folder / f"display{k}.json")
         paths[-1].write_text(
             json.dumps(instance | {"options": {**instance.get("options", {}), "aggregate": "max_min"}})
@@ -43,5 +43,5 @@ if __name__ == "__main__":
                 table = common.catalogue(folder, model, common.size(count))
                 compare(folder, f"{count:,} {model} rows", [table, "--model", model], ratio)
         if common.wanted("max_min"):
-            compare(folder, "40 display instances under max_min", max_min(folder), 5, sense=-1)
+            compare(folder, "100 display instances under max_min", max_min(folder), 5, sense=-1)
     common.finish()

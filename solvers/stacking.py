@@ -16,8 +16,8 @@ _VARIABLES_A_CALL = 400  # more copies share Ipopt's overhead, but all wait for 
 # With one barrier parameter for all the copies, adapting it takes far fewer iterations.
 # Small, well-scaled blocks need none of the linear solver's own scaling, refinement or costlier orderings.
 _FOR_STACKS: dict[str, Any] = {
-    "max_iter": 50,
-    "tol": 1e-9,
+    "max_iter": 100,
+    "tol": 1e-6,  # the Newton steps of the test of optimality give the last digits sooner
     "mu_strategy": "adaptive",
     "mumps_pivot_order": 0,
     "mumps_permuting_scaling": 0,

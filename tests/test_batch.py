@@ -23,6 +23,8 @@ from production_lot import ProductionLot
 from pytest import approx
 
 import fuzzylot as fl
+from fuzzylot.batch import columnar
+from fuzzylot.batch.rows import Job
 from fuzzylot.files import writing
 
 GOOD = {
@@ -45,6 +47,64 @@ def table(path, rows):
 def objectives(path):
     with open(path, encoding="utf-8-sig") as stream:
         return {row["name"]: float(row["objective"]) for row in csv.DictReader(stream)}
+
+
+ODD_CELLS = [
+    "",
+    "0",
+    "-5",
+    "1_0",
+    "nan",
+    "1e999",
+    "1e-60",
+    "3|2|1",
+    "1|2|3|4|5|6",
+    "1|",
+    "5|5|5",
+    "$20",
+    "2-4",
+    " 7",
+    "1e",
+]
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+@pytest.mark.parametrize("model", ["vendor_buyer", "eoq"])
+def test_a_table_read_as_columns_gives_what_its_rows_do(cli, tmp_path, monkeypatch, model, kind):
+    rng, rows = random.Random(0), []
+    for k in range(240):
+        item = generators.eoq(rng, False) if model == "eoq" else generators.vendor_buyer(rng)
+        row = {key: "|".join(map(str, v)) if isinstance(v, list) else v for key, v in item["parameters"].items()}
+        rows.append({"name": f"é{k}", **row, "defuzzify": "signed_distance" * (k % 2), "status": k})
+        if model == "eoq":
+            rows[-1] |= {"demand_sd": f"{k}|{k + 1}|{k + 5}", "Lead time (days)": "7|9"}
+            del rows[-1]["lead_time"]
+        if k >= 180:
+            rows[-1][rng.choice(["order_cost", "demand", "carrying_rate"])] = ODD_CELLS[k % len(ODD_CELLS)]
+    source = tmp_path / f"in.{kind}"
+    writing.write_table(source, lambda: rows) if kind == "xlsx" else table(source, rows)
+    alone, real = [], Job.solve
+    monkeypatch.setattr(Job, "solve", lambda job, rows, brief: alone.extend(rows) or real(job, rows, brief))
+    cli("batch", source, "--model", model, "-o", "columns.csv")
+    assert 40 <= len(alone) <= 110
+    monkeypatch.setattr(columnar, "suits", lambda job: False)
+    cli("batch", source, "--model", model, "-o", "rows.csv")
+    ours, theirs = (pd.read_csv(f"{way}.csv").drop(columns="check_gap") for way in ("columns", "rows"))
+    pd.testing.assert_frame_equal(ours, theirs, rtol=1e-7, atol=1e-7)
+
+
+def test_a_table_skips_ramp_branches_and_keeps_the_answers(cli, tmp_path):
+    cli("batch", common.catalogue(tmp_path, "ramp_demand", 60), "--model", "ramp_demand", "-o", "out.csv")
+    whole = fl.solve_many(common.instances("ramp_demand", 60))
+    assert list(objectives("out.csv").values()) == approx([result.objective for result in whole], rel=1e-9)
+    brief = fl.solve_many([result.problem.briefly() for result in whole])
+    assert sum(len(result.cases) for result in brief) < sum(len(result.cases) for result in whole) == 180
+
+
+def test_newtons_start_does_not_jump_past_the_own_store():
+    # The first release found 5093.417 too. Renting everything is a local optimum, at 5107.583.
+    results = fl.solve_many([generators.ramp_demand(random.Random(1871))] * 50)
+    assert [result.objective for result in results] == approx([5093.417] * 50, rel=1e-7)
 
 
 @pytest.mark.parametrize("solver", ["cyipopt", "ipopt-casadi"])

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 
+import pyomo.environ as pyo
 import pytest
 import support
 
@@ -56,6 +57,7 @@ def test_page(page, tmp_path, monkeypatch):
     for name in ("docs", "examples", "benchmarks", "tests"):
         shutil.copytree(support.ROOT / name, tmp_path / name)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(pyo.SolverFactory._cls, "ipopt", pyo.SolverFactory.get_class("ipopt"))  # a sample replaces it
     text, names = page.read_text("utf-8"), {}
     for file, kind, block in BLOCK.findall(text):
         if file:
