@@ -89,7 +89,7 @@ def test_bad_usage_exits_2_with_one_line(cli, arguments, message):
 def test_outputs_go_by_extension_and_spare_the_input(cli, tmp_path):
     for name in ("a.json", "a.csv", "a.txt"):
         assert cli("solve", "vendor_buyer", "-o", name)[:2] == (0, "")
-        assert "Order 467 units" in (tmp_path / name).read_text()
+        assert ("Order 467 units" if name == "a.txt" else "466.78") in (tmp_path / name).read_text()
     (tmp_path / "in.json").write_text(text := json.dumps(generators.vendor_buyer(random.Random(0))))
     assert "also an input" in cli("solve", "in.json", "-o", "in.json")[2]
     assert (tmp_path / "in.json").read_text() == text

@@ -42,6 +42,7 @@ def test_a_plans_workbook(tmp_path):
     assert (row[0].data_type, row[-1].data_type, row[4].number_format) == ("s", "s", "#,##0")
     assert orders.column_dimensions["A"].width > len(NAME)
     assert dict(book["Summary"].values)["Cost of the plan (per year)"] == approx(plan.total_cost)
+    assert [book["Summary"][at].number_format for at in ("B2", "B6")] == ["#,##0", "#,##0"]
     assert [row[1] for row in book["Attention"].values][1:] == ["item 1"]
 
 

@@ -103,7 +103,8 @@ def _fill(sheet: Any, tab: Tab) -> None:
         else:
             cell.value = value
             if tab.prose and isinstance(value, float | int):
-                cell.number_format = number_format([value])[0]
+                cell = WriteOnlyCell(sheet, value)  # a written cell's style is shared, and must not be changed
+                cell.number_format, cell.alignment = number_format([value])[0], Alignment(vertical="top")
         return cell
 
     sample, heads, body, widths, lines = list(islice(tab.records(), _LOOKED_AT)), [], [], [], 1
@@ -115,7 +116,7 @@ def _fill(sheet: Any, tab: Tab) -> None:
             form, needed = "General", max((len(f"{number:.10g}") for number in numbers), default=0)
         texts = max((len(value) for value in values if isinstance(value, str)), default=0)
         # A heading may wrap, but not inside a word. The filter's button takes some room.
-        width = min(max(needed + 2, texts + 3, len(name) // 2 + 5, *(len(word) + 4 for word in name.split())), _WIDEST)
+        width = min(max(needed + 2, texts + 3, len(name) // 2 + 5, *(len(word) + 6 for word in name.split())), _WIDEST)
         sheet.column_dimensions[get_column_letter(k)].width = width
         lines = max(lines, min(len(wrap(name, max(width - 3, 1))), 3))
         widths.append(width)
@@ -137,7 +138,7 @@ def _fill(sheet: Any, tab: Tab) -> None:
     count = 1
     for count, record in enumerate(tab.records(), 2):
         if tab.prose:  # not every spreadsheet program fits a row to its wrapped text
-            texts_in_row = (str(record.get(name) or "")[:2000] for name in tab.columns)
+            texts_in_row = (v[:2000] if isinstance(v := record.get(name), str) else "" for name in tab.columns)
             sheet.row_dimensions[count].height = 15 * max(
                 1, *(len(wrap(t, w - 2)) for t, w in zip(texts_in_row, widths))
             )
