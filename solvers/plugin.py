@@ -169,10 +169,7 @@ def _solve(backend: Backend, program: Program, deadline: Deadline) -> Solutions:
     if backend.integers or found.stops[0] is Stop.SOLVED or deadline.passed():
         return found
     again = solve(backend, program, as_it_stands(program), deadline, {})
-    worse = found.usable[0] and program.sign * (again.objective[0] - found.objective[0]) > 1e-6 * abs(
-        found.objective[0]
-    )
-    return again if again.usable[0] and not worse else found
+    return again if again.stops[0] is Stop.SOLVED or (again.usable[0] and not found.usable[0]) else found
 
 
 def provide_ipopt() -> bool:

@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shlex
 import shutil
 import signal
 import socket
@@ -21,15 +22,17 @@ def squeezed(text):
     return " ".join(text.split())
 
 
-def run_console(block, folder):
+def run_console(block, folder, cli):
     for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", block, re.MULTILINE):
-        done = subprocess.run(
-            command, shell=True, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
-        )
-        assert done.returncode == (2 if "Error:" in shown else 1 if "the policy breaks" in shown else 0), done.stdout
-        output = squeezed(done.stdout)
+        if command.startswith("fuzzylot "):  # in this process, which saves the imports
+            code, *printed = cli(*shlex.split(command)[1:])
+        else:
+            done = subprocess.run(command, shell=True, cwd=folder, capture_output=True, encoding="utf-8")
+            code, printed = done.returncode, [done.stdout, done.stderr]
+        assert code == (2 if "Error:" in shown else 1 if "the policy breaks" in shown else 0), printed
+        output = squeezed("".join(printed))
         for piece in shown.split("...\n"):
-            assert squeezed(piece) in output, done.stdout
+            assert squeezed(piece) in output, printed
             output = output[output.index(squeezed(piece)) :]
 
 
@@ -53,7 +56,7 @@ def run_dask(block, folder):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the samples are for a POSIX shell")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_page(page, tmp_path, monkeypatch):
+def test_page(page, tmp_path, monkeypatch, cli):
     for name in ("docs", "examples", "benchmarks", "tests"):
         shutil.copytree(support.ROOT / name, tmp_path / name)
     monkeypatch.chdir(tmp_path)
@@ -67,7 +70,7 @@ def test_page(page, tmp_path, monkeypatch):
         elif block.startswith("$ python benchmarks/"):  # .ci/run tries these
             assert all((tmp_path / line.split()[2]).is_file() for line in block.splitlines())
         elif kind == "console":
-            run_console(block, tmp_path)
+            run_console(block, tmp_path, cli)
         elif block.startswith("dask"):
             run_dask(block, tmp_path)
         elif kind != "mermaid":  # these set up the tests themselves; .ci/run runs them

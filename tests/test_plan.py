@@ -147,6 +147,12 @@ def test_what_is_missing_or_unsure_ends_with_a_command_that_works(cli, tmp_path,
     assert (program, status, json.loads(out)["items"][0]["status"]) == ("fuzzylot", 0, "optimal")
 
 
+def test_names_that_look_the_same_are_joined(tmp_path):
+    stock = pd.DataFrame({"SKU": ["THE\u0301\u00a0vert"], "Unit cost": [9]})
+    made = plan(tmp_path, "SKU,Annual demand\nThé vert,100\n", {"order_cost": 8, "carrying_rate": 0.3}, join=[stock])
+    assert values(made).unit_cost == 9
+
+
 def test_joins_price_breaks_and_items_in_only_one_file(tmp_path):
     (tmp_path / "stock.csv").write_text("Bin;sku;In stock;Unit cost\nx;A;1,5;9\ny;gone;2;1\n")
     breaks = pd.DataFrame({"SKU": ["b", "b", "b"], "Min qty": [800, 1, 400], "Price": [0.68, 0.75, 0.72]})

@@ -1,5 +1,6 @@
 """Values that the items get from other tables, by name: joined columns, price breaks and fitted demand."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -52,8 +53,8 @@ class ByName:
         choices = [items.columns.name, *headers.name_columns(items.headers)]
         self.key = max(choices, key=lambda k: len(names(k).keys() & self.entries.keys()))
         ours = names(self.key)
-        spare = _unique({name: name.casefold() for name in self.entries if name not in ours})
-        for folded, name in _unique({name: name.casefold() for name in ours if name not in self.entries}).items():
+        spare = _unique({name: _folded(name) for name in self.entries if name not in ours})
+        for folded, name in _unique({name: _folded(name) for name in ours if name not in self.entries}).items():
             for table in (self.entries, self.extras, self.flags) if folded in spare else ():
                 if spare[folded] in table:
                     table[name] = table.pop(spare[folded])  # type: ignore[assignment]
@@ -64,6 +65,11 @@ class ByName:
         if self.needed:
             fix = f"it is not in {source}; add its sales there, or give its {self.needed} in the item list"
             self.entries |= dict.fromkeys(only_here, InstanceError(fix, [self.needed]))
+
+
+def _folded(name: str) -> str:
+    """Names that look the same match, whatever their case, their kind of space, or how their accents are stored."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 def _unique(folded: Mapping[str, str]) -> dict[str, str]:
