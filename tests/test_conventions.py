@@ -1,5 +1,6 @@
 """Our solvers behave as the users of Pyomo and Ipopt expect."""
 
+import io
 import logging
 import pickle
 from pathlib import Path
@@ -176,9 +177,9 @@ def test_the_nl_file_has_no_defined_variables(interface, monkeypatch):
     files, real = [], NLWriter.write
 
     def write(self, model, ostream, *rest, **keywords):
-        info = real(self, model, ostream, *rest, **keywords)
-        ostream.flush()
-        files.append(Path(ostream.name).read_text())
+        info = real(self, model, text := io.StringIO(), *rest, **keywords)
+        files.append(text.getvalue())
+        ostream.write(files[-1])
         return info
 
     monkeypatch.setattr(NLWriter, "write", write)

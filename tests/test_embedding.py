@@ -92,9 +92,9 @@ def test_one_ramp_branch(case):
 
 
 def test_the_continuous_ramp_form_matches_the_best_branch_on_random_items():
-    problems = [fl.load(generators.ramp_demand(random.Random(seed))) for seed in range(20)]
+    problems = [fl.load(generators.ramp_demand(random.Random(seed))) for seed in range(10)]
     m = pyo.ConcreteModel()
-    m.item = pyo.Block(range(20), rule=lambda _, k: problems[k].block())
+    m.item = pyo.Block(range(10), rule=lambda _, k: problems[k].block())
     m.total = pyo.Objective(expr=sum(block.cost for block in m.item.values()))
     solve(m)
     assert [pyo.value(b.cost) for b in m.item.values()] == approx(

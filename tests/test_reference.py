@@ -22,8 +22,15 @@ def leaves(value, path=()):
     return {place: leaf for key, inner in pairs for place, leaf in leaves(inner, (*path, key)).items()}
 
 
-@pytest.mark.parametrize("solver", [name for name in support.SOLVERS if name != "scip"])
-@pytest.mark.parametrize("name", CASES)
+# ipopt-exe and pounce go the same way, through an NL file, so they share the cases out.
+@pytest.mark.parametrize(
+    "name, solver",
+    [
+        (name, solver)
+        for k, name in enumerate(CASES)
+        for solver in ("cyipopt", "ipopt-casadi", "bonmin", ("ipopt-exe", "pounce")[k % 2])
+    ],
+)
 def test_reference_case(name, solver):
     expected = CASES[name]["expected"]
     result = fl.solve(fl.load(CASES[name]["instance"]), **support.solver(solver))
