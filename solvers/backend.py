@@ -39,9 +39,13 @@ SCALED_OPTIONS: dict[str, Any] = {
 # For a start that is all but the answer.
 FROM_NEARBY = {**SCALED_OPTIONS, "mu_init": 1e-7, "bound_push": 1e-7, "max_iter": 100}
 # For such a start with its multipliers.
-WARM: dict[str, Any] = {"warm_start_init_point": "yes", "mu_init": 1e-10, "mu_strategy": "monotone", "tol": 1e-5} | {
-    f"warm_start_{name}": 1e-12
-    for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+WARM: dict[str, Any] = {
+    **{f"warm_start_{slack}bound_{how}": 1e-12 for slack in ("", "slack_") for how in ("push", "frac")},
+    "warm_start_mult_bound_push": 1e-15,
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-10,
+    "mu_strategy": "monotone",
+    "tol": 1e-5,
 }
 
 

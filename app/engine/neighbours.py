@@ -101,7 +101,8 @@ class Field:
             starts = [start(k, rival) for k, rival in zip(rows.tolist(), y)]
             found = {name: np.array([one[name] for one in starts]) for name in starts[0]}
         p = model.parameter_rows(stack, values or {})
-        aim, g, price = model.screen(stack.objective_name)(tabulate(model.variables, found, len(y), 0.0), p[rows])
+        constants, priced = model.screen(stack.objective_name)
+        aim, g, price = priced(tabulate(model.variables, found, len(y), 0.0), constants(p)[0][rows])
         _, _, lower, upper, *_ = model.program.limits(p)
         g, price = g.reshape(count, each, -1), price.reshape(count, each)
         excess = np.maximum(lower[:, None] - g, g - upper[:, None])
