@@ -7,9 +7,6 @@ import casadi as ca
 import numpy as np
 
 _DENSE_ROW = 100
-_SMALL = (
-    50  # variables; merging repeated subexpressions speeds every call, but its own time grows faster than the model
-)
 _AT_ONCE = 256  # rows; CasADi takes longer to set up a call for many rows than to make it
 
 
@@ -57,8 +54,6 @@ class Derivatives:
     def __init__(self, x: Any, p: Any, f: Any, g: Any, in_logs: np.ndarray) -> None:
         self.n, self.m = x.numel(), g.numel()
         both, symbols, parts = ca.vertcat(f, g), [], []
-        tidy = ca.cse if self.n <= _SMALL else ca.SX
-        both = tidy(both)
         if p.numel():
             both, symbols, parts = ca.extract_parametric(both, p, {"extract_trivial": True})
         self.constants = Rowwise([p], [ca.vertcat(ca.SX(0, 1), *parts)])
@@ -79,10 +74,8 @@ class Derivatives:
         both, gradient, jacobian, hessian = ca.substitute(scaled, [x], [unscaled])
         f, g, q = both[0], both[1:, 0], ca.vertcat(*symbols, sizes, factors)
         self.values = Rowwise([z, q], [f, g])
-        self.slopes = Rowwise(
-            [z, q], ca.cse([gradient, jacobian]) if self.n <= _SMALL else [gradient, jacobian], dense=False
-        )
-        self.curvature = Rowwise([z, q, sigma, multipliers], [tidy(hessian)], dense=False)
+        self.slopes = Rowwise([z, q], [gradient, jacobian], dense=False)
+        self.curvature = Rowwise([z, q, sigma, multipliers], [hessian], dense=False)
         self.jacobian_rows, self.jacobian_columns = (np.array(i, int) for i in jacobian.sparsity().get_triplet())
         self.hessian_rows, self.hessian_columns = (np.array(i, int) for i in hessian.sparsity().get_triplet())
         self.solvers: dict[Any, Any] = {}  # solver objects built on these functions, by their settings
