@@ -32,16 +32,26 @@ class Verdict(Rows):
     step: Step  # the last one worked out
 
 
-def examine(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.ndarray, steps: int = _STEPS) -> Verdict:
-    """Test each point, after improving it by up to so many Newton steps. Integer variables stay as they are."""
+def examine(
+    program: Program,
+    copies: Scaled,
+    z: np.ndarray,
+    multipliers: np.ndarray,
+    steps: int = _STEPS,
+    leeway: float = FEASIBLE,
+) -> Verdict:
+    """Test each point, after improving it by up to so many Newton steps. Integer variables stay as they are.
+
+    A step may overstep a constraint by the `leeway`, as a long step along a curved one must.
+    """
     lower, upper = (np.where(program.integer, z, side) for side in (copies.lower, copies.upper))
     copies = replace(copies, lower=lower, upper=upper)
-    verdict, going = _advance(program, copies, z, multipliers)
+    verdict, going = _advance(program, copies, z, multipliers, leeway)
     rows, misses = np.flatnonzero(going), np.zeros(len(z), int)
     for count in range(1, steps):
         if not (rows := rows if count <= _STEPS_ONCE_PASSED else rows[~verdict.passed[rows]]).size:
             break
-        later, going = _advance(program, copies[rows], verdict.z[rows], verdict.step.multipliers[rows])
+        later, going = _advance(program, copies[rows], verdict.z[rows], verdict.step.multipliers[rows], leeway)
         # Where the objective is flat, rounding can fail a point that is no worse than one that passed.
         worse = verdict.passed[rows] & ~later.passed
         worse &= later.objective >= verdict.objective[rows] - GAIN * later.step.magnitude
@@ -69,7 +79,9 @@ def _length(copies: Scaled, z: np.ndarray, move: np.ndarray) -> np.ndarray:
     return np.asarray(np.abs(move / copies.reach(z)).max(axis=1))
 
 
-def _advance(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> tuple[Verdict, np.ndarray]:
+def _advance(
+    program: Program, copies: Scaled, z: np.ndarray, multipliers: np.ndarray, leeway: float
+) -> tuple[Verdict, np.ndarray]:
     """Test the points and take one step. Also says for which of them another is worth working out."""
     step = newton_step(program.derivatives, copies, z, multipliers)
     objective, violation, merit = _measure(program, copies, z, step)
@@ -89,7 +101,9 @@ def _advance(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.nd
             there = np.where(by.sides < 0, some.lower, np.where(by.sides > 0, some.upper, there))
         new_objective, new_violation, new_merit = _measure(program, some, there, by)
         good = new_merit - merit[rows] <= np.where(small[rows], _FREE, -_FREE) * by.magnitude
-        good &= np.isfinite(new_merit) & (new_violation <= np.maximum(violation[rows], FEASIBLE))
+        good &= np.isfinite(new_merit) & (
+            new_violation <= np.maximum(violation[rows], np.where(small[rows], FEASIBLE, leeway))
+        )
         rows = rows[good]
         verdict.z[rows], objective[rows], violation[rows] = there[good], new_objective[good], new_violation[good]
         moved[rows] = True

@@ -63,7 +63,7 @@ def _round(
     if (free := np.flatnonzero(~impossible & ~pinned)).size:
         tuning = {**tuning, "limits/nodes": _NODES_IF_CONVEX} if backend.is_global and copies.convex else tuning
         roomy = scaled[free].with_room(again=copies.magnitude is not None)
-        for k, attempt in enumerate(attempt_all(backend, program, roomy, tuning, deadline)):
+        for k, attempt in enumerate(attempt_all(backend, program, roomy, tuning, deadline, copies.near)):
             if attempt.z is not None and attempt.multipliers is None:
                 polish(program, roomy[[k]], attempt)
             if backend.is_global:

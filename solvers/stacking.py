@@ -12,6 +12,7 @@ from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Deadline, Stop
 
 _WORTH_NEARING, _NEARING_STEPS = 50, 8  # copies, and Newton steps
+_SAME_BASIN = 0.3  # of a variable's size; a longer way may have passed over the optimum that the start was meant for
 _VARIABLES_A_CALL = 400  # more copies share Ipopt's overhead, but all wait for the slowest
 # With one barrier parameter for all the copies, adapting it takes far fewer iterations.
 # Small, well-scaled blocks need none of the linear solver's own scaling, refinement or costlier orderings.
@@ -27,17 +28,23 @@ _FOR_STACKS: dict[str, Any] = {
 
 
 def attempt_all(
-    backend: Backend, program: Program, copies: Scaled, tuning: dict[str, Any], deadline: Deadline
+    backend: Backend,
+    program: Program,
+    copies: Scaled,
+    tuning: dict[str, Any],
+    deadline: Deadline,
+    starts_are_near: bool,
 ) -> list[Attempt]:
-    """An Attempt for each copy."""
-    if not backend.stacks_now or len(copies) < _WORTH_NEARING:
+    """An Attempt for each copy. Rough starts are left to Ipopt, whose barrier carries them past shallow optima."""
+    if not (starts_are_near and backend.stacks_now) or len(copies) < _WORTH_NEARING:
         return _in_stacks(backend, program, copies, tuning, deadline)
-    # All the copies of a stack share one step length, so from rough starts it needs many iterations. Newton's method
-    # moves each by itself. Where that comes all but to an optimum, Ipopt starts there.
-    near = examine(program, copies, copies.start, np.zeros(copies.row_lower.shape), _NEARING_STEPS)
+    # All the copies of a stack share one step length, so it needs many iterations. Newton's method
+    # moves each by itself. Where that comes all but to a nearby optimum, Ipopt starts there.
+    near = examine(program, copies, copies.start, np.zeros(copies.row_lower.shape), _NEARING_STEPS, leeway=0.05)
+    close = near.passed & (np.abs(near.z - copies.start) <= _SAME_BASIN * copies.reach(copies.start)).all(axis=1)
     warm = replace(copies, start=near.z, multipliers=near.step.multipliers)
     attempts: dict[int, Attempt] = {}
-    for chosen, some, options in ((near.passed, warm, WARM), (~near.passed, copies, {})):
+    for chosen, some, options in ((close, warm, WARM), (~close, copies, {})):
         if (rows := np.flatnonzero(chosen)).size:
             attempts |= zip(rows.tolist(), _in_stacks(backend, program, some[rows], tuning | options, deadline))
     return [attempts[row] for row in range(len(copies))]

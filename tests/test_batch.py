@@ -101,6 +101,19 @@ def test_a_table_skips_ramp_branches_and_keeps_the_answers(cli, tmp_path):
     assert sum(len(result.cases) for result in brief) < sum(len(result.cases) for result in whole) == 180
 
 
+def test_rough_starts_are_left_to_ipopt():
+    # Newton's method alone stops at 1191.05, with nothing rented.
+    costs = {"order_cost": [623.7, 663.8, 704.1, 865.2, 1034.8], "rented_holding_cost": 8.939, "backlog_cost": 6.279}
+    costs |= {
+        "own_holding_cost": [2.101, 2.279, 2.636, 2.963, 3.204],
+        "lost_sale_cost": [8.185, 12.918, 13.1, 13.732, 14.917],
+    }
+    shape = {"pattern": 0.2548, "own_capacity": 118.95, "impatience": 36.05, "holding_growth": 0.0825}
+    problem = fl.PowerDemand(cycle=1.9449, demand=233.13, **shape, **costs)
+    witness = fl.evaluate(problem, {"rented_empty": 1.052, "own_empty": 1.707})
+    assert witness.ok and all(result.objective <= witness.objective for result in fl.solve_many([problem] * 50))
+
+
 def test_newtons_start_does_not_jump_past_the_own_store():
     # The first release found 5093.417 too. Renting everything is a local optimum, at 5107.583.
     results = fl.solve_many([generators.ramp_demand(random.Random(1871))] * 50)

@@ -82,6 +82,7 @@ def _solve(
         group=np.repeat(np.arange(len(asked)), counts),
     )
     copies.convex = backend.is_global and all(problem.is_convex() for problem, _ in asked)
+    copies.near = all(trial.near for _, trial in asked)
     copies.lower[hinted], copies.upper[hinted] = -math.inf, math.inf
 
     def mask(names: list[Sequence[str]]) -> Any:
@@ -138,6 +139,7 @@ def _solve_stack(model: Compiled, stack: Problem, trial: Trial, backend: Backend
     copies = Copies(
         parameters, starts, frame[0], frame[1], frame[2], group=np.tile(np.arange(count), len(trial.starts))
     )
+    copies.near = stack.is_convex()  # any start will then do
     found, best = _best(model, copies, frame[3], backend, deadline)
     found = found[best]
     unsolved = np.where(found.stops == Stop.SOLVED, 0, np.nan)

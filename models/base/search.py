@@ -32,6 +32,7 @@ class Trial:
     filled: Sequence[str] = ()  # constraints that are held at their upper limit
     held: Sequence[str] = ()  # variables that stay at each start's own values
     unpriced: Sequence[str] = ()  # constraints whose shadow price this box hides
+    near: bool = False  # a scan has put each start close to an optimum, so Newton's method may go first
 
 
 @dataclass

@@ -51,7 +51,9 @@ def _trial(problem: Data, piece: str | None, guess: Guess, rented_only: bool = F
     stock_out = start["rented_time"] + start["own_time"] or cycle
     sizes = {"rented_time": stock_out, "own_time": start["own_time"] or stock_out, "shortage_time": cycle}
     box = dict.fromkeys(start, (0.0, _REACH * cycle)) | ({"own_time": (0.0, 0.0)} if rented_only else {})
-    return Trial([start], sizes, box, Form(piece), unpriced=() if p.own_capacity else ("own_store_capacity",))
+    return Trial(
+        [start], sizes, box, Form(piece), unpriced=() if p.own_capacity else ("own_store_capacity",), near=True
+    )
 
 
 def search(problem: Data) -> Search[Outcome]:
