@@ -11,7 +11,8 @@ import pyomo.environ as pyo
 
 import fuzzylot as fl
 
-COUNT, AFRESH = common.size(1000), common.size(50)
+ROWS = {"vendor_buyer": 20_000, "power_demand": 3000}  # else 1,000; a quick model needs more, to outweigh the imports
+AFRESH = common.size(50)
 
 
 def afresh(model: str) -> float:
@@ -31,7 +32,8 @@ def afresh(model: str) -> float:
 
 
 def compare(folder: Path, model: str) -> None:
-    table, ours, theirs = common.catalogue(folder, model, COUNT), folder / "ours.csv", folder / "theirs.txt"
+    count = common.size(ROWS.get(model, 1000))
+    table, ours, theirs = common.catalogue(folder, model, count), folder / "ours.csv", folder / "theirs.txt"
     batch = common.run(*common.FUZZYLOT, "batch", table, "--model", model, "--jobs", 1, "-o", ours, repeat=3).seconds
     script = common.run(
         sys.executable, Path(__file__).with_name("scipy_script.py"), model, table, output=theirs
@@ -41,7 +43,7 @@ def compare(folder: Path, model: str) -> None:
             float(line) / float(row["objective"]) - 1
             for row, line in zip(csv.DictReader(stream), theirs.read_text().split())
         ]
-    print(f"\n{model}: {COUNT / batch:.0f} items a second; the script {COUNT / script:.1f}")
+    print(f"\n{model}: {count / batch:.0f} items a second; the script {count / script:.1f}")
     print(
         f"  the same to 1e-6: {sum(abs(gap) <= 1e-6 for gap in gaps)}; "
         f"the script's is worse: {sum(gap > 1e-6 for gap in gaps)}"
@@ -51,7 +53,7 @@ def compare(folder: Path, model: str) -> None:
         common.target("  times the script's speed", script / batch, at_least=10)
     else:
         print(f"  times the script's speed: {script / batch:.3g}")
-    print(f"  times the speed of a fresh model for each row: {afresh(model) * COUNT / batch:.3g}")
+    print(f"  times the speed of a fresh model for each row: {afresh(model) * count / batch:.3g}")
 
 
 def display() -> None:
