@@ -277,14 +277,14 @@ def test_a_failed_write_leaves_the_old_output(tmp_path):
 @pytest.mark.parametrize("how, jobs", [(signal.SIGINT, 2), (getattr(signal, "SIGKILL", None), 1)])
 def test_an_interrupted_run_resumes(tmp_path, how, jobs):
     source, output, journal = (
-        common.catalogue(tmp_path, "vendor_buyer", 6000),
+        common.catalogue(tmp_path, "vendor_buyer", 20_000),
         tmp_path / "out.csv",
         tmp_path / "out.csv.partial",
     )
     output.write_text("old")
     command = [*support.FUZZYLOT, "batch", source, "--model", "vendor_buyer", "-o", output, "--jobs", str(jobs)]
     process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=support.heed_ctrl_c)
-    support.wait_for(lambda: journal.exists() and journal.stat().st_size > 400_000)
+    support.wait_for(lambda: journal.exists() and journal.stat().st_size > 1_500_000)  # past the first chunk, of 1 MB
     process.send_signal(how)
     message = process.communicate(timeout=60)[1]
     assert process.returncode != 0 and output.read_text() == "old" and "Traceback" not in message
@@ -299,9 +299,9 @@ def test_an_interrupted_run_resumes(tmp_path, how, jobs):
     source.write_text(source.read_text().replace(f"item{second},", "edited,"))
     subprocess.run([*command, "--resume"], check=True, capture_output=True)
     found = objectives(output)
-    assert list(found) == [{first: f"kept{k}", second: "edited"}.get(k, f"item{k}") for k in range(6000)]
-    assert list(found.values())[::100] == approx(
-        [r.objective for r in fl.solve_many(list(common.instances("vendor_buyer", 6000))[::100])]
+    assert list(found) == [{first: f"kept{k}", second: "edited"}.get(k, f"item{k}") for k in range(20_000)]
+    assert list(found.values())[::400] == approx(
+        [r.objective for r in fl.solve_many(generators.vendor_buyer(random.Random(k)) for k in range(0, 20_000, 400))]
     )
     assert not journal.exists()
 

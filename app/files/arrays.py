@@ -66,16 +66,15 @@ def _texts(cells: Sequence[Any], decimal: str | None) -> Sequence[str]:
     """A spreadsheet's numbers as text, and "?" for what is not to be read here."""
     if (pointed := decimal in (".", "~")) and set(map(type, cells)) == {str}:
         return cells
-    return [
-        ""
-        if cell in (None, "")
-        else repr(cell)
-        if type(cell) in (int, float)
-        else cell
-        if pointed and type(cell) is str
-        else "?"
-        for cell in cells
-    ]
+
+    def text(cell: Any) -> str:
+        if cell is None or cell == "":
+            return ""
+        if type(cell) in (int, float):
+            return repr(cell)
+        return cell if pointed and type(cell) is str else "?"
+
+    return list(map(text, cells))
 
 
 def _triangle(*points: str) -> str:
