@@ -84,7 +84,7 @@ def plan(
         progress=True,
     )
     if as_json:
-        print(writing.to_json(made.to_dict(), 2 if len(made.items) <= 1000 else None))
+        print(outputs.as_json(made))
     elif made.ok:
         terminal.print_sections(wording.describe(made))
     if not made.ok:

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.files import periods
-from fuzzylot.files.columns import Columns
+from fuzzylot.files.cells import PLAIN
+from fuzzylot.files.columns import SPREADS, Columns
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.shapes import corners_of_lists
 from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import filled
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_CELL = re.compile(rf"{_NUMBER}(?:\|{_NUMBER})*", re.ASCII)
+_CELL = re.compile(rf"{PLAIN.pattern}(?:\|{PLAIN.pattern})*", re.ASCII)
 _CHARACTERS = str.maketrans("", "", "0123456789.eE+-|")
-_TRIANGLE = ("low", "mode", "high")
+_TRIANGLE = SPREADS[0]
 
 
 def are_plain(columns: Columns) -> bool:

@@ -13,7 +13,7 @@ _CODES = (
     "USD|EUR|GBP|JPY|CHF|INR|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|Rs\\.?|kr\\.?|zł|Kč|Fr\\.|(?:R|US|A|C)\\$"
 )
 _CURRENCY = re.compile(rf"^(?:{_CODES})|(?:{_CODES})$", re.IGNORECASE)
-_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _PARTS = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)([eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:_\d{3})+|[1-9]\d?(?:_\d{2})+_\d{3}")  # in threes, or in lakhs
@@ -76,7 +76,7 @@ def _decimal_mark(digits: str, exponent: str | None) -> str | None:
 
 def number(text: str, decimal: str | None) -> float:
     """`decimal` is the table's decimal mark, or None if unknown. "~" is a point, unless the cell shows otherwise."""
-    if decimal in (".", "~") and _PLAIN.fullmatch(text):
+    if decimal in (".", "~") and PLAIN.fullmatch(text):
         return float(text)
     bare, percent = _bare(text)
     parts = _PARTS.fullmatch(bare) if len(bare) < 400 else None
@@ -115,12 +115,9 @@ def literal(cell: Any, decimal: str | None) -> Any:
         return cell
     text = cell.strip()
     if text.startswith("{"):
-        try:
-            return tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            raise ValueError(f"cannot read {text[:40]!r}; write it as {{ lu_bud = [1, 2, 6], n = 2 }}") from None
+        return _toml(text, "{ lu_bud = [1, 2, 6], n = 2 }")
     if text.startswith("[["):
-        return _pairs(text)
+        return _toml(text, "[[400, 0.72], [800, 0.68]]")
     points = _points(text)
     if len(points) == 1 and not text.startswith("["):
         try:
@@ -138,11 +135,11 @@ def literal(cell: Any, decimal: str | None) -> Any:
     return [number(point.strip(), min(shown) if len(shown) == 1 else decimal) for point in points]
 
 
-def _pairs(text: str) -> Any:
+def _toml(text: str, example: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        raise ValueError(f"cannot read {text[:40]!r}; write it as [[400, 0.72], [800, 0.68]]") from None
+        raise ValueError(f"cannot read {text[:40]!r}; write it as {example}") from None
 
 
 def _loose(text: str, decimal: str | None) -> list[float] | None:
@@ -201,7 +198,7 @@ def marks_shown(cell: Any) -> Iterator[str]:
     if not isinstance(cell, str) or ("." not in cell and "," not in cell) or cell.lstrip().startswith(("{", "[")):
         return
     for point in re.split(r"\||(?<=\d) ?(?:[-–±]|to)", periods.split(cell.strip())[0]):
-        if _PLAIN.fullmatch(point):
+        if PLAIN.fullmatch(point):
             mark = _decimal_mark(point.lstrip("+-"), None)
         elif parts := _PARTS.fullmatch(_bare(point)[0][:400]):
             try:

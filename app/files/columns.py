@@ -11,7 +11,7 @@ from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.parameters import declared
 
 CHOSEN, EXACT, RECOGNISED = range(3)  # how a column came to be taken; the lowest wins
-_SPREADS = (("low", "mode", "high"), ("1", "2", "3", "4", "5"))
+SPREADS = (("low", "mode", "high"), ("1", "2", "3", "4", "5"))
 _SIGN = re.compile(r"\s*[(\[]\s*([$€£¥₹%]|USD|EUR|GBP)\s*[)\]]$|\s+([$€£¥₹%])$")
 TOTALS = ("total", "totals", "subtotal", "grand_total", "sum", "sub_total")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -45,7 +45,7 @@ def vocabulary(model: type[Problem]) -> dict[str, tuple[str, str]]:
     if not model.item_parameters():
         words |= {name: (name, "") for name in model.option_fields()}
         words |= {f"baseline_{name}": (f"baseline.{name}", "") for name in model.decisions}
-    words |= {f"{name}_{point}": (name, point) for name in parameters for spread in _SPREADS for point in spread}
+    words |= {f"{name}_{point}": (name, point) for name in parameters for spread in SPREADS for point in spread}
     words |= {f"{name}_{word}": (name, "mode") for name in parameters for word in ("likely", "most_likely")}
     words |= {name: (name, "") for name in parameters}
     return words | {
@@ -197,7 +197,7 @@ class Columns:
         return periods.scaled(value, periods.factor(self.model.parameters()[key], days, self.time))
 
     def _gather(self, key: str, given: dict[str, Any], number: int) -> Any:
-        shapes = [("mode",), ("low", "high"), _SPREADS[0], *(_SPREADS[1][:count] for count in range(1, 6))]
+        shapes = [("mode",), ("low", "high"), SPREADS[0], *(SPREADS[1][:count] for count in range(1, 6))]
         points = next((shape for shape in shapes if set(shape) == set(given)), None)
         if points is None:
             filled = ", ".join(self.headers[self.keys[key][point]] for point in given)

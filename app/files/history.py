@@ -95,9 +95,9 @@ class _Sums:
         self.database, self.table, self.columns, self.scratch = database, table, columns, scratch
         self.label = headers.read(table.headers[columns["date"][-1]]).days
         # Our own reader deals with encodings, sheets and title rows, and hands over three clean columns.
-        with (scratch / "sales.csv").open("w", encoding="utf-8", errors="replace", newline="") as stream:
-            csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(self._rows())
-        self._load("sales", {"line": "BIGINT", "item": "VARCHAR", "moment": "VARCHAR", "quantity": "VARCHAR"})
+        self._load(
+            "sales", {"line": "BIGINT", "item": "VARCHAR", "moment": "VARCHAR", "quantity": "VARCHAR"}, self._rows()
+        )
         database.execute(
             f"""CREATE VIEW lines AS SELECT line, trim(item) AS item, trim(quantity) AS quantity,
                 regexp_replace(trim(moment), '{dates.TIME_OF_DAY}', '') AS moment FROM sales
@@ -120,11 +120,10 @@ class _Sums:
                 )
             yield number, name, when + week + cells.as_text(row[more[0]]).lstrip("WwQq") if more else when, many
 
-    def _load(self, name: str, types: dict[str, str], rows: Any = None) -> None:
+    def _load(self, name: str, types: dict[str, str], rows: Any) -> None:
         path = self.scratch / f"{name}.csv"
-        if rows is not None:
-            with path.open("w", encoding="utf-8", newline="") as stream:
-                csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(rows)
+        with path.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+            csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(rows)
         form = {"delimiter": ",", "quotechar": '"', "escapechar": '"', "allow_quoted_nulls": False}
         self.database.read_csv(str(path), header=False, auto_detect=False, columns=types, **form).create_view(name)
 

@@ -22,10 +22,14 @@ def as_data(plan: Plan) -> dict[str, Any]:
     }
 
 
+def as_json(plan: Plan) -> str:
+    return writing.to_json(as_data(plan), 2 if len(plan.items) <= 1000 else None)
+
+
 def save(plan: Plan, path: Path) -> None:
     writing.check_output(path, SUFFIXES)
     if (suffix := path.suffix.lower()) == ".json":
-        writing.write_text(path, writing.to_json(as_data(plan), 2 if len(plan.items) <= 1000 else None) + "\n")
+        writing.write_text(path, as_json(plan) + "\n")
     elif not plan.ok:
         raise ValueError(f"there is no plan to write: {plan.message}")
     elif suffix == ".xlsx":

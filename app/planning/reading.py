@@ -7,7 +7,7 @@ from typing import Any
 
 from fuzzylot.batch.rows import Job, Row
 from fuzzylot.files import cells, history, limits, matching, periods
-from fuzzylot.files.columns import CHOSEN, header_key, letter, vocabulary
+from fuzzylot.files.columns import CHOSEN, EXACT, header_key, letter, vocabulary
 from fuzzylot.files.tables import Reading, Table, scorer
 from fuzzylot.files.text import listed
 from fuzzylot.fuzzy import parse
@@ -166,9 +166,7 @@ def _fit(job: Job, sales: Any, tables: Sequence[Table], reading: Reading) -> tup
         key.removeprefix("history."): header for key, header in shared.chosen.items() if key.startswith("history.")
     }
     fits = read_history(sales, chosen, shared.dates, columns.time, reading, "history.")
-    stated = "demand_sd" in shared.origins or any(
-        table.columns.ranks.get("demand_sd", 9) <= CHOSEN + 1 for table in tables
-    )
+    stated = "demand_sd" in shared.origins or any(table.columns.ranks.get("demand_sd", 9) <= EXACT for table in tables)
     if stated:
         supplements.sd_follows(job, tables, periods.DAYS[fits.period])
     name = os.path.basename(sales) if isinstance(sales, str | os.PathLike) else "the history"
