@@ -1,4 +1,5 @@
 import gc
+import importlib.util
 import os
 import shutil
 import sys
@@ -11,7 +12,10 @@ sys.path += [str(ROOT / "benchmarks"), str(ROOT / "examples")]
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(100_000)  # as the command line does
 # The environment's own programs, such as pounce and dask, whether or not it is activated.
-os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+folders = [Path(sys.executable).parent]
+if pounce := importlib.util.find_spec("pounce"):  # its real program, without the launcher that takes a second a call
+    folders.insert(0, Path(pounce.origin).with_name("bin"))
+os.environ["PATH"] = os.pathsep.join([*map(str, folders), os.environ["PATH"]])
 
 
 @pytest.fixture(scope="module")

@@ -53,11 +53,6 @@ def power(base: Any, exponent: Any) -> Any:
     return (base**2 + 1e-60) ** (exponent / 2)
 
 
-def expm1(x: Any) -> Any:
-    """e^x − 1, with all its digits for a small x."""
-    return pyo.tanh(x / 2) * (pyo.exp(x) + 1)
-
-
 def lesser(a: Any, b: Any) -> Any:
     """Exact, however far apart the two are."""
     above = (1 + (a - b) / magnitude(a - b)) / 2

@@ -9,6 +9,9 @@ import numpy as np
 from fuzzylot.fuzzy import FuzzyNumber
 
 _MOST_EVALUATIONS = 20_000
+# Once under way, an integration is given up if at its pace so far it would need this many.
+_UNDER_WAY, _HOPELESS = 2_000, 100_000
+_FIRST_STEP = 0.1  # of the phase; for states that start at zero, SciPy would take five steps to grow to this
 
 
 @dataclass
@@ -56,6 +59,8 @@ def integrate(
     first, scale = np.array(rest[: len(state)], float), np.abs(np.array(rest[len(state) :], float))
     scale[scale == 0] = 1
     span, slope, calls = end - start, np.empty_like(first), 0
+    if not (samples or span.any()):
+        return Run(first, None, [0.0])
 
     def scaled_rates(w: float, y: np.ndarray) -> np.ndarray:
         nonlocal calls
@@ -64,13 +69,15 @@ def integrate(
         for k, rate in enumerate(rates(start + stretch * w, *(y.reshape(first.shape) * scale))):
             slope[k] = rate
         found = (slope * (grade * stretch) / scale).ravel()
-        if calls > _MOST_EVALUATIONS or not np.isfinite(found).all():
+        crawling = calls > _UNDER_WAY and abs(w - backward) < calls / _HOPELESS
+        if calls > _MOST_EVALUATIONS or crawling or not np.isfinite(found).all():
             raise ArithmeticError("the stock equations overflow or are too stiff to integrate")
         return found
 
     way = np.linspace(0, 1, samples or 2)[:: -1 if backward else 1]
     at = way ** (1 / np.max(grade)) if samples else None
-    solved = solve_ivp(scaled_rates, way[[0, -1]], (first / scale).ravel(), "DOP853", at, rtol=5e-11, atol=1e-13)
+    control = {"rtol": 5e-11, "atol": 1e-13, "first_step": _FIRST_STEP}
+    solved = solve_ivp(scaled_rates, way[[0, -1]], (first / scale).ravel(), "DOP853", at, **control)
     if not solved.success:
         raise ArithmeticError(solved.message)
     last = solved.y[:, -1].reshape(first.shape) * scale

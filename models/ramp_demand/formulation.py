@@ -20,7 +20,7 @@ import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
-from fuzzylot.models.base.quadrature import Rule, expm1, greater, lesser, power
+from fuzzylot.models.base.quadrature import Rule, greater, lesser, power
 from fuzzylot.models.ramp_demand.data import Data
 
 _HAZARD_CAP = 100.0  # one unit in 1e43 is left by then, so a greater hazard would only overflow
@@ -66,8 +66,9 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
         return [Stretch(first, climb, demand, False), rest]
 
     rule = Rule(form.panels, grade=2)
-    rented_sold, rented_decayed, rented_held = _store(phase(0), p.rented_decay_scale, p.rented_decay_shape, rule)
-    own_sold, own_decayed, own_held = _store(phase(1), p.own_decay_scale, p.own_decay_shape, rule)
+    rented, own = (p.rented_decay_scale, p.rented_decay_shape), (p.own_decay_scale, p.own_decay_shape)
+    rented_sold, rented_decayed, rented_held = _store(phase(0), moments[1], *rented, rule)
+    own_sold, own_decayed, own_held = _store(phase(1), moments[2], *own, rule)
     unmet, waiting = _shortage(phase(2), linear, form.panels)
 
     b.rented_stock = pyo.Expression(expr=rented_sold + rented_decayed)
@@ -102,23 +103,25 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
     }
 
 
-def _store(stretches: list[Stretch], scale: Any, shape: Any, rule: Rule) -> tuple[Any, Any, Any]:
-    """Units sold, units decayed and ∫stock dt, for a store that meets the demand in these stretches."""
+def _store(stretches: list[Stretch], end: Any, scale: Any, shape: Any, rule: Rule) -> tuple[Any, Any, Any]:
+    """Units sold, units decayed and ∫stock dt, for a store that meets the demand in these stretches, up to `end`."""
     sold = decayed = held = 0
+    capped = scale / greater(1, scale * power(end, shape) / _HAZARD_CAP)
     for start, length, demand, _ in stretches:
         times = [start + length * x for x in rule.nodes]
-        capped = scale / greater(1, scale * power(start + length, shape) / _HAZARD_CAP)
         if isinstance(start, int):  # from time 0
             hazards, before = [capped * power(length, shape) * x**shape for x in rule.nodes], 0
         else:
             hazards, at_start = [capped * power(t, shape) for t in times], capped * power(start, shape)
             before = start * rule.total(pyo.exp(-at_start * x**shape) for x in rule.nodes)
-        extra = [expm1(hazard) for hazard in hazards]  # the units that decay, for each one sold
-        kept = [before + length * since for since in rule.running([1 / (1 + e) for e in extra])]
+        needed = [pyo.exp(hazard) for hazard in hazards]  # the units stocked, for each one sold
+        # Those of them that decay are e^Z − 1. Written so, a small Z keeps all its digits.
+        extra = [pyo.tanh(hazard / 2) * (n + 1) for hazard, n in zip(hazards, needed)]
+        kept = [before + length * since for since in rule.running([1 / n for n in needed])]
         sales = [demand(t) for t in times]
         sold += length * rule.total(sales)
         decayed += length * rule.total(sale * e for sale, e in zip(sales, extra))
-        held += length * rule.total(sale * (1 + e) * time for sale, e, time in zip(sales, extra, kept))
+        held += length * rule.total(sale * n * time for sale, n, time in zip(sales, needed, kept))
     return sold, decayed, held
 
 
