@@ -1,5 +1,6 @@
 """The command line. Its modules import the rest of the package only once a command runs."""
 
+import atexit
 import gc
 import io
 import logging
@@ -54,6 +55,7 @@ class _Notices(logging.Handler):
 def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and batches use processes
     gc.set_threshold(100_000)  # by default, collection takes a fifth of the time, in imports above all
+    atexit.register(gc.freeze)  # spares a last search for cycles among the libraries' objects
     logging.getLogger("fuzzylot").handlers = [_Notices()]
     sys.stdout, sys.stderr = (stream or io.StringIO() for stream in (sys.stdout, sys.stderr))  # pythonw has none
     for stream in (sys.stdout, sys.stderr):

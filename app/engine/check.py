@@ -1,9 +1,9 @@
 """The check on every answer: price the policy again from the stock equations, and test its feasibility."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fuzzylot.models import Problem, Simulation, Values
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.models.base.stacks import stacked, unstacked
 
+T = TypeVar("T")
 GAP = 1e-7  # the most that the two prices may differ, relatively
 VIOLATION = 1e-6  # the most that a constraint may be overstepped, relative to its size
 
@@ -47,18 +48,21 @@ class Check:
 
 @np.errstate(all="ignore")
 def check_all(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
-    checks: dict[int, Check] = {}
-    waiting = alike(problem.structure for problem, _ in answers)
-    while waiting:
-        members = waiting.pop()
-        try:
-            checks |= dict(zip(members, _check([answers[k] for k in members])))
-        except ArithmeticError:  # one policy spoils the joint integration, so halve until it is alone
-            if len(members) == 1:
-                checks[members[0]] = Check(None)
-            else:
-                waiting += [members[: len(members) // 2], members[len(members) // 2 :]]
-    return [checks[k] for k in range(len(answers))]
+    checks: dict[int, Check | None] = {}
+    for members in alike(problem.structure for problem, _ in answers):
+        checks |= zip(members, in_halves(_check, [answers[k] for k in members], None))
+    return [checks[k] or Check(None) for k in range(len(answers))]
+
+
+def in_halves(simulate: Callable[[Any], Iterable[T]], policies: Any, failed: T) -> list[T]:
+    """What `simulate` gives for each policy. One that spoils the joint integration is halved out, as `failed`."""
+    try:
+        return list(simulate(policies))
+    except ArithmeticError:
+        half = len(policies) // 2
+    if not half:
+        return [failed]
+    return in_halves(simulate, policies[:half], failed) + in_halves(simulate, policies[half:], failed)
 
 
 def check_together(answers: Sequence[tuple[Problem, Outcome]], samples: int = 0) -> Check:

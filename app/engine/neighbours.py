@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.engine.compiling import compiled
+from fuzzylot.engine.check import check_stack, in_halves
+from fuzzylot.engine.compiling import Compiled, compiled
 from fuzzylot.models import Form, Problem, Values
 from fuzzylot.models.base.layout import tabulate
+from fuzzylot.models.base.stacks import picked
 
 BETTER = 1e-7  # a smaller gain, relative to the objective, is within the check's own tolerance
 _LADDER = (0.003, 0.05, 0.3, 1.0)  # steps, as shares of a decision; the test of optimality covers shorter ones
@@ -52,10 +54,20 @@ def _moves(count: int) -> tuple[np.ndarray, ...]:
 
 class Field:
     """A policy is one vector y, in which rising decisions are held as their differences, so that any move keeps their
-    order."""
+    order.
 
-    def __init__(self, stack: Problem, decisions: Mapping[str, Any]) -> None:
-        self.stack = stack
+    `values` are Params that differ from the problems'. `start` gives one policy's variables, from its problem's
+    position and its vector, for a model that writes only `trial_at`.
+    """
+
+    def __init__(
+        self,
+        stack: Problem,
+        decisions: Mapping[str, Any],
+        values: Mapping[str, Any] | None = None,
+        start: Callable[[int, np.ndarray], Mapping[str, Any]] | None = None,
+    ) -> None:
+        self.stack, self.values, self.start = stack, values or {}, start
         names = [name for name in dict.fromkeys((*stack.rising, *stack.decisions)) if name not in stack.derived]
         ends = np.cumsum([stack.width(name) for name in names]).tolist()
         self.places = {
@@ -79,30 +91,26 @@ class Field:
             policy if type(self.stack).nearest is Problem.nearest else self.stack.nearest(self._typical(rows), policy)
         )
 
-    def screen(
-        self,
-        form: Form,
-        panels: int,
-        values: Mapping[str, Any] | None = None,
-        start: Callable[[int, np.ndarray], Mapping[str, Any]] | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """For each answer: how many rivals are feasible, and which seem better, best first and padded with −1.
-
-        `start` gives one rival's variables, for a model that writes only `trial_at`.
-        """
-        stack, (count, each, width) = self.stack, self.rivals.shape
-        model = compiled(
-            stack.sample,
-            form._replace(panels=panels, aim="agreement" if stack.sample.maximises_agreement else form.aim),
+    def _model(self, form: Form, panels: int) -> Compiled:
+        sample = self.stack.sample
+        return compiled(
+            sample, form._replace(panels=panels, aim="agreement" if sample.maximises_agreement else form.aim)
         )
-        rows, y = np.repeat(np.arange(count), each), self.rivals.reshape(-1, width)
-        found = stack.variables_at(self._typical(rows), self.policies(y, rows))
-        if start and not found.keys() >= model.variables.keys():
-            starts = [start(k, rival) for k, rival in zip(rows.tolist(), y)]
+
+    def _variables(self, model: Compiled, y: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        found = self.stack.variables_at(self._typical(rows), self.policies(y, rows))
+        if self.start and not found.keys() >= model.variables.keys():
+            starts = [self.start(k, rival) for k, rival in zip(rows.tolist(), y)]
             found = {name: np.array([one[name] for one in starts]) for name in starts[0]}
-        p = model.parameter_rows(stack, values or {})
+        return tabulate(model.variables, found, len(y), 0.0)
+
+    def screen(self, form: Form, panels: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each answer: how many rivals are feasible, and which seem better, best first and padded with −1."""
+        stack, model, (count, each, width) = self.stack, self._model(form, panels), self.rivals.shape
+        rows, y = np.repeat(np.arange(count), each), self.rivals.reshape(-1, width)
+        p = model.parameter_rows(stack, self.values)
         constants, priced = model.screen(stack.objective_name)
-        aim, g, price = priced(tabulate(model.variables, found, len(y), 0.0), constants(p)[0][rows])
+        aim, g, price = priced(self._variables(model, y, rows), constants(p)[0][rows])
         _, _, lower, upper, *_ = model.program.limits(p)
         g, price = g.reshape(count, each, -1), price.reshape(count, each)
         excess = np.maximum(lower[:, None] - g, g - upper[:, None])
@@ -118,9 +126,20 @@ class Field:
             doubts[k] = np.where(better[k, rank], rank, -1)
         return feasible[:, 1:].sum(axis=1), doubts
 
-    def probes(self) -> list[tuple[int, np.ndarray]]:
-        """Where to test the quadrature: with every number a little lower and, if some are 0, with those higher."""
+    def probe(self, form: Form, panels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Test the quadrature with every number a little lower and, if some are 0, with those higher. For each such
+        policy: its answer's position, the model's price, and that of the stock equations, NaN if they give none."""
         lower, least = (1 - _PROBE) * self.y, self.y.min(axis=1, where=self.y > 0, initial=np.inf)[:, None]
         raised = np.where(self.y > 0, lower, _PROBE * least / self.y.shape[1])
-        with_zeros = np.flatnonzero((self.y == 0).any(axis=1) & self.y.any(axis=1)).tolist()
-        return [*enumerate(lower), *((k, raised[k]) for k in with_zeros)]
+        with_zeros = np.flatnonzero((self.y == 0).any(axis=1) & self.y.any(axis=1))
+        rows, model = np.r_[np.arange(len(lower)), with_zeros], self._model(form, panels)
+        x = self._variables(model, np.vstack([lower, raised[with_zeros]]), rows)
+        p = model.parameter_rows(self.stack, self.values)[rows]
+        numbers = np.hstack([x, model.program.report(x, p)[2]])
+
+        def simulated(some: np.ndarray) -> Any:
+            own = {name: p[some, model.params[name]] for name in model.defaults}
+            check = check_stack(picked(self.stack, rows[some]), lambda name: numbers[some, model.places[name]], own)
+            return np.full(len(some), np.nan) if check.objective is None else check.objective
+
+        return rows, numbers[:, model.places["cost"]], np.array(in_halves(simulated, np.arange(len(rows)), np.nan))

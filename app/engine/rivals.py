@@ -10,10 +10,9 @@ from typing import cast
 
 import numpy as np
 
-from fuzzylot.engine.check import check_all
 from fuzzylot.engine.compiling import alike
 from fuzzylot.engine.neighbours import BETTER, Field, is_better
-from fuzzylot.engine.pricing import against, points_at, price_all
+from fuzzylot.engine.pricing import against, price_all
 from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.stacks import stacked
 from fuzzylot.results.result import Result
@@ -68,7 +67,6 @@ def _opinions(results: list[Result], problems: list[Problem], panels: int) -> li
     columns = {
         name: [list(p[name].values()) if first.item_names else p[name] for p in policies] for name in first.decisions
     }
-    field = Field(stacked(problems), columns)
 
     def trial(k: int, y: np.ndarray) -> Trial:
         policy = {name: value.tolist() for name, value in field.policies(y[None], np.array([k])).items()}
@@ -76,20 +74,18 @@ def _opinions(results: list[Result], problems: list[Problem], panels: int) -> li
 
     given = [against(result, Trial([])).values for result in results]
     values = {name: np.array([each[name] for each in given]) for name in given[0]}
-    tried, doubts = field.screen(trial(0, field.y[0]).form, panels, values, lambda k, y: trial(k, y).starts[0])
+    field: Field = Field(stacked(problems), columns, values, lambda k, y: trial(k, y).starts[0])
+    tried, doubts = field.screen(form := trial(0, field.y[0]).form, panels)
     opinions = [Opinion(count) for count in tried.tolist()]
     for column in doubts.T.tolist():
         picks = [(k, j) for k, j in enumerate(column) if j >= 0 and opinions[k].better is None]
         for (k, _), rival in zip(picks, price_all([(problems[k], trial(k, field.rivals[k, j])) for k, j in picks])):
             opinions[k].better = rival if beats(rival, results[k]) else None
     if first.panels:
-        probes = field.probes()
-        asked = [(problems[k], trial(k, y)) for k, y in probes]
-        points = points_at(asked, panels // first.panels)
-        for (k, _), point, check in zip(probes, points, check_all([(p, at) for (p, _), at in zip(asked, points)])):
-            best, true = results[k].objective or 0.0, check.objective
-            # A policy that costs several times the answer cannot be a hidden rival.
-            if true is not None and true < 2 * abs(best):
-                error, allowed = abs(point["cost"] - true), _MISPRICED * abs(true - best) + BETTER * abs(best)
-                opinions[k].coarse = max(opinions[k].coarse, error if error > allowed else 0)
+        rows, priced, true = field.probe(form, panels)
+        best = np.array([result.objective or 0.0 for result in results])[rows]
+        error, allowed = np.abs(priced - true), _MISPRICED * np.abs(true - best) + BETTER * np.abs(best)
+        # A policy that costs several times the answer cannot be a hidden rival.
+        for j in np.flatnonzero((error > allowed) & (true < 2 * np.abs(best))):
+            opinions[rows[j]].coarse = max(opinions[rows[j]].coarse, float(error[j]))
     return opinions

@@ -225,7 +225,7 @@ def _header_choices(top: list[tuple[int, list[Any]]], score: Callable[[list[str]
     above: list[str] = []
     for number, row in top:
         texts = [cells.as_text(cell) for cell in row[: limits.COLUMNS]]
-        words = len({text for text in texts if any(c.isalpha() for c in text) and cells.top(text) is None})
+        words = len({text for text in texts if _is_words(text)})
         points, figures = (
             score(texts),
             any(isinstance(cell, int | float) or re.fullmatch(r"[\d.,|]+", text) for cell, text in zip(row, texts)),
@@ -245,6 +245,11 @@ def _header_choices(top: list[tuple[int, list[Any]]], score: Callable[[list[str]
             if (both := score(joined)) > max(points, score(above)) or (units and both >= max(score(above), 1)):
                 yield (both, 1), number, row, joined, made
         above = [] if figures else texts
+
+
+def _is_words(text: str) -> bool:
+    """A whole line is one text under the wrong separator, and is slow to try as a number."""
+    return any(map(str.isalpha, text)) and (len(text) > 100 or cells.top(text) is None)
 
 
 def _joined(upper: str, lower: str, score: Callable[[list[str]], int]) -> str:

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 from numpy.polynomial import legendre
 
 from fuzzylot.fuzzy.number import magnitude

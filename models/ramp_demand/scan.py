@@ -5,6 +5,7 @@ store, from the own store or late. With those costs added up along a grid of tim
 two subtractions. Arrays have a problem to a row, and a time to a column.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +58,7 @@ class _Grid:
         self.rented, self.own = self._so_far(self.rate * self.rented_unit), self._so_far(self.rate * self.own_unit)
         self.stocked, self.demanded = self._so_far(self.rate * needed), self._so_far(self.rate)
         self.waited = self._so_far(self.demanded)
+        self.switches = {late: self._best_switch(late) for late in (True, False)}
 
     def _demand(self, t: np.ndarray) -> np.ndarray:
         growth = self.p.demand_growth * np.minimum(t, self.p.ramp_end)
@@ -105,7 +107,7 @@ class _Grid:
         """The fields of a Guess for the mixed policy, and for the rented one. Each column is a time of stock-out."""
         t, u = self.t, self.p.ramp_end
         within = t >= u if piece in ("1", "2") else t <= u
-        switch, keeping = self._best_switch(piece)
+        switch, keeping = self.switches[piece == "1"]
         # Each is a local optimum only if its store is the cheaper: the own over its whole phase, the rented at its end.
         forced = (piece == "2") & (t > u)
         pays = (switch < t) & (forced | (keeping < _TIE * self.rented))
@@ -119,10 +121,11 @@ class _Grid:
         found[1][0][~stays[at] & np.isfinite(found[0][0])] = np.inf
         return found
 
-    def _best_switch(self, piece: str) -> tuple[np.ndarray, np.ndarray]:
-        """For each time of stock-out: when best to turn to the own store, and the cost of all the stock."""
+    def _best_switch(self, late: bool) -> tuple[np.ndarray, np.ndarray]:
+        """For each time of stock-out: when best to turn to the own store, and the cost of all the stock. The turn is
+        after the ramp's end if `late`, and else before it."""
         t, u, rows = self.t, self.p.ramp_end, np.arange(len(self.t))[:, None]
-        allowed = t >= u if piece == "1" else t <= u
+        allowed = t >= u if late else t <= u
 
         def cost(rented: np.ndarray, own: np.ndarray, own_at_end: np.ndarray) -> np.ndarray:
             return np.asarray(rented + (own_at_end - own))
@@ -136,9 +139,7 @@ class _Grid:
         )
         share = np.where(after > 0, share, 0)
         full, *sums = (y[rows, after] - share * (y[rows, after] - y[rows, before]) for y in (t, self.rented, self.own))
-        when_full = np.where(
-            (full >= u if piece == "1" else full <= u) & (full < t), cost(sums[0], sums[1], self.own), np.inf
-        )
+        when_full = np.where((full >= u if late else full <= u) & (full < t), cost(sums[0], sums[1], self.own), np.inf)
 
         k = np.arange(t.shape[1])
         usable = allowed[:, None, :] & (k >= after[:, :, None]) & (t[:, None, :] < t[:, :, None])
@@ -147,18 +148,26 @@ class _Grid:
         least_cost = costs[rows, k, on_grid]
         return np.where(when_full < least_cost, full, t[rows, on_grid]), np.minimum(when_full, least_cost)
 
+    @cached_property
+    def short_of_ramp(self) -> np.ndarray:
+        """What the shortage costs from each time of stock-out to each later time at which the ramp has not ended."""
+        t = self.t
+        span = t[:, None, :] - t[:, :, None]
+        unmet = self.demanded[:, None, :] - self.demanded[:, :, None]
+        waited = np.maximum(self.waited[:, None, :] - self.waited[:, :, None] - span * self.demanded[:, :, None], 0)
+        cost = self.losing[:, :, None] * unmet + self.waiting[:, :, None] * waited
+        return np.where((span >= 0) & (t <= self.p.ramp_end)[:, None, :], cost, np.inf)
+
     def _with_shortage(self, piece: str, stocking: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each time of stock-out: the least cost per time, and the length of the shortage that gives it."""
         t, u, w = self.t, self.p.ramp_end, self.waiting
         if not self.shortages:
             return np.where(piece == "3 long", np.inf, stocking / t), np.zeros_like(t)
-        if piece == "3 short":  # the cycle ends at a later time of the grid
-            span = t[:, None, :] - t[:, :, None]
-            unmet = self.demanded[:, None, :] - self.demanded[:, :, None]
-            waited = np.maximum(self.waited[:, None, :] - self.waited[:, :, None] - span * self.demanded[:, :, None], 0)
-            rates = (stocking[:, :, None] + self.losing[:, :, None] * unmet + w[:, :, None] * waited) / t[:, None, :]
-            rates = np.where((span >= 0) & (t <= u)[:, None, :] & (rates >= 0), rates, np.inf)
-            return rates.min(axis=2), np.take_along_axis(t, rates.argmin(axis=2), axis=1) - t
+        if piece == "3 short":
+            rates = (stocking[:, :, None] + self.short_of_ramp) / t[:, None, :]
+            at = np.where(rates >= 0, rates, np.inf).argmin(axis=2)
+            least = np.take_along_axis(rates, at[:, :, None], axis=2)[:, :, 0]
+            return np.where(least >= 0, least, np.inf), np.take_along_axis(t, at, axis=1) - t
         # Past the ramp's end, the cycle's cost is a quadratic in the further shortage s: a + b·s + c·s².
         at_u = np.arange(len(t))[:, None], (t < u).sum(axis=1, keepdims=True).clip(max=t.shape[1] - 1)
         level, top = np.maximum(t, u), self._demand(u)

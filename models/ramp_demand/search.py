@@ -9,10 +9,12 @@ import numpy as np
 
 from fuzzylot.models import Form, Trial, Values
 from fuzzylot.models.base.search import Outcome, Search, best_of, together
+from fuzzylot.models.ramp_demand.bound import beats_other_branches, would_attain_bound
 from fuzzylot.models.ramp_demand.data import Data
 from fuzzylot.models.ramp_demand.scan import PIECES, Guess, Scan, scan
 
 _CLOSE = 1.25  # the scan's prices are good to well within this factor
+_TIE = 1.001  # branches whose rough prices are this close meet near the optimum, which may lie in either
 _SPOILT = 20.0  # at this hazard, one unit in 500 million is left
 _REACH = 1e3  # how many times the scan's cycle a search may go
 _FREE_STOCK = "rented stock costs nothing to keep, so ever longer cycles keep lowering the cost; set max_cycle"
@@ -64,11 +66,15 @@ def search(problem: Data) -> Search[Outcome]:
     if not (p.max_cycle or p.rented_holding_cost or p.rented_decay_scale * p.deterioration_cost):
         return Outcome("unbounded", _FREE_STOCK)
     rough = {case: min(found.least(n) for n in PIECES if n[0] == case) for case in problem.cases}
-    branches, least = dict[str, Outcome](), min(rough.values())
-    # If only the winner is wanted, a branch is left out when its rough price is far above the best price so far.
-    while wanted := [c for c in rough if c not in branches and not (problem.is_brief and rough[c] > _CLOSE * least)]:
+    branches = dict[str, Outcome]()
+    wanted = _first_branches(problem, rough) if problem.is_brief else list(rough)
+    while wanted:
         branches |= zip(wanted, (yield from together([_branch(problem, case) for case in wanted])))
         least = min((branch["cost"] for branch in branches.values() if branch.found), default=math.inf)
+        # A branch is left out if its rough price is far above the best price so far, or a bound rules it out.
+        wanted = [case for case in rough if case not in branches and not rough[case] > _CLOSE * least]
+        if wanted and any(beats_other_branches(problem, branch) for branch in branches.values()):
+            break
     cases = {case: replace(branches[case], outclassed=rough[case] > _CLOSE * least) for case in sorted(branches)}
     best = best_of(list(cases.values()), problem.merit)
     if not best.found:
@@ -78,6 +84,13 @@ def search(problem: Data) -> Search[Outcome]:
     # The scan has chosen what to solve, so a global solver's bounds do not cover every policy.
     best = replace(best, proven=False, bound=None)
     return replace(best, cases=cases, extras={"case": winner})
+
+
+def _first_branches(problem: Data, rough: dict[str, float]) -> list[str]:
+    """Those that will probably have to be solved, if only the winner is wanted. One round is quicker than two."""
+    guess = min(guess for way in _scan(problem) for guess in way.values())
+    margin = _TIE if would_attain_bound(problem, guess.rented_time, guess.own_time) else _CLOSE
+    return [case for case in rough if rough[case] <= margin * guess.cost]
 
 
 def _branch(problem: Data, case: str) -> Search[Outcome]:
