@@ -7,28 +7,28 @@ import casadi as ca
 import numpy as np
 
 _DENSE_ROW = 100
-_AT_ONCE = 256  # rows; CasADi takes longer to set up a call for many rows than to make it
+_BLOCKS = (256, 16, 1)  # rows in a call; CasADi takes longer to set up a call of a new size than to make it
 
 
 class Rowwise:
-    """A CasADi function applied to each row of NumPy arrays, in one call. Results are the outputs' nonzeros."""
+    """A CasADi function applied to each row of NumPy arrays. Results are the outputs' nonzeros."""
 
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], dense: bool = True) -> None:
         self.function = ca.Function("f", list(inputs), [ca.densify(y) if dense else y for y in outputs])
         self._maps = {1: self.function}
         self._widths = [self.function.nnz_out(i) for i in range(len(outputs))]
 
-    def bind(self, *inputs: np.ndarray, outputs: list[np.ndarray] | None = None) -> tuple[Any, list[np.ndarray]]:
-        """A call that reads the input arrays as they then are, and the arrays that it writes."""
-        count = len(inputs[0])
-        outputs = outputs or [np.zeros((count, width)) for width in self._widths]
+    def _buffer(self, count: int) -> tuple[Any, Any]:
         if count not in self._maps:
             self._maps[count] = self.function.map(count)
         buffer, trigger = self._maps[count].buffer()
-        for setter, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
-            for i, array in enumerate(arrays):
-                if array.size:
-                    setter(i, array.reshape(-1).data)
+        return buffer, trigger
+
+    def bind(self, *inputs: np.ndarray) -> tuple[Any, list[np.ndarray]]:
+        """A call that reads the input arrays as they then are, and the arrays that it writes."""
+        outputs = [np.zeros((len(inputs[0]), width)) for width in self._widths]
+        buffer, trigger = self._buffer(len(inputs[0]))
+        _aim(buffer, inputs, outputs, slice(None))
 
         def run(alive: Any = (buffer, inputs, outputs)) -> None:  # the trigger holds only their addresses
             trigger()
@@ -36,12 +36,24 @@ class Rowwise:
         return run, outputs
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
-        arrays = [np.ascontiguousarray(array, float) for array in inputs]
-        outputs = [np.empty((len(arrays[0]), width)) for width in self._widths]
-        for first in range(0, len(arrays[0]), _AT_ONCE):
-            rows = slice(first, first + _AT_ONCE)
-            self.bind(*(array[rows] for array in arrays), outputs=[array[rows] for array in outputs])[0]()
+        arrays, count, first = [np.ascontiguousarray(array, float) for array in inputs], len(inputs[0]), 0
+        outputs = [np.empty((count, width)) for width in self._widths]
+        for size in _BLOCKS:
+            if count - first >= size:
+                buffer, trigger = self._buffer(size)
+            while count - first >= size:
+                _aim(buffer, arrays, outputs, slice(first, first + size))
+                trigger()
+                first += size
         return outputs
+
+
+def _aim(buffer: Any, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], rows: slice) -> None:
+    """Have a CasADi call read and write these rows in place."""
+    for setter, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
+        for i, array in enumerate(arrays):
+            if array.size:
+                setter(i, array[rows].reshape(-1).data)
 
 
 class Derivatives:

@@ -11,7 +11,7 @@ from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.types import Deadline, Stop
 
-_WORTH_NEARING, _NEARING_STEPS = 50, 8  # copies, and Newton steps
+_WORTH_NEARING, _NEARING_STEPS = 8, 8  # copies, and Newton steps
 _SAME_BASIN = 0.3  # of a variable's size; a longer way may have passed over the optimum that the start was meant for
 _VARIABLES_A_CALL = 400  # more copies share Ipopt's overhead, but all wait for the slowest
 # With one barrier parameter for all the copies, adapting it takes far fewer iterations.

@@ -112,7 +112,8 @@ class Job:
 
     @staticmethod
     def labels(columns: Columns, row: Sequence[Any]) -> tuple[str | None, dict[str, Any] | None]:
-        return columns.label(row), {k: _portable(v) for k, v in columns.extras(row).items()} or None
+        extra = columns.extra and {k: _portable(v) for k, v in columns.extras(row).items()}
+        return columns.label(row), extra or None
 
     def read(self, number: int, row: Any) -> tuple[Problem | Result, tuple[str | None, dict[str, Any] | None]]:
         """The row's problem, or the result that says what is wrong with it; and its name and extra cells."""

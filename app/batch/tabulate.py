@@ -59,7 +59,7 @@ def tabulate(
             notices.warning(f"{output}: {wording} every row is solved")
         executor, jobs = stack.enter_context(workers.dask_executor(scheduler)) if scheduler else (None, jobs)
         jobs = jobs or max(min(workers.cores(), count // _WORTH_A_WORKER), 1)
-        size = workers.chunk_size(job.settings, count, jobs, as_columns=columnar.suits(job) and not as_json)
+        size = workers.chunk_size(job.settings, count, jobs)
         with open_journal(path) as journal:
             with progress_bar("Solving", count) as advance:
                 chunks = workers.chunked(_unfinished(job, as_json, rows, journal if resume else None, advance), size)
@@ -84,9 +84,11 @@ def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal |
     headers = job.columns and job.columns.headers
     common = repr((job.model_name, job.shared.arguments, job.changes, job.settings, job.decimal, headers, as_json))
     common += repr(job.shared.chosen) * bool(job.shared.chosen)
+    shared = hashlib.blake2b(common.encode(errors="backslashreplace"), digest_size=12)
     for position, row in enumerate(rows):
         content = row if job.columns else (row, [path.read_bytes() for path in instances.files_of(row[1])])
-        mark = hashlib.blake2b(f"{common}{content!r}".encode(errors="backslashreplace"), digest_size=12).digest()
+        (fingerprint := shared.copy()).update(repr(content).encode(errors="backslashreplace"))
+        mark = fingerprint.digest()
         if journal is not None and journal.has(position, mark):
             skipped(1)
         else:

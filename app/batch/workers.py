@@ -1,6 +1,7 @@
 """Spread chunks of rows over processes or any executor, and carry on when a worker dies."""
 
 import logging
+import math
 import multiprocessing
 import os
 import signal
@@ -27,7 +28,7 @@ from fuzzylot.solvers.types import Settings, SolverError
 
 T = TypeVar("T")
 R = TypeVar("R")
-_CHUNK, _CHUNK_OF_COLUMNS = 1000, 2000
+_CHUNK = 2000  # rows, at most
 _MOST_ON_WINDOWS = 61  # processes that it can wait for
 _PATIENCE = 5  # seconds to wait for another thread's solve, before starting fresh processes in place of forks
 
@@ -36,12 +37,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def chunk_size(settings: Settings, count: int | None, workers: int, as_columns: bool = False) -> int:
-    """Large enough to share Ipopt calls, and small enough to keep every worker busy and to save work often."""
+def chunk_size(settings: Settings, count: int | None, workers: int) -> int:
+    """Large enough to share Ipopt calls, and small enough to save work often. Each worker gets as many as the next."""
     if not open_solver(settings).stacks or settings.time_limit:
         return 1
-    most = _CHUNK_OF_COLUMNS if as_columns else _CHUNK
-    return most if count is None else max(min(most, -(-count // workers)), 1)
+    return math.ceil(count / workers / math.ceil(count / workers / _CHUNK)) if count else _CHUNK
 
 
 def chunked(rows: Iterable[T], size: int) -> Iterator[list[T]]:

@@ -4,22 +4,21 @@ Only plain numbers and lists of points are taken, and only if they are valid. Ev
 itself, which gives it its meaning or its message.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from fuzzylot.files import periods
-from fuzzylot.files.cells import PLAIN
+from fuzzylot.files.cells import PLAIN_POINTS
 from fuzzylot.files.columns import SPREADS, Columns
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.shapes import corners_of_lists
 from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import filled
 
-_CELL = re.compile(rf"{PLAIN.pattern}(?:\|{PLAIN.pattern})*", re.ASCII)
 _CHARACTERS = str.maketrans("", "", "0123456789.eE+-|")
 _TRIANGLE = SPREADS[0]
 
@@ -83,10 +82,11 @@ def _triangle(*points: str) -> str:
 
 def _points(texts: Sequence[str], by: float) -> tuple[np.ndarray, np.ndarray]:
     """All the cells' points in a row, and how many each cell has. A cell that is not plain has the one point NaN."""
-    try:
-        if "".join(texts).translate(_CHARACTERS):  # Python would also take 1_000, or "infinity"
+    try:  # a JSON parser reads numbers several times faster than `float`, but not such as +1 or .5
+        if "".join(texts).translate(_CHARACTERS):
             raise ValueError
-        points = list(map(float, "|".join([text or "nan" for text in texts]).split("|")))
-    except ValueError:
-        return _points([text if _CELL.fullmatch(text) else "" for text in texts], by)
-    return by * np.array(points), np.array([text.count("|") + 1 for text in texts])
+        points = np.array(from_json(f"[{'|'.join([text or 'NaN' for text in texts]).replace('|', ',')}]"), float)
+    except (ValueError, OverflowError):
+        texts = [text if PLAIN_POINTS.fullmatch(text) else "nan" for text in texts]
+        points = np.array(list(map(float, "|".join(texts).split("|"))))
+    return by * points, np.array([text.count("|") + 1 for text in texts])

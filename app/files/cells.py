@@ -14,6 +14,7 @@ _CODES = (
 )
 _CURRENCY = re.compile(rf"^(?:{_CODES})|(?:{_CODES})$", re.IGNORECASE)
 PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+PLAIN_POINTS = re.compile(rf"{PLAIN.pattern}(?:\|{PLAIN.pattern})*", re.ASCII)
 _PARTS = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)([eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:_\d{3})+|[1-9]\d?(?:_\d{2})+_\d{3}")  # in threes, or in lakhs
@@ -114,6 +115,8 @@ def literal(cell: Any, decimal: str | None) -> Any:
             raise ValueError(f"{cell} is a date or a time; format the cell as a number and type it again")
         return cell
     text = cell.strip()
+    if decimal in (".", "~") and PLAIN_POINTS.fullmatch(text):
+        return list(map(float, text.split("|"))) if "|" in text else float(text)
     if text.startswith("{"):
         return _toml(text, "{ lu_bud = [1, 2, 6], n = 2 }")
     if text.startswith("[["):
