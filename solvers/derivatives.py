@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 _DENSE_ROW = 100
-_BLOCKS = (256, 16, 1)  # rows in a call; CasADi takes longer to set up a call of a new size than to make it
+_BLOCKS = (256, 64, 16, 4, 1)  # rows a call; CasADi takes longer to set up a call of a new size than to make it
 
 
 class Rowwise:

@@ -31,6 +31,8 @@ class Step(Rows):
     magnitude: np.ndarray  # the objective's size, or that of its rounding if it is about zero
     sizes: np.ndarray  # how far each variable can move before the objective changes by its own size
     row_sizes: np.ndarray
+    f: np.ndarray  # the objective and the rows, before the move
+    g: np.ndarray
 
 
 class _Quadratic:
@@ -38,7 +40,7 @@ class _Quadratic:
 
     def __init__(self, d: Derivatives, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> None:
         self.pattern = pattern = Pattern(d)
-        f, g = d.values(z, copies.q)
+        self.f, self.g = f, g = d.values(z, copies.q)
         gradient, jacobian = d.slopes(z, copies.q)
         (hessian,) = d.curvature(z, copies.q, np.ones_like(f), multipliers)
         # On a bound a derivative may be infinite, as that of √x is at 0. It then only tells the way of the push.
@@ -162,8 +164,8 @@ def newton_step(d: Derivatives, copies: Scaled, z: np.ndarray, multipliers: np.n
         model = _Quadratic(d, copies, z, multipliers)
     sides, row_sides = model.guess(multipliers)
     zero, unsure = np.zeros_like(z), np.full(len(z), np.inf)
-    scales = model.magnitude[:, 0], model.sizes, model.row_sizes
-    best = Step(zero, multipliers.copy(), zero.copy(), sides.copy(), unsure, zero.copy(), *scales)
+    at_start = model.magnitude[:, 0], model.sizes, model.row_sizes, model.f, model.g
+    best = Step(zero, multipliers.copy(), zero.copy(), sides.copy(), unsure, zero.copy(), *at_start)
     best_rows = row_sides.copy()
     for _ in range(_CHANGES):
         found = model.on_active_set(sides, row_sides, multipliers)

@@ -68,8 +68,12 @@ def examine(
 
 
 def _measure(program: Program, copies: Scaled, z: np.ndarray, step: Step) -> tuple[np.ndarray, ...]:
-    """The objective, the worst relative violation, and the objective with the violations charged at their prices."""
     f, g = program.derivatives.values(z, copies.q)
+    return _judge(copies, f, g, step)
+
+
+def _judge(copies: Scaled, f: np.ndarray, g: np.ndarray, step: Step) -> tuple[np.ndarray, ...]:
+    """The objective, the worst relative violation, and the objective with the violations charged at their prices."""
     excess = np.maximum(np.maximum(copies.row_lower - g, g - copies.row_upper), 0)
     violation = (excess / np.maximum(step.row_sizes, np.abs(g) + 1e-100)).max(axis=1, initial=0.0)
     return f[:, 0], violation, f[:, 0] + 2 * (np.abs(step.multipliers) * excess).sum(axis=1)
@@ -84,7 +88,7 @@ def _advance(
 ) -> tuple[Verdict, np.ndarray]:
     """Test the points and take one step. Also says for which of them another is worth working out."""
     step = newton_step(program.derivatives, copies, z, multipliers)
-    objective, violation, merit = _measure(program, copies, z, step)
+    objective, violation, merit = _judge(copies, step.f.copy(), step.g, step)
     small, length = step.gain <= GAIN, _length(copies, z, step.move)
     verdict = Verdict(z.copy(), objective, violation, small & (violation <= FEASIBLE), step)
 

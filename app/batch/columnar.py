@@ -9,6 +9,7 @@ from fuzzylot.engine.stacking import LEAST, solve_stack, suits_a_stack
 from fuzzylot.files import arrays
 from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import unstacked
+from fuzzylot.results.result import Result
 from fuzzylot.solvers.by_name import open_solver
 from fuzzylot.solvers.locking import LOCK
 
@@ -24,7 +25,12 @@ def records(job: Job, rows: Sequence[Row]) -> Iterator[tuple[int, dict[str, Any]
     """The positions and records of the rows that are solved, and pass every check, as stacks."""
     assert job.columns is not None
     cells = [row for _, row in rows]
-    for members, stack in arrays.stacks(job.columns, cells, job.decimal, lambda k: job.read(*rows[k])[0], LEAST):
+
+    def read(k: int) -> Problem | Result:
+        entry, _ = job.read(*rows[k])
+        return entry.briefly() if isinstance(entry, Problem) else entry
+
+    for members, stack in arrays.stacks(job.columns, cells, job.decimal, read, LEAST):
         if not suits_a_stack(stack.sample) or stack.baseline:
             continue
         with LOCK:

@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
 
-import casadi as ca
 import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base import blocks
 from fuzzylot.models.base.layout import Layout, flatten, tabulate
-from fuzzylot.solvers.derivatives import Rowwise
+from fuzzylot.solvers.broadcasting import Broadcast
 from fuzzylot.solvers.program import Program
 
 _KEPT = 48
@@ -26,7 +25,7 @@ class Compiled(Layout):
         expression, sense = problem.add_aim(b, form.aim) if hasattr(b, problem.objective_name) else (0, pyo.minimize)
         b.aim = pyo.Objective(expr=expression, sense=sense)
         super().__init__(b, form)
-        self._screens: dict[str, tuple[Rowwise, Rowwise]] = {}
+        self._screens: dict[str, Broadcast] = {}
         logs = [variable for variable in self.variable_list if variable.local_name in problem.in_logs]
         self.program = Program(b, *map(_members, (self.param_list, self.variable_list, self.output_list, logs)))
         # A Param that the model adds for itself keeps its initial value unless a trial gives another.
@@ -36,15 +35,11 @@ class Compiled(Layout):
             if param.local_name not in problem.param_values
         }
 
-    def screen(self, name: str) -> tuple[Rowwise, Rowwise]:
-        """For pricing many policies of each problem: the parts of the model that hold no variable, from the parameters;
-        and from the variables and those parts, the objective, the constraints and this one expression."""
+    def screen(self, name: str) -> Broadcast:
+        """For pricing many policies of each problem: the objective, the constraints and this one expression."""
         if name not in self._screens:
             program, at = self.program, cast(int, self.places[name]) - len(self.program.variables)
-            wanted = ca.vertcat(program.f, program.outputs[at], program.g)
-            rest, symbols, parts = ca.extract_parametric(wanted, program.p, {"extract_trivial": True})
-            constants, symbols = Rowwise([program.p], [ca.vertcat(*parts)]), ca.vertcat(*symbols)
-            self._screens[name] = constants, Rowwise([program.x, symbols], [rest[0], rest[2:, 0], rest[1]])
+            self._screens[name] = Broadcast(program.x, program.p, [program.f, program.g, program.outputs[at]])
         return self._screens[name]
 
     def parameters(self, problem: Problem, trial: Trial) -> list[float]:

@@ -129,20 +129,22 @@ def _best(
 
 
 def _solve_stack(model: Compiled, stack: Problem, trial: Trial, backend: Backend, deadline: Deadline) -> Outcome:
-    count = stack.count or 1
-    starts = np.vstack([tabulate(model.variables, start, count, 0.0) for start in trial.starts])
+    count, times = stack.count or 1, len(trial.starts)
+    among = np.arange(count) if trial.among is None else np.flatnonzero(trial.among)
+    starts = np.vstack([tabulate(model.variables, start, count, 0.0)[among] for start in trial.starts])
     shared = (
         model.parameter_rows(stack, trial.values),
         *(tabulate(model.variables, v, count, d) for v, d in _frame(trial)),
+        *(tabulate(model.rows, dict.fromkeys(names, 1), count, 0) > 0 for names in (trial.ignored, trial.filled)),
     )
-    parameters, *frame = (np.tile(matrix, (len(trial.starts), 1)) for matrix in shared)
-    copies = Copies(
-        parameters, starts, frame[0], frame[1], frame[2], group=np.tile(np.arange(count), len(trial.starts))
-    )
-    copies.near = stack.is_convex()  # any start will then do
-    found, best = _best(model, copies, frame[3], backend, deadline)
-    found = found[best]
-    unsolved = np.where(found.stops == Stop.SOLVED, 0, np.nan)
+    parameters, sizes, lower, upper, held, ignored, filled = (np.tile(matrix[among], (times, 1)) for matrix in shared)
+    copies = Copies(parameters, starts, sizes, lower, upper, ignored, filled, np.tile(np.arange(len(among)), times))
+    copies.near = trial.near or stack.is_convex()  # any start will then do
+    found, best = _best(model, copies, held, backend, deadline)
+    chosen = np.full(count, -1)
+    chosen[among] = best
+    found = found[chosen]
+    unsolved = np.where((chosen >= 0) & (found.stops == Stop.SOLVED), 0, np.nan)
     numbers, tested = np.hstack([found.x, found.outputs]).T + unsolved, {"passed": True, "gain": found.gains}
     rows = found.slacks.T, found.binding.T, found.duals.T
     return Outcome("optimal", "", model, trial, found.objective + unsolved, numbers, *rows, tested)

@@ -18,6 +18,7 @@ _LADDER = (0.003, 0.05, 0.3, 1.0)  # steps, as shares of a decision; the test of
 _MOST_MOVED = 5  # of a longer policy's numbers, this many get the ladder
 _SAMPLES = 16
 _PROBE = 0.05  # how far from the answer the quadrature is tested, as a share of each decision
+_MISPRICED = 1e-3  # of the probe's margin over the answer; the answer's own error is about its square
 _CONFIRMED = 3  # rivals that seem better; rounding can put a false one ahead of a true one
 
 
@@ -109,16 +110,14 @@ class Field:
         stack, model, (count, each, width) = self.stack, self._model(form, panels), self.rivals.shape
         rows, y = np.repeat(np.arange(count), each), self.rivals.reshape(-1, width)
         p = model.parameter_rows(stack, self.values)
-        constants, priced = model.screen(stack.objective_name)
-        aim, g, price = priced(self._variables(model, y, rows), constants(p)[0][rows])
-        _, _, lower, upper, *_ = model.program.limits(p)
-        g, price = g.reshape(count, each, -1), price.reshape(count, each)
+        aim, g, price = model.screen(stack.objective_name)(self._variables(model, y, rows).reshape(count, each, -1), p)
+        aim, price, (_, _, lower, upper, *_) = aim[:, :, 0], price[:, :, 0], model.program.limits(p)
         excess = np.maximum(lower[:, None] - g, g - upper[:, None])
         holds = excess <= np.maximum(excess[:, :1], 0) + 1e-12 * np.abs(g)  # as well as it does at the answer
         if stack.derived:  # the equations are what the derived decisions come from
             holds |= (lower == upper)[:, None]
         feasible = holds.all(axis=2) & np.isfinite(price)
-        index = aim.reshape(count, each).clip(0, 1).round(10) if model.form.aim == "agreement" else 0 * price
+        index = aim.clip(0, 1).round(10) if model.form.aim == "agreement" else 0 * price
         lead = index - index[:, :1]
         better, doubts = feasible & is_better(stack, lead, price, price[:, :1]), np.full((count, _CONFIRMED), -1)
         for k in np.flatnonzero(better.any(axis=1)):
@@ -126,9 +125,9 @@ class Field:
             doubts[k] = np.where(better[k, rank], rank, -1)
         return feasible[:, 1:].sum(axis=1), doubts
 
-    def probe(self, form: Form, panels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Test the quadrature with every number a little lower and, if some are 0, with those higher. For each such
-        policy: its answer's position, the model's price, and that of the stock equations, NaN if they give none."""
+    def coarseness(self, form: Form, panels: int, objectives: np.ndarray) -> np.ndarray:
+        """For each answer: by how much the quadrature misprices a policy near it, or 0 if that could hide no rival.
+        It is probed with every number a little lower and, if some are 0, with those higher."""
         lower, least = (1 - _PROBE) * self.y, self.y.min(axis=1, where=self.y > 0, initial=np.inf)[:, None]
         raised = np.where(self.y > 0, lower, _PROBE * least / self.y.shape[1])
         with_zeros = np.flatnonzero((self.y == 0).any(axis=1) & self.y.any(axis=1))
@@ -142,4 +141,9 @@ class Field:
             check = check_stack(picked(self.stack, rows[some]), lambda name: numbers[some, model.places[name]], own)
             return np.full(len(some), np.nan) if check.objective is None else check.objective
 
-        return rows, numbers[:, model.places["cost"]], np.array(in_halves(simulated, np.arange(len(rows)), np.nan))
+        true, best = np.array(in_halves(simulated, np.arange(len(rows)), np.nan)), objectives[rows]
+        error, worst = np.abs(numbers[:, model.places["cost"]] - true), np.zeros(len(objectives))
+        matters = error > _MISPRICED * np.abs(true - best) + BETTER * np.abs(best)
+        matters &= true < 2 * np.abs(best)  # a policy that costs several times the answer cannot be a hidden rival
+        np.maximum.at(worst, rows[matters], error[matters])
+        return worst

@@ -11,13 +11,11 @@ from typing import cast
 import numpy as np
 
 from fuzzylot.engine.compiling import alike
-from fuzzylot.engine.neighbours import BETTER, Field, is_better
+from fuzzylot.engine.neighbours import Field, is_better
 from fuzzylot.engine.pricing import against, price_all
 from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.stacks import stacked
 from fuzzylot.results.result import Result
-
-_MISPRICED = 1e-3  # of the probe's margin over the answer; the answer's own error is about its square
 
 
 @dataclass
@@ -82,10 +80,7 @@ def _opinions(results: list[Result], problems: list[Problem], panels: int) -> li
         for (k, _), rival in zip(picks, price_all([(problems[k], trial(k, field.rivals[k, j])) for k, j in picks])):
             opinions[k].better = rival if beats(rival, results[k]) else None
     if first.panels:
-        rows, priced, true = field.probe(form, panels)
-        best = np.array([result.objective or 0.0 for result in results])[rows]
-        error, allowed = np.abs(priced - true), _MISPRICED * np.abs(true - best) + BETTER * np.abs(best)
-        # A policy that costs several times the answer cannot be a hidden rival.
-        for j in np.flatnonzero((error > allowed) & (true < 2 * np.abs(best))):
-            opinions[rows[j]].coarse = max(opinions[rows[j]].coarse, float(error[j]))
+        objectives = np.array([result.objective or 0.0 for result in results])
+        for opinion, coarse in zip(opinions, field.coarseness(form, panels, objectives).tolist()):
+            opinion.coarse = coarse
     return opinions

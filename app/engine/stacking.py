@@ -5,6 +5,7 @@ takes up the rest one by one.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,14 +31,15 @@ def suits_a_stack(problem: Problem) -> bool:
 
 
 def stackable(problems: Sequence[Problem]) -> list[list[int]]:
-    """The positions of each group of problems that can be solved as a stack."""
-    groups = alike((problem.structure, problem.options.budget is None) for problem in problems)
-    return [members for members in groups if len(members) >= LEAST and suits_a_stack(problems[members[0]])]
+    """The positions of each group of problems that can be solved as a stack. A table's brief rows have had that try."""
+    groups = alike((problem.structure, problem.options.budget is None, problem.is_brief) for problem in problems)
+    large = ((members, problems[members[0]]) for members in groups if len(members) >= LEAST)
+    return [members for members, first in large if suits_a_stack(first) and not first.is_brief]
 
 
 def searched(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, Problem, Outcome]]:
     """Parts of the stack, by position, each with its outcome. One special case stops a whole search, so such a part is
-    halved until the rest of it can go on."""
+    halved until the rest of it can go on. A part whose search has merely failed is left out."""
     waiting = [np.arange(stack.count or 0)]
     while waiting:
         part = picked(stack, rows := waiting.pop())
@@ -46,10 +48,10 @@ def searched(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, Pro
                 part.check_data()
                 (outcome,) = drive([(part, part.search())], backend, Deadline(None))
         except (InstanceError, ArithmeticError):
-            outcome = Outcome("failed")
+            outcome = Outcome("invalid")
         if outcome.found:
             yield rows, part, outcome
-        elif len(rows) >= 2 * LEAST:
+        elif outcome.status != "failed" and len(rows) >= 2 * LEAST:
             waiting += np.array_split(rows, 2)
 
 
@@ -57,19 +59,25 @@ def solve_stack(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, 
     """For each part of the stack: the positions of its problems, and one Result of arrays. A position is −1 where the
     answer is not to be used."""
     for rows, part, outcome in searched(stack, backend):
+        if not len(solved := np.flatnonzero(np.isfinite(outcome.objective))):
+            continue
+        if len(solved) < len(rows):
+            rows, part, outcome = rows[solved], picked(part, solved), outcome.picked(solved)
         with np.errstate(all="ignore"):
             try:
                 check = check_stack(part, lambda name, at=outcome: at[name].T)  # type: ignore[misc]
             except ArithmeticError:
                 continue
             result = Result(part.model, "optimal", "global" if part.is_convex() else "local", solver=backend.label())
-            assembly.fill(result, part, outcome, check)
+            result = replace(assembly.fill(result, part, outcome, check), **outcome.extras)
             result.decisions = assembly.in_order(part, result.decisions or {})
             field = Field(part, {name: value.T for name, value in result.decisions.items()})
-            tried, doubts = field.screen(outcome.trial.form, outcome.layout.form.panels)
+            form, panels = outcome.trial.form, outcome.layout.form.panels
+            tried, doubts = field.screen(form, panels)
+            coarse = field.coarseness(form, panels, outcome.objective) if part.panels else 0
         assert result.check is not None
         result.check |= {"passed": True, "second_opinion": {"passed": True, "tried": tried, "better": None}}
-        good = np.isfinite(outcome.objective) & (check.gap <= GAP) & (check.violation <= VIOLATION) & (doubts[:, 0] < 0)
+        good = (check.gap <= GAP) & (check.violation <= VIOLATION) & (doubts[:, 0] < 0) & (coarse == 0)
         yield np.where(good, rows, -1), result
 
 

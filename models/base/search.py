@@ -33,6 +33,7 @@ class Trial:
     held: Sequence[str] = ()  # variables that stay at each start's own values
     unpriced: Sequence[str] = ()  # constraints whose shadow price this box hides
     near: bool = False  # a scan has put each start close to an optimum, so Newton's method may go first
+    among: np.ndarray | None = None  # for a stack: a mask of the problems that it is for, if not for all
 
 
 @dataclass
@@ -72,6 +73,16 @@ class Outcome:
 
     def variables(self) -> dict[str, Any]:
         return {name: self[name] for name in self.layout.variables}
+
+    def picked(self, rows: np.ndarray) -> "Outcome":
+        """For a stack: the outcome of the problems at these positions."""
+
+        def pick(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: pick(inner) for key, inner in value.items()}
+            return value[..., rows] if isinstance(value, np.ndarray) else value
+
+        return Outcome(**pick(vars(self)))
 
     def multipliers(self, name: str) -> np.ndarray:
         """The sizes of a constraint's duals; zero where they are unknown or the constraint is absent."""
@@ -114,6 +125,26 @@ def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Out
         return best
     bounds = [outcome.bound for outcome in outcomes if outcome.status not in ("infeasible", "unbounded")]
     return replace(best, bound=None if None in bounds else min(b for b in bounds if b is not None))
+
+
+def joined(outcomes: Sequence[Outcome], rows: int) -> Outcome:
+    """One outcome for a stack, from those of trials that were `among` different problems. Their models must have the
+    same variables and expressions. Of the constraints, the first so many `rows` are kept."""
+    masks = [outcome.trial.among for outcome in outcomes]
+
+    def join(part: Callable[[Outcome], Any], otherwise: Any = np.nan) -> Any:
+        return np.select(masks, [part(outcome) for outcome in outcomes], otherwise)  # type: ignore[arg-type]
+
+    return replace(
+        outcomes[0],
+        trial=replace(outcomes[0].trial, form=Form(), among=None),
+        objective=join(lambda outcome: outcome.objective),
+        numbers=join(lambda outcome: outcome.numbers),
+        slacks=join(lambda outcome: outcome.slacks[:rows]),
+        binding=join(lambda outcome: outcome.binding[:rows], False),
+        duals=join(lambda outcome: outcome.duals[:rows]),
+        tested={"passed": True, "gain": join(lambda outcome: (outcome.tested or {})["gain"])},
+    )
 
 
 def together(searches: Sequence[Search[T]]) -> Search[list[T]]:

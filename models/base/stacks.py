@@ -4,7 +4,7 @@ Fuzzy arithmetic and the weighting layer work on arrays as they do on numbers. S
 NumPy serves a stack with the same code, and pays Python's price once rather than for each problem.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import repeat
 from typing import Any, TypeVar
 
@@ -55,11 +55,11 @@ def picked(stack: P, rows: np.ndarray) -> P:
     return stack.with_values({name: pick(value) for name, value in stack.values.items()}, len(rows), weighting)
 
 
-def unstacked(tree: Any, count: int, build: Callable[..., Any] = dict) -> Iterator[Any]:
+def unstacked(tree: Any, count: int) -> Iterator[Any]:
     """Nested mappings that hold arrays, with a problem in each column, as plain data for each problem. NaN is None."""
     if isinstance(tree, dict):
         rows = zip(*(unstacked(value, count) for value in tree.values())) if tree else repeat((), count)
-        return (build(zip(tree, row)) for row in rows)
+        return (dict(zip(tree, row)) for row in rows)
     if not isinstance(tree, np.ndarray):
         return map(list, repeat(tree, count)) if isinstance(tree, list) else repeat(tree, count)
     unknown = tree.dtype.kind == "f" and np.isnan(tree).any()

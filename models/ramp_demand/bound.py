@@ -13,41 +13,39 @@ out, every sale of that policy already comes from the cheaper store. So it attai
 it is enough that m rises until T1, because no policy of another branch sells from the rented store any later.
 """
 
-import math
-from itertools import pairwise
+from typing import Any
+
+import numpy as np
 
 from fuzzylot.models import Values
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.models.ramp_demand.data import Data
 
-_SHARES = (0, 0.3, 0.5, 0.65, 0.8, 0.9, 1)  # of a span of time; closer toward its end, where decay is fastest
+_SHARES = np.linspace(0, 1, 25) ** 0.5  # of a span of time; closer toward its end, where decay is fastest
 
 
-def beats_other_branches(problem: Data, best: Outcome) -> bool:
-    if best.status != "optimal" or any(best.binding[best.layout.rows["branch"]]):
+def beats_other_branches(problem: Data, best: Outcome) -> Any:
+    """Like the other functions here, it gives a stack an array of answers."""
+    if best.status != "optimal":
         return False
-    return would_attain_bound(problem, best["rented_time"], best["own_time"])
+    inside = ~np.any(best.binding[best.layout.rows["branch"]], axis=0)
+    return inside & would_attain_bound(problem, best["rented_time"], best["own_time"])
 
 
-def would_attain_bound(problem: Data, rented_time: float, own_time: float) -> bool:
+def would_attain_bound(problem: Data, rented_time: Any, own_time: Any) -> Any:
     """Whether an optimum with these times would. Only a linear method's objective is the cost at the typical values."""
-    p = problem.typical
-    until = rented_time if rented_time > p.ramp_end else rented_time + own_time
-    try:
-        return problem.is_linear and own_time > 0 and room_saves_ever_more(p, until)
-    except OverflowError:
-        return False
+    until = rented_time + own_time * (rented_time <= problem.typical.ramp_end)
+    return problem.is_linear & (own_time > 0) & room_saves_ever_more(problem.typical, until)
 
 
-def room_saves_ever_more(p: Values, until: float) -> bool:
+@np.errstate(all="ignore")
+def room_saves_ever_more(p: Values, until: Any) -> Any:
     """True only if m rises all the way. Its slope has the sign of h_rented − h_own − (z_own − z_rented)·(r + c), and on
     each stretch of time every term is taken at its worst end."""
-    margin = p.rented_holding_cost - p.own_holding_cost
-    for early, late in pairwise(share * until for share in _SHARES):
-        own = p.own_decay_scale * p.own_decay_shape * late ** (p.own_decay_shape - 1)
-        rented = p.rented_decay_scale * p.rented_decay_shape * early ** (p.rented_decay_shape - 1)
-        needed = math.exp(p.rented_decay_scale * late**p.rented_decay_shape)
-        at_stake = (p.rented_holding_cost * late + p.deterioration_cost) * needed  # at least r + c
-        if not margin >= max(own - rented, 0) * at_stake:
-            return False
-    return True
+    times = np.multiply.outer(_SHARES, until)
+    early, late = times[:-1], times[1:]
+    own = p.own_decay_scale * p.own_decay_shape * late ** (p.own_decay_shape - 1)
+    rented = p.rented_decay_scale * p.rented_decay_shape * early ** (p.rented_decay_shape - 1)
+    needed = np.exp(p.rented_decay_scale * late**p.rented_decay_shape)
+    at_stake = (p.rented_holding_cost * late + p.deterioration_cost) * needed  # at least r + c
+    return np.all(p.rented_holding_cost - p.own_holding_cost >= np.maximum(own - rented, 0) * at_stake, axis=0)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber
@@ -82,11 +83,15 @@ class Data(Problem):
     panels = 1
 
     def check_data(self) -> None:
-        if self.options.demand_curve == "exponential" and self.typical.demand_growth * self.typical.ramp_end > 200:
+        growth = self.values["demand_growth"] * self.values["ramp_end"]
+        if self.options.demand_curve == "exponential" and np.any(growth > 200):
             raise InstanceError(
                 "demand would grow by more than e^200; give demand_growth and ramp_end in the same time unit",
                 ["parameters", "demand_growth"],
             )
+
+    def can_stack(self) -> bool:
+        return self.is_linear and self.is_brief
 
     def check_policy(self, policy: Mapping[str, Any]) -> None:
         if not any(policy.values()):

@@ -5,12 +5,14 @@ store, from the own store or late. With those costs added up along a grid of tim
 two subtractions. Arrays have a problem to a row, and a time to a column.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fuzzylot.models import Values
+from fuzzylot.models.ramp_demand.data import RampDemandOptions
 
 PIECES = ("1", "2", "3 long", "3 short")
 _AROUND = 1.3 ** np.arange(-8, 4)  # the grid's times, as multiples of each time that matters
@@ -20,10 +22,12 @@ _HALVINGS = 16  # find a time from e^−250 to e^250 to within 1%
 
 
 class Guess(NamedTuple):
-    cost: float  # infinite if there is no such policy, or it cannot be a local optimum
-    rented_time: float
-    own_time: float
-    shortage_time: float
+    """For a stack, the fields are arrays."""
+
+    cost: Any  # infinite if there is no such policy, or it cannot be a local optimum
+    rented_time: Any
+    own_time: Any
+    shortage_time: Any
 
 
 class Scan(NamedTuple):
@@ -33,17 +37,16 @@ class Scan(NamedTuple):
     rented: dict[str, Guess]
 
     def least(self, piece: str) -> float:
-        return min(self.mixed[piece].cost, self.rented[piece].cost)
+        return float(min(self.mixed[piece].cost, self.rented[piece].cost))
 
 
 @np.errstate(all="ignore")
-def scan(p: Values, linear: bool, shortages: bool) -> list[Scan]:
-    """`p` has each typical value as a column; `max_cycle` is infinite where there is none."""
-    grid, columns = _Grid(p, linear, shortages), []
-    for piece in PIECES:
-        columns += [np.column_stack(best).tolist() for best in grid.best(piece)]
-    guesses = ([Guess(*numbers) for numbers in row] for row in zip(*columns))
-    return [Scan(dict(zip(PIECES, row[::2])), dict(zip(PIECES, row[1::2]))) for row in guesses]
+def scan(columns: Mapping[str, Any], options: RampDemandOptions) -> np.ndarray:
+    """From many problems' typical values: the fields of a Guess, by way (mixed or rented), piece, field and problem."""
+    p = Values(**{name: np.array(column, float).reshape(-1, 1) for name, column in columns.items()})
+    p.max_cycle = np.nan_to_num(p.max_cycle, nan=np.inf)
+    grid = _Grid(p, options.demand_curve == "linear", options.shortages)
+    return np.array([grid.best(piece) for piece in PIECES]).swapaxes(0, 1)
 
 
 class _Grid:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import starmap
+from typing import Any, cast
 
 import numpy as np
 
-from fuzzylot.models import Form, Trial, Values
-from fuzzylot.models.base.search import Outcome, Search, best_of, together
+from fuzzylot.models import Form, Trial
+from fuzzylot.models.base.search import Outcome, Search, best_of, joined, together
 from fuzzylot.models.ramp_demand.bound import beats_other_branches, would_attain_bound
 from fuzzylot.models.ramp_demand.data import Data
 from fuzzylot.models.ramp_demand.scan import PIECES, Guess, Scan, scan
@@ -25,11 +26,10 @@ _NEVER_STOCK = (
 
 
 def prepare(_: Any, problems: Sequence[Data]) -> None:
-    typical, options = [problem.typical for problem in problems], problems[0].options
-    columns = {name: np.array([[getattr(p, name)] for p in typical], float) for name in problems[0].values}
-    columns["max_cycle"] = np.nan_to_num(columns["max_cycle"], nan=np.inf)
-    for p, found in zip(typical, scan(Values(**columns), options.demand_curve == "linear", options.shortages)):
-        p.scan = found
+    typical = [problem.typical for problem in problems]
+    found = scan({name: [getattr(p, name) for p in typical] for name in problems[0].values}, problems[0].options)
+    for p, ways in zip(typical, np.moveaxis(found, -1, 0).tolist()):
+        p.scan = Scan(*(dict(zip(PIECES, starmap(Guess, way))) for way in ways))
 
 
 def _scan(problem: Data) -> Scan:
@@ -42,23 +42,48 @@ def _scan(problem: Data) -> Scan:
 def trial(problem: Data, case: str | None = None) -> Trial:
     found = _scan(problem)
     pieces = [piece for piece in PIECES if case in (None, piece[0])]
-    return _trial(problem, case, min(way[piece] for way in found for piece in pieces))
+    guess = min(way[piece] for way in found for piece in pieces)
+    if not 0 < sum(guess[1:]) < math.inf:
+        guess = Guess(math.inf, *[(problem.typical.ramp_end or 1.0) / 3] * 3)
+    return _trial(problem, case, guess)
 
 
 def _trial(problem: Data, piece: str | None, guess: Guess, rented_only: bool = False) -> Trial:
-    p, start = problem.typical, dict(zip(problem.decisions, guess[1:]))
-    cycle = sum(start.values())
-    if not 0 < cycle < math.inf:
-        start = dict.fromkeys(start, (cycle := p.ramp_end or 1.0) / 3)
-    stock_out = start["rented_time"] + start["own_time"] or cycle
-    sizes = {"rented_time": stock_out, "own_time": start["own_time"] or stock_out, "shortage_time": cycle}
+    def either(first: Any, otherwise: Any) -> Any:
+        return first + (first == 0) * otherwise
+
+    start, cycle = dict(zip(problem.decisions, guess[1:])), sum(guess[1:])
+    stock_out = either(guess.rented_time + guess.own_time, cycle)
+    sizes = {"rented_time": stock_out, "own_time": either(guess.own_time, stock_out), "shortage_time": cycle}
     box = dict.fromkeys(start, (0.0, _REACH * cycle)) | ({"own_time": (0.0, 0.0)} if rented_only else {})
-    return Trial(
-        [start], sizes, box, Form(piece), unpriced=() if p.own_capacity else ("own_store_capacity",), near=True
-    )
+    unpriced = () if np.all(problem.typical.own_capacity) else ("own_store_capacity",)
+    return Trial([start], sizes, box, Form(piece), unpriced=unpriced, near=True)
 
 
 def search(problem: Data) -> Search[Outcome]:
+    return _search_stack(problem) if problem.count else _search(problem)
+
+
+def _search_stack(stack: Data) -> Search[Outcome]:
+    """One solve for each problem, from its best rough policy. It counts only if the bound proves it the best of all."""
+    p, (mixed, _) = stack.typical, scan(vars(stack.typical), stack.options)
+    piece = mixed[:, 0].argmin(axis=0)
+    guess = Guess(*mixed[piece, :, np.arange(len(piece))].T)
+    hopeful = np.isfinite(guess.cost) & would_attain_bound(stack, guess.rented_time, guess.own_time)
+    # Without one of these costs, there may be no finite optimum.
+    hopeful &= (p.order_cost > 0) & (p.rented_holding_cost > 0)
+    hopeful &= (p.backlog_fraction * p.backlog_cost > 0) | (not stack.options.shortages)
+    groups = {name: hopeful & (piece == k) for k, name in enumerate(PIECES)}
+    outcomes = yield [replace(_trial(stack, name, guess), among=rows) for name, rows in groups.items() if rows.any()]
+    if not outcomes:
+        return Outcome("failed", "the bound can settle none of these problems")
+    for outcome in outcomes:
+        outcome.objective[~beats_other_branches(stack, outcome)] = np.nan
+    best = joined(outcomes, cast(slice, outcomes[0].layout.rows["branch"]).start)
+    return replace(best, extras={"case": np.array([name[0] for name in PIECES])[piece]})
+
+
+def _search(problem: Data) -> Search[Outcome]:
     p, found = problem.typical, _scan(problem)
     if p.order_cost == 0:
         message = "with no order_cost, ever shorter cycles keep lowering the cost; give it a value"
