@@ -95,6 +95,10 @@ class Scan:
         fits = self.p.shelf_space is None or self.p.shelf_area @ least <= self.p.shelf_space
         return float(gains.sum()), [Scan(self.p, self.least, top), *([Scan(self.p, least, self.top)] if fits else [])]
 
+    def lowest(self, prices: np.ndarray) -> float:
+        """The least that the costs less the profit can come to in this range, were there shelf space for it."""
+        return float(self._depths(prices, 0.0).min(axis=0).sum())
+
     def deepest(self, prices: np.ndarray, rent: float) -> dict[str, Any]:
         """The plan with each item in its deepest basin."""
         return self.plan(self.grid[self._depths(prices, rent).argmin(axis=0), self._items], prices)

@@ -17,6 +17,7 @@ _BLENDS = ([1, 1, 1], [4, 1, 1], [1, 2, 2])  # weights that start a compromise: 
 _FREE = -math.inf
 _DEPTH, _WIDTH = 12, 16  # the most cuts in a row, and the most ranges that are solved after each
 _GAP = 1e-5  # a range is dropped if it cannot gain this share of the objective
+_ROUGH = 0.01  # the most that the scan could be out by, as a share of a goal and of its range
 _NOTHING = 1e-7  # a membership or a multiplier this small is rounding
 
 
@@ -35,6 +36,17 @@ def search(problem: Data) -> Search[Outcome]:
 
 def trade_off(problem: Data, steps: int) -> Search[list[Outcome]]:
     return Compromise(problem).trade_off(steps)
+
+
+def _may_meet_floors(scan: Scan, values: Mapping[str, Any]) -> bool:
+    """False if some membership falls clearly short of its floor in this whole range of displays. A solver is slow to
+    find that out."""
+    for k, (slope, floor) in enumerate(zip(values["goal_slope"], values["goal_floor"])):
+        if slope and floor > _FREE:
+            gain = -scan.lowest(abs(slope) * np.eye(3)[k])
+            if 1 - slope * values["goal_best"][k] + gain < floor - _ROUGH * (1 + abs(gain)):
+                return False
+    return True
 
 
 class Compromise:
@@ -101,7 +113,8 @@ class Compromise:
                 )
                 bound = outcome.objective + gain
                 if bound > best.objective + _GAP * abs(best.objective):
-                    parts += [(bound, half, half.deepest(prices, rent)) for half in halves]
+                    possible = (half for half in halves if ignored or _may_meet_floors(half, values))
+                    parts += [(bound, half, half.deepest(prices, rent)) for half in possible]
             if not (parts := sorted(parts, key=lambda part: -part[0])[:_WIDTH]):
                 break
             outcomes = yield [
