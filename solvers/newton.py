@@ -94,6 +94,10 @@ class _Quadratic:
         hessian = self.hessian * free[:, pattern.first] * free[:, pattern.second] / self.magnitude
         return hessian, jacobian * factors[:, pattern.rows], free, factors
 
+    def most_concave(self, sides: np.ndarray, row_sides: np.ndarray) -> np.ndarray:
+        hessian, jacobian, free, _ = self.scaled(sides, row_sides)
+        return np.asarray(free * self.pattern.most_concave(hessian, jacobian))
+
     def least(self, multipliers: np.ndarray) -> np.ndarray:
         """The smallest multipliers with the same effect. If equations repeat each other, a solver's can be any size."""
         pattern = self.pattern
@@ -176,6 +180,9 @@ def newton_step(d: Derivatives, copies: Scaled, z: np.ndarray, multipliers: np.n
         if (next_sides == sides).all() and (next_rows == row_sides).all():
             break
         sides, row_sides = next_sides, next_rows
-    hessian, jacobian, free, _ = model.scaled(best.sides, best_rows)
-    best.concave = free * model.pattern.most_concave(hessian, jacobian)
+    best.concave = model.most_concave(best.sides, best_rows)
+    # Where nothing pushes a variable against its bound, the objective may also curve downward away from that bound.
+    idle = (best.sides != 0) & ~model.pinned & (np.abs(best.slope) * model.reach <= _NEAR * model.magnitude)
+    if (unsure := idle.any(axis=1) & ~best.concave.any(axis=1)).any():
+        best.concave[unsure] = model.most_concave(np.where(idle, 0, best.sides), best_rows)[unsure]
     return best

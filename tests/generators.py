@@ -72,6 +72,28 @@ def ramp_demand(rng):
     return {"model": "ramp_demand", "parameters": parameters, "options": options}
 
 
+def awkward_ramp_demand(rng):
+    """Either store may be the cheaper, and which it is may change with time. Some parameters are 0, or at a limit."""
+    demand, holding = spread(rng, 1, 1e4), spread(rng, 0.05, 20)
+    parameters = {
+        "demand_scale": demand,
+        "demand_growth": spread(rng, 0.05, 4) * (rng.random() > 0.3),
+        "ramp_end": spread(rng, 0.02, 4),
+        "own_capacity": demand * spread(rng, 0.02, 10) * (rng.random() > 0.06),
+        "backlog_fraction": min(rng.uniform(0, 1.5), 1),
+        "order_cost": about(rng, demand * holding * spread(rng, 0.05, 40)),
+        "rented_holding_cost": about(rng, holding * spread(rng, 0.7, 5)),
+        "own_holding_cost": about(rng, holding),
+        "deterioration_cost": holding * spread(rng, 0.1, 20),
+        "backlog_cost": holding * spread(rng, 0.1, 50),
+        "lost_sale_cost": holding * spread(rng, 0.1, 50),
+    }
+    for store in ("rented", "own"):
+        parameters[f"{store}_decay_scale"] = spread(rng, 0.003, 0.8) * (rng.random() > 0.15)
+        parameters[f"{store}_decay_shape"] = max(rng.uniform(-1, 5), 1)
+    return {"model": "ramp_demand", "parameters": parameters, "options": {"demand_curve": "linear"}}
+
+
 def display(rng, count=None):
     items = [
         {

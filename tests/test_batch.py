@@ -2,6 +2,7 @@
 
 import csv
 import importlib.util
+import io
 import json
 import multiprocessing
 import os
@@ -23,9 +24,14 @@ from production_lot import ProductionLot
 from pytest import approx
 
 import fuzzylot as fl
-from fuzzylot.batch import columnar
+from fuzzylot.batch import columnar, workers
 from fuzzylot.batch.rows import Job
+from fuzzylot.engine.stacking import searched
 from fuzzylot.files import writing
+from fuzzylot.models import Trial
+from fuzzylot.models.base.stacks import stacked
+from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.types import Settings
 
 GOOD = {
     "demand": 1000,
@@ -65,22 +71,25 @@ ODD_CELLS = [
     "2-4",
     " 7",
     "1e",
+    "+.5",
+    "007",
 ]
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx"])
-@pytest.mark.parametrize("model", ["vendor_buyer", "eoq"])
+@pytest.mark.parametrize("model", ["vendor_buyer", "eoq", "ramp_demand"])
 def test_a_table_read_as_columns_gives_what_its_rows_do(cli, tmp_path, monkeypatch, model, kind):
     rng, rows = random.Random(0), []
     for k in range(240):
-        item = generators.eoq(rng, False) if model == "eoq" else generators.vendor_buyer(rng)
+        item = generators.eoq(rng, False) if model == "eoq" else generators.instance(model, rng)
         row = {key: "|".join(map(str, v)) if isinstance(v, list) else v for key, v in item["parameters"].items()}
         rows.append({"name": f"é{k}", **row, "defuzzify": "signed_distance" * (k % 2), "status": k})
         if model == "eoq":
             rows[-1] |= {"demand_sd": f"{k}|{k + 1}|{k + 5}", "Lead time (days)": "7|9"}
             del rows[-1]["lead_time"]
         if k >= 180:
-            rows[-1][rng.choice(["order_cost", "demand", "carrying_rate"])] = ODD_CELLS[k % len(ODD_CELLS)]
+            keys = ["order_cost", *(["ramp_end", "own_capacity"] if "ramp_end" in row else ["demand", "carrying_rate"])]
+            rows[-1][rng.choice(keys)] = ODD_CELLS[k % len(ODD_CELLS)]
     source = tmp_path / f"in.{kind}"
     writing.write_table(source, lambda: rows) if kind == "xlsx" else table(source, rows)
     alone, real = [], Job.solve
@@ -91,14 +100,6 @@ def test_a_table_read_as_columns_gives_what_its_rows_do(cli, tmp_path, monkeypat
     cli("batch", source, "--model", model, "-o", "rows.csv")
     ours, theirs = (pd.read_csv(f"{way}.csv").drop(columns="check_gap") for way in ("columns", "rows"))
     pd.testing.assert_frame_equal(ours, theirs, rtol=1e-7, atol=1e-7)
-
-
-def test_a_table_skips_ramp_branches_and_keeps_the_answers(cli, tmp_path):
-    cli("batch", common.catalogue(tmp_path, "ramp_demand", 60), "--model", "ramp_demand", "-o", "out.csv")
-    whole = fl.solve_many(common.instances("ramp_demand", 60))
-    assert list(objectives("out.csv").values()) == approx([result.objective for result in whole], rel=1e-9)
-    brief = fl.solve_many([result.problem.briefly() for result in whole])
-    assert sum(len(result.cases) for result in brief) < sum(len(result.cases) for result in whole) == 180
 
 
 def test_rough_starts_are_left_to_ipopt():
@@ -134,6 +135,23 @@ def test_a_stack_does_not_drift_into_the_basin_of_renting_everything():
     items = [generators.ramp_demand(random.Random(seed)) for seed in (436, 1647, 3380, 3476, *range(100))]
     found = [result.cases["1"]["objective"] for result in fl.solve_many(items)[:4]]
     assert found == approx([1453.30027, 593.925545, 261.578835, 7515.96205], rel=1e-7)
+
+
+@pytest.mark.parametrize("way, room, lot", [("filled", 900, 1200), ("ignored", 90, (2 * 300 * 1000 / 1.5) ** 0.5)])
+def test_a_stacks_trial_may_fill_or_ignore_a_constraint(way, room, lot):
+    class Stackable(ProductionLot):
+        def can_stack(self):
+            return True
+
+        def check_data(self):
+            pass
+
+        def trial(self, case=None):
+            return Trial([{"lot_size": self.typical.demand / 2}], **{way: ["room"]})
+
+    problem = Stackable(demand=1000, production_rate=4000, max_stock=room, setup_cost=300, holding_cost=2)
+    ((_, _, outcome),) = searched(stacked([problem] * 8), open_solver(Settings()))
+    assert outcome["lot_size"] == approx([lot] * 8)
 
 
 def test_one_hopeless_item_does_not_spoil_its_stack():
@@ -265,6 +283,24 @@ def test_a_row_that_kills_its_worker_costs_only_itself():
     assert "worker process died" in results[13].message
 
 
+@pytest.mark.parametrize("count, jobs, chunks", [(10, 4, 4), (10_000, 2, 6), (3000, 1, 2), (2000, 1, 1)])
+def test_every_worker_gets_as_many_chunks_as_the_next(count, jobs, chunks):
+    assert len(list(workers.chunked(range(count), workers.chunk_size(Settings(), count, jobs)))) == chunks
+
+
+def test_a_tables_numbers_keep_every_digit():
+    rng = random.Random(0)
+    numbers = [None, -0.0, 5e-324, 1e22, *(rng.uniform(-1, 1) * 10.0 ** rng.randint(-30, 30) for _ in range(1200))]
+    writing.write_csv(stream := io.StringIO(), ["k", "x"], lambda: [{"k": k, "x": x} for k, x in enumerate(numbers)])
+    _, *rows = csv.reader(stream.getvalue().splitlines())
+    assert [(int(k), float(x) if x else None) for k, x in rows] == list(enumerate(numbers))
+
+
+def test_a_column_follows_the_one_before_it_in_its_own_record():
+    records = [dict.fromkeys(names) for names in ("ad", "abd", "zac", "de")]
+    assert writing.survey(lambda: records) == (list("zacbde"), True)
+
+
 def test_a_failed_write_leaves_the_old_output(tmp_path):
     (tmp_path / "out.csv").write_text("old")
     passes = iter([[{"a": 1}], ({"a": 1 / k} for k in (1, 0))])
@@ -273,18 +309,30 @@ def test_a_failed_write_leaves_the_old_output(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.csv", "old")]
 
 
+# The command line with small chunks. It stands still once it has kept the first, so that a signal is sure to find it.
+STALLING = """
+import sys, time
+from fuzzylot.cli import main
+from fuzzylot.batch import journal, workers
+workers._CHUNK, keep = 100, journal.Journal.keep
+journal.Journal.keep = lambda *given: keep(*given) or print("kept", flush=True) or time.sleep(600)
+main(sys.argv[1:])
+"""
+
+
 @posix
 @pytest.mark.parametrize("how, jobs", [(signal.SIGINT, 2), (getattr(signal, "SIGKILL", None), 1)])
-def test_an_interrupted_run_resumes(tmp_path, how, jobs):
+def test_an_interrupted_run_resumes(cli, tmp_path, how, jobs):
     source, output, journal = (
-        common.catalogue(tmp_path, "vendor_buyer", 20_000),
+        common.catalogue(tmp_path, "vendor_buyer", 2000),
         tmp_path / "out.csv",
         tmp_path / "out.csv.partial",
     )
     output.write_text("old")
-    command = [*support.FUZZYLOT, "batch", source, "--model", "vendor_buyer", "-o", output, "--jobs", str(jobs)]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=support.heed_ctrl_c)
-    support.wait_for(lambda: journal.exists() and journal.stat().st_size > 1_500_000)  # past the first chunk, of 1 MB
+    command = ["batch", source, "--model", "vendor_buyer", "-o", output, "--jobs", str(jobs)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    process = subprocess.Popen([sys.executable, "-c", STALLING, *command], preexec_fn=support.heed_ctrl_c, **pipes)
+    assert process.stdout.readline() == "kept\n"
     process.send_signal(how)
     message = process.communicate(timeout=60)[1]
     assert process.returncode != 0 and output.read_text() == "old" and "Traceback" not in message
@@ -297,11 +345,11 @@ def test_an_interrupted_run_resumes(tmp_path, how, jobs):
             "UPDATE finished SET line = replace(line, '\"item', '\"kept') WHERE position IN (?, ?)", (first, second)
         )
     source.write_text(source.read_text().replace(f"item{second},", "edited,"))
-    subprocess.run([*command, "--resume"], check=True, capture_output=True)
+    assert cli(*command, "--resume")[0] == 0
     found = objectives(output)
-    assert list(found) == [{first: f"kept{k}", second: "edited"}.get(k, f"item{k}") for k in range(20_000)]
-    assert list(found.values())[::400] == approx(
-        [r.objective for r in fl.solve_many(generators.vendor_buyer(random.Random(k)) for k in range(0, 20_000, 400))]
+    assert list(found) == [{first: f"kept{k}", second: "edited"}.get(k, f"item{k}") for k in range(2000)]
+    assert list(found.values())[::40] == approx(
+        [r.objective for r in fl.solve_many(generators.vendor_buyer(random.Random(k)) for k in range(0, 2000, 40))]
     )
     assert not journal.exists()
 
@@ -341,12 +389,16 @@ def test_dask_survives_the_loss_of_a_worker_and_reports_that_of_the_scheduler(tm
         }
         client = stack.enter_context(Client(address))
         client.wait_for_workers(2, timeout=120)
-        run = start(*support.FUZZYLOT, "batch", source, "--model", "ramp_demand", "-o", output, "--scheduler", address)
         victim = next(at for at, worker in client.scheduler_info()["workers"].items() if worker["name"] == "a")
+        # A worker that is to be caught at work is made to stand still in it.
+        stall = "import time, fuzzylot.batch.columnar as c; c.suits = lambda job, wait=time.sleep: wait(600)"
+        client.run(exec, stall, {}, workers=[victim])
+        run = start(*support.FUZZYLOT, "batch", source, "--model", "ramp_demand", "-o", output, "--scheduler", address)
         support.wait_for(lambda: any("work" in str(key) for key in client.processing()[victim]))
         workers["a"].kill()
         assert run.wait(300) == 0
 
+        client.run(exec, stall, {})
         again = subprocess.Popen(run.args, stderr=subprocess.PIPE, text=True)
         stack.callback(again.kill)
         support.wait_for(lambda: any("work" in str(key) for keys in client.processing().values() for key in keys))

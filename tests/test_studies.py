@@ -206,20 +206,16 @@ def test_pareto_plans_are_efficient_and_match_slsqp():
 
 
 @pytest.mark.parametrize(
-    "command, name",
-    [
-        ("sensitivity", "display"),
-        ("spread", "vendor_buyer_fuzzy_shortage"),
-        ("compare", "ramp_demand"),
-        ("pareto", "display"),
-    ],
+    "line",
+    ["sensitivity display", "spread vendor_buyer_fuzzy_shortage", "compare ramp_demand", "pareto display --steps 3"],
 )
-def test_every_form_of_output(cli, tmp_path, command, name):
-    status, out, _ = cli(command, name, "--json", "-o", "a.csv", "--plot", "a.png")
+def test_every_form_of_output(cli, tmp_path, line):
+    command, *arguments = line.split()
+    status, out, _ = cli(command, *arguments, "--json", "-o", "a.csv", "--plot", "a.png")
     assert (status, json.loads(out)["status"], (tmp_path / "a.png").read_bytes()[1:4]) == (0, "optimal", b"PNG")
-    assert cli(command, name, "-o", "a.xlsx")[0] == 0
+    assert cli(command, *arguments, "-o", "a.xlsx")[0] == 0
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
     sheet = list(openpyxl.load_workbook(tmp_path / "a.xlsx").active.values)
     assert (list(sheet[0]), len(sheet)) == (rows[0], len(rows)) and len(rows) > 3
-    assert "─" in cli(command, name)[1]
+    assert "─" in cli(command, *arguments)[1]
     assert cli(command, "display", "--set", "shelf_space=1")[:2] == (1, "")

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from fuzzylot.engine.check import GAP
 from fuzzylot.engine.pricing import price_all
-from fuzzylot.engine.solving import solve
+from fuzzylot.engine.solving import solve_all
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, InstanceError, Problem, Trial
 from fuzzylot.models.base.policies import read_policy
@@ -18,7 +18,7 @@ from fuzzylot.solvers.audit import is_optimal
 
 def best_start(problem: Problem, case: str | None) -> Trial:
     """The problem's best policy, or its best in one branch, with the quadrature that it needs."""
-    trial, best = problem.trial(case), solve(problem)
+    trial, best = problem.trial(case), solve_all([problem])[0]
     decisions = best.decisions if case is None else (best.cases or {}).get(case, {}).get("decisions")
     if decisions is None or best.check is None:
         return trial

@@ -8,7 +8,7 @@ import shutil
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from types import NoneType, SimpleNamespace
 from typing import Any, TextIO
@@ -99,17 +99,18 @@ def write_table(
 
 def survey(records: Records) -> tuple[list[str], bool]:
     """Every column, each after the one that it follows in its own record; and whether all the text is ASCII."""
-    columns: list[str] = []
+    following: dict[str | None, str | None] = {None: None}  # None is before the first column, and after the last
     layouts, is_ascii = set(), True
     for record in records():
         is_ascii = is_ascii and "".join([value for value in record.values() if type(value) is str]).isascii()
         if (layout := tuple(record)) not in layouts:
             layouts.add(layout)
-            at = 0
-            for name in layout:
-                if name not in columns:
-                    columns.insert(at, name)
-                at = columns.index(name) + 1
+            for before, name in pairwise((None, *layout)):
+                if name not in following:
+                    following[before], following[name] = name, following[before]
+    columns, last = [], None
+    while (last := following[last]) is not None:
+        columns.append(last)
     return columns, is_ascii and all(name.isascii() for name in columns)
 
 

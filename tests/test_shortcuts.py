@@ -1,0 +1,103 @@
+"""The short cuts that make large jobs quick, each against the long way round."""
+
+import csv
+import math
+import random
+from collections import Counter
+
+import casadi as ca
+import common
+import generators
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.integrate import quad
+
+import fuzzylot as fl
+from fuzzylot.batch.rows import Job
+from fuzzylot.models import integrate
+from fuzzylot.models.display import search as display_search
+from fuzzylot.models.ramp_demand import bound
+from fuzzylot.solvers.broadcasting import Broadcast
+
+
+def saving_of_own_room(p, t):
+    def keeping(holding, scale, shape):
+        needed = math.exp(scale * t**shape)
+        held = needed * quad(lambda s: math.exp(-scale * s**shape), 0, t)[0]
+        return holding * held + p.deterioration_cost * (needed - 1), needed
+
+    rented, _ = keeping(p.rented_holding_cost, p.rented_decay_scale, p.rented_decay_shape)
+    own, needed = keeping(p.own_holding_cost, p.own_decay_scale, p.own_decay_shape)
+    return (rented - own) / needed
+
+
+def test_the_ramps_bound_is_claimed_only_where_the_saving_rises():
+    seen = Counter()
+    for seed in range(150):
+        p = fl.load(generators.awkward_ramp_demand(rng := random.Random(seed))).typical
+        until = rng.uniform(0.1, 2)
+        savings = [saving_of_own_room(p, t) for t in until * np.linspace(0, 1, 40) ** 2]
+        seen[bool(bound.room_saves_ever_more(p, until)), savings == sorted(savings)] += 1
+    assert not seen[True, False] and min(seen[True, True], seen[False, False]) > 40 > 3 * seen[False, True]
+
+
+@pytest.mark.parametrize("changes", [{}, {"shortages": False}, {"max_cycle": 0.8}])
+def test_a_table_skips_ramp_branches_and_keeps_the_answers(cli, tmp_path, monkeypatch, changes):
+    problems = [fl.load(generators.awkward_ramp_demand(random.Random(seed)), changes) for seed in range(60)]
+    rows = [{key: number.literal for key, number in problem.given().items()} | changes for problem in problems]
+    common.write_table(tmp_path / "t.csv", rows, list(rows[0]))
+    alone, real = [], Job.solve
+    monkeypatch.setattr(Job, "solve", lambda job, rows, brief: alone.extend(found := real(job, rows, brief)) or found)
+    out = cli("batch", "t.csv", "--model", "ramp_demand", "--set", "demand_curve=linear")[1]
+    monkeypatch.undo()
+    whole = fl.solve_many(problems)
+    found = [(row["case"], float(row["objective"])) for row in csv.DictReader(out.splitlines())]
+    assert found == [(result.case, approx(result.objective, rel=1e-7)) for result in whole]
+    assert 10 < len(alone) < 45 and min(len(result.cases) for result in alone) < 3
+    assert {len(result.cases) for result in whole} == {3}
+
+
+def test_a_saddle_on_a_bound_is_no_optimum():
+    """Renting nothing is stationary, as both stores cost nothing at time 0. But the rented one is cheaper at first."""
+    decay = {"rented_decay_scale": 0.01197, "rented_decay_shape": 1.4269, "own_decay_scale": 0.1272}
+    costs = {"order_cost": 1.3154, "rented_holding_cost": 2.5575, "own_holding_cost": 2.5994, "backlog_cost": 0.9454}
+    costs |= {"deterioration_cost": 24.19, "lost_sale_cost": 73.02, "backlog_fraction": 0.86, "own_decay_shape": 4.7086}
+    problem = fl.RampDemand(
+        demand_scale=3.619, demand_growth=0.2242, ramp_end=2.462, own_capacity=23.37, **decay, **costs
+    )
+    for result in fl.solve_many([problem] * 10):
+        turn = result.decisions["rented_time"]
+        assert turn > 0.005 and saving_of_own_room(problem.typical, turn) == approx(0, abs=1e-8)
+
+
+def test_ranges_of_displays_that_are_left_out_hide_no_plan(monkeypatch):
+    problem, verdicts, real = fl.load(generators.display(random.Random(4), 2)), [], display_search._may_meet_floors
+    monkeypatch.setattr(
+        display_search, "_may_meet_floors", lambda *given: verdicts.append(real(*given)) or verdicts[-1]
+    )
+    quick = fl.pareto(problem, 3).rows
+    monkeypatch.setattr(display_search, "_may_meet_floors", lambda *_: True)
+    assert False in verdicts and quick == [approx(row, rel=1e-5, abs=1e-7) for row in fl.pareto(problem, 3).rows]
+
+
+@pytest.mark.parametrize("last, in_numpy", [(ca.tanh, True), (ca.atan, False)])
+def test_many_points_at_once_get_the_values_of_one_at_a_time(last, in_numpy):
+    x, p, rng = ca.SX.sym("x", 2), ca.SX.sym("p", 2), np.random.default_rng(0)
+    terms = [x[0] ** p[0] + x[1] ** 2.5, -(x[0] ** 2) / p[1], 1 / x[1] - 2 * x[0], ca.sqrt(x[0]) * ca.fabs(x[1] - 1)]
+    outputs = [ca.vertcat(*terms, ca.exp(p[0]), ca.log(x[0] - 1), last(x[0] * p[1]), x[1], 7), ca.SX(0, 1)]
+    points, data, broadcast = rng.uniform(0.5, 2, (300, 40, 2)), rng.uniform(0.5, 2, (300, 2)), Broadcast(x, p, outputs)
+    values, nothing = broadcast(points, data)
+    assert (nothing.shape, broadcast._instructions is not None) == ((300, 40, 0), in_numpy)
+    plain = ca.Function("plain", [x, p], outputs[:1])
+    for k in (0, 149, 150, 299):
+        assert values[k] == approx(plain(points[k].T, data[k]).full().T, rel=1e-13, nan_ok=True)
+
+
+def test_a_hopeless_integration_ends_early_and_a_steep_one_does_not():
+    times = []
+    with pytest.raises(ArithmeticError):
+        integrate(lambda t, stock: times.append(t) or [1 - 1e9 * stock], 0, np.ones(1), [0], [1e-9])
+    assert len(times) < 3000
+    steep = integrate(lambda t, stock: [-20e4 * t**9999 * stock], 0, np.ones(1), [1], [1], backward=True)
+    assert steep.end[0] == approx(math.exp(20), rel=1e-8)
