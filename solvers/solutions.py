@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fuzzylot.solvers.backend import Attempt
 from fuzzylot.solvers.optimality import FEASIBLE, Verdict
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Bounds, Rows, Scaled
+from fuzzylot.solvers.stacking import Attempts
 from fuzzylot.solvers.types import Stop
 
 
@@ -30,7 +30,7 @@ class Solutions(Rows):
 
 
 def unscaled(
-    program: Program, scaled: Scaled, bounds: Bounds, attempts: list[Attempt], usable: np.ndarray, verdict: Verdict
+    program: Program, scaled: Scaled, bounds: Bounds, attempts: Attempts, usable: np.ndarray, verdict: Verdict
 ) -> Solutions:
     z, slope = verdict.z, verdict.step.slope
     x = np.where(program.in_logs, np.exp(z), z * scaled.sizes)
@@ -53,10 +53,8 @@ def unscaled(
         duals[sets, row], binding[sets, row] = reduced[sets, j] / bounds.slope[sets, i], True
         reduced[sets, j] = 0
     binding |= duals != 0
-    stops = np.array([attempt.stop for attempt in attempts])
-    duals[stops != Stop.SOLVED] = np.nan
+    duals[~attempts.stopped(Stop.SOLVED)] = np.nan
     slacks[np.abs(slacks) <= 1e-9 * row_sizes] = 0
-    proven = np.array([attempt.bound for attempt in attempts], float) * to_objective[:, 0]
-    details = np.array([attempt.detail for attempt in attempts], object)
+    proven = attempts.bounds * to_objective[:, 0]
     rest = (outputs, slacks, binding, duals + 0.0, reduced, proven, verdict.step.gain)
-    return Solutions(stops, details, usable, x, f[:, 0], *rest)
+    return Solutions(attempts.stops, attempts.details, usable, x, f[:, 0], *rest)

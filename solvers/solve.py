@@ -7,11 +7,11 @@ import numpy as np
 
 from fuzzylot.solvers.backend import FROM_NEARBY, SCALED_OPTIONS, Attempt, Backend
 from fuzzylot.solvers.optimality import FEASIBLE, GAIN, Verdict, examine
-from fuzzylot.solvers.polish import ROOM, challenge, polish
+from fuzzylot.solvers.polish import ROOM
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Bounds, Copies, Scaled, scale
 from fuzzylot.solvers.solutions import Solutions, unscaled
-from fuzzylot.solvers.stacking import attempt_all
+from fuzzylot.solvers.stacking import Attempts, attempt_all
 from fuzzylot.solvers.types import LIMITS, Deadline, Stop
 
 # Each further solve starts where the last ended, scaled there. Staying near the start keeps its basin; leaving it helps
@@ -58,24 +58,20 @@ def _round(
     scaled = scale(program, copies, bounds, by_slope="nlp_scaling_method" in tuning)
     impossible = bounds.crossed.any(axis=1) | bounds.broken.any(axis=1)
     pinned = (scaled.lower == scaled.upper).all(axis=1) & ~impossible
-    by_row = {k: Attempt(Stop.INFEASIBLE, bounds.conflict(program, k)) for k in np.flatnonzero(impossible).tolist()}
-    by_row |= {k: Attempt(Stop.SOLVED, "", scaled.start[[k]]) for k in np.flatnonzero(pinned).tolist()}
-    if (free := np.flatnonzero(~impossible & ~pinned)).size:
+    attempts = Attempts.untried(scaled)
+    attempts.note(pinned, Attempt(Stop.SOLVED, "", scaled.start[pinned]))
+    for k in np.flatnonzero(impossible).tolist():
+        attempts.note(k, Attempt(Stop.INFEASIBLE, bounds.conflict(program, k)))
+    if (free := ~impossible & ~pinned).any():
         tuning = {**tuning, "limits/nodes": _NODES_IF_CONVEX} if backend.is_global and copies.convex else tuning
         roomy = scaled[free].with_room(again=copies.magnitude is not None)
-        for k, attempt in enumerate(attempt_all(backend, program, roomy, tuning, deadline, copies.near)):
-            if attempt.z is not None and attempt.multipliers is None:
-                polish(program, roomy[[k]], attempt)
-            if backend.is_global:
-                challenge(program, roomy[[k]], attempt)
-            by_row[int(free[k])] = attempt
-    attempts = [by_row[k] for k in range(len(scaled))]
+        attempts[free] = attempt_all(backend, program, roomy, tuning, deadline, copies.near)
 
-    stops = np.array([attempt.stop for attempt in attempts])
+    solved = attempts.stopped(Stop.SOLVED)
     # A limit that the user set is kept, but our own limit on iterations only means that the scaling was poor.
     ends: tuple[Stop, ...] = (Stop.UNBOUNDED, *(LIMITS if backend.users_options else [Stop.TIME_LIMIT]))
     ends = (Stop.UNBOUNDED,) if backend.is_global and copies.convex else ends
-    final = np.array([attempt.z is None or attempt.stop in ends for attempt in attempts])
+    final = ~attempts.has_point | attempts.stopped(*ends)
     z, multipliers, claimed = _points(program, scaled, attempts, final)
     verdict = examine(program, scaled, z, multipliers)
     if not backend.has_incumbent:  # at a limit, the solver's own last point is kept
@@ -84,38 +80,32 @@ def _round(
     # With integers or a proof, the solver's own word counts too, and the test cannot stand in for it.
     on_trust = backend.is_global or bool(program.integer.any())
     refuted = on_trust & (claimed - verdict.objective > ROOM * verdict.step.magnitude)
-    passed = verdict.passed & feasible & ~final & ((stops == Stop.SOLVED) | (not on_trust) | copies.convex)
+    passed = verdict.passed & feasible & ~final & (solved | (not on_trust) | copies.convex)
     passed &= ~(refuted & program.integer.any())
     with_a_point = (Stop.SOLVED, Stop.REFUTED, *LIMITS * backend.has_incumbent)
-    usable = feasible & np.array([attempt.z is not None for attempt in attempts])
-    usable &= passed | np.array([stop in with_a_point for stop in stops])
-    for k in np.flatnonzero(passed != (stops == Stop.SOLVED)).tolist():
+    usable = feasible & attempts.has_point & (passed | attempts.stopped(*with_a_point))
+    may_improve = ~final & ~pinned & ~attempts.stopped(Stop.REFUTED)
+    for k in np.flatnonzero(passed != solved).tolist():
         # A solver that stalls on rounding may be at the optimum, and one that reports success may not be.
         stop = (
             Stop.SOLVED if passed[k] else Stop.UNPROVEN if usable[k] else Stop.INFEASIBLE if pinned[k] else Stop.ERROR
         )
-        attempts[k].stop, attempts[k].detail = stop, "" if usable[k] else "the point that it gave breaks a constraint"
+        attempts.stops[k], attempts.details[k] = stop, "" if usable[k] else "the point that it gave breaks a constraint"
     found = unscaled(program, scaled, bounds, attempts, usable, verdict)
     found.bounds[refuted] = np.nan
 
     # A solver's absolute tolerances mean little beside a tiny objective.
     coarse = on_trust & (verdict.step.magnitude < 1e-3) & (verdict.objective != 0) & (copies.magnitude is None)
-    doubted = (~passed | refuted | coarse) & ~final & ~pinned & (stops != Stop.REFUTED)
+    doubted = (~passed | refuted | coarse) & may_improve
     return found, _rescaled(program, copies, scaled, found.x, verdict), doubted
 
 
-def _points(program: Program, scaled: Scaled, attempts: list[Attempt], final: np.ndarray) -> tuple[np.ndarray, ...]:
+def _points(program: Program, scaled: Scaled, attempts: Attempts, final: np.ndarray) -> tuple[np.ndarray, ...]:
     """Where each copy ended, its multipliers, and its objective. A feasible start that is better takes its place, since
     a barrier can carry a solver out of the basin that it started in."""
-    z, multipliers = scaled.start.copy(), np.zeros(scaled.row_lower.shape)
-    for k, attempt in enumerate(attempts):
-        if attempt.z is not None:
-            z[k] = attempt.z
-        if attempt.multipliers is not None:
-            multipliers[k] = attempt.multipliers
-    z = np.clip(z, scaled.lower, scaled.upper)
+    z, multipliers = np.clip(attempts.z, scaled.lower, scaled.upper), attempts.multipliers.copy()
     (f, g), (first, first_g) = (program.derivatives.values(point, scaled.q) for point in (z, scaled.start))
-    lost = np.array([attempt.stop is not Stop.SOLVED for attempt in attempts]) & ~(scaled.violation(g) <= FEASIBLE)
+    lost = ~attempts.stopped(Stop.SOLVED) & ~(scaled.violation(g) <= FEASIBLE)
     whole = (scaled.start == scaled.start.round())[:, program.integer].all(axis=1)
     back = ~(f[:, 0] <= first[:, 0] + 100 * GAIN * np.abs(first[:, 0])) | lost
     back &= np.isfinite(first[:, 0]) & (scaled.violation(first_g) <= 1e-9) & whole & ~final

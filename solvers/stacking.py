@@ -1,14 +1,15 @@
 """Solve many small copies in one Ipopt call, without letting a bad one spoil the others."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from fuzzylot.solvers.backend import WARM, Attempt, Backend
 from fuzzylot.solvers.optimality import examine
+from fuzzylot.solvers.polish import challenge, polish
 from fuzzylot.solvers.program import Program
-from fuzzylot.solvers.scaling import Scaled
+from fuzzylot.solvers.scaling import Rows, Scaled
 from fuzzylot.solvers.types import Deadline, Stop
 
 _WORTH_NEARING, _NEARING_STEPS = 8, 8  # copies, and Newton steps
@@ -27,6 +28,34 @@ _FOR_STACKS: dict[str, Any] = {
 }
 
 
+@dataclass
+class Attempts(Rows):
+    """Where a solver left each copy, in scaled terms. Without a point, `z` is the start."""
+
+    stops: np.ndarray
+    details: np.ndarray
+    has_point: np.ndarray
+    z: np.ndarray
+    multipliers: np.ndarray  # zeros if the solver gave none
+    bounds: np.ndarray  # proven lower bounds on the objective; NaN without one
+
+    @classmethod
+    def untried(cls, copies: Scaled) -> Self:
+        stops, details = (np.full(len(copies), value, object) for value in (Stop.ERROR, ""))
+        point = np.zeros(len(copies), bool), copies.start.copy(), np.zeros(copies.row_lower.shape)
+        return cls(stops, details, *point, np.full(len(copies), np.nan))
+
+    def note(self, rows: Any, attempt: Attempt) -> None:
+        self.stops[rows], self.details[rows] = attempt.stop, attempt.detail
+        self.has_point[rows] = attempt.z is not None
+        for own, given in ((self.z, attempt.z), (self.multipliers, attempt.multipliers), (self.bounds, attempt.bound)):
+            if given is not None:
+                own[rows] = given
+
+    def stopped(self, *ways: Stop) -> np.ndarray:
+        return np.asarray(np.any([self.stops == way for way in ways], axis=0))
+
+
 def attempt_all(
     backend: Backend,
     program: Program,
@@ -34,53 +63,56 @@ def attempt_all(
     tuning: dict[str, Any],
     deadline: Deadline,
     starts_are_near: bool,
-) -> list[Attempt]:
-    """An Attempt for each copy. Rough starts are left to Ipopt, whose barrier carries them past shallow optima."""
+) -> Attempts:
+    """Rough starts are left to Ipopt, whose barrier carries them past shallow optima."""
     if not (starts_are_near and backend.stacks_now) or len(copies) < _WORTH_NEARING:
         return _in_stacks(backend, program, copies, tuning, deadline)
     # All the copies of a stack share one step length, so it needs many iterations. Newton's method
     # moves each by itself. Where that comes all but to a nearby optimum, Ipopt starts there.
     near = examine(program, copies, copies.start, np.zeros(copies.row_lower.shape), _NEARING_STEPS, leeway=0.05)
     close = near.passed & (np.abs(near.z - copies.start) <= _SAME_BASIN * copies.reach(copies.start)).all(axis=1)
-    warm = replace(copies, start=near.z, multipliers=near.step.multipliers)
-    attempts: dict[int, Attempt] = {}
+    warm, attempts = replace(copies, start=near.z, multipliers=near.step.multipliers), Attempts.untried(copies)
     for chosen, some, options in ((close, warm, WARM), (~close, copies, {})):
-        if (rows := np.flatnonzero(chosen)).size:
-            attempts |= zip(rows.tolist(), _in_stacks(backend, program, some[rows], tuning | options, deadline))
-    return [attempts[row] for row in range(len(copies))]
+        if chosen.any():
+            attempts[chosen] = _in_stacks(backend, program, some[chosen], tuning | options, deadline)
+    return attempts
 
 
 def _in_stacks(
     backend: Backend, program: Program, copies: Scaled, tuning: dict[str, Any], deadline: Deadline
-) -> list[Attempt]:
-    attempts: dict[int, Attempt] = {}
-    variables = _VARIABLES_A_CALL * (1 if copies.multipliers is None else 4)
-    size = max(variables // copies.start.shape[1], 1) if backend.stacks_now else 1
+) -> Attempts:
+    attempts, warm = Attempts.untried(copies), copies.multipliers is not None
+    size = max(_VARIABLES_A_CALL * (4 if warm else 1) // copies.start.shape[1], 1) if backend.stacks_now else 1
     waiting = np.array_split(np.arange(len(copies)), -(-len(copies) // size))[::-1]
     while waiting:
-        rows = waiting.pop()
-        seconds = deadline.left()
-        if seconds == 0:
-            attempts |= {row: Attempt(Stop.TIME_LIMIT, "no time was left to start") for row in rows.tolist()}
-        elif len(rows) == 1:
+        rows, seconds = waiting.pop(), deadline.left()
+        if len(rows) == 1 or seconds == 0:
             if seconds and backend.is_global:  # it would use all that it is given
                 seconds /= len(waiting) + 2
-            attempts[int(rows[0])] = backend.attempt(program, copies[rows], tuning, seconds)
-        else:
-            stack = copies[rows]
-            options = tuning | _FOR_STACKS | (WARM if stack.multipliers is not None else {})
-            found = backend.attempt(program, stack, options, seconds)
-            assert found.z is not None and found.multipliers is not None
-            errors = _residual(program, stack, found.z, found.multipliers)
-            done = errors <= 10 * options["tol"]
-            for k in np.flatnonzero(done).tolist():
-                attempts[int(rows[k])] = Attempt(Stop.SOLVED, "", found.z[k : k + 1], found.multipliers[k : k + 1])
-            # The furthest from an optimum probably held up the rest, so it goes alone.
-            left = rows[~done][np.argsort(-errors[~done])]
-            waiting += [
-                part for part in (left[:1], left[1 : 1 + len(left) // 4], left[1 + len(left) // 4 :]) if len(part)
-            ]
-    return [attempts[row] for row in range(len(copies))]
+            for row in rows[:, None]:
+                attempts.note(row, _alone(backend, program, copies[row], tuning, seconds))
+            continue
+        stack, options = copies[rows], tuning | _FOR_STACKS | (WARM if warm else {})
+        found = backend.attempt(program, stack, options, seconds)
+        assert found.z is not None and found.multipliers is not None
+        settled = warm and found.stop is Stop.SOLVED
+        errors = np.zeros(len(rows)) if settled else _residual(program, stack, found.z, found.multipliers)
+        done = errors <= 10 * options["tol"]
+        attempts.note(rows[done], Attempt(Stop.SOLVED, "", found.z[done], found.multipliers[done]))
+        # The furthest from an optimum probably held up the rest, so it goes alone.
+        left = rows[~done][np.argsort(-errors[~done])]
+        waiting += [part for part in (left[:1], left[1 : 1 + len(left) // 4], left[1 + len(left) // 4 :]) if len(part)]
+    return attempts
+
+
+def _alone(backend: Backend, program: Program, copy: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
+    late = Attempt(Stop.TIME_LIMIT, "no time was left to start")
+    attempt = late if seconds == 0 else backend.attempt(program, copy, tuning, seconds)
+    if attempt.z is not None and attempt.multipliers is None:
+        polish(program, copy, attempt)
+    if backend.is_global:
+        challenge(program, copy, attempt)
+    return attempt
 
 
 def _residual(program: Program, copies: Scaled, z: np.ndarray, multipliers: np.ndarray) -> np.ndarray:

@@ -12,11 +12,13 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import quad
+from test_models import goals_of
 
 import fuzzylot as fl
 from fuzzylot.batch.rows import Job
 from fuzzylot.models import integrate
-from fuzzylot.models.display import search as display_search
+from fuzzylot.models.display.scan import Scan
+from fuzzylot.models.display.search import _may_meet_floors
 from fuzzylot.models.ramp_demand import bound
 from fuzzylot.solvers.broadcasting import Broadcast
 
@@ -71,14 +73,21 @@ def test_a_saddle_on_a_bound_is_no_optimum():
         assert turn > 0.005 and saving_of_own_room(problem.typical, turn) == approx(0, abs=1e-8)
 
 
-def test_ranges_of_displays_that_are_left_out_hide_no_plan(monkeypatch):
-    problem, verdicts, real = fl.load(generators.display(random.Random(4), 2)), [], display_search._may_meet_floors
-    monkeypatch.setattr(
-        display_search, "_may_meet_floors", lambda *given: verdicts.append(real(*given)) or verdicts[-1]
-    )
-    quick = fl.pareto(problem, 3).rows
-    monkeypatch.setattr(display_search, "_may_meet_floors", lambda *_: True)
-    assert False in verdicts and quick == [approx(row, rel=1e-5, abs=1e-7) for row in fl.pareto(problem, 3).rows]
+def test_a_range_of_displays_is_left_out_only_if_it_cannot_reach_a_floor():
+    problem, rng, seen = fl.load(generators.display(random.Random(4), 2)), random.Random(0), Counter()
+    p, lines = problem.typical, problem.goal_values(fl.solve(problem).payoff)
+    whole, lots = Scan(p), np.geomspace(1, 1e4, 400)[:, None]
+    for _ in range(60):
+        least, most = np.sort([whole.grid[rng.sample(range(96), 2), k] for k in range(2)]).T
+        slopes, floors = (
+            lines["goal_slope"][:, None, None],
+            np.where(np.arange(3) == rng.randrange(3), rng.random(), -np.inf),
+        )
+        gains = (slopes * goals_of(p, k, np.geomspace(least[k], most[k], 200), lots) for k in range(2))
+        memberships = 1 + sum(gain.max(axis=(1, 2)) for gain in gains) - lines["goal_slope"] * lines["goal_best"]
+        kept = _may_meet_floors(Scan(p, least, most), {**lines, "goal_floor": floors})
+        seen[kept, bool((memberships >= floors).all())] += 1
+    assert not seen[False, True] and min(seen[True, True], seen[False, False]) > 10 > seen[True, False]
 
 
 @pytest.mark.parametrize("last, in_numpy", [(ca.tanh, True), (ca.atan, False)])

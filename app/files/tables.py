@@ -19,6 +19,7 @@ from fuzzylot.models import InstanceError, Problem
 
 _SAMPLE = 200  # rows that are looked at to judge a column
 _HEADER_WITHIN = 100  # rows
+_LONGEST_HEADER = 200  # characters; under the wrong separator a whole line is one text, which is slow to look into
 _MARKS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -44,7 +45,8 @@ def scorer(model: type[Problem], chosen: Sequence[str] = ()) -> Callable[[list[s
     known = vocabulary(model)
 
     def score(row: list[str]) -> int:
-        meant = {text for text in row if text and (matching.exact_name(known, text) or headers.is_sure(text))}
+        worded = (text for text in row if len(text) < _LONGEST_HEADER and any(map(str.isalpha, text)))
+        meant = {text for text in worded if (matching.exact_name(known, text) or headers.is_sure(text))}
         meant |= {row[found[0]] for header in chosen if (found := matching.locate(row, header))}
         return len(meant) + 2 * bool(
             sum(any(c.isalpha() or c in "-/" for c in text) for text in row) > 2 and dates.month_columns(row)
@@ -248,8 +250,7 @@ def _header_choices(top: list[tuple[int, list[Any]]], score: Callable[[list[str]
 
 
 def _is_words(text: str) -> bool:
-    """A whole line is one text under the wrong separator, and is slow to try as a number."""
-    return any(map(str.isalpha, text)) and (len(text) > 100 or cells.top(text) is None)
+    return any(map(str.isalpha, text)) and (len(text) > _LONGEST_HEADER or cells.top(text) is None)
 
 
 def _joined(upper: str, lower: str, score: Callable[[list[str]], int]) -> str:

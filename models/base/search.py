@@ -127,13 +127,12 @@ def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Out
     return replace(best, bound=None if None in bounds else min(b for b in bounds if b is not None))
 
 
-def joined(outcomes: Sequence[Outcome], rows: int) -> Outcome:
-    """One outcome for a stack, from those of trials that were `among` different problems. Their models must have the
-    same variables and expressions. Of the constraints, the first so many `rows` are kept."""
-    masks = [outcome.trial.among for outcome in outcomes]
+def joined(outcomes: Sequence[Outcome], masks: Sequence[np.ndarray], rows: int) -> Outcome:
+    """One outcome for a stack, in which each problem has the first of these whose mask holds for it. Their models must
+    have the same variables and expressions. Of the constraints, the first so many `rows` are kept."""
 
     def join(part: Callable[[Outcome], Any], otherwise: Any = np.nan) -> Any:
-        return np.select(masks, [part(outcome) for outcome in outcomes], otherwise)  # type: ignore[arg-type]
+        return np.select(masks, [part(outcome) for outcome in outcomes], otherwise)
 
     return replace(
         outcomes[0],

@@ -65,22 +65,21 @@ def search(problem: Data) -> Search[Outcome]:
 
 
 def _search_stack(stack: Data) -> Search[Outcome]:
-    """One solve for each problem, from its best rough policy. It counts only if the bound proves it the best of all."""
+    """Solve each problem from its best rough policy. An answer counts only if the bound proves it the best of all."""
     p, (mixed, _) = stack.typical, scan(vars(stack.typical), stack.options)
-    piece = mixed[:, 0].argmin(axis=0)
-    guess = Guess(*mixed[piece, :, np.arange(len(piece))].T)
-    hopeful = np.isfinite(guess.cost) & would_attain_bound(stack, guess.rented_time, guess.own_time)
     # Without one of these costs, there may be no finite optimum.
-    hopeful &= (p.order_cost > 0) & (p.rented_holding_cost > 0)
-    hopeful &= (p.backlog_fraction * p.backlog_cost > 0) | (not stack.options.shortages)
-    groups = {name: hopeful & (piece == k) for k, name in enumerate(PIECES)}
-    outcomes = yield [replace(_trial(stack, name, guess), among=rows) for name, rows in groups.items() if rows.any()]
-    if not outcomes:
+    finite = (p.order_cost > 0) & (p.rented_holding_cost > 0)
+    finite &= (p.backlog_fraction * p.backlog_cost > 0) | (not stack.options.shortages)
+    trials, least = [], mixed[:, 0].min(axis=0)
+    for piece, guess in zip(PIECES, starmap(Guess, mixed)):
+        hopeful = finite & (guess.cost < _TIE * least) & would_attain_bound(stack, guess.rented_time, guess.own_time)
+        trials += [replace(_trial(stack, piece, guess), among=hopeful)] if hopeful.any() else []
+    if not (outcomes := (yield trials)):
         return Outcome("failed", "the bound can settle none of these problems")
-    for outcome in outcomes:
-        outcome.objective[~beats_other_branches(stack, outcome)] = np.nan
-    best = joined(outcomes, cast(slice, outcomes[0].layout.rows["branch"]).start)
-    return replace(best, extras={"case": np.array([name[0] for name in PIECES])[piece]})
+    proven = [np.isfinite(outcome.objective) & beats_other_branches(stack, outcome) for outcome in outcomes]
+    case = np.select(proven, [str(trial.form.case)[0] for trial in trials], "")
+    best = joined(outcomes, proven, rows=cast(slice, outcomes[0].layout.rows["branch"]).start)
+    return replace(best, extras={"case": case})
 
 
 def _search(problem: Data) -> Search[Outcome]:
