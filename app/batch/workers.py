@@ -28,7 +28,7 @@ from fuzzylot.solvers.types import Settings, SolverError
 
 T = TypeVar("T")
 R = TypeVar("R")
-_CHUNK = 2000  # rows, at most
+_CHUNK = 3000  # rows, at most
 _MOST_ON_WINDOWS = 61  # processes that it can wait for
 _PATIENCE = 5  # seconds to wait for another thread's solve, before starting fresh processes in place of forks
 

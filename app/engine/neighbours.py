@@ -81,16 +81,17 @@ class Field:
         kept, taken, source = _moves(y.shape[1])
         self.rivals = kept * y[:, None] + taken * np.where(y > 0, y, y.max(axis=1, keepdims=True))[:, source]
 
-    def _typical(self, rows: np.ndarray) -> Values:
+    def _typical(self, rows: np.ndarray, hook: str) -> Values:
+        """The values for one of the model's methods. Unless it has written its own, that needs none."""
+        if getattr(type(self.stack), hook) is getattr(Problem, hook):
+            return Values()
         return Values(**{name: v if v is None else v[rows] for name, v in vars(self.stack.typical).items()})
 
     def policies(self, y: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
         """The decisions in these vectors, which are for the problems at `rows`."""
         y = np.hstack([y[:, : self.rising].cumsum(axis=1), y[:, self.rising :]])
         policy = {name: y[:, place] for name, place in self.places.items()}
-        return (
-            policy if type(self.stack).nearest is Problem.nearest else self.stack.nearest(self._typical(rows), policy)
-        )
+        return self.stack.nearest(self._typical(rows, "nearest"), policy)
 
     def _model(self, form: Form, panels: int) -> Compiled:
         sample = self.stack.sample
@@ -99,7 +100,7 @@ class Field:
         )
 
     def _variables(self, model: Compiled, y: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        found = self.stack.variables_at(self._typical(rows), self.policies(y, rows))
+        found = self.stack.variables_at(self._typical(rows, "variables_at"), self.policies(y, rows))
         if self.start and not found.keys() >= model.variables.keys():
             starts = [self.start(k, rival) for k, rival in zip(rows.tolist(), y)]
             found = {name: np.array([one[name] for one in starts]) for name in starts[0]}

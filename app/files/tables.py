@@ -162,7 +162,8 @@ class Table:
                 raise InstanceError(f"it has more than the limit of {self.most_rows:,} rows; split it")
             self.count = count
             names.append(hash(columns.label(row) or number))
-            hidden += [number] * (number in getattr(self._read, "hidden", ()))
+            if number in getattr(self._read, "hidden", ()):
+                hidden.append(number)
             # Once one mark has been seen, only a cell that holds the other can tell more.
             wanted = "," if shown == {"."} else ""
             plain = wanted and self._kind == "," and self.path and not any(map("".join(row).__contains__, ", ["))
@@ -175,9 +176,8 @@ class Table:
             for k in rates:
                 if k < len(row) and not high and not str(row[k]).startswith("0") and (cells.top(row[k]) or 0) > 1:
                     high.append((f"{letter(k)}{number}", cells.top(row[k]) or 0))
-            last = max(
-                [last, *(j + 1 for j, k in enumerate(columns.months) if k < len(row) and not cells.is_empty(row[k]))]
-            )
+            for j, k in enumerate(columns.months, 1):
+                last = j if j > last and k < len(row) and not cells.is_empty(row[k]) else last
         if not self.count and (self.path or columns.keys):
             raise InstanceError("there are no rows under the header; add some")
         self.decimal, columns.months = self.decimal_for(shown), columns.months[:last]  # later months are still to come
