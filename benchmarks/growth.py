@@ -22,9 +22,14 @@ def display(folder: Path, count: int, shelf: bool) -> float:
 
 
 def main(folder: Path) -> None:
-    table = common.catalogue(folder, "ramp_demand", common.size(10_000))
-    one, two = (batch(table, "ramp_demand", jobs).seconds for jobs in (1, 2))
-    print(f"10,000 ramp_demand rows: {one:.1f} s in one process, {two:.1f} s in two")
+    for count in (10_000, 40_000):
+        table = common.catalogue(folder, "ramp_demand", common.size(count))
+        turns = [
+            [batch(table, "ramp_demand", jobs).seconds for jobs in (1, 2)] for _ in range(1 if common.QUICK else 3)
+        ]
+        one, two = map(min, zip(*turns))
+        print(f"{count:,} ramp_demand rows: {one:.1f} s in one process, {two:.1f} s in two, a ratio of {one / two:.2f}")
+    # The imports and the compiling cannot be shared, and are a sixth of the smaller table's time.
     common.target("  speed of two processes over one", one / two, at_least=1.7)
 
     small, large = (

@@ -18,6 +18,7 @@ PIECES = ("1", "2", "3 long", "3 short")
 _AROUND = 1.3 ** np.arange(-8, 4)  # the grid's times, as multiples of each time that matters
 _TIE = 1.1  # a store that costs at most this many times the other may be the cheaper under the true objective
 _HAZARD_CAP = 100.0  # keeps e^hazard finite
+_AT_ONCE = 300  # problems; each has tables by two times, which take much memory
 _HALVINGS = 16  # find a time from e^−250 to e^250 to within 1%
 
 
@@ -43,10 +44,14 @@ class Scan(NamedTuple):
 @np.errstate(all="ignore")
 def scan(columns: Mapping[str, Any], options: RampDemandOptions) -> np.ndarray:
     """From many problems' typical values: the fields of a Guess, by way (mixed or rented), piece, field and problem."""
-    p = Values(**{name: np.array(column, float).reshape(-1, 1) for name, column in columns.items()})
-    p.max_cycle = np.nan_to_num(p.max_cycle, nan=np.inf)
-    grid = _Grid(p, options.demand_curve == "linear", options.shortages)
-    return np.array([grid.best(piece) for piece in PIECES]).swapaxes(0, 1)
+    arrays = {name: np.array(column, float).reshape(-1, 1) for name, column in columns.items()}
+    longest = np.nan_to_num(arrays["max_cycle"], nan=np.inf)
+    arrays["max_cycle"], found = np.broadcast_to(longest, arrays["ramp_end"].shape), []
+    for first in range(0, len(arrays["ramp_end"]), _AT_ONCE):
+        p = Values(**{name: array[first : first + _AT_ONCE] for name, array in arrays.items()})
+        grid = _Grid(p, options.demand_curve == "linear", options.shortages)
+        found.append([grid.best(piece) for piece in PIECES])
+    return np.concatenate(found, axis=-1).swapaxes(0, 1)
 
 
 class _Grid:
