@@ -41,6 +41,12 @@ def fit(cli, tmp_path):
     return run
 
 
+def test_names_that_look_the_same_are_one_item(fit):
+    names = ["Thé vert", "The\u0301 vert", "Thé\u00a0vert\u00a0"]
+    rows = "".join(f"{names[k % 3]},2025-{k + 1:02}-01,{sold}\n" for k, sold in enumerate(SALES))
+    assert fit(f"item,date,qty\n{rows}") == {"Thé vert": rule(SALES, 12)}
+
+
 def transactions():
     """Part months at both ends, a month with no sale, a return, and an item that starts late."""
     rows = [

@@ -98,8 +98,10 @@ class _Sums:
         self._load(
             "sales", {"line": "BIGINT", "item": "VARCHAR", "moment": "VARCHAR", "quantity": "VARCHAR"}, self._rows()
         )
+        # One name may be stored in several ways, with its accents apart or with no-break spaces.
         database.execute(
-            f"""CREATE VIEW lines AS SELECT line, trim(item) AS item, trim(quantity) AS quantity,
+            f"""CREATE VIEW lines AS SELECT line, trim(quantity) AS quantity,
+                trim(replace(nfc_normalize(item), chr(160), ' ')) AS item,
                 regexp_replace(trim(moment), '{dates.TIME_OF_DAY}', '') AS moment FROM sales
                 WHERE NOT list_contains({list(TOTALS)}, replace(lower(trim(item, ' :')), ' ', '_'))
                 AND NOT (trim(item) = ''
