@@ -16,11 +16,15 @@ from test_models import goals_of
 
 import fuzzylot as fl
 from fuzzylot.batch.rows import Job
+from fuzzylot.engine.stacking import searched
 from fuzzylot.models import integrate
+from fuzzylot.models.base.stacks import stacked
 from fuzzylot.models.display.scan import Scan
 from fuzzylot.models.display.search import _may_meet_floors
 from fuzzylot.models.ramp_demand import bound
 from fuzzylot.solvers.broadcasting import Broadcast
+from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.types import Settings
 
 
 def saving_of_own_room(p, t):
@@ -58,6 +62,15 @@ def test_a_table_skips_ramp_branches_and_keeps_the_answers(cli, tmp_path, monkey
     assert found == [(result.case, approx(result.objective, rel=1e-7)) for result in whole]
     assert 10 < len(alone) < 45 and min(len(result.cases) for result in alone) < 3
     assert {len(result.cases) for result in whole} == {3}
+
+
+def test_a_stack_keeps_no_answer_that_renting_everything_beats():
+    """Under the first seed, the best policy that uses the own store beats branches 2 and 3, but is 9% too dear."""
+    problems = [fl.load(generators.awkward_ramp_demand(random.Random(seed))) for seed in (1596, *range(15))]
+    ((_, _, outcome),) = searched(stacked([problem.briefly() for problem in problems]), open_solver(Settings()))
+    kept, whole = np.isfinite(outcome.objective), fl.solve_many(problems)
+    assert whole[0].decisions["own_time"] == 0 and kept.sum() > 4
+    assert outcome.objective[kept] == approx(np.array([result.objective for result in whole])[kept], rel=1e-5)
 
 
 def test_a_saddle_on_a_bound_is_no_optimum():

@@ -9,8 +9,9 @@ the cheaper. No policy of any branch costs less than the best of these. The cost
 never falls, so a cycle's least cost is convex in its length, and a local optimum is global.
 
 An optimum that lies inside its branch, and turns to the own store at T1, has m(T1) = μ. If m rises until the stock runs
-out, every sale of that policy already comes from the cheaper store. So it attains the bound. For an optimum in branch 1
-it is enough that m rises until T1, because no policy of another branch sells from the rented store any later.
+out, every sale of that policy already comes from the cheaper store. So it attains the bound. An optimum in branch 1 beats
+the other branches even if m rises only until T1, because none of their policies sells from the rented store any later.
+But a policy in its own branch may then be cheaper.
 """
 
 from typing import Any
@@ -24,17 +25,20 @@ from fuzzylot.models.ramp_demand.data import Data
 _SHARES = np.linspace(0, 1, 25) ** 0.5  # of a span of time; closer toward its end, where decay is fastest
 
 
-def beats_other_branches(problem: Data, best: Outcome) -> Any:
-    """Like the other functions here, it gives a stack an array of answers."""
+def attains_bound(problem: Data, best: Outcome, in_own_branch: Any = False) -> Any:
+    """Whether no policy of another branch is cheaper; nor, if that is asked, any `in_own_branch`.
+
+    Like the other functions here, it gives a stack an array of answers.
+    """
     if best.status != "optimal":
         return False
     inside = ~np.any(best.binding[best.layout.rows["branch"]], axis=0)
-    return inside & would_attain_bound(problem, best["rented_time"], best["own_time"])
+    return inside & would_attain_bound(problem, best["rented_time"], best["own_time"], in_own_branch)
 
 
-def would_attain_bound(problem: Data, rented_time: Any, own_time: Any) -> Any:
+def would_attain_bound(problem: Data, rented_time: Any, own_time: Any, in_own_branch: Any = False) -> Any:
     """Whether an optimum with these times would. Only a linear method's objective is the cost at the typical values."""
-    until = rented_time + own_time * (rented_time <= problem.typical.ramp_end)
+    until = rented_time + own_time * (in_own_branch | (rented_time <= problem.typical.ramp_end))
     return problem.is_linear & (own_time > 0) & room_saves_ever_more(problem.typical, until)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fuzzylot.models import Form, Trial
 from fuzzylot.models.base.search import Outcome, Search, best_of, joined, together
-from fuzzylot.models.ramp_demand.bound import beats_other_branches, would_attain_bound
+from fuzzylot.models.ramp_demand.bound import attains_bound, would_attain_bound
 from fuzzylot.models.ramp_demand.data import Data
 from fuzzylot.models.ramp_demand.scan import PIECES, Guess, Scan, scan
 
@@ -65,18 +65,21 @@ def search(problem: Data) -> Search[Outcome]:
 
 
 def _search_stack(stack: Data) -> Search[Outcome]:
-    """Solve each problem from its best rough policy. An answer counts only if the bound proves it the best of all."""
-    p, (mixed, _) = stack.typical, scan(vars(stack.typical), stack.options)
+    """Solve each problem from its best rough policy. An answer counts only if the bound makes every other solve of
+    `_search` needless."""
+    p, (mixed, rented) = stack.typical, scan(vars(stack.typical), stack.options)
     # Without one of these costs, there may be no finite optimum.
     finite = (p.order_cost > 0) & (p.rented_holding_cost > 0)
     finite &= (p.backlog_fraction * p.backlog_cost > 0) | (not stack.options.shortages)
     trials, least = [], mixed[:, 0].min(axis=0)
+    contested = rented[:, 0].min(axis=0) <= _CLOSE * least  # by a policy that rents everything
     for piece, guess in zip(PIECES, starmap(Guess, mixed)):
-        hopeful = finite & (guess.cost < _TIE * least) & would_attain_bound(stack, guess.rented_time, guess.own_time)
+        hopeful = finite & (guess.cost < _TIE * least)
+        hopeful &= would_attain_bound(stack, guess.rented_time, guess.own_time, contested)
         trials += [replace(_trial(stack, piece, guess), among=hopeful)] if hopeful.any() else []
     if not (outcomes := (yield trials)):
         return Outcome("failed", "the bound can settle none of these problems")
-    proven = [np.isfinite(outcome.objective) & beats_other_branches(stack, outcome) for outcome in outcomes]
+    proven = [attains_bound(stack, o, contested | _left_its_basin(o.trial, o)) for o in outcomes]
     case = np.select(proven, [str(trial.form.case)[0] for trial in trials], "")
     best = joined(outcomes, proven, rows=cast(slice, outcomes[0].layout.rows["branch"]).start)
     return replace(best, extras={"case": case})
@@ -97,7 +100,7 @@ def _search(problem: Data) -> Search[Outcome]:
         least = min((branch["cost"] for branch in branches.values() if branch.found), default=math.inf)
         # A branch is left out if its rough price is far above the best price so far, or a bound rules it out.
         wanted = [case for case in rough if case not in branches and not rough[case] > _CLOSE * least]
-        if wanted and any(beats_other_branches(problem, branch) for branch in branches.values()):
+        if wanted and any(attains_bound(problem, branch) for branch in branches.values()):
             break
     cases = {case: replace(branches[case], outclassed=rough[case] > _CLOSE * least) for case in sorted(branches)}
     best = best_of(list(cases.values()), problem.merit)
@@ -148,7 +151,7 @@ def _in_its_basin(problem: Data, trial: Trial) -> Search[Outcome]:
     """A long step can pass over a policy that uses the own store, and land on one that rents everything. The solve is
     then repeated with the own store kept in use, and is set free only from where that ends."""
     found, own_time = (yield from problem.optimise(trial)), trial.starts[0]["own_time"]
-    if not found.found or not found["own_time"] < own_time / 10:
+    if not found.found or not _left_its_basin(trial, found):
         return found
     box = {**trial.box, "own_time": (own_time / 2, trial.box["own_time"][1])}
     kept = yield from problem.optimise(replace(trial, box=box))
@@ -156,6 +159,10 @@ def _in_its_basin(problem: Data, trial: Trial) -> Search[Outcome]:
         return found
     freed = yield from problem.optimise(replace(trial, starts=[{name: kept[name] for name in problem.decisions}]))
     return best_of([found, freed], problem.merit)
+
+
+def _left_its_basin(trial: Trial, found: Outcome) -> Any:
+    return found["own_time"] < trial.starts[0]["own_time"] / 10
 
 
 def _survives(t: float, scale: float, shape: float) -> bool:
