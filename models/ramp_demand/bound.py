@@ -9,9 +9,9 @@ the cheaper. No policy of any branch costs less than the best of these. The cost
 never falls, so a cycle's least cost is convex in its length, and a local optimum is global.
 
 An optimum that lies inside its branch, and turns to the own store at T1, has m(T1) = μ. If m rises until the stock runs
-out, every sale of that policy already comes from the cheaper store. So it attains the bound. An optimum in branch 1 beats
-the other branches even if m rises only until T1, because none of their policies sells from the rented store any later.
-But a policy in its own branch may then be cheaper.
+out, every sale of that policy already comes from the cheaper store. So it attains the bound. An optimum in branch 1
+beats the other branches even if m rises only until T1, because none of their policies sells from the rented store any
+later. But a policy in its own branch may then be cheaper.
 """
 
 from typing import Any
