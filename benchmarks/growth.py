@@ -3,6 +3,7 @@
 import random
 import tempfile
 from pathlib import Path
+from statistics import median
 
 import common
 
@@ -23,14 +24,14 @@ def display(folder: Path, count: int, shelf: bool) -> float:
 
 def main(folder: Path) -> None:
     for count in (10_000, 40_000):
-        table = common.catalogue(folder, "ramp_demand", common.size(count))
-        turns = [
-            [batch(table, "ramp_demand", jobs).seconds for jobs in (1, 2)] for _ in range(1 if common.QUICK else 3)
-        ]
-        one, two = map(min, zip(*turns))
-        print(f"{count:,} ramp_demand rows: {one:.1f} s in one process, {two:.1f} s in two, a ratio of {one / two:.2f}")
+        table, ratios = common.catalogue(folder, "ramp_demand", common.size(count)), []
+        for _ in range(1 if common.QUICK else 5):  # in pairs, since a shared machine's speed drifts
+            one, two = (batch(table, "ramp_demand", jobs).seconds for jobs in (1, 2))
+            ratios.append(one / two)
+        each = ", ".join(f"{ratio:.2f}" for ratio in ratios)
+        print(f"{count:,} ramp_demand rows, one process's time over two's: {each}; median {median(ratios):.2f}")
     # The imports and the compiling cannot be shared, and are a sixth of the smaller table's time.
-    common.target("  speed of two processes over one", one / two, at_least=1.7)
+    common.target("  speed of two processes over one", median(ratios), at_least=1.7)
 
     small, large = (
         batch(common.catalogue(folder, "vendor_buyer", common.size(count)), "vendor_buyer", 1)

@@ -19,22 +19,23 @@ ROWS = {"vendor_buyer": 10_000, "power_demand": 3000, "ramp_demand": 1000, "harv
 spent: Counter[str] = Counter()
 
 
-def time_calls(owner: Any, name: str) -> None:
+def time_calls(owner: Any, name: str, part: str) -> None:
     function = getattr(owner, name)
 
     def timed(*arguments: Any) -> Any:
-        began = time.perf_counter()
+        before, began = spent[part], time.perf_counter()
         found = function(*arguments)
-        spent[name] += time.perf_counter() - began  # type: ignore[assignment]
+        # A timed call within this one is not counted twice.
+        spent[part] = before + time.perf_counter() - began  # type: ignore[assignment]
         return found
 
     setattr(owner, name, timed)
 
 
 if __name__ == "__main__":
-    time_calls(solve, "examine")
-    time_calls(solving, "second_opinions")
-    time_calls(Field, "screen")  # all that a stack's second opinion is; for other models it is part of the above
+    time_calls(solve, "examine", "test")
+    for owner, name in ((solving, "second_opinions"), (Field, "screen"), (Field, "coarseness")):
+        time_calls(owner, name, "opinion")
     with tempfile.TemporaryDirectory() as scratch:
         for model, count in ROWS.items():
             table = common.catalogue(Path(scratch), model, common.size(count))
@@ -43,7 +44,7 @@ if __name__ == "__main__":
             with contextlib.suppress(SystemExit), contextlib.redirect_stderr(io.StringIO()):
                 main(["batch", str(table), "--model", model, "--jobs", "1", "-o", f"{scratch}/out.csv"])
             seconds = time.perf_counter() - began
-            test, opinion = spent["examine"] / seconds, max(spent["second_opinions"], spent["screen"]) / seconds
+            test, opinion = spent["test"] / seconds, spent["opinion"] / seconds
             print(f"{model}: {seconds:.1f} s; the test of optimality {test:.0%}, the second opinion {opinion:.0%}")
             common.target("  share of the time", test + opinion, at_most=0.2)
     common.finish()
