@@ -283,7 +283,7 @@ def test_a_row_that_kills_its_worker_costs_only_itself():
     assert "worker process died" in results[13].message
 
 
-@pytest.mark.parametrize("count, jobs, chunks", [(10, 4, 4), (10_000, 2, 6), (3000, 1, 2), (2000, 1, 1)])
+@pytest.mark.parametrize("count, jobs, chunks", [(10, 4, 4), (14_000, 2, 6), (3001, 1, 2), (3000, 1, 1)])
 def test_every_worker_gets_as_many_chunks_as_the_next(count, jobs, chunks):
     assert len(list(workers.chunked(range(count), workers.chunk_size(Settings(), count, jobs)))) == chunks
 
