@@ -22,9 +22,12 @@ def isolated(call: Callable[[], T]) -> T:
     if not hasattr(os, "fork"):
         return call()
     flush()
-    reading, writing = os.pipe()
+    (reading, writing), (waiting, go) = os.pipe(), os.pipe()
     if (child := _fork()) == 0:
         try:
+            os.close(go)
+            if not os.read(waiting, 1):  # the parent was killed before the guard below was there
+                os._exit(0)
             try:
                 reply: tuple[bool, object] = (True, call())
             except Exception as error:
@@ -47,12 +50,14 @@ def isolated(call: Callable[[], T]) -> T:
     os.close(watched)
     try:
         with open(reading, "rb") as stream:
+            os.write(go, b"1")
             message = stream.read()
     finally:
         for process in (guard, child):
             os.kill(process, signal.SIGKILL)
             os.waitpid(process, 0)
-        os.close(lifeline)
+        for end in (lifeline, waiting, go):
+            os.close(end)
     if not message:
         raise ChildProcessError("its process ended without an answer")
     returned, value = pickle.loads(message)

@@ -36,6 +36,18 @@ import os, time
 from fuzzylot.solvers.isolation import isolated
 isolated(lambda: print(os.getpid(), flush=True) or time.sleep(600))
 """
+# It stands still between the fork of the child and that of its guard.
+UNGUARDED = """
+import os, time
+from fuzzylot.solvers import isolation
+def fork():
+    if child := os.fork():
+        print(child, flush=True)
+        time.sleep(600)
+    return child
+isolation._fork = fork
+isolation.isolated(lambda: time.sleep(600))
+"""
 STARTED_BY = """
 import multiprocessing, sys
 from fuzzylot.cli import main
@@ -76,8 +88,9 @@ def test_workers_start_while_another_thread_is_solving(own_pool, monkeypatch):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no child without fork")
-def test_bonmins_child_ends_with_its_parent():
-    with subprocess.Popen([sys.executable, "-c", ENDLESS], stdout=subprocess.PIPE) as parent:
+@pytest.mark.parametrize("code", [ENDLESS, UNGUARDED], ids=["at work", "as it starts"])
+def test_bonmins_child_ends_with_its_parent(code):
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
         child = int(parent.stdout.readline())
         parent.kill()
         try:
