@@ -18,6 +18,13 @@ if pounce := importlib.util.find_spec("pounce"):  # its real program, without th
 os.environ["PATH"] = os.pathsep.join([*map(str, folders), os.environ["PATH"]])
 
 
+def pytest_collection_finish():
+    from fuzzylot.engine import compiling
+
+    compiling._KEPT = 150  # the tests use far more structures than a user would
+    gc.freeze()  # the libraries' objects need not be searched for cycles again
+
+
 @pytest.fixture(scope="module")
 def browser():
     import support

@@ -13,6 +13,7 @@ import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import cache
 
 import common
 import generators
@@ -121,12 +122,17 @@ def test_newtons_start_does_not_jump_past_the_own_store():
     assert [result.objective for result in results] == approx([5093.417] * 50, rel=1e-7)
 
 
+@cache
+def solved_one_by_one(model):
+    return [fl.solve(fl.load(item)).objective for item in common.instances(model, 25)]
+
+
 @pytest.mark.parametrize("solver", ["cyipopt", "ipopt-casadi"])
 @pytest.mark.parametrize("model", generators.MODELS)
 def test_stacked_answers_are_the_single_answers(model, solver):
     problems = [fl.load(item) for item in common.instances(model, 25)]
     together = fl.solve_many(problems, **support.solver(solver))
-    assert [r.objective for r in together] == approx([fl.solve(p).objective for p in problems], rel=1e-8)
+    assert [r.objective for r in together] == approx(solved_one_by_one(model), rel=1e-8)
     assert all(r.check["passed"] for r in together)
 
 

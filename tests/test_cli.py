@@ -39,16 +39,14 @@ def test_json_is_to_dict_and_alone_on_standard_output(cli):
 
 
 @pytest.mark.parametrize("name", support.SOLVERS)
-def test_every_solver_is_quiet_unless_asked(name):
+def test_every_solver_is_quiet_unless_asked(cli, name):
     flags = [text for key, value in support.solver(name).items() for text in (f"--{key.replace('_', '-')}", str(value))]
-    for log in ([], ["--log"]):
-        done = subprocess.run(
-            [*support.FUZZYLOT, "solve", "vendor_buyer", "--json", *flags, *log],
-            capture_output=True,
-            text=True,
-            timeout=60,
-        )
-        assert (json.loads(done.stdout)["solver"]["name"], bool(done.stderr)) == (name, bool(log))
+    arguments = ["solve", "vendor_buyer", "--json", *flags]
+    # A fresh process also shows what a library prints when it is first used, or at exit.
+    done = subprocess.run([*support.FUZZYLOT, *arguments], capture_output=True, text=True, timeout=60)
+    assert (json.loads(done.stdout)["solver"]["name"], done.stderr) == (name, "")
+    _, out, log = cli(*arguments, "--log")
+    assert json.loads(out)["solver"]["name"] == name and log
 
 
 def test_no_solution_exits_1(cli, tmp_path):

@@ -1,5 +1,7 @@
 """Run every sample in the README and the manual, page by page, and compare the output that they show."""
 
+import contextlib
+import io
 import os
 import re
 import runpy
@@ -26,6 +28,10 @@ def run_console(block, folder, cli):
     for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", block, re.MULTILINE):
         if command.startswith("fuzzylot "):  # in this process, which saves the imports
             code, *printed = cli(*shlex.split(command)[1:])
+        elif command.startswith("python examples/"):
+            with contextlib.redirect_stdout(io.StringIO()) as stream:
+                runpy.run_path(command.split()[1], run_name="__main__")
+            code, printed = 0, [stream.getvalue()]
         else:
             done = subprocess.run(command, shell=True, cwd=folder, capture_output=True, encoding="utf-8")
             code, printed = done.returncode, [done.stdout, done.stderr]

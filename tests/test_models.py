@@ -280,7 +280,7 @@ def test_max_min_is_pareto_optimal():
     result = solve("display", aggregate="max_min")
     assert result.objective == approx(min(result.memberships.values()))
     ours = np.array(list(result.memberships.values()))
-    for row in fl.pareto(result.problem, 8).rows:
+    for row in fl.pareto(result.problem).rows:
         theirs = np.array([row[f"membership.{goal}"] for goal in result.goals])
         assert not ((theirs >= ours).all() and (theirs > ours + 1e-5).any())
 

@@ -190,10 +190,11 @@ print("RESULT", ending, m.x[0].value == before, round(small.x.value, 5))
 
 
 @pytest.mark.parametrize("name", ["cyipopt", "ipopt-casadi", "bonmin"])
-def test_a_time_limit_stops_cleanly(name):
+def test_a_time_limit_stops_cleanly(name, monkeypatch, capfd):
     support.solver(name)
-    done = subprocess.run([sys.executable, "-c", SLOW, name, "1"], capture_output=True, text=True, timeout=200)
-    assert (done.stdout, done.stderr) == ("RESULT maxTimeLimit True 2.0\n", "")
+    monkeypatch.setattr(sys, "argv", ["", name, "1"])
+    exec(SLOW, {})
+    assert capfd.readouterr() == ("RESULT maxTimeLimit True 2.0\n", "")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

@@ -1,5 +1,6 @@
 """The second route to a policy's cost: integrate the stock equations with SciPy, for many policies at once."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -61,16 +62,17 @@ def integrate(
     span, slope, calls = end - start, np.empty_like(first), 0
     if not (samples or span.any()):
         return Run(first, None, [0.0])
+    pace, steeper = grade * span / scale, grade - 1
 
     def scaled_rates(w: float, y: np.ndarray) -> np.ndarray:
         nonlocal calls
         calls += 1
-        stretch = span * max(w, 0.0) ** (grade - 1)
-        for k, rate in enumerate(rates(start + stretch * w, *(y.reshape(first.shape) * scale))):
+        stretch = max(float(w), 0.0) ** steeper
+        for k, rate in enumerate(rates(start + span * (stretch * w), *(y.reshape(first.shape) * scale))):
             slope[k] = rate
-        found = (slope * (grade * stretch) / scale).ravel()
+        found = (slope * pace * stretch).ravel()
         crawling = calls > _UNDER_WAY and abs(w - backward) < calls / _HOPELESS
-        if calls > _MOST_EVALUATIONS or crawling or not np.isfinite(found).all():
+        if calls > _MOST_EVALUATIONS or crawling or not math.isfinite(found.sum()):
             raise ArithmeticError("the stock equations overflow or are too stiff to integrate")
         return found
 
