@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 from numpy.polynomial import legendre
 
 from fuzzylot.fuzzy.number import magnitude
@@ -50,6 +51,11 @@ def _panel(order: int) -> tuple[np.ndarray, np.ndarray, list[list[float]]]:
 def power(base: Any, exponent: Any) -> Any:
     """base^exponent for base ≥ 0, with finite derivatives at 0 and defined where a solver steps just below it."""
     return (base**2 + 1e-60) ** (exponent / 2)
+
+
+def expm1(x: Any, exp: Any = None) -> Any:
+    """e^x − 1, with all its digits for a small x. Giving `exp`, which is e^x, saves working that out again."""
+    return pyo.tanh(x / 2) * ((pyo.exp(x) if exp is None else exp) + 1)
 
 
 def lesser(a: Any, b: Any) -> Any:

@@ -20,7 +20,7 @@ import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
-from fuzzylot.models.base.quadrature import Rule, greater, lesser, power
+from fuzzylot.models.base.quadrature import Rule, expm1, greater, lesser, power
 from fuzzylot.models.ramp_demand.data import Data
 
 _HAZARD_CAP = 100.0  # one unit in 1e43 is left by then, so a greater hazard would only overflow
@@ -115,8 +115,7 @@ def _store(stretches: list[Stretch], end: Any, scale: Any, shape: Any, rule: Rul
             hazards, at_start = [capped * power(t, shape) for t in times], capped * power(start, shape)
             before = start * rule.total(pyo.exp(-at_start * x**shape) for x in rule.nodes)
         needed = [pyo.exp(hazard) for hazard in hazards]  # the units stocked, for each one sold
-        # Those of them that decay are e^Z − 1. Written so, a small Z keeps all its digits.
-        extra = [pyo.tanh(hazard / 2) * (n + 1) for hazard, n in zip(hazards, needed)]
+        extra = [expm1(hazard, n) for hazard, n in zip(hazards, needed)]  # those of them that decay
         kept = [before + length * since for since in rule.running([1 / n for n in needed])]
         sales = [demand(t) for t in times]
         sold += length * rule.total(sales)
