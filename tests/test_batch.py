@@ -321,7 +321,12 @@ import sys, time
 from fuzzylot.cli import main
 from fuzzylot.batch import journal, workers
 workers._CHUNK, keep = 100, journal.Journal.keep
-journal.Journal.keep = lambda *given: keep(*given) or print("kept", flush=True) or time.sleep(600)
+def stall(*given):
+    keep(*given)
+    print("kept", flush=True)
+    for _ in range(12_000):  # Python would sleep through a signal that came just before one long sleep
+        time.sleep(0.05)
+journal.Journal.keep = stall
 main(sys.argv[1:])
 """
 
