@@ -103,6 +103,14 @@ def test_a_table_read_as_columns_gives_what_its_rows_do(cli, tmp_path, monkeypat
     pd.testing.assert_frame_equal(ours, theirs, rtol=1e-7, atol=1e-7)
 
 
+def test_a_table_skips_ramp_branches_and_keeps_the_answers(cli, tmp_path):
+    cli("batch", common.catalogue(tmp_path, "ramp_demand", 60), "--model", "ramp_demand", "-o", "out.csv")
+    whole = fl.solve_many(common.instances("ramp_demand", 60))
+    assert list(objectives("out.csv").values()) == approx([result.objective for result in whole], rel=1e-9)
+    brief = fl.solve_many([result.problem.briefly() for result in whole])
+    assert sum(len(result.cases) for result in brief) < sum(len(result.cases) for result in whole) == 180
+
+
 def test_rough_starts_are_left_to_ipopt():
     # Newton's method alone stops at 1191.05, with nothing rented.
     costs = {"order_cost": [623.7, 663.8, 704.1, 865.2, 1034.8], "rented_holding_cost": 8.939, "backlog_cost": 6.279}
