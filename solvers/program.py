@@ -58,6 +58,7 @@ class Program:
         rows = [constraint.to_bounded_expression() for constraint in self.constraints]
         self.bodies = [body for _, body, _ in rows]
         self.g = _column([translate(body, owner) for body, owner in zip(self.bodies, self.constraints)])
+        self.repeats = translate.repeats.copy()  # in the objective and the constraints
         self.outputs = _column([translate(output, output) for output in outputs])
         self.x = _column(self._symbols)
 

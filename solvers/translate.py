@@ -1,6 +1,7 @@
 """Rewrite Pyomo expressions in another algebra: CasADi's, or Pyomo's own over other variables."""
 
 import operator
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from typing import Any
@@ -40,19 +41,21 @@ CASADI |= {name: partial(ca.SX.unary, code) for name, code in _UNARY.items()}
 class Translator(StreamBasedExpressionVisitor):
     """Walks each shared subexpression once, and folds whatever holds no symbol to a float.
 
-    `leaf` gives the stand-in for a variable or a parameter, and `named` may wrap the translation of a named Expression.
+    `leaf` gives the stand-in for a variable or a parameter, and `named` may wrap the translation of a named Expression,
+    which it is given with the Expression's id.
     """
 
     def __init__(
         self,
         leaf: Callable[[Any], Any],
         algebra: Algebra,
-        named: Callable[[Any], Any] = lambda translated: translated,
+        named: Callable[[Any, int], Any] = lambda translated, _: translated,
     ) -> None:
         super().__init__()
         self._leaf, self._algebra, self._named = leaf, algebra, named
         self.deadline = Deadline(None)
         self._seen: dict[int, tuple[Any, Any]] = {}  # holds the node too, so that its id is not reused
+        self.repeats = Counter[int]()  # how often each named Expression was met again, by its id
         self._operators: dict[type, Callable[..., Any]] = {}
 
     def __call__(self, expression: Any, owner: Any = None) -> Any:
@@ -73,6 +76,8 @@ class Translator(StreamBasedExpressionVisitor):
                 raise SolverError("an Expression in it is empty; give it a value")
             return False, float(child)
         if seen := self._seen.get(id(child)):
+            if child.is_named_expression_type():
+                self.repeats[id(child)] += 1
             return False, seen[1]
         if child.is_expression_type():
             return True, None
@@ -93,7 +98,7 @@ class Translator(StreamBasedExpressionVisitor):
         elif SolverError in kinds:
             translated = next(argument for argument in arguments if type(argument) is SolverError)
         elif node.is_named_expression_type():
-            translated = self._named(arguments[0])
+            translated = self._named(arguments[0], id(node))
         else:
             translated = self._operator(node)(*arguments)
         self._seen[id(node)] = (node, translated)

@@ -7,8 +7,8 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
+from pyomo.core.expr.visitor import sizeof_expression
 
 from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend
 from fuzzylot.solvers.program import Program
@@ -33,13 +34,13 @@ _STOPS = {
 }
 _COMPLAINT = re.compile("unknown|invalid|not a valid|unrecogni|rejected|bad value|not of type", re.IGNORECASE)
 _WIDELY_KNOWN = ("nlp_scaling_method", "mu_init", "bound_push", "bound_frac", "max_iter")  # to Ipopt's imitators too
+_OFTEN, _LONG = 16, 200  # uses of a shared part, and its terms
 
 
-def scaled_model(program: Program, copy: Scaled, named: bool = False) -> Any:
+def scaled_model(program: Program, copy: Scaled, share: Callable[[Any, Any, int], Any]) -> Any:
     """One copy as a new Pyomo model in z, with numbers for the parameters.
 
-    Shared parts are `named` Expressions only if asked for. In an NL file those become defined variables, and the AMPL
-    library in Ipopt's executable gets wrong derivatives from ours.
+    `share` gives what stands for a named Expression, from the new model, its translation and its number of repeats.
     """
     m = pyo.ConcreteModel()
     columns = range(len(program.variables))
@@ -50,11 +51,11 @@ def scaled_model(program: Program, copy: Scaled, named: bool = False) -> Any:
         z.domain = pyo.Integers if program.integer[j] else pyo.Reals
         z.set_value(float(copy.start[0, j]), skip_validation=True)
         stand_ins[id(variable)] = pyo.exp(z) if program.in_logs[j] else float(copy.sizes[0, j]) * z
-    m.shared = pyo.Expression(pyo.NonNegativeIntegers)
+    m.shared, m.parts, m.definitions = pyo.Expression(pyo.NonNegativeIntegers), pyo.VarList(), pyo.ConstraintList()
     translate = Translator(
         lambda node: stand_ins[id(node)] if id(node) in stand_ins else float(pyo.value(node)),
         PYOMO,
-        lambda translated: m.shared.add(len(m.shared), translated) if named else translated,
+        lambda translated, key: share(m, translated, program.repeats[key]),
     )
     factors = copy.factors[0].tolist()
     m.f = pyo.Objective(
@@ -119,7 +120,7 @@ class PyomoSolver(Backend):
         return self._version
 
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
-        m = scaled_model(program, copies, named=self.is_global)
+        m = scaled_model(program, copies, self._share)
         theirs, ours = {key.removeprefix("OF_") for key in self.users_options}, dict[str, Any]()
         if self.like_ipopt:
             ours = IPOPT_OPTIONS | {key: value for key, value in tuning.items() if key in _WIDELY_KNOWN}
@@ -141,6 +142,21 @@ class PyomoSolver(Backend):
         if found.stop is Stop.ITERATION_LIMIT and seconds and "time" in found.detail.lower():
             found.stop = Stop.TIME_LIMIT
         return found
+
+    def _share(self, m: Any, part: Any, repeats: int) -> Any:
+        """In an NL file a named Expression becomes a defined variable, and the AMPL library in Ipopt's executable gets
+        wrong derivatives from ours. So a part is written out at each use or, if that would make the file huge, gets a
+        variable and an equation of its own. Other solvers are spared such equations, which are not convex."""
+        if self.is_global:
+            return m.shared.add(len(m.shared), part)
+        if not (self.like_ipopt and repeats > _OFTEN and sizeof_expression(part) > _LONG):
+            return part
+        with suppress(ArithmeticError, ValueError, TypeError):  # it may have no value at the start
+            if 0 < abs(size := float(part())) < math.inf:
+                (variable := m.parts.add()).set_value(1.0)
+                m.definitions.add(variable == part / size)
+                return size * variable
+        return part
 
     def _no_stray_file(self, folder: Path) -> dict[str, Any]:
         """Ipopt reads ipopt.opt unless it is given another file. Pyomo's old interface writes one for options that

@@ -40,7 +40,8 @@ def search(problem: Data) -> Search[Outcome]:
 
 def _meeting_target(problem: Data, usual: Trial) -> Search[Outcome]:
     p = problem.typical
-    if (best := (yield from problem.optimise(usual))).found:
+    # A solver is slow to give up, so it is not asked for more than could even be picked.
+    if p.sales_target <= p.production_rate * _window(p) and (best := (yield from problem.optimise(usual))).found:
         return best
     (most,) = yield [replace(trial(problem, largest=True), form=Form(aim="sales"), values={"sales_target": 0.0})]
     if most.status != "optimal":

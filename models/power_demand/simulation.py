@@ -1,45 +1,51 @@
 """The stock equations of `power_demand`, integrated apart from its formulation."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Simulation, Values, integrate
+from fuzzylot.models.base.simulation import Run
 from fuzzylot.models.power_demand.data import Data
 
 
 def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulation:
     T, tw, t1 = p.cycle, x.rented_empty, x.own_empty
     exact = problem.options.approximation == "exact"
-    grade, sizes = 4 * np.maximum(p.pattern, 1), (p.demand, p.demand * T)
+    grade, growths = 4 * np.maximum(p.pattern, 1), {id(theta): theta for theta in p.holding_growth.corners}
+    last_rate, bend = p.demand / (p.pattern * T), 1 / p.pattern - 1
 
     def demand(t: Any) -> Any:
-        return p.demand / (p.pattern * T) * np.maximum(t / T, 1e-300) ** (1 / p.pattern - 1)
+        return last_rate * np.maximum(t / T, 1e-300) ** bend
 
-    def stores(theta: Any) -> list[Any]:
-        """Backward from each store's last sale. States: the stock, and its holding time with the growth."""
+    def serving(t: Any, stock: Any, *_: Any, selling: bool = True) -> tuple[Any, ...]:
+        """States: the stock, and its holding time with the growth, for each corner of that."""
+        held = (-stock * (np.exp(theta * t) if exact else 1 + theta * t) for theta in growths.values())
+        return -demand(t) if selling else 0, *held
 
-        def serving(t: Any, stock: Any, _: Any) -> tuple[Any, Any]:
-            return -demand(t), -stock * (np.exp(theta * t) if exact else 1 + theta * t)
-
-        own = integrate(serving, tw, t1, (0, 0), sizes, samples, grade, backward=True)
-        idle = integrate(lambda t, *y: (0, serving(t, *y)[1]), 0, tw, own.end, sizes, samples, backward=True)
-        return [integrate(serving, 0, tw, (0, 0), sizes, samples, grade, backward=True), own, idle]
+    def holding(run: Run) -> FuzzyNumber:
+        times = dict(zip(growths, run.end[1:]))
+        return p.holding_growth.apply(lambda theta: times[id(theta)])
 
     def short(t: Any, owed: Any, *_: Any) -> tuple[Any, Any, Any]:
         waits = 1 / (1 + p.impatience * (T - t)) if exact else 1 - p.impatience * (T - t)
-        return waits * demand(t), owed, (1 - waits) * demand(t)
+        return waits * (rate := demand(t)), owed, (1 - waits) * rate
 
     if exact and np.any(p.impatience * (t1 - T) > 0.9):
         raise ArithmeticError("the stock outlasts the cycle by so much that the share who wait has a pole")
-    runs = {id(theta): stores(theta) for theta in {id(c): c for c in p.holding_growth.corners}.values()}
-    rented, own, idle = next(iter(runs.values()))
-    shortage = integrate(short, t1, T, (0, 0, 0), (*sizes, p.demand), samples, grade)
+    # Each store is integrated backward from its last sale.
+    empty, sizes = [0] * (1 + len(growths)), [p.demand, *[p.demand * T] * len(growths)]
+    rented = integrate(serving, 0, tw, empty, sizes, samples, grade, backward=True)
+    own = integrate(serving, tw, t1, empty, sizes, samples, grade, backward=True)
+    idle = integrate(partial(serving, selling=False), 0, tw, own.end, sizes, samples, backward=True)
+    shortage = integrate(short, t1, T, (0, 0, 0), (p.demand, p.demand * T, p.demand), samples, grade)
     backlog, waited, lost = shortage.end
     cost = (
         p.order_cost
-        + p.rented_holding_cost * p.holding_growth.apply(lambda theta: runs[id(theta)][0].end[1])
-        + p.own_holding_cost * p.holding_growth.apply(lambda theta: runs[id(theta)][2].end[1])
+        + p.rented_holding_cost * holding(rented)
+        + p.own_holding_cost * holding(idle)
         + p.backlog_cost * waited
         + p.lost_sale_cost * lost
     ) / T
