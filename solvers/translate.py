@@ -123,6 +123,11 @@ class Translator(StreamBasedExpressionVisitor):
         raise SolverError(f"{name} is not supported; use + - * / ** and {', '.join(sorted(FUNCTIONS))}")
 
 
+def evaluate(expression: Any) -> float:
+    """As `pyo.value`, which works a shared part out again at each use."""
+    return float(Translator(lambda leaf: float(ex.value(leaf)), PYOMO)(expression, expression))
+
+
 def _constant(node: Any, arguments: list[float]) -> float | SolverError:
     try:
         return float(node._apply_operation(arguments))

@@ -171,7 +171,9 @@ def test_cyipopt_needs_no_recent_option_and_logs_nothing(monkeypatch, caplog):
 
 
 @INTERFACES
-def test_the_nl_file_has_no_defined_variables(interface, monkeypatch):
+@pytest.mark.parametrize("name", ["display", "harvest_fuzzy"])
+def test_the_nl_file_is_small_and_has_no_defined_variables(name, interface, monkeypatch):
+    """Written out in full, the agreement index of harvest_fuzzy's LU-bud cost would take 50 MB."""
     from pyomo.repn.plugins.nl_writer import NLWriter
 
     files, real = [], NLWriter.write
@@ -183,8 +185,8 @@ def test_the_nl_file_has_no_defined_variables(interface, monkeypatch):
         return info
 
     monkeypatch.setattr(NLWriter, "write", write)
-    assert fl.solve(fl.load("display"), outside(interface)).objective == approx(fl.solve(fl.load("display")).objective)
-    assert files and not any("\nV" in text for text in files)
+    assert fl.solve(fl.load(name), outside(interface)).objective == approx(fl.solve(fl.load(name)).objective)
+    assert files and not any("\nV" in text or len(text) > 10**6 for text in files)
 
 
 @INTERFACES

@@ -28,7 +28,7 @@ def run_console(block, folder, cli):
     for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", block, re.MULTILINE):
         if command.startswith("fuzzylot "):  # in this process, which saves the imports
             code, *printed = cli(*shlex.split(command)[1:])
-        elif command.startswith("python examples/"):
+        elif command.startswith(("python examples/", "python docs/")):
             with contextlib.redirect_stdout(io.StringIO()) as stream:
                 runpy.run_path(command.split()[1], run_name="__main__")
             code, printed = 0, [stream.getvalue()]

@@ -1,5 +1,6 @@
 """Each model's options, limits and dead ends, against closed forms and direct searches."""
 
+import functools
 import math
 import random
 import re
@@ -268,12 +269,12 @@ def test_display_beats_a_grid_over_two_items(seed, aggregate):
     goals = goals_of(p, 0, *grids[0])[:, :, None] + goals_of(p, 1, *grids[1])[:, None, :]
     fits = grids[0][0][:, None] + grids[1][0] <= (p.shelf_space or np.inf)
     table = np.array([list(row.values()) for row in result.payoff.values()]) * [1, -1, -1]
-    scores = goals[:, fits].T * [1, -1, -1]
-    assert (scores.max(axis=0) <= table.diagonal() + 1e-6).all()
-    memberships = (scores - table.min(axis=0)) / np.ptp(table, axis=0)
+    scores = np.array([sense * goal[fits] for sense, goal in zip((1, -1, -1), goals)])
+    assert (scores.max(axis=1) <= table.diagonal() + 1e-6).all()
+    memberships = (scores - table.min(axis=0)[:, None]) / np.ptp(table, axis=0)[:, None]
     weights = np.array(list(result.problem.options.weights.values()))
-    found = memberships.min(axis=1) if aggregate == "max_min" else memberships @ weights / weights.sum()
-    assert found[(memberships >= 0).all(axis=1)].max(initial=0) <= result.objective + 1e-8
+    found = memberships.min(axis=0) if aggregate == "max_min" else weights @ memberships / weights.sum()
+    assert found[(memberships >= 0).all(axis=0)].max(initial=0) <= result.objective + 1e-8
 
 
 def test_max_min_is_pareto_optimal():
@@ -316,6 +317,13 @@ def test_a_constant_column_has_membership_one():
     assert fl.solve(fl.Display(items=[item])).memberships == {"profit": 1, "store_cost": 1, "warehouse_cost": 1}
 
 
+@functools.cache
+def slope(name, parameter, **changes):
+    step = 1e-4 * changes[parameter]
+    low, high = (solve(name, **{**changes, parameter: changes[parameter] + s}).objective for s in (-step, step))
+    return (high - low) / (2 * step)
+
+
 @pytest.mark.parametrize("solver", [name for name in support.SOLVERS if name != "scip"])
 @pytest.mark.parametrize(
     "name, changes, parameter, constraint",
@@ -329,10 +337,8 @@ def test_a_constant_column_has_membership_one():
     ],
 )
 def test_shadow_prices_match_finite_differences(solver, name, changes, parameter, constraint):
-    step = 1e-4 * changes[parameter]
-    low, high = (solve(name, **{**changes, parameter: changes[parameter] + s}).objective for s in (-step, step))
     entry = fl.solve(fl.load(name, changes), **support.solver(solver)).constraints[constraint]
-    assert (entry["binding"], entry["shadow_price"]) == (True, approx((high - low) / (2 * step), rel=1e-5))
+    assert (entry["binding"], entry["shadow_price"]) == (True, approx(slope(name, parameter, **changes), rel=1e-5))
 
 
 def test_scips_shadow_price_matches():

@@ -14,6 +14,7 @@ from fuzzylot.models import Form, InstanceError, Problem, Trial
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.audit import is_optimal
+from fuzzylot.solvers.translate import evaluate
 
 
 def best_start(problem: Problem, case: str | None) -> Trial:
@@ -56,7 +57,7 @@ def read_block(block: Any, results: Any = None) -> Result:
             k: v for k, v in (result.constraints or {}).items() if block.component(k.split(".")[0]) is not None
         }
     if result.fuzzy_objective and result.objective is not None:
-        gap = abs(pyo.value(block.cost) - result.objective) / (max(map(abs, result.fuzzy_objective)) or 1)
+        gap = abs(evaluate(block.cost) - result.objective) / (max(map(abs, result.fuzzy_objective)) or 1)
         result.check["gap"] = max(result.check["gap"], gap)
         if gap > 10 * GAP:  # an outside solver meets the block's equations less tightly than ours
             result.check["passed"] = False

@@ -12,6 +12,7 @@ from fuzzylot.fuzzy import FuzzyNumber
 _MOST_EVALUATIONS = 20_000
 # Once under way, an integration is given up if at its pace so far it would need this many.
 _UNDER_WAY, _HOPELESS = 2_000, 100_000
+_WELL_AFTER = 0.1  # of the time at which a phase ends
 _FIRST_STEP = 0.1  # of the phase; for states that start at zero, SciPy would take five steps to grow to this
 
 
@@ -37,6 +38,11 @@ class Simulation:
     values: dict[str, Any] = field(default_factory=dict)  # to compare with the block's expressions of the same name
     exact: dict[str, Any] = field(default_factory=dict)  # quantities that the block only approximates
     path: list[tuple[str, Any, Any]] = field(default_factory=list)
+
+
+def graded(start: Any, end: Any, grade: Any) -> Any:
+    """The grade for a phase whose rates are singular at time 0. One that starts well after that needs none."""
+    return np.where(start > _WELL_AFTER * end, 1, grade)
 
 
 def integrate(

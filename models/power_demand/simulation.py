@@ -7,7 +7,7 @@ import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Simulation, Values, integrate
-from fuzzylot.models.base.simulation import Run
+from fuzzylot.models.base.simulation import Run, graded
 from fuzzylot.models.power_demand.data import Data
 
 
@@ -38,9 +38,9 @@ def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulatio
     # Each store is integrated backward from its last sale.
     empty, sizes = [0] * (1 + len(growths)), [p.demand, *[p.demand * T] * len(growths)]
     rented = integrate(serving, 0, tw, empty, sizes, samples, grade, backward=True)
-    own = integrate(serving, tw, t1, empty, sizes, samples, grade, backward=True)
+    own = integrate(serving, tw, t1, empty, sizes, samples, graded(tw, t1, grade), backward=True)
     idle = integrate(partial(serving, selling=False), 0, tw, own.end, sizes, samples, backward=True)
-    shortage = integrate(short, t1, T, (0, 0, 0), (p.demand, p.demand * T, p.demand), samples, grade)
+    shortage = integrate(short, t1, T, (0, 0, 0), (p.demand, p.demand * T, p.demand), samples, graded(t1, T, grade))
     backlog, waited, lost = shortage.end
     cost = (
         p.order_cost

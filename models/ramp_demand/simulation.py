@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.models import Simulation, Values, integrate
+from fuzzylot.models.base.simulation import graded
 from fuzzylot.models.ramp_demand.data import Data
 
 
@@ -22,14 +23,14 @@ def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulatio
 
     def store(name: str, scale: Any, shape: Any, legs: list[tuple[Any, Any, int]]) -> Any:
         """Backward from the last sale. States: the stock, ∫stock dt and the units decayed."""
-        state, size = (0, 0, 0), demand(t2) * t2
+        state, sizes = (0, 0, 0), (size := demand(t2) * t2, size * t2, size)
         for start, end, selling in reversed(legs):
 
             def rates(t: Any, stock: Any, *_: Any, selling: int = selling) -> tuple[Any, Any, Any]:
                 decay = scale * shape * t ** (shape - 1) * stock
                 return -demand(t) - decay if selling else -decay, -stock, -decay
 
-            run = integrate(rates, start, end, state, (size, size * t2, size), samples, grade=3, backward=True)
+            run = integrate(rates, start, end, state, sizes, samples, graded(start, end, 3), backward=True)
             state = run.end
             path.append(run.stock(name))
         return state
