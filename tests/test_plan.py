@@ -1,5 +1,6 @@
 """`plan` on item lists as planners keep them."""
 
+import calendar
 import csv
 import json
 import math
@@ -123,6 +124,24 @@ def test_another_time_unit_and_a_deviation_that_follows_its_mean(tmp_path):
     assert (values(made).demand, values(made).demand_sd, values(made).carrying_rate) == approx(
         (70, 3 * math.sqrt(7), 0.007)
     )
+
+
+@pytest.mark.parametrize("mean_in", ["shared", "header", "cell", "joined header"])
+@pytest.mark.parametrize("deviation_in", ["shared", "column"])
+def test_a_deviation_follows_its_mean_wherever_the_two_are_given(mean_in, deviation_in):
+    row, joined, shared = {"SKU": "a", "Annual demand": 100, "Unit cost": 2}, {"SKU": "a", "MOQ": 1}, dict(COSTS)
+    place = {"shared": shared, "joined header": joined}.get(mean_in, row)
+    place |= {"Lead time (days)": 14} if "header" in mean_in else {"lead_time": "14 days"}
+    (shared if deviation_in == "shared" else row)["lead_time_sd"] = 2
+    chosen = {key: key for key in row.keys() & {"lead_time_sd"}}
+    made = fl.plan(pd.DataFrame([row]), shared=shared, join=[pd.DataFrame([joined])], columns=chosen)
+    assert (values(made).lead_time, values(made).lead_time_sd) == approx((14 / 365, 2 / 365))
+
+
+def test_a_shared_deviation_of_monthly_columns_is_by_the_month():
+    row = {"SKU": "a", "Unit cost": 2, **dict.fromkeys(calendar.month_abbr[1:], 10)}
+    made = fl.plan(pd.DataFrame([row]), shared={**COSTS, "demand_sd": 3})
+    assert (values(made).demand, values(made).demand_sd) == approx((120, 3 * math.sqrt(12)))
 
 
 @pytest.mark.parametrize(

@@ -45,17 +45,27 @@ class Shared:
         self.arguments[name], self.days[name] = periods.scaled(self.arguments[name], by), days
         self.origins[name]["conversion"] = conversion(model, name, days, unit)
 
-    def settle(self, columns: Columns) -> None:
-        """Take over a time unit that the table set. A deviation with no period has that of its mean."""
-        if columns.time and instances.time_unit(columns.model, self.arguments) is None:
-            self.arguments = changed(columns.model, self.arguments, {"units.time": columns.time})
-        for name in ("demand_sd", "lead_time_sd"):
-            own, mean = (list(columns.keys.get(key, {}).values()) for key in (name, name.removesuffix("_sd")))
-            days = columns.days.get(mean[0]) if mean else self.days.get(name.removesuffix("_sd"))
-            if days and name in self.origins and name not in self.days:
-                self.convert(columns.model, name, days, columns.time)
-            if days and own:
-                columns.days = dict.fromkeys(own, days) | columns.days
+    def settle(self, *tables: Columns) -> None:
+        """Take over a time unit that the first table set. A deviation with no period has that of its mean."""
+        model, unit = tables[0].model, tables[0].time
+        if unit and instances.time_unit(model, self.arguments) is None:
+            self.arguments = changed(model, self.arguments, {"units.time": unit})
+        for name, mean in periods.deviations(model.parameters()).items():
+            in_tables = (columns.period(mean) for columns in tables if mean in columns.given)
+            self.lend_period(name, next(in_tables, self.days.get(mean)), tables)
+
+    def lend_period(self, name: str, days: float | None, tables: Sequence[Columns]) -> None:
+        """Give this period to a deviation, here and in the tables, wherever it has none. If no period is known, a
+        shared deviation is left to take that of its mean's cell in each row."""
+        for columns in tables:
+            columns.lend_period(name, days)
+            columns.undated.pop(name, None)
+        if name not in self.origins or name in self.days:
+            return
+        if days:
+            self.convert(tables[0].model, name, days, tables[0].time or periods.name(days))
+        else:
+            tables[0].undated[name] = self.arguments[name]
 
     def require(self, model: type[Problem], tables: Sequence[Table], also: Collection[str] = ()) -> None:
         """Raise Unsure, with the flags that would do, unless every needed parameter has a source."""

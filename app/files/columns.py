@@ -68,6 +68,7 @@ class Columns:
     need_periods: set[int] = field(default_factory=set)  # columns in which each cell must name its own
     months: list[int] = field(default_factory=list)  # a history that demand is fitted to
     fits_sd: bool = False
+    undated: dict[str, Any] = field(default_factory=dict)  # deviations with no period, which all rows share
     extra: dict[str, int] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
     unsure: dict[str, tuple[str, str, str]] = field(default_factory=dict)  # by key: a header, the doubt, a likely unit
@@ -81,6 +82,17 @@ class Columns:
     @property
     def given(self) -> list[str]:
         return [*self.keys, *["demand"] * bool(self.months), *["demand_sd"] * self.fits_sd]
+
+    def period(self, key: str) -> float | None:
+        """The days that all a key's values are for, if the table says."""
+        if key in self.keys:
+            return self.days.get(next(iter(self.keys[key].values())))
+        return periods.DAYS["month"] if key == "demand" and self.months else None
+
+    def lend_period(self, key: str, days: float | None) -> None:
+        """Give this period to the key's columns that have none."""
+        if days:
+            self.days = dict.fromkeys(self.keys.get(key, {}).values(), days) | self.days
 
     def drop(self, key: str) -> None:
         """Leave a key to another source. Its columns are then carried through."""
@@ -155,19 +167,20 @@ class Columns:
                         raise InstanceError(str(error), [self.headers[k]], place=f"cell {letter(k)}{number}") from None
             if given:
                 values[key] = given[""] if list(given) == [""] else self._gather(key, given, number)
-        for key in ("demand_sd", "lead_time_sd"):  # a deviation with no period has that of its mean's cell
-            if key in values and (days := self._days_of_mean(key, row)):
-                values[key] = periods.scaled(values[key], periods.factor(self.model.parameters()[key], days, self.time))
+        for key, mean in periods.deviations(self.undated | values).items():
+            dated = key in values and (self.period(key) or self._period_in(row, key))
+            if not dated and (days := self._period_in(row, mean)):
+                by = periods.factor(self.model.parameters()[key], days, self.time)
+                values[key] = periods.scaled((self.undated | values)[key], by)
         if self.ranks.get("baseline.order_quantity") == RECOGNISED and values.get("baseline.order_quantity") == 0:
             del values["baseline.order_quantity"]  # as lists show an item that is not ordered today
         return values
 
-    def _days_of_mean(self, key: str, row: Sequence[Any]) -> float | None:
-        own, mean = (self.keys.get(name, {}).get("") for name in (key, key.removesuffix("_sd")))
-        if own is None or mean is None or own in self.days or mean >= len(row):
-            return None
-        period, other = (periods.split(str(row[k]).strip())[1] for k in (own, mean))
-        return periods.DAYS[other] if other and not period else None
+    def _period_in(self, row: Sequence[Any], key: str) -> float | None:
+        """The days that a key's first cell names, as `14 days` does."""
+        k = next(iter(self.keys.get(key, {}).values()), len(row))
+        period = periods.split(str(row[k]).strip())[1] if k < len(row) else None
+        return periods.DAYS[period] if period else None
 
     def _read(self, key: str, column: int, cell: Any, decimal: str | None) -> Any:
         if (kind := self.options.get(key)) is bool:

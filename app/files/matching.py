@@ -260,14 +260,8 @@ class _Matcher:
     def _settle_periods(self) -> None:
         """A deviation with no period has that of its mean. With no time unit, the first period seen becomes it."""
         found = self.columns
-        for key, columns in found.keys.items():
-            mean = list(found.keys.get(key.removesuffix("_sd"), {}).values())
-            if key.endswith("_sd") and (
-                days := found.days.get(mean[0])
-                if mean
-                else periods.DAYS["month"] * bool(found.months and key == "demand_sd")
-            ):
-                found.days = dict.fromkeys(columns.values(), days) | found.days
+        for key, mean in periods.deviations(found.keys).items():
+            found.lend_period(key, found.period(mean))
         if found.time is None and (seen := [*found.days.values(), *[periods.DAYS["year"]] * bool(found.months)]):
             found.time = periods.period_of(periods.name(max(seen))) or "year"
             found.notes.append(

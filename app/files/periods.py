@@ -1,6 +1,7 @@
 """Periods as people write them, and the conversion of a value to an instance's time unit."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from fuzzylot.models import Parameter
@@ -39,6 +40,11 @@ def power(parameter: Parameter) -> float | None:
     if parameter.unit.endswith("/{time}"):
         return 1
     return -1 if parameter.unit == "{time}" else None
+
+
+def deviations(names: Iterable[str]) -> dict[str, str]:
+    """The deviations among these names, each with its mean's name. One with no period of its own has its mean's."""
+    return {name: name.removesuffix("_sd") for name in names if name.endswith("_sd")}
 
 
 def factor(parameter: Parameter, days: float, unit: str | None) -> float:

@@ -119,6 +119,7 @@ def read_items(job: Job, items: Any, joins: Sequence[Any], sales: Any) -> ItemLi
     supplements.settle_claims(
         [found.table, *(table for table, _ in plain)], reserved, " or ".join(name for _, name in breaks)
     )
+    shared.settle(found.table.columns, *(table.columns for table, _ in plain))
     for table, groups in plain:
         found.others.append((table, supplements.joined(table, groups), groups))
     for source, name in [*((source, table.path or "a joined table") for table, source, _ in found.others), *breaks]:
@@ -168,7 +169,7 @@ def _fit(job: Job, sales: Any, tables: Sequence[Table], reading: Reading) -> tup
     fits = read_history(sales, chosen, shared.dates, columns.time, reading, "history.")
     stated = "demand_sd" in shared.origins or any(table.columns.ranks.get("demand_sd", 9) <= EXACT for table in tables)
     if stated:
-        supplements.sd_follows(job, tables, periods.DAYS[fits.period])
+        shared.lend_period("demand_sd", periods.DAYS[fits.period], [table.columns for table in tables])
     name = os.path.basename(sales) if isinstance(sales, str | os.PathLike) else "the history"
     return supplements.fitted(fits, name, "demand_sd" in model.parameters() and not stated, columns.time), name
 

@@ -2,12 +2,11 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fuzzylot.batch.rows import Job
-from fuzzylot.files import cells, headers, matching, periods
+from fuzzylot.files import cells, headers, matching
 from fuzzylot.files.columns import CHOSEN, RECOGNISED, letter
 from fuzzylot.files.history import History
 from fuzzylot.files.tables import Table
@@ -186,11 +185,3 @@ def settle_claims(tables: Sequence[Table], reserved: Collection[str], reserver: 
             first.note(
                 f"{key} comes from {reserver}; {first.columns.origin(key)[0]} serves only the items that are not in it"
             )
-
-
-def sd_follows(job: Job, tables: Iterable[Table], days: float) -> None:
-    """A demand_sd with no period of its own has the history's."""
-    for columns in (table.columns for table in tables):
-        columns.days = dict.fromkeys(columns.keys.get("demand_sd", {}).values(), days) | columns.days
-    if job.columns and "demand_sd" in job.shared.origins and "demand_sd" not in job.shared.days:
-        job.shared.convert(job.table_model(), "demand_sd", days, job.columns.time or periods.name(days))
