@@ -47,6 +47,7 @@ WARM: dict[str, Any] = {
     "mu_strategy": "monotone",
     "tol": 1e-5,
 }
+_ACCEPTED = set[tuple[str, str]]()
 
 
 @dataclass
@@ -100,6 +101,15 @@ class Backend:
     def may_print(self) -> bool:
         """Whether the user's options could make Ipopt print, though no log is wanted."""
         return any(word in key for key in self.settings.options for word in ("print", "file"))
+
+    @contextmanager
+    def taking_options(self) -> Iterator[None]:
+        """Ipopt prints its complaint about a bad option, so it is silenced the first time that it gets the user's.
+        Silence is kept that brief since it holds for every thread."""
+        key = self.name, repr(self.settings.options)
+        with self.output(silence=bool(self.settings.options) and key not in _ACCEPTED):
+            yield
+        _ACCEPTED.add(key)
 
     def check_can_solve(self, program: Program) -> None:
         if program.integer.any() and not self.integers:

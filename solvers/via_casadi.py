@@ -27,7 +27,6 @@ _STOPS = {
 }
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 _KEPT_SOLVERS = 16
-_ACCEPTED = set[str]()
 
 
 class CasadiIpopt(Backend):
@@ -46,10 +45,8 @@ class CasadiIpopt(Backend):
                     del kept[next(iter(kept))]
                 watch = Watch()
                 extra = {"ipopt": options, "iteration_callback": watch}
-                # Ipopt prints its complaint about a bad option. Silence is kept brief, since it holds for every thread.
-                with self.output(silence=bool(self.settings.options) and repr(options) not in _ACCEPTED):
+                with self.taking_options():
                     kept[key] = build(self, "ipopt", program.derivatives, len(copies), extra), watch
-                _ACCEPTED.add(repr(options))
             solver, watch = kept[key]
             watch.must_stop = lambda: pressed.is_set() or deadline.passed()
             found = call(solver, copies, program.derivatives)

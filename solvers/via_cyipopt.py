@@ -18,7 +18,7 @@ _CODES = {Stop.SOLVED: (0, 1, 6), Stop.INFEASIBLE: (2,), Stop.UNBOUNDED: (4,), S
 _CODES |= {Stop.ITERATION_LIMIT: (-1,), Stop.TIME_LIMIT: (-4, -5, _ASKED_TO_STOP)}
 _STOPS = {code: stop for stop, codes in _CODES.items() for code in codes}
 _INVALID_OPTION = -12
-_ACCEPTED, _REAL = set[str](), set[str]()
+_REAL = set[str]()
 
 if not (_logger := logging.getLogger("cyipopt")).level:  # at INFO, it logs every callback
     _logger.setLevel(logging.WARNING)
@@ -34,8 +34,6 @@ class Cyipopt(Backend):
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
         # MUMPS can crash on a derivative that is not finite.
         options, deadline = self.ipopt_options({**tuning, "check_derivatives_for_naninf": "yes"}), Deadline(seconds)
-        # Ipopt prints its complaint about a bad option. Silence is kept brief, since it holds for every thread.
-        untried = bool(self.settings.options) and repr(self.settings.options) not in _ACCEPTED
         with deferred_interrupt() as pressed:
             problem = cyipopt.Problem(
                 copies.start.size,
@@ -43,10 +41,9 @@ class Cyipopt(Backend):
                 _Callbacks(program.derivatives, copies.q, lambda: pressed.is_set() or deadline.passed()),
                 *(side.ravel() for side in (copies.lower, copies.upper, copies.row_lower, copies.row_upper)),
             )
-            with self.output(silence=untried):
+            with self.taking_options():
                 for key, value in options.items():
                     self._set(problem, key, value)
-            _ACCEPTED.add(repr(self.settings.options))
             with self.output(silence=self.may_print):
                 z, info = problem.solve(copies.start.ravel(), *_warm(program.derivatives, copies))
             problem.close()

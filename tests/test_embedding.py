@@ -16,6 +16,7 @@ from pytest import approx
 from scipy.optimize import minimize_scalar
 
 import fuzzylot as fl
+from fuzzylot.solvers.translate import evaluate
 
 SINGLE_GOAL = [
     "vendor_buyer",
@@ -52,9 +53,9 @@ def test_a_block_gives_the_problems_own_answer_also_indexed_and_cloned(name):
     m.items_ = pyo.Block([1, 2], rule=lambda _, k: problem.block())
     m.total = pyo.Objective(expr=sum(block.cost for block in m.items_.values()))
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    before, copy = pyo.value(m.total), m.clone()
+    before, copy = [(x, x.value) for x in m.component_data_objects(pyo.Var)], m.clone()
     read = fl.read_block(copy.items_[2], solve(copy))
-    assert pyo.value(m.total) == before
+    assert before and all(x.value == value for x, value in before)
     assert (read.status, read.check["passed"], read.objective) == ("optimal", True, approx(best.objective, rel=1e-7))
     assert all(isinstance(copy.items_[1].component(decision), pyo.Var) for decision in problem.decisions)
     assert pyo.value(copy.items_[1].peak_stock) == approx(best.quantities["peak_stock"], rel=1e-3)
@@ -97,7 +98,7 @@ def test_the_continuous_ramp_form_matches_the_best_branch_on_random_items():
     m.item = pyo.Block(range(10), rule=lambda _, k: problems[k].block())
     m.total = pyo.Objective(expr=sum(block.cost for block in m.item.values()))
     solve(m)
-    assert [pyo.value(b.cost) for b in m.item.values()] == approx(
+    assert [evaluate(b.cost) for b in m.item.values()] == approx(
         [r.objective for r in fl.solve_many(problems)], rel=1e-6
     )
 

@@ -167,18 +167,19 @@ def test_iterates_stay_inside_their_bounds(solver):
 
 SLOW = """
 import sys, pyomo.environ as pyo, fuzzylot
-m = pyo.ConcreteModel()
+m, options = pyo.ConcreteModel(), {"max_iter": 10**9}
 if sys.argv[1] == "bonmin":  # no integer point, which branching is slow to find out
     m.x = pyo.Var(range(41), domain=pyo.Binary, initialize=0)
     m.c = pyo.Constraint(expr=2 * sum(m.x.values()) == 41)
     m.f = pyo.Objective(expr=sum((x - 0.5) ** 2 for x in m.x.values()))
-else:  # a long valley, which takes an iteration or two for each variable
-    m.x = pyo.Var(range(6000), initialize=lambda _, k: [-1.2, 1][k % 2])
-    m.f = pyo.Objective(expr=sum(100 * (m.x[k + 1] - m.x[k] ** 2) ** 2 + (1 - m.x[k]) ** 2 for k in range(5999)))
+else:  # with no line search, Newton's method goes from x to -x and back for ever
+    m.x = pyo.Var([0], initialize=1)
+    m.f = pyo.Objective(expr=(m.x[0] ** 2) ** 0.75)
+    options["accept_every_trial_step"] = "yes"
 solver, before = pyo.SolverFactory("fuzzylot." + sys.argv[1]), m.x[0].value
 try:
     limit = float(sys.argv[2]) or None
-    ending = solver.solve(m, timelimit=limit, tee=not limit, options={"max_iter": 10**6}).solver.termination_condition
+    ending = solver.solve(m, timelimit=limit, tee=not limit, options=options).solver.termination_condition
 except KeyboardInterrupt:
     ending = "interrupted"
 small = pyo.ConcreteModel()
@@ -192,7 +193,7 @@ print("RESULT", ending, m.x[0].value == before, round(small.x.value, 5))
 @pytest.mark.parametrize("name", ["cyipopt", "ipopt-casadi", "bonmin"])
 def test_a_time_limit_stops_cleanly(name, monkeypatch, capfd):
     support.solver(name)
-    monkeypatch.setattr(sys, "argv", ["", name, "1"])
+    monkeypatch.setattr(sys, "argv", ["", name, "0.5"])
     exec(SLOW, {})
     assert capfd.readouterr() == ("RESULT maxTimeLimit True 2.0\n", "")
 

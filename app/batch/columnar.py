@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fuzzylot.batch.records import as_record, extra_columns
-from fuzzylot.batch.rows import Job, Row
+from fuzzylot.batch.rows import Job, Row, briefly
 from fuzzylot.engine.stacking import LEAST, solve_stack, suits_a_stack
 from fuzzylot.files import arrays
 from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import unstacked
-from fuzzylot.results.result import Result
 from fuzzylot.solvers.by_name import open_solver
 from fuzzylot.solvers.locking import LOCK
 
@@ -25,12 +24,8 @@ def records(job: Job, rows: Sequence[Row]) -> Iterator[tuple[int, dict[str, Any]
     """The positions and records of the rows that are solved, and pass every check, as stacks."""
     assert job.columns is not None
     cells = [row for _, row in rows]
-
-    def read(k: int) -> Problem | Result:
-        entry, _ = job.read(*rows[k])
-        return entry.briefly() if isinstance(entry, Problem) else entry
-
-    for members, stack in arrays.stacks(job.columns, cells, job.decimal, read, LEAST):
+    stacks = arrays.stacks(job.columns, cells, job.decimal, lambda k: briefly(job.read(*rows[k])[0]), LEAST)
+    for members, stack in stacks:
         if not suits_a_stack(stack.sample) or stack.baseline:
             continue
         with LOCK:

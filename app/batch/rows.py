@@ -89,8 +89,7 @@ class Job:
     def solve(self, rows: Sequence[Row], brief: bool = False) -> list[Result]:
         """`brief` is for a table, which shows only the branch that wins."""
         read = [self.read(*row) for row in rows]
-        entries = [e.briefly() if brief and isinstance(e, Problem) and e.cases else e for e, _ in read]
-        results = solve_valid(entries, self._solve)
+        results = solve_valid([briefly(entry) if brief else entry for entry, _ in read], self._solve)
         for result, (number, _), (_, labels) in zip(results, rows, read):
             result.row, (result.name, result.extra) = number, labels
         return results
@@ -144,6 +143,11 @@ class Job:
             if self.columns is None and columns:  # a mapping has no cells to point at
                 located = InstanceError(located.problem, located.key, place=f"row {number}")
             return Result(self.model_name, "invalid", message=str(located)), (name, extra)
+
+
+def briefly(entry: Problem | Result) -> Problem | Result:
+    """A row as a table wants it solved: without the branches that lose, if it has branches."""
+    return entry.briefly() if isinstance(entry, Problem) and entry.cases else entry
 
 
 @lru_cache(64)

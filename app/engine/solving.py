@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fuzzylot.engine import assembly
@@ -94,9 +94,15 @@ class _Task:
     refinement: int = 1
     gap: float = math.inf  # between the two prices of the last answer
     coarse: float = math.inf  # the last second opinion's
-    restarts: int = 0
+    restarts: list[Any] = field(default_factory=list)  # the policies, each with the refinement that it was tried at
     hint: Mapping[str, Any] | None = None
     again: bool = True
+
+    def restart(self, policy: Mapping[str, Any]) -> None:
+        """Search again with a further start at this policy, unless that would only repeat a search."""
+        if len(self.restarts) < _RESTARTS and (policy, self.refinement) not in self.restarts:
+            self.restarts.append((policy, self.refinement))
+            self.hint, self.again = self.problem.trial_at(read_policy(self.problem, policy)).starts[0], True
 
 
 def _solve(problems: list[Problem], backend: Backend, deadline: Deadline) -> list[Result]:
@@ -146,9 +152,8 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
             continue
         if opinion.coarse and refinement < (FINEST if opinion.coarse < task.coarse / 2 else _FINEST_AFTER_FAILURE):
             task.again, task.refinement, task.coarse = True, 2 * refinement, opinion.coarse
-        if opinion.better and task.restarts < _RESTARTS and not backend.is_global:
-            task.hint = task.problem.trial_at(read_policy(task.problem, opinion.better.decisions)).starts[0]
-            task.again, task.restarts = True, task.restarts + 1
+        if opinion.better and not backend.is_global:
+            task.restart(opinion.better.decisions or {})
 
 
 def _guarded(problem: Problem) -> Search[Outcome]:
