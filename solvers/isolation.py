@@ -3,8 +3,10 @@
 import os
 import pickle
 import signal
+import subprocess
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TypeVar
 
 from fuzzylot.solvers.solver_output import flush
@@ -15,6 +17,20 @@ T = TypeVar("T")
 def _fork() -> int:
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # no other thread's locks are used
         return os.fork()
+
+
+@contextmanager
+def _guarded(child: int) -> Iterator[None]:
+    """If this process is killed, a pipe closes and a guard ends the child, which is too busy to see to that itself.
+
+    The guard is a shell, since a second fork of a large process would take longer than most solves.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError):  # some containers have no shell
+            guard = subprocess.Popen(["/bin/sh", "-c", f"read line; kill -9 {child}"], stdin=subprocess.PIPE)
+            stack.enter_context(guard)
+            stack.callback(guard.kill)
+        yield
 
 
 def isolated(call: Callable[[], T]) -> T:
@@ -38,25 +54,14 @@ def isolated(call: Callable[[], T]) -> T:
         finally:
             os._exit(0)
     os.close(writing)
-    # If this process is killed, the pipe closes and the guard ends the child, which is too busy to see to that itself.
-    watched, lifeline = os.pipe()
-    if (guard := _fork()) == 0:
-        try:
-            os.close(lifeline)
-            os.read(watched, 1)
-            os.kill(child, signal.SIGKILL)
-        finally:
-            os._exit(0)
-    os.close(watched)
     try:
-        with open(reading, "rb") as stream:
+        with open(reading, "rb") as stream, _guarded(child):
             os.write(go, b"1")
             message = stream.read()
     finally:
-        for process in (guard, child):
-            os.kill(process, signal.SIGKILL)
-            os.waitpid(process, 0)
-        for end in (lifeline, waiting, go):
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
+        for end in (waiting, go):
             os.close(end)
     if not message:
         raise ChildProcessError("its process ended without an answer")

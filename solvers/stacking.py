@@ -14,6 +14,7 @@ from fuzzylot.solvers.types import Deadline, Stop
 
 _WORTH_NEARING, _NEARING_STEPS = 8, 8  # copies, and Newton steps
 _SAME_BASIN = 0.3  # of a variable's size; a longer way may have passed over the optimum that the start was meant for
+_BROKEN = 1e-4  # of a scaled constraint, once Ipopt has made the violations as small as it can
 _VARIABLES_A_CALL = 400  # more copies share Ipopt's overhead, but all wait for the slowest
 # With one barrier parameter for all the copies, adapting it takes far fewer iterations.
 # Small, well-scaled blocks need none of the linear solver's own scaling, refinement or costlier orderings.
@@ -99,10 +100,20 @@ def _in_stacks(
         errors = np.zeros(len(rows)) if settled else _residual(program, stack, found.z, found.multipliers)
         done = errors <= 10 * options["tol"]
         attempts.note(rows[done], Attempt(Stop.SOLVED, "", found.z[done], found.multipliers[done]))
-        # The furthest from an optimum probably held up the rest, so it goes alone.
-        left = rows[~done][np.argsort(-errors[~done])]
-        waiting += [part for part in (left[:1], left[1 : 1 + len(left) // 4], left[1 + len(left) // 4 :]) if len(part)]
+        if not done.all():
+            parts = _regrouped(program, stack[~done], found.z[~done], found.stop, errors[~done])
+            waiting += [rows[~done][part] for part in parts if len(part)]
     return attempts
+
+
+def _regrouped(program: Program, copies: Scaled, z: np.ndarray, stop: Stop, errors: np.ndarray) -> list[np.ndarray]:
+    """How to try the copies that a stack left unsolved. Those that probably held up the rest go alone: the ones that
+    made it infeasible, or else the furthest from an optimum."""
+    if stop is Stop.INFEASIBLE:
+        broken = copies.violation(program.derivatives.values(z, copies.q)[1]) > _BROKEN
+        if broken.any():
+            return [*np.flatnonzero(broken)[:, None], np.flatnonzero(~broken)]
+    return np.split(np.argsort(-errors), [1, 1 + len(errors) // 4])
 
 
 def _alone(backend: Backend, program: Program, copy: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:

@@ -1,3 +1,4 @@
+import functools
 import gc
 import importlib.util
 import os
@@ -6,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer.main
 
 ROOT = Path(__file__).parents[1]
 sys.path += [str(ROOT / "benchmarks"), str(ROOT / "examples")]
@@ -22,6 +24,7 @@ def pytest_collection_finish():
     from fuzzylot.engine import compiling
 
     compiling._KEPT = 150  # the tests use far more structures than a user would
+    typer.main.get_command = functools.cache(typer.main.get_command)  # it would build the commands anew for each run
     gc.freeze()  # the libraries' objects need not be searched for cycles again
 
 

@@ -5,6 +5,7 @@ import os
 import random
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import generators
 import pytest
@@ -38,14 +39,35 @@ def test_json_is_to_dict_and_alone_on_standard_output(cli):
     assert "EXIT: Optimal" in err
 
 
-@pytest.mark.parametrize("name", support.SOLVERS)
-def test_every_solver_is_quiet_unless_asked(cli, name):
+IN_TURN = """
+import json, sys
+from fuzzylot.cli import main
+for arguments in json.loads(sys.argv[1]):
+    try:
+        main(arguments)
+    except SystemExit as stop:
+        assert not stop.code
+"""
+
+
+def solving_with(name):
     flags = [text for key, value in support.solver(name).items() for text in (f"--{key.replace('_', '-')}", str(value))]
-    arguments = ["solve", "vendor_buyer", "--json", *flags]
-    # A fresh process also shows what a library prints when it is first used, or at exit.
-    done = subprocess.run([*support.FUZZYLOT, *arguments], capture_output=True, text=True, timeout=60)
-    assert (json.loads(done.stdout)["solver"]["name"], done.stderr) == (name, "")
-    _, out, log = cli(*arguments, "--log")
+    return ["solve", "vendor_buyer", "--json", *flags]
+
+
+def test_every_solver_is_quiet():
+    """A fresh process also shows what a library prints when it is first used, or at exit."""
+    # Bonmin shares an Ipopt with ipopt-casadi, and goes first because it has its first use in a child.
+    names = sorted((name for name, (_, module) in support.SOLVERS.items() if find_spec(module)), key="bonmin".__ne__)
+    commands = json.dumps([solving_with(name) for name in names])
+    done = subprocess.run([sys.executable, "-c", IN_TURN, commands], capture_output=True, text=True, timeout=200)
+    results = json.loads("[" + done.stdout.replace("}\n{", "},{") + "]")
+    assert ([result["solver"]["name"] for result in results], done.stderr) == (names, "")
+
+
+@pytest.mark.parametrize("name", support.SOLVERS)
+def test_every_solver_gives_its_log_if_asked(cli, name):
+    _, out, log = cli(*solving_with(name), "--log")
     assert json.loads(out)["solver"]["name"] == name and log
 
 
