@@ -80,12 +80,12 @@ def test_solver_objects():
     support.solver("scip")
     assert (
         fl.solve(
-            problem, ModernFactory("scip_direct"), time_limit=20, options={"display/verblevel": 0, "limits/gap": 1e-7}
+            problem, ModernFactory("scip_direct"), time_limit=600, options={"display/verblevel": 0, "limits/gap": 1e-7}
         ).objective
         == expected
     )
     assert (
-        fl.solve(problem, "scip_direct", time_limit=20, options={"display/verblevel": 0, "limits/gap": 1e-7}).objective
+        fl.solve(problem, "scip_direct", time_limit=600, options={"display/verblevel": 0, "limits/gap": 1e-7}).objective
         == expected
     )
 

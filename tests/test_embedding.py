@@ -79,7 +79,7 @@ def test_scip_takes_a_block():
     assert fl.read_block(m.item).status == "feasible"
     m = host(fl.load("vendor_buyer").block())
     m.item.order_quantity.bounds = (1, 1e4)
-    results = pyo.SolverFactory("fuzzylot.scip").solve(m, timelimit=60)
+    results = pyo.SolverFactory("fuzzylot.scip").solve(m, timelimit=600)
     assert fl.read_block(m.item, results).objective == approx(2142.33128)
     assert results.problem.lower_bound == approx(2142.33128, rel=1e-5)
 

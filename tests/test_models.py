@@ -277,6 +277,15 @@ def test_display_beats_a_grid_over_two_items(seed, aggregate):
     assert found[(memberships >= 0).all(axis=0)].max(initial=0) <= result.objective + 1e-8
 
 
+@pytest.mark.parametrize("seed, quantity", [(925346, 1e6), (19, 1e9), (74, 1e9), (84, 1e12), (84, 1e-9)])
+def test_displays_payoff_table_is_the_same_in_any_unit_of_quantity(seed, quantity):
+    """In a small unit, such as milligrams, a goal is tiny beside the data's products, and is still optimised."""
+    instance = generators.display(random.Random(seed))
+    old, new = (fl.solve(fl.load(generators.in_units(instance, 1, unit, 1))) for unit in (1, quantity))
+    assert (new.status, new.objective) == ("optimal", approx(old.objective, rel=1e-9))
+    assert new.payoff == {goal: approx(row, rel=1e-8) for goal, row in old.payoff.items()}
+
+
 def test_max_min_is_pareto_optimal():
     result = solve("display", aggregate="max_min")
     assert result.objective == approx(min(result.memberships.values()))

@@ -83,9 +83,13 @@ class Compromise:
         return replace(best.resting_on(self.alone), extras=extras)
 
     def _alone(self, goal: int) -> Search[Outcome]:
-        p = self.problem.typical
-        slope = SENSES / ((p.setup_cost + p.transport_cost) @ p.demand_scale)  # any size will do that follows the units
-        return self._best({"goal_slope": slope, "goal_weight": np.eye(3)[goal], "goal_floor": [_FREE] * 3})
+        """Tolerances are shares of the objective, so the membership is drawn to be 1 at the start and to change by 1
+        when the goal changes by its own size there."""
+        only = np.eye(3)[goal]
+        starts = self.scan.starts(only)
+        loss, ordering = self.scan.priced(starts[0]["display_quantity"], only)
+        line = {"goal_best": -SENSES * loss, "goal_slope": SENSES / max(abs(loss), ordering)}  # a profit may be 0
+        return self._best({**line, "goal_weight": only, "goal_floor": [_FREE] * 3}, starts=starts)
 
     def _best(
         self, values: Mapping[str, Any], aim: str = "mean", starts: Sequence[Any] = (), ignored: Sequence[str] = ()
