@@ -3,10 +3,11 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.integrate import quad
+from seeding import seeded
 
 from fuzzylot import fuzzy
 from fuzzylot.fuzzy import FuzzyNumber, Weighting
@@ -41,7 +42,7 @@ def test_measures(literal, graded, signed, centroid, nearest, agreement):
     assert fuzzy.agreement_index(literal, (2, 5)) == approx(agreement, abs=5e-7)
 
 
-@settings(derandomize=True, max_examples=25, deadline=None, database=None)
+@seeded(25)
 @given(numbers, numbers, numbers)
 def test_measures_of_mixed_shapes_are_the_integrals_that_define_them(a, b, c):
     x = a * b + 30 * c
@@ -58,7 +59,7 @@ def test_measures_of_mixed_shapes_are_the_integrals_that_define_them(a, b, c):
     assert fuzzy.agreement_index(x, budget) == approx(under / area, abs=1e-6)
 
 
-@settings(derandomize=True, max_examples=50, deadline=None, database=None)
+@seeded(50)
 @given(numbers, numbers, st.floats(0, 1))
 def test_sums_are_exact_everywhere_and_products_at_the_breakpoints(x, y, alpha):
     (a, b), (c, d) = x.cut(alpha), y.cut(alpha)

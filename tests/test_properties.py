@@ -5,15 +5,15 @@ import random
 
 import generators
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from pytest import approx
+from seeding import seeded
 
 import fuzzylot as fl
 from fuzzylot.files.writing import flat
 from fuzzylot.studies.study import price_in
 
-seeded = settings(derandomize=True, max_examples=12, deadline=None, database=None)
 seeds = st.integers(0, 10**6)
 every_model = pytest.mark.parametrize("model", generators.MODELS)
 factors = st.sampled_from([1e-6, 1e-2, 1 / 52, 12, 365, 1e6])
@@ -29,7 +29,7 @@ def solved(instance):
 
 
 @every_model
-@seeded
+@seeded(12)
 @given(seeds, factors, factors, st.sampled_from([1 / 52, 12, 365, 8760]))
 def test_a_change_of_units_changes_nothing(model, seed, money, quantity, time):
     instance = generators.instance(model, random.Random(seed))
@@ -44,7 +44,7 @@ def test_a_change_of_units_changes_nothing(model, seed, money, quantity, time):
 
 
 @every_model
-@seeded
+@seeded(12)
 @given(seeds, st.sampled_from(fl.fuzzy.METHODS[:4]), st.sampled_from([0, 1e-9]))
 def test_a_fuzzy_number_of_no_width_gives_the_crisp_answer(model, seed, method, width):
     """A width of 1e-9 takes the fuzzy route through the model, where one of 0 is crisp from the start."""
@@ -62,7 +62,7 @@ def test_a_fuzzy_number_of_no_width_gives_the_crisp_answer(model, seed, method, 
 
 
 @every_model
-@seeded
+@seeded(12)
 @given(seeds, st.floats(1.01, 3))
 def test_raising_a_cost_never_improves_a_single_goal(model, seed, factor):
     rng = random.Random(seed)
@@ -80,7 +80,7 @@ def test_raising_a_cost_never_improves_a_single_goal(model, seed, factor):
 
 
 @every_model
-@seeded
+@seeded(12)
 @given(seeds, st.sampled_from(fl.fuzzy.METHODS))
 def test_no_sampled_feasible_policy_beats_the_optimum(model, seed, method):
     rng = random.Random(seed)
