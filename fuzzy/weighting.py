@@ -14,6 +14,7 @@ Method = Literal["graded_mean", "signed_distance", "nearest_interval", "centroid
 METHODS: tuple[Method, ...] = get_args(Method)
 
 _TINY = 1e-30  # keeps 0/0, and its derivatives, finite
+_NO_WIDTH = 1e-12  # of a number's size
 _PIECES_IN_EXPRESSIONS = 64
 _PIECES_IN_NUMBERS = 1024
 
@@ -83,13 +84,18 @@ def agreement_index(number: Any, budget: Sequence[Any]) -> Any:
     """
     number = parse(number)
     low, high = _integrals(number)
-    if number.is_crisp or (isinstance(low, float) and high - low <= 1e-12 * abs(high)):
-        return _mean_step(budget[1] - number.left[0], budget[0] - number.left[0])
+    area, as_crisp = high - low, _mean_step(budget[1] - number.left[0], budget[0] - number.left[0])
+    if number.is_crisp or (isinstance(area, float) and area <= _NO_WIDTH * abs(high)):
+        return as_crisp
     under = sum(
         width * (_mean_positive(*over_left) - _mean_positive(*over_right))
         for width, over_left, over_right in headroom(number, budget)
     )
-    return (float(under.sum()) if isinstance(under, np.ndarray) else under) / (high - low + _TINY)
+    if isinstance(area, float):
+        return (float(under.sum()) if isinstance(under, np.ndarray) else under) / area
+    # An expression passes smoothly from under/area to the crisp value, as both get lost in rounding.
+    lost = (_NO_WIDTH * high) ** 2 + _TINY**2
+    return (under * area + as_crisp * lost) / (area**2 + lost)
 
 
 def headroom(number: FuzzyNumber, budget: Sequence[Any]) -> list[tuple[Any, list[Any], list[Any]]]:

@@ -78,6 +78,14 @@ def test_function_principle_keeps_the_shape():
     assert 8 / fuzzy.lu_bud(1, 2, 4) == fuzzy.lu_bud(2, 4, 8)
 
 
+@pytest.mark.parametrize("width, index", [(0, 0.4), (1e-13, 0.4), (1e-5, 0.64)])
+def test_agreement_of_a_vanishing_triangle_as_a_number_and_as_an_expression(width, index):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=width)
+    found = [fuzzy.agreement_index(300 + fuzzy.triangle(1, 2, 4) * x, (270, 320)) for x in (width, m.x)]
+    assert [*map(pyo.value, found)] == approx([index] * 2, abs=1e-5)
+
+
 def test_signs():
     assert (fuzzy.triangle(-1, 2, 3) * fuzzy.triangle(-4, 1, 2)).corners == (-12, 2, 2, 6)
     assert (fuzzy.triangle(-3, -2, -1) * fuzzy.triangle(1, 2, 4)).corners == (-12, -4, -4, -1)

@@ -81,6 +81,43 @@ def test_agreement_of_one_is_reached_at_least_cost():
     assert result.objective > plain.objective
 
 
+def with_one_fuzzy_cost(model, seed, key):
+    """A random instance in which that cost alone is fuzzy, and the optimum with it crisp too."""
+    instance = generators.instance(model, random.Random(seed))
+    p = instance["parameters"]
+    p |= {name: value[len(value) // 2] for name, value in p.items() if isinstance(value, list)}
+    plain = fl.solve(fl.load(instance))
+    p[key] = [0.8 * p[key], p[key], 1.4 * p[key]]
+    return instance, plain
+
+
+@pytest.mark.parametrize("seed", [11, 42, 72, 95, 110])
+def test_agreement_where_the_cheapest_policy_avoids_the_only_fuzzy_cost(seed):
+    """Renting a sliver makes the cost a narrow triangle. Its area below the height m is 1 − (1 − m)² of the whole."""
+    instance, plain = with_one_fuzzy_cost("power_demand", seed, "rented_holding_cost")
+    assert plain.decisions["rented_empty"] == approx(0, abs=1e-5)
+    budget = [0.88 * plain.objective, 1.08 * plain.objective]  # m = 0.4
+    result = fl.solve(fl.load(instance, {"defuzzify": "agreement_index", "budget": budget}))
+    assert (result.status, result.agreement_index) == ("optimal", approx(0.64, abs=1e-5))
+    assert result.objective == approx(plain.objective)
+
+
+def test_agreement_where_no_policy_meets_the_only_fuzzy_cost():
+    instance, _ = with_one_fuzzy_cost("power_demand", 1, "lost_sale_cost")
+    instance["parameters"]["impatience"] = 0
+    cost = fl.solve(fl.load(instance)).objective
+    result = fl.solve(fl.load(instance, {"defuzzify": "agreement_index", "budget": [0.88 * cost, 1.08 * cost]}))
+    assert (result.status, result.agreement_index, result.objective) == ("optimal", approx(0.4), approx(cost))
+
+
+def test_agreement_where_a_losing_branch_has_a_crisp_cost():
+    instance = generators.ramp_demand(random.Random(61613))
+    result = fl.solve(
+        fl.load(instance, {"defuzzify": "agreement_index", "budget": [247.70382048188455, 299.8622669992776]})
+    )
+    assert (result.status, result.agreement_index) == ("optimal", approx(0.811342))
+
+
 def test_even_demand_with_full_backlogging_has_the_classical_split():
     result = solve("power_demand_crisp", pattern=1, impatience=0, holding_growth=0)
     assert result.decisions == approx({"rented_empty": 0, "own_empty": 2 * 5 / 11})
