@@ -25,7 +25,7 @@ SOLVERS = {
         "pyomo_pounce",
     ),
     "bonmin": ({"solver": "bonmin"}, "casadi"),
-    "scip": ({"solver": "scip", "time_limit": 2}, "pyscipopt"),
+    "scip": ({"solver": "scip", "time_limit": 600}, "pyscipopt"),
     "pounce": ({"solver": "pounce"}, "pyomo_pounce"),
 }
 

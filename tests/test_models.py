@@ -81,11 +81,11 @@ def test_agreement_of_one_is_reached_at_least_cost():
     assert result.objective > plain.objective
 
 
-def with_one_fuzzy_cost(model, seed, key):
-    """A random instance in which that cost alone is fuzzy, and the optimum with it crisp too."""
-    instance = generators.instance(model, random.Random(seed))
+def with_one_fuzzy_cost(seed, key, **changes):
+    """A random power_demand instance in which that cost alone is fuzzy, and the optimum with it crisp too."""
+    instance = generators.instance("power_demand", random.Random(seed))
     p = instance["parameters"]
-    p |= {name: value[len(value) // 2] for name, value in p.items() if isinstance(value, list)}
+    p |= {name: value[len(value) // 2] for name, value in p.items() if isinstance(value, list)} | changes
     plain = fl.solve(fl.load(instance))
     p[key] = [0.8 * p[key], p[key], 1.4 * p[key]]
     return instance, plain
@@ -94,7 +94,7 @@ def with_one_fuzzy_cost(model, seed, key):
 @pytest.mark.parametrize("seed", [11, 42, 72, 95, 110])
 def test_agreement_where_the_cheapest_policy_avoids_the_only_fuzzy_cost(seed):
     """Renting a sliver makes the cost a narrow triangle. Its area below the height m is 1 − (1 − m)² of the whole."""
-    instance, plain = with_one_fuzzy_cost("power_demand", seed, "rented_holding_cost")
+    instance, plain = with_one_fuzzy_cost(seed, "rented_holding_cost")
     assert plain.decisions["rented_empty"] == approx(0, abs=1e-5)
     budget = [0.88 * plain.objective, 1.08 * plain.objective]  # m = 0.4
     result = fl.solve(fl.load(instance, {"defuzzify": "agreement_index", "budget": budget}))
@@ -103,9 +103,8 @@ def test_agreement_where_the_cheapest_policy_avoids_the_only_fuzzy_cost(seed):
 
 
 def test_agreement_where_no_policy_meets_the_only_fuzzy_cost():
-    instance, _ = with_one_fuzzy_cost("power_demand", 1, "lost_sale_cost")
-    instance["parameters"]["impatience"] = 0
-    cost = fl.solve(fl.load(instance)).objective
+    instance, plain = with_one_fuzzy_cost(1, "lost_sale_cost", impatience=0)
+    cost = plain.objective
     result = fl.solve(fl.load(instance, {"defuzzify": "agreement_index", "budget": [0.88 * cost, 1.08 * cost]}))
     assert (result.status, result.agreement_index, result.objective) == ("optimal", approx(0.4), approx(cost))
 
@@ -391,6 +390,6 @@ def test_scips_shadow_price_matches():
     problem = fl.load("power_demand")
     prices = [
         fl.solve(problem, **how).constraints["own_store_capacity"]["shadow_price"]
-        for how in ({}, {**support.solver("scip"), "time_limit": 300})  # only a finished solve has prices
+        for how in ({}, support.solver("scip"))  # only a finished solve has prices
     ]
     assert prices[1] == approx(prices[0], rel=1e-6)

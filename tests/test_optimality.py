@@ -127,8 +127,7 @@ def test_global_is_said_only_with_its_reason(name, changes, optimality, words):
 
 
 def test_an_open_gap_is_no_proof():
-    support.solver("scip")
-    result = fl.solve(fl.load("power_demand"), "scip", options={"limits/gap": 0.5}, time_limit=600)
+    result = fl.solve(fl.load("power_demand"), **support.solver("scip"), options={"limits/gap": 0.5})
     assert (result.optimality, result.solver["gap"] > 1e-6) == ("local", True)
 
 

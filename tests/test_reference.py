@@ -47,12 +47,18 @@ def test_reference_case(name, solver):
 
 
 @pytest.mark.parametrize(
-    "name", ["vendor_buyer_fuzzy", "power_demand_renting", "ramp_demand_2", "display_crisp", "harvest_farm"]
+    "name, seconds",
+    [
+        ("vendor_buyer_fuzzy", 600),
+        ("power_demand_renting", 2),
+        ("ramp_demand_2", 2),
+        ("display_crisp", 2),
+        ("harvest_farm", 2),
+    ],
 )
-def test_scip_says_global_only_with_its_gap_closed(name):
+def test_scip_says_global_only_with_its_gap_closed(name, seconds):
     """This holds wherever the clock stops SCIP, but a convex model is global even then, so it gets its time."""
-    patience = {"time_limit": 600} if name.startswith("vendor_buyer") else {}
-    result = fl.solve(fl.load(CASES[name]["instance"]), **support.solver("scip") | patience)
+    result = fl.solve(fl.load(CASES[name]["instance"]), **support.solver("scip") | {"time_limit": seconds})
     best = CASES[name]["expected"]["objective"]
     assert result.ok and result.objective == approx(best, rel=1e-6)
     if result.status == "optimal":
@@ -64,8 +70,7 @@ def test_scip_says_global_only_with_its_gap_closed(name):
 
 
 def test_scip_proves_the_convex_model_and_not_a_ramp_in_a_moment():
-    support.solver("scip")
-    proven = fl.solve(fl.load("vendor_buyer"), "scip", time_limit=600)
+    proven = fl.solve(fl.load("vendor_buyer"), **support.solver("scip"))
     assert (proven.optimality, proven.solver["bound"]) == ("global", approx(proven.objective, rel=1e-5))
     stopped = fl.solve(fl.load("ramp_demand_2"), "scip", time_limit=1)
     assert (stopped.status, stopped.optimality, "gap" in stopped.solver) == ("feasible", None, True)

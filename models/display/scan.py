@@ -50,9 +50,10 @@ class Scan:
         pull = S**self.p.demand_shape
         return {"display_quantity": S, "order_quantity": np.sqrt(k2 * pull / (k3 - k4 * pull)), "least_membership": 0.0}
 
-    def priced(self, S: np.ndarray, prices: np.ndarray) -> tuple[float, float]:
-        """The costs less the profit for the plan with these displays, and the part of that which is for ordering."""
-        pull, Q = S**self.p.demand_shape, self.plan(S, prices)["order_quantity"]
+    def priced(self, plan: dict[str, Any], prices: np.ndarray) -> tuple[float, float]:
+        """The costs less the profit for a plan made at these prices, and the part of that which is for ordering."""
+        S, Q = plan["display_quantity"], plan["order_quantity"]
+        pull = S**self.p.demand_shape
         return float(self._value(prices, S, pull).sum()), float(self.coefficients(prices)[1] @ (pull / Q))
 
     def _value(self, prices: np.ndarray, S: np.ndarray, pull: np.ndarray) -> np.ndarray:

@@ -87,7 +87,7 @@ class Compromise:
         when the goal changes by its own size there."""
         only = np.eye(3)[goal]
         starts = self.scan.starts(only)
-        loss, ordering = self.scan.priced(starts[0]["display_quantity"], only)
+        loss, ordering = self.scan.priced(starts[0], only)
         line = {"goal_best": -SENSES * loss, "goal_slope": SENSES / max(abs(loss), ordering)}  # a profit may be 0
         return self._best({**line, "goal_weight": only, "goal_floor": [_FREE] * 3}, starts=starts)
 
