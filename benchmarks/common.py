@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import generators
 
 FUZZYLOT = [sys.executable, "-m", "fuzzylot"]
-FIRST_RELEASE = "c4614b3"
+FIRST_RELEASE, BEFORE_REPLAYS = "c4614b3", "aaad9d4"
 QUICK = "--quick" in sys.argv  # a hundredth of the work and no targets: it shows only that the script runs
 _missed: list[str] = []
 
@@ -51,11 +51,11 @@ def wanted(part: str) -> bool:
     return part in sys.argv or not set(sys.argv[1:]) - {"--quick"}
 
 
-def first_release(folder: Path) -> list[str]:
-    """The command that runs the first release, taken from this clone's history."""
-    site, root = folder / "first", Path(__file__).parents[1]
+def release(folder: Path, commit: str = FIRST_RELEASE) -> list[str]:
+    """The command that runs a release, taken from this clone's history."""
+    site, root = folder / commit, Path(__file__).parents[1]
     if not site.exists():
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=root)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=root)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(site)
         (site / "app").rename(site / "fuzzylot")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import common
+import numpy as np
 
 # What an analyst might write: crisp formulas in a loop, with no packs, no reading of headers and no check.
 LOOP = """
@@ -32,9 +33,7 @@ def items(folder: Path, count: int) -> Path:
 def rows_of_eoq(folder: Path) -> None:
     count, out = common.size(100_000), folder / "out.csv"
     vendors, table = common.catalogue(folder, "vendor_buyer", count), items(folder, count)
-    before = common.run(
-        *common.first_release(folder), "batch", vendors, "--model", "vendor_buyer", "--jobs", 1, "-o", out
-    )
+    before = common.run(*common.release(folder), "batch", vendors, "--model", "vendor_buyer", "--jobs", 1, "-o", out)
     batch = common.run(*common.FUZZYLOT, "batch", table, "--model", "eoq", "--jobs", 1, "-o", out)
     plan = common.run(*common.FUZZYLOT, "plan", table, "-o", out)
     print(
@@ -89,9 +88,27 @@ def history(folder: Path) -> None:
     common.target("  memory for four times the transactions", large.megabytes / small.megabytes, at_most=1.3)
 
 
+def replay(folder: Path) -> None:
+    count, monday = common.size(10_000), date(2023, 1, 2)
+    sold = common.generators.SALES["seasonal"](np.random.default_rng(0), 104, count, 52).astype(int).tolist()
+    rows = (
+        {"SKU": f"item{k}", "Date": monday + timedelta(7 * week), "Qty": units}
+        for week, row in enumerate(sold)
+        for k, units in enumerate(row)
+    )
+    history = common.write_table(folder / "weeks.csv", rows, ["SKU", "Date", "Qty"])
+    rows = ({"SKU": f"item{k}", "Unit cost": 1 + k % 40, "Lead time (days)": 3 + k % 30} for k in range(count))
+    table = common.write_table(folder / "list.csv", rows, ["SKU", "Unit cost", "Lead time (days)"])
+    command = "plan", table, "--history", history, "--set", "order_cost=10", "--set", "carrying_rate=25%"
+    before = common.run(*common.release(folder, common.BEFORE_REPLAYS), *command, repeat=3).seconds
+    after = common.run(*common.FUZZYLOT, *command, repeat=3).seconds
+    print(f"10,000 items with 104 weeks of sales: {after:.1f} s; by a release with no replay, {before:.1f} s")
+    common.target("  the first over the second", after / before, at_most=2)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (rows_of_eoq, limits, history):
+        for part in (rows_of_eoq, limits, history, replay):
             if common.wanted(part.__name__):
                 part(Path(scratch))
     common.finish()

@@ -17,7 +17,7 @@ def objectives(path: Path) -> list[float]:
 def compare(folder: Path, what: str, arguments: list[Any], at_least: float, sense: int = 1) -> None:
     outputs, times = (folder / "before.csv", folder / "now.csv"), ([], [])  # type: ignore[var-annotated]
     for _ in range(1 if common.QUICK else 3):  # in turn, since a shared machine's speed drifts
-        for command, output, own in zip((common.first_release(folder), common.FUZZYLOT), outputs, times):
+        for command, output, own in zip((common.release(folder), common.FUZZYLOT), outputs, times):
             own.append(common.run(*command, "batch", *arguments, "--jobs", 1, "-o", output).seconds)
     gains = [sense * (before - now) / abs(before) for before, now in zip(*map(objectives, outputs))]
     print(f"{what}: {min(times[0]):.1f} s before, {min(times[1]):.1f} s now; better: {sum(g > 1e-7 for g in gains)}")

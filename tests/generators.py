@@ -3,6 +3,8 @@
 import copy
 import math
 
+import numpy as np
+
 MODELS = ("vendor_buyer", "power_demand", "ramp_demand", "display", "harvest")
 
 
@@ -206,3 +208,22 @@ def in_units(given, money, quantity, time):
             m, q, t = powers[name]
             table[name] = times(table[name], money**m * quantity**q * time**t)
     return new
+
+
+def _sales(shape, scatter=0.2, sells=1.0):
+    """Makes whole sales, a period to a row, whose mean is each item's own size times `shape` of the time in years."""
+
+    def make(rng, periods, items, per_year):
+        years = np.arange(periods)[:, None] / per_year
+        mean = rng.uniform(5, 60, items) * shape(years) * rng.gamma(scatter**-2, scatter**2, (periods, items))
+        return rng.poisson(mean) * (rng.random((periods, items)) < sells) * 1.0
+
+    return make
+
+
+SALES = {
+    "steady": _sales(lambda years: 1 + 0 * years),
+    "seasonal": _sales(lambda years: 1 + 0.7 * np.cos(2 * np.pi * years)),
+    "trending": _sales(lambda years: 1 + 0.5 * years),
+    "intermittent": _sales(lambda years: 0.3 + 0 * years, scatter=0.8, sells=0.25),
+}

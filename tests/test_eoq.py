@@ -196,3 +196,22 @@ def test_every_command(cli):
     ):
         status, _, errors = cli(*command.split())
         assert status == 0, errors
+
+
+def test_a_review_period_gives_its_service_level_week_by_week():
+    weekly = {"demand": 100, "demand_sd": 20, "lead_time": 3, "review_period": 1, "service_level": 0.9}
+    result = fl.solve(fl.Eoq(**weekly, order_cost=1e-3, holding_cost=1, pack_size=1))
+    point, safety = result.quantities["reorder_point"], result.quantities["safety_stock"]
+    assert (point, safety) == approx((400 + 1.2815516 * 40, 50 + 1.2815516 * 40))
+    sales, position, in_time = np.random.default_rng(0).normal(100, 20, 20_000).tolist(), point, []
+    for week in range(len(sales) - 3):  # with lots of 1, each week's order lifts the position to the point
+        in_time.append(position >= sum(sales[week : week + 3]))
+        position = point - sales[week]
+    assert np.mean(in_time) == approx(0.9, abs=0.015)
+
+
+@pytest.mark.parametrize("cover, safety", [(200, 57), (100, 0), (-1, 0)])
+def test_a_given_demand_to_cover_is_the_reorder_point(cover, safety):
+    result = fl.solve(fl.Eoq(**BOOK, lead_time=0.1, review_period=0.02, demand_to_cover=cover))
+    assert [result.quantities[key] for key in ("reorder_point", "safety_stock")] == approx([cover, safety])
+    assert result.objective == approx(math.sqrt(2 * 1300 * 8 * 0.225) + 0.225 * safety)

@@ -1,4 +1,4 @@
-"""Fuzzy demand from sales, against the rule worked out with NumPy and SciPy."""
+"""Fuzzy demand from sales, against the rule worked out with NumPy."""
 
 import json
 from datetime import date, datetime, timedelta
@@ -8,7 +8,6 @@ import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import stats
 
 import fuzzylot as fl
 
@@ -17,10 +16,9 @@ SALES = [30, 0, 45, 38, 52, 41, 29, 47]
 
 def rule(sales, per_unit):
     mean, deviation = np.mean(sales), np.std(sales, ddof=1)
-    width = stats.t.ppf(0.995, len(sales) - 1) * deviation / np.sqrt(len(sales))
-    return approx(
-        [per_unit * max(mean - width, 0), per_unit * mean, per_unit * (mean + width), deviation * np.sqrt(per_unit)]
-    )
+    low, high = max(mean - 1.5 * deviation, 0), min(mean + 1.5 * deviation, 6 * mean)
+    ends = [low, (6 * mean - low - high) / 4, high]
+    return approx([*(per_unit * end for end in ends), deviation * np.sqrt(per_unit)])
 
 
 @pytest.fixture
@@ -48,18 +46,15 @@ def test_names_that_look_the_same_are_one_item(fit):
 
 
 def transactions():
-    """Part months at both ends, a month with no sale, a return, and an item that starts late."""
-    rows = [
-        ("a", date(2023, 12, 20), 999),
-        ("a", date(2024, 9, 14), 999),
-        ("late", date(2024, 9, 2), 5),
-        ("a", date(2024, 3, 28), -5),
-    ]
-    for month, sold in enumerate(SALES, 1):
-        rows += [("a", date(2024, month, 3), 10 + 5 * (month == 3)), ("a", date(2024, month, 17), sold - 10)] * bool(
-            sold
-        )
-        rows += [("00123", date(2024, month, 9), sold)] * (month >= 4)
+    """Part weeks at both ends, a week with no sale, a return, and an item that starts late."""
+    monday = date(2024, 1, 1)
+    rows = [("a", monday - timedelta(3), 999), ("a", monday + timedelta(58), 999), ("late", monday + timedelta(57), 5)]
+    rows.append(("a", monday + timedelta(20), -5))
+    for week, sold in enumerate(SALES):
+        if sold:
+            rows.append(("a", monday + timedelta(7 * week), 10 + 5 * (week == 2)))
+            rows.append(("a", monday + timedelta(7 * week + 4), sold - 10))
+        rows += [("00123", monday + timedelta(7 * week + 2), sold)] * (week >= 3)
     return rows
 
 
@@ -85,7 +80,7 @@ def test_transactions_with_dates_as_people_write_them(fit, form):
 
     rows = "".join(f'1,{item},{sold},"{written(day)}",2.5\n' for item, day, sold in transactions())
     found = fit(f"InvoiceNo,StockCode,Quantity,InvoiceDate,UnitPrice\n{rows}")
-    assert (found["a"], found["00123"]) == (rule(SALES, 12), rule(SALES[3:], 12))
+    assert (found["a"], found["00123"]) == (rule(SALES, 365 / 7), rule(SALES[3:], 365 / 7))
     assert "after the history's last whole period" in found["late"]
 
 
@@ -101,7 +96,8 @@ def test_transactions_with_dates_as_people_write_them(fit, form):
         ("Week", lambda k: f"2024-W{k + 1:02}", 365 / 7),
         ("Week", lambda k: f"2024{k + 1:02}", 365 / 7),
         ("Date", lambda k: date(2024, 1, 5) + timedelta(7 * k), 365 / 7),
-        ("Quarter", lambda k: f"Q{k % 4 + 1} {2023 + k // 4}", 4),
+        ("Date", lambda k: date(2024, 1, 5) + timedelta(14 * k), 365 / 14),
+        ("Date", lambda k: date(2024, k + 1, 15), 12),
     ],
 )
 def test_period_totals_are_all_whole(fit, header, label, per_year):
@@ -109,7 +105,23 @@ def test_period_totals_are_all_whole(fit, header, label, per_year):
     assert fit(f"SKU,{header},Units sold\n{rows}Total,{',' * header.count(',')},282\n") == {"a": rule(SALES, per_year)}
 
 
-def test_a_short_span_is_summed_by_week(fit):
+def test_the_rate_is_the_last_years(fit):
+    rows = "".join(f"a,Q{k % 4 + 1} {2023 + k // 4},{sold}\n" for k, sold in enumerate(SALES))
+    assert fit(f"SKU,Quarter,Units sold\n{rows}")["a"][1] == approx(sum(SALES[4:]))
+
+
+@pytest.mark.parametrize(
+    "review, words", [("1 day", "366 whole days"), ("2 weeks", "periods of 14 days"), ("30 days", "12 whole months")]
+)
+def test_single_sales_are_summed_by_the_review_period(review, words):
+    sales = pd.DataFrame({"SKU": "a", "Date": pd.date_range("2024-01-01", "2024-12-31"), "Qty": 2})
+    shared = {"order_cost": 5, "carrying_rate": 0.2, "review_period": review}
+    made = fl.plan(pd.DataFrame({"SKU": ["a"], "Unit cost": 2}), history=sales, shared=shared)
+    assert words in made.assumptions["demand"]["conversion"]
+    assert made.items[0].problem.typical.demand == approx(730, rel=0.003)
+
+
+def test_single_sales_are_summed_by_week(fit):
     rows = "".join(f"a;{date(2024, 1, 3) + timedelta(k)};{k},5\n" for k in range(40))  # from a Wednesday to a Sunday
     assert fit(f"Item;Date;Qty\n{rows}", "--time-unit", "week") == {
         "a": rule([sum(range(k, k + 7)) + 3.5 for k in range(5, 40, 7)], 1)
@@ -148,7 +160,7 @@ def test_a_workbook_of_real_dates(fit, tmp_path):
     ]:
         book.active.append(row)
     book.save(tmp_path / "h.xlsx")
-    assert fit(None, name="h.xlsx")["a"] == rule(np.divide(SALES, 8), 12)
+    assert fit(None, name="h.xlsx")["a"] == rule(np.divide(SALES, 8), 365 / 7)
 
 
 @pytest.mark.parametrize("form", ["%b", "%B", "Sales %b-%y", "%Y-%m", "%Y-%m-%d 00:00:00"])
@@ -163,21 +175,20 @@ def test_month_columns_are_a_history(fit, tmp_path, form):
 def test_plan_takes_a_history_flags_doubts_and_names_strays():
     series = {
         "steady": SALES,
-        "rising": [10, 21, 29, 42, 50, 61, 69, 80],
-        "rare": [9, 0, 0, 0, 0, 1, 0, 0],
+        "returned": [9, 0, 0, 0, 0, -12, 0, 0],
         "stray": SALES,
     }
     sales = pd.DataFrame(
         [(name, pd.Timestamp(2024, k + 1, 1), x) for name, xs in series.items() for k, x in enumerate(xs)],
         columns=["Product", "Date", "Qty"],
     )
-    items = pd.DataFrame({"SKU": [1, 2, 3, 4], "Product": ["steady", "rising", "rare", "new"], "Unit cost": 2.0})
+    items = pd.DataFrame({"SKU": [1, 2, 3], "Product": ["steady", "returned", "new"], "Unit cost": 2.0})
     made = fl.plan(items, history=sales, shared={"order_cost": 5, "carrying_rate": 0.2})
-    steady, rising, rare, new = made.items
+    steady, returned, new = made.items
     assert [*steady.problem.demand.literal, steady.problem.demand_sd.literal] == rule(
         SALES, 12
     ) and steady.notes is None
-    assert "clearly rising" in rising.notes[0] and "as low as 0" in rare.notes[0]
+    assert "returns outweigh" in returned.notes[0]
     assert (new.status, "not in the history" in new.message) == ("invalid", True)
     assert [note.rpartition(": ")[2] for note in made.notes] == ["new", "stray"]
 

@@ -40,7 +40,7 @@ SURE = {
 }
 UNSURE = (
     "Price;Quantity;Unit price;Cost;Sales;Annual sales;Annual sales ($);Annual usage value;"
-    "Total cost;Annual ordering cost;Annual holding cost;Stock value;Safety stock;Reorder point;"
+    "Total cost;Annual ordering cost;Annual holding cost;Stock value;Safety stock;"
     "Min stock;Max stock;Minimum order value;Order date;Order ID;Supplier ID;Supplier lead time;"
     "Units sold;Stockout cost;Days of stock;Max daily demand;Selling price;Order quantity;Case cost;"
     "Inventory turnover"
@@ -77,7 +77,8 @@ def test_an_unedited_list_is_planned_in_whole_packs(tmp_path):
         '00123,Bolt,100,20,"$2.00",73,50,25,100,9\nB,Nut,0,0,1,10,,,5,2\nC,Bad,lots,1,1,1,1,1,1,1\nTotal,,100,,,,,,,\n',
     )
     bolt, nut, bad = made.items
-    safety = 1.6448536 * 20 * math.sqrt(12 * 0.2)
+    unseen = 1200 * 7 / 365 / 2  # sold in half a week's review period
+    safety = unseen + 1.6448536 * 20 * math.sqrt(12 * 80 / 365)
     assert (bolt.name, bolt.row, bolt.decisions["order_quantity"], bolt.extra) == (
         "00123",
         4,
@@ -85,7 +86,7 @@ def test_an_unedited_list_is_planned_in_whole_packs(tmp_path):
         {"Description": "Bolt", "Price": "9"},
     )
     assert [bolt.quantities[key] for key in ("safety_stock", "reorder_point", "order_now")] == approx(
-        [safety, 240 + safety, 550]
+        [safety, 240 + unseen + safety, 550]
     )
     assert made.total_cost == approx(1200 * 50 / 550 + 0.4 * (275 + safety))
     assert (nut.objective, bad.status) == (0, "invalid") and "cell C6" in bad.message
@@ -210,9 +211,9 @@ def test_the_terminal_shows_orders_totals_and_savings_but_not_every_row(cli, tmp
     status, out, _ = cli("plan", "items.csv", *FLAGS, "-o", "plan.csv")
     assert status == 2 and len(out.splitlines()) < 50
     for words in (
-        "Order 20 of the 500 items now, for 20,000.",
+        "Order 39 of the 500 items now, for 39,000.",
         "[b]i0",
-        "saves 160,000 (62%)",
+        "saves 160,000 (61%)",
         "1 row could not be planned",
     ):
         assert words in out

@@ -22,6 +22,7 @@ from fuzzylot.results.result import Result
 from fuzzylot.solvers.types import Settings, SolverError
 
 Row = tuple[int, Any]  # its number, and its cells, mapping, path or problem
+Read = tuple[Problem | Result, tuple[str | None, dict[str, Any] | None]]
 
 
 class Supplement(Protocol):
@@ -88,7 +89,9 @@ class Job:
 
     def solve(self, rows: Sequence[Row], brief: bool = False) -> list[Result]:
         """`brief` is for a table, which shows only the branch that wins."""
-        read = [self.read(*row) for row in rows]
+        return self.solve_read(rows, [self.read(*row) for row in rows], brief)
+
+    def solve_read(self, rows: Sequence[Row], read: Sequence[Read], brief: bool = False) -> list[Result]:
         results = solve_valid([briefly(entry) if brief else entry for entry, _ in read], self._solve)
         for result, (number, _), (_, labels) in zip(results, rows, read):
             result.row, (result.name, result.extra) = number, labels
@@ -114,7 +117,7 @@ class Job:
         extra = columns.extra and {k: _portable(v) for k, v in columns.extras(row).items()}
         return columns.label(row), extra or None
 
-    def read(self, number: int, row: Any) -> tuple[Problem | Result, tuple[str | None, dict[str, Any] | None]]:
+    def read(self, number: int, row: Any) -> Read:
         """The row's problem, or the result that says what is wrong with it; and its name and extra cells."""
         name, extra, columns = None, None, self.columns
         try:

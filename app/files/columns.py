@@ -6,7 +6,11 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
 
-from fuzzylot.files import cells, fitting, periods
+import numpy as np
+
+from fuzzylot.demand.past import Past
+from fuzzylot.demand.rates import Rate, rates
+from fuzzylot.files import cells, periods
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.parameters import declared
 
@@ -124,20 +128,23 @@ class Columns:
         text = self.label(row) or next((cell for cell in row if not cells.is_empty(cell)), "")
         return isinstance(text, str) and text[:1] in "TtSsGg" and plain_key(text).rstrip(":") in TOTALS
 
-    def fit(self, row: Sequence[Any], number: int, decimal: str | None) -> fitting.Fit | None:
-        """The demand in the row's months; None if they are all empty."""
+    def sales(self, row: Sequence[Any], number: int, decimal: str | None) -> list[float] | None:
+        """The sales in the row's months; None if they are all empty."""
         sales, row = [], [*row, *[None] * (len(self.headers) - len(row))]
         for k in self.months:
             try:
                 sales.append(cells.sales(row[k], decimal))
             except ValueError as error:
                 raise InstanceError(str(error), [self.headers[k]], place=f"cell {letter(k)}{number}") from None
-        if all(cells.is_empty(row[k]) for k in self.months):
+        return None if all(cells.is_empty(row[k]) for k in self.months) else sales
+
+    def fit(self, row: Sequence[Any], number: int, decimal: str | None) -> Rate | None:
+        if (sales := self.sales(row, number, decimal)) is None:
             return None
-        try:
-            return fitting.from_series(sales, periods.DAYS[self.time or "year"] / periods.DAYS["month"])
-        except ValueError as error:
-            raise InstanceError(f"{error}; give its demand instead", ["demand"], place=f"row {number}") from None
+        (rate,) = rates(Past(np.array(sales)[:, None], 12), periods.DAYS[self.time or "year"] / periods.DAYS["month"])
+        if isinstance(rate, str):
+            raise InstanceError(f"{rate}; give its demand instead", ["demand"], place=f"row {number}")
+        return rate
 
     def extras(self, row: Sequence[Any]) -> dict[str, Any]:
         found = {header: row[k] if k < len(row) else None for header, k in self.extra.items()}

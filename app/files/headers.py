@@ -104,6 +104,9 @@ _RULES = [
     Rule("on_hand", "on hand|stock|inventory", "qty current level stock inventory balance total"),
     Rule("on_order", "on order|open order|outstanding order|incoming", "qty stock purchase total"),
     Rule("service_level", "service level", "target cycle desired", "", "%"),
+    Rule("fill_rate", "fill rate target|fill rate desired", "", "", "%"),
+    Rule("review_period", "review|review period|review interval|review cycle", "order", "period"),
+    Rule("reorder_point", "reorder point|reorder level|rop|re order point|re order level", "current qty"),
     Rule("baseline.order_quantity", "current order|current reorder|reorder", "qty size", "qty"),
     Rule("baseline.order_quantity", "current lot|current eoq|current order size", "qty size"),
 ]

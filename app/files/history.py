@@ -1,20 +1,23 @@
 """A long table of item, date and quantity, summed by item and period in DuckDB, whatever its length."""
 
 import csv
+import math
 import tempfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from fuzzylot.files import cells, dates, fitting, headers, periods
+import numpy as np
+
+from fuzzylot.demand.past import LEAST, Past
+from fuzzylot.files import cells, dates, headers, periods
 from fuzzylot.files.columns import TOTALS, letter
 from fuzzylot.files.tables import Table
 from fuzzylot.files.text import Unsure, listed, notices
 from fuzzylot.models import InstanceError
 
-_HALF_A_YEAR = 182  # days; transactions that span less are summed by week
 _WHEN = {"date", "timestamp", "datetime", "period", "ds"}
 _HOW_MANY = {"qty", "sold", "demand", "unit"}
 _WITH_THAT = {"sales", "sale", "order", "ordered", "shipped", "issued", "total", "net", "item", "invoiced"}
@@ -23,10 +26,11 @@ _PLAIN = r"-?\d+"
 
 @dataclass
 class History:
-    period: str
-    count: int  # of whole periods
-    fits: dict[str, fitting.Fit] = field(default_factory=dict)
-    unfit: dict[str, str] = field(default_factory=dict)  # by item: why
+    days: float  # in a period
+    are_totals: bool  # the file gives each period's sum, not single sales
+    names: list[str]
+    past: Past  # of the whole periods
+    too_new: set[str]  # the items whose first sale came after those
     taken: str = ""  # which columns were read
 
 
@@ -34,7 +38,7 @@ def candidates(names: list[str]) -> dict[str, list[int]]:
     """The columns that could be the item, the date and the quantity."""
     read = list(enumerate(map(headers.read, names)))
     when = [k for k, h in read if h.words & _WHEN] or [
-        k for k, h in read if h.days and h.words <= {"id", "start", "ending"}
+        k for k, h in read if h.days and h.words <= {"id", "start", "starting", "ending"}
     ]
     many = [k for k, h in read if h.words & _HOW_MANY and h.words <= _HOW_MANY | _WITH_THAT and not h.money]
     bare = [k for k in when if read[k][1].words <= {"date"}]
@@ -65,8 +69,10 @@ def _columns(table: Table, chosen: Mapping[str, str], prefix: str) -> dict[str, 
     return found
 
 
-def read_history(table: Table, chosen: Mapping[str, str], order: str | None, unit: str, prefix: str = "") -> History:
-    """`chosen` has any headers given for `item`, `date` and `quantity`. `unit` is the time unit to fit in."""
+def read_history(
+    table: Table, chosen: Mapping[str, str], order: str | None, review: float | None, prefix: str = ""
+) -> History:
+    """`chosen` has any headers given for `item`, `date` and `quantity`. `review` is a review period, in days."""
     import duckdb
 
     if order not in (None, *dates.ORDERS):
@@ -74,14 +80,14 @@ def read_history(table: Table, chosen: Mapping[str, str], order: str | None, uni
     columns = _columns(table, chosen, prefix)
     with tempfile.TemporaryDirectory() as scratch:
         settings: Any = {
-            "memory_limit": "200MB",
+            "memory_limit": "1GB",
             "threads": 2,
             "temp_directory": scratch,
             "autoinstall_known_extensions": False,
         }
         with duckdb.connect(config=settings) as database:
             database.execute("SET enable_progress_bar = false; SET preserve_insertion_order = false")
-            history = _Sums(database, table, columns, Path(scratch)).history(order, unit)
+            history = _Sums(database, table, columns, Path(scratch)).history(order, review)
     history.taken = ", ".join(
         f"{' and '.join(repr(table.headers[k]) for k in found)} as the {key}" for key, found in columns.items()
     )
@@ -150,8 +156,8 @@ class _Sums:
                 raise self._fault("quantity", text, str(error)) from None
         return found
 
-    def _periods(self, order: str | None) -> tuple[str, dict[str, int], range]:
-        """The kind of period, each date's period as a number, and the numbers of those that are whole."""
+    def _periods(self, order: str | None, review: float | None) -> tuple[float, bool, dict[str, int], range]:
+        """A period's days, whether the dates are totals, each one's period, and the periods that are whole."""
         texts = [
             text for (text,) in self._ask("SELECT moment FROM lines WHERE item != '' GROUP BY 1 ORDER BY min(line)")
         ]
@@ -163,7 +169,7 @@ class _Sums:
                     "date", texts[0], "these numbers could be any period; call the column week or month, or give dates"
                 )
             numbers = {text: int(text) for text in texts}
-            return periods.name(self.label), numbers, range(min(numbers.values()), max(numbers.values()) + 1)
+            return self.label, True, numbers, range(min(numbers.values()), max(numbers.values()) + 1)
         weeks = self.label == periods.DAYS["week"] and all(len(t) == 6 or (len(t) == 7 and t[4] in "-/") for t in texts)
         spelt = {text: f"{text[:4]} W{text[-2:]}" if weeks else text for text in texts}
         try:
@@ -178,17 +184,17 @@ class _Sums:
                 "date", [*kinds.values()][1], f"the column mixes {' and '.join(k + 's' for k in kinds)}; use one"
             )
         days = sorted({moment.start for moment in read.values()})
-        period, are_totals = _period_of(days, *kinds)
-        number, day = _NUMBER[period], timedelta(1)
+        length, are_totals = _period_of(days, next(iter(kinds)), review)
+        number, day = _numbering(length), timedelta(1)
         first, last = number(days[0]), number(days[-1])
         if not are_totals:  # a part period at either end is dropped
             first, last = first + (number(days[0] - day) == first), last - (number(days[-1] + day) == last)
-        return period, {text: number(read[spelt[text]].start) for text in texts}, range(first, last + 1)
+        return length, are_totals, {text: number(read[spelt[text]].start) for text in texts}, range(first, last + 1)
 
-    def history(self, order: str | None, unit: str) -> History:
-        period, numbers, whole = self._periods(order)
-        if len(whole) < fitting.LEAST:
-            fix = f"it covers {len(whole)} whole {period}s, and {fitting.LEAST} are needed; give a longer history"
+    def history(self, order: str | None, review: float | None) -> History:
+        days, are_totals, numbers, whole = self._periods(order, review)
+        if len(whole) < LEAST:
+            fix = f"it covers {periods.span(len(whole), days, 'whole ')}, and {LEAST} are needed; give a longer history"
             raise InstanceError(fix, source=str(self.table.path))
         self._load("moments", {"moment": "VARCHAR", "period": "BIGINT"}, numbers.items())
         self._load("amounts", {"quantity": "VARCHAR", "amount": "DOUBLE"}, [("0", 0), *self._amounts()])
@@ -198,48 +204,49 @@ class _Sums:
             notices.warning(
                 f"{self.table.path}: {nameless[0][0]:,} rows name no item and are left out, from row {nameless[0][1]}"
             )
-        history, per_unit = History(period, len(whole)), periods.DAYS[unit] / periods.DAYS[period]
-        for item, start, *sums in self._ask(_SUMS, whole.start, whole.stop):
-            try:
-                history.fits[item] = fitting.from_sums(whole.stop - start, *sums, per_unit)  # type: ignore[call-arg]
-                if start >= whole.stop:
-                    raise ValueError("its first sale came after the history's last whole period")
-            except ValueError as error:
-                history.fits.pop(item, None)
-                history.unfit[item] = str(error)
-        return history
+        self.database.execute(_SUMS)
+        items = self._ask("SELECT item, first_sale FROM items ORDER BY place")
+        sums = self.database.execute(
+            "SELECT period, place, x FROM sold JOIN items USING (item) WHERE period BETWEEN ? AND ?",
+            (whole[0], whole[-1]),
+        ).fetchnumpy()
+        sales = np.zeros((len(whole), len(items)))
+        sales[sums["period"] - whole.start, sums["place"]] = sums["x"]
+        earlier = np.array([first is not None and first < whole.start for _, first in items])
+        too_new = {name for name, first in items if first is not None and first >= whole.stop}
+        past = Past(sales, periods.DAYS["year"] / days, earlier)
+        return History(days, are_totals, [name for name, _ in items], past, too_new)
 
 
 _SUMS = """
-WITH sold AS (
+CREATE TABLE sold AS
     SELECT item, period, sum(x) AS x, max(x) > 0 AS sale, min(line) AS line
-    FROM (SELECT *, coalesce(amount, TRY_CAST(quantity AS DOUBLE)) AS x
-          FROM lines LEFT JOIN amounts USING (quantity))
-    JOIN moments USING (moment) WHERE item != '' GROUP BY item, period
-), starts AS (
-    SELECT item, greatest(coalesce(min(period) FILTER (sale), $1), $1) AS start, min(line) AS line
+    FROM (SELECT *, coalesce(amount, TRY_CAST(quantity AS DOUBLE)) AS x FROM lines LEFT JOIN amounts USING (quantity))
+    JOIN moments USING (moment) WHERE item != '' GROUP BY item, period;
+CREATE TABLE items AS
+    SELECT item, min(period) FILTER (sale) AS first_sale, row_number() OVER (ORDER BY min(line)) - 1 AS place
     FROM sold GROUP BY item
-)
-SELECT item, start, sum(y), sum(y * y), sum((period - start) * y)
-FROM (SELECT item, start, period, starts.line, if(period >= start AND period < $2, x, 0) AS y
-      FROM sold JOIN starts USING (item))
-GROUP BY item, start, line ORDER BY line
 """
-_NUMBER: dict[str, Callable[[date], int]] = {
-    "week": lambda day: (day.toordinal() - 1) // 7,  # from Monday
-    "month": lambda day: 12 * day.year + day.month,
-    "quarter": lambda day: 4 * day.year + (day.month - 1) // 3,
-    "year": lambda day: day.year,
-}
+_MONTH = periods.DAYS["month"]
 
 
-def _period_of(days: list[date], named: str) -> tuple[str, bool]:
-    """The period to sum by, and whether each date stands for a whole one, as the firsts of months do."""
+def _numbering(length: float) -> Callable[[date], int]:
+    """Counts periods of so many days: calendar months or several, or else runs of days, with weeks from Monday."""
+    if (months := length / _MONTH) >= 1 and abs(months - round(months)) < 1e-9:
+        return lambda day: (12 * day.year + day.month - 1) // round(months)
+    return lambda day: (day.toordinal() - 1) // round(length)
+
+
+def _period_of(days: list[date], named: str, review: float | None) -> tuple[float, bool]:
+    """The days to sum by, and whether each date stands for a whole period, as the firsts of months do."""
     if named != "day":
-        return named, True
-    if all(day.day == 1 for day in days) or all((day + timedelta(1)).day == 1 for day in days):
-        steps = {(_NUMBER["month"](day) - _NUMBER["month"](days[0])) % 12 for day in days}
-        return "year" if steps == {0} else "quarter" if steps <= {0, 3, 6, 9} else "month", True
-    if len({day.weekday() for day in days}) == 1:
-        return "week", True
-    return "week" if (days[-1] - days[0]).days < _HALF_A_YEAR else "month", False
+        return periods.DAYS[named], True
+    if len({day.day for day in days}) == 1 or all((day + timedelta(1)).day == 1 for day in days):
+        apart = math.gcd(12, *(day.month - days[0].month for day in days))
+        return apart * _MONTH, True
+    if (apart := math.gcd(*((day - days[0]).days for day in days))) % 7 == 0:
+        return float(apart), True
+    if not review:
+        return periods.DAYS["week"], False
+    months = round(review / _MONTH)
+    return (months * _MONTH if abs(review - months * _MONTH) < 0.02 * review else float(max(round(review), 1))), False

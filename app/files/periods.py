@@ -67,3 +67,9 @@ def scaled(literal: Any, by: float) -> Any:
 
 def name(days: float) -> str:
     return next((period for period, length in DAYS.items() if abs(days - length) < 1e-9), f"{days:.0f} days")
+
+
+def span(count: int, days: float, kind: str = "") -> str:
+    """So many periods in words: `12 months`, or `26 whole periods of 14 days`."""
+    period, plural = name(days), "s" * (count != 1)
+    return f"{count} {kind}{period}{plural}" if period in DAYS else f"{count} {kind}period{plural} of {period}"

@@ -1,14 +1,14 @@
 """`plan`: from an item list to an order plan."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fuzzylot.batch import workers
-from fuzzylot.batch.rows import Job
+from fuzzylot.batch.rows import Job, Read
 from fuzzylot.files import cells, instances
 from fuzzylot.files.tables import Reading
 from fuzzylot.files.text import kept_notices
@@ -16,6 +16,7 @@ from fuzzylot.models import InstanceError
 from fuzzylot.planning import outputs, wording
 from fuzzylot.planning.plan import Plan as Contents
 from fuzzylot.planning.reading import ItemList, read_items
+from fuzzylot.planning.safety import Safety
 from fuzzylot.planning.sharing import share
 from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.result import Result
@@ -23,6 +24,7 @@ from fuzzylot.solvers.types import Settings
 
 EXAMPLE = instances.SHIPPED / "shop"
 _USUAL = "eoq"
+_TURNS, _SETTLED = 2, 0.05  # further plans under limits, and a change in the safety factor that is not worth one
 
 
 class Plan(Contents):
@@ -84,30 +86,72 @@ def plan(
         )
     totals = {header: _total(header, total, job) for header, total in {**job.shared.limits, **(limits or {})}.items()}
     users = [found.user_of(header) for header in totals]
-    results: list[Result] = []
-    with progress_bar("Planning", len(found.rows), progress) as advance:
-        for chunk in workers.chunked(found.rows, workers.chunk_size(settings, len(found.rows), 1)):
-            results += job.solve(chunk)
-            advance(len(chunk))
-    use = _annotate(found, results, users)
+    read = [job.read(*row) for row in found.rows]
+    sellers = found.sellers(read)
 
-    made = Plan(job.table_model().model, results, found.assumptions, notes=notes, decimal=found.table.carried_decimal)
-    made.title = job.shared.arguments.get("title") or made.title
+    def planned(covers: Sequence[float]) -> tuple[Plan, np.ndarray]:
+        for (k, seller), cover in zip(sellers.items(), covers):
+            read[k] = seller.problem.replace({"demand_to_cover": cover}), read[k][1]
+        made = Plan(job.table_model().model, _solve(found, read, progress), found.assumptions, notes=notes)
+        made.title, made.decimal = job.shared.arguments.get("title") or made.title, found.table.carried_decimal
+        use = _annotate(found, made.items, users)
+        _add_up(made, use, totals, settings)
+        prices = [limit["price"] or 0 for limit in made.limits.values()] or np.zeros(len(totals))
+        return made, (use @ prices)[list(sellers)]
+
+    if sellers and found.sales:
+        safety = Safety(list(sellers.values()), found.sales.past, found.sales.days, found.table.columns.time or "year")
+        return _with_replay(planned, safety)
+    made, _ = planned([])
+    if made.ok and "demand_to_cover" in job.table_model().parameters():
+        made.untested = "no item has a lead time" if found.sales else "there is no sales history to replay"
+    return made
+
+
+def _with_replay(planned: Callable[[Sequence[float]], tuple[Plan, np.ndarray]], safety: Safety) -> Plan:
+    """Shared limits shrink the lots, and smaller lots can need another safety factor. So the two take turns."""
+    rule = safety.rule(np.zeros(len(safety.sellers)))
+    made, charges = planned(rule.cover(safety.targets).tolist())
+    for _ in range(_TURNS if charges.any() else 0):
+        next_rule = safety.rule(charges)
+        if abs(safety.factor(next_rule) - safety.factor(rule)) < _SETTLED:
+            break
+        again, next_charges = planned(next_rule.cover(safety.targets).tolist())
+        if not again.ok:  # the limits leave no room for it, and the replay will show what that costs in service
+            break
+        made, charges, rule = again, next_charges, next_rule
+    if made.ok:
+        outcome = safety.replay(rule, charges)
+        made.replay, made.untested = (None, outcome) if isinstance(outcome, str) else (outcome, None)
+    return made
+
+
+def _solve(found: ItemList, read: Sequence[Read], progress: bool) -> list[Result]:
+    results, size = list[Result](), workers.chunk_size(found.job.settings, len(read), 1)
+    with progress_bar("Planning", len(read), progress) as advance:
+        for rows, entries in zip(workers.chunked(found.rows, size), workers.chunked(read, size)):
+            results += found.job.solve_read(rows, entries)
+            advance(len(rows))
+    return results
+
+
+def _add_up(made: Plan, use: np.ndarray, totals: Mapping[str, float], settings: Settings) -> None:
+    """Total the items' own results, and share the limits among them."""
+    results = made.items
     solved = [result for result in results if result.ok]
     if not solved:
         made.status, made.message = (
             "invalid" if any(r.status == "invalid" for r in results) else "failed",
             "no row could be planned",
         )
-        return made
+        return
     made.total_cost = made.free_cost = made.bound = sum(result.objective or 0 for result in solved)
     made.gap, made.proven = 0.0, all(result.optimality == "global" for result in solved)
     if any(result.status != "optimal" for result in solved):
         made.status, made.message = "feasible", "some items' policies are not shown to be the best"
         made.bound = made.gap = None
     if totals:
-        share(made, solved, np.array(use), totals, settings)
-    return made
+        share(made, solved, use[[result.ok for result in results]], totals, settings)
 
 
 def _total(header: str, total: Any, job: Job) -> float:
@@ -123,9 +167,9 @@ def _total(header: str, total: Any, job: Job) -> float:
     return number
 
 
-def _annotate(found: ItemList, results: list[Result], users: Sequence[Any]) -> list[list[float]]:
-    """Add the joined columns and the doubts about each item's history. Gives each solved item's use of the limits."""
-    use = []
+def _annotate(found: ItemList, results: list[Result], users: Sequence[Any]) -> np.ndarray:
+    """Add the joined columns and the doubts about each item's history. Gives each item's use of the limits."""
+    use = np.zeros((len(results), len(users)))
     for k, ((number, row), result) in enumerate(zip(found.rows, results)):
         result.extra = {**found.extras(row), **(result.extra or {})} or None
         if not result.ok or result.problem is None:
@@ -136,7 +180,7 @@ def _annotate(found: ItemList, results: list[Result], users: Sequence[Any]) -> l
                 raise InstanceError(
                     "agreement indices do not add up, so limits cannot be shared by them; choose another", ["defuzzify"]
                 )
-            use.append([user(number, row, result.problem) for user in users])
+            use[k] = [user(number, row, result.problem) for user in users]
         except InstanceError as error:
             results[k] = Result(
                 result.model, "invalid", message=str(error), name=result.name, row=number, extra=result.extra

@@ -11,6 +11,7 @@ from fuzzylot.files.tables import Reading, Table, scorer
 from fuzzylot.models import InstanceError
 from fuzzylot.models.eoq import Eoq
 from fuzzylot.planning.reading import read_history
+from fuzzylot.planning.supplements import rates_of
 
 
 def fit(
@@ -34,9 +35,9 @@ def fit(
                 found = str(error)
             fits.append((table.columns.label(row) or f"row {number}", found))
     else:
-        history = read_history(source, columns, order, period, reading)
-        table.note(f"fitted to {history.count} whole {history.period}s, with {history.taken}")
-        fits = [*history.fits.items(), *history.unfit.items()]
+        history = read_history(source, columns, order, None, reading)
+        table.note(f"fitted to {periods.span(history.past.periods, history.days, 'whole ')}, with {history.taken}")
+        fits = list(rates_of(history, period).items())
     return [
         {"name": name, "demand": None, "demand_sd": None, "periods": None, "note": found}
         if isinstance(found, str)

@@ -6,8 +6,9 @@ from typing import Any
 from fuzzylot.batch.records import as_line
 from fuzzylot.files import writing
 from fuzzylot.files.workbooks import Tab
-from fuzzylot.planning import order_list, wording
+from fuzzylot.planning import order_list, promise, wording
 from fuzzylot.planning.plan import Plan
+from fuzzylot.results.sections import words
 
 SUFFIXES = (".xlsx", ".html", ".htm", ".csv", ".tsv", ".json")
 _KEYS = ("model", "status", "message", "total_cost", "free_cost", "bound", "gap", "proven", "limits", "check")
@@ -16,6 +17,8 @@ _KEYS = ("model", "status", "message", "total_cost", "free_cost", "bound", "gap"
 def as_data(plan: Plan) -> dict[str, Any]:
     data = {key: getattr(plan, key) for key in _KEYS} | {"totals": plan.totals() if plan.ok else None}
     return data | {
+        "replay": plan.replay,
+        "untested": plan.untested,
         "assumptions": plan.assumptions,
         "notes": plan.notes,
         "items": [as_line(item) for item in plan.items],
@@ -62,7 +65,8 @@ def _tabs(plan: Plan) -> list[Tab]:
     for name, limit in plan.limits.items():
         summary += [[f"{name}: limit", limit["limit"]], [f"{name}: used", limit["used"]]]
         summary.append([order_list.heading(plan, f"{name}: saving from 1 more", per_time), limit["price"]])
-    said = [wording.lead(plan), *wording.totals(plan).text, *(wording.limits(plan).text if plan.limits else ())]
+    said = [wording.lead(plan), *promise.service(plan).text, *wording.totals(plan).text]
+    said += wording.limits(plan).text if plan.limits else ()
     notes = [["Note", note, ""] for note in plan.notes]
     attention = order_list.attention(plan) or [[None, "", "", "No row needs attention."]]
     return [
@@ -70,4 +74,15 @@ def _tabs(plan: Plan) -> list[Tab]:
         Tab("Order list", headings, lambda: records, as_typed=set(headings) - ours),
         Tab.of_rows("Assumptions", ["What", "Taken from", "Conversion"], order_list.assumptions(plan) + notes),
         Tab.of_rows("Attention", ["Row", "Item", "Outcome", "Why"], attention, filtered=True),
+        *([_price_of_service(plan)] if plan.replay else []),
     ]
+
+
+def _price_of_service(plan: Plan) -> Tab:
+    replay = plan.replay or {}
+    columns = [f"Target {words(replay['measure'])} (%)", "Orders in time (%)", "Demand served from stock (%)"]
+    rows = [
+        [*(round(100 * row[key], 1) for key in ("target", "service_level", "fill_rate")), promise.held(row)]
+        for row in replay["price_of_service"]
+    ]
+    return Tab.of_rows("Price of service", [*columns, promise.stock_heading(plan)], rows)

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from fuzzylot.planning import order_list, wording
+from fuzzylot.planning import order_list, promise, wording
 from fuzzylot.planning.plan import Plan
 from fuzzylot.reports import plots
 from fuzzylot.results import page
@@ -18,9 +18,16 @@ _BARS = 10
 
 def document(plan: Plan) -> str:
     unit = plan.example.objective_measure().unit
-    parts: list[Any] = [page.Heading("Summary", wording.lead(plan)), replace(wording.totals(plan), title="")]
+    parts: list[Any] = [page.Heading("Summary", wording.lead(plan))]
+    parts += [replace(promise.service(plan), title=""), replace(wording.totals(plan), title="")]
     orders = wording.orders(plan, None)
-    parts += [page.Heading(orders.title), replace(orders, title="", fold=_OPEN), page.Heading("Where the cost is")]
+    parts += [page.Heading(orders.title), replace(orders, title="", fold=_OPEN)]
+    if plan.replay:
+        prices = promise.price_of_service(plan)
+        caption = "The stock that each target would have needed, against the service that it reached in the replay."
+        picture = page.Picture(plots.svg(plots.draw(_price_of_service, plan)), caption)
+        parts += [page.Heading(prices.title), replace(prices, title=""), picture]
+    parts.append(page.Heading("Where the cost is"))
     kinds: Counter[str] = Counter()
     for item in plan.planned:
         kinds.update(item.costs or {})
@@ -69,6 +76,30 @@ def _bars(plan: Plan, amounts: list[tuple[str, float]], meaning: str, caption: s
         caption += f". These {_BARS} of {len(amounts):,} make up {share:.0%} of {whole}."
     label = plots.axis_label(plan.example, meaning, plan.example.objective_measure().unit)
     return page.Picture(plots.svg(plots.draw(plots.bars, amounts[:_BARS], label)), caption) if amounts else None
+
+
+def _price_of_service(figure: Figure, plan: Plan) -> None:
+    replay, axes = plan.replay or {}, figure.subplots()
+
+    def point(figures: dict[str, Any]) -> tuple[float, float]:
+        return 100 * figures[replay["measure"]], promise.held(figures)
+
+    rows = replay["price_of_service"]
+    axes.plot(*zip(*map(point, rows)), "o-", color=plots.BLUE, linewidth=2, label="by target")
+    labels: dict[tuple[float, float], list[str]] = {}
+    for row in rows:
+        labels.setdefault(point(row), []).append(f"{row['target']:.0%}")
+    for place, targets in labels.items():
+        axes.annotate(", ".join(targets), place, (-6, 5), textcoords="offset points", ha="right", color=plots.BLUE)
+    axes.plot(*point(replay), "o", color=plots.ORANGE, markersize=9, label="this plan")
+    if replay["today"] and replay["today"]["items"] == replay["items"]:
+        axes.plot(*point(replay["today"]), "s", color=plots.GREY, label="today's points and lots")
+    reached = "Orders that arrived in time" if replay["measure"] == "service_level" else "Demand served from stock"
+    axes.margins(x=0.1, y=0.15)
+    axes.set(xlabel=f"{reached} (%)", ylabel=promise.stock_heading(plan), ylim=(0, None))
+    axes.set_xlim(right=min(axes.get_xlim()[1], 100.5))
+    figure.legend(loc="outside upper center", ncols=3)
+    plots.plain_ticks(axes.yaxis)
 
 
 def _easing(figure: Figure, name: str, points: list[list[float]], label: str) -> None:

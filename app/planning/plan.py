@@ -22,6 +22,8 @@ class Plan:
     proven: bool = True  # every optimum that the bound rests on is global
     limits: dict[str, dict[str, Any]] = field(default_factory=dict)
     check: dict[str, Any] | None = None
+    replay: dict[str, Any] | None = None
+    untested: str | None = None  # why there is no replay
     notes: list[str] = field(default_factory=list)
     title: str = "Order plan"
     decimal: str | None = None  # of the carried cells, if they come from a text file

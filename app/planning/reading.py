@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fuzzylot.batch.rows import Job, Row
-from fuzzylot.files import cells, history, limits, matching, periods
+import numpy as np
+
+from fuzzylot.batch.rows import Job, Read, Row
+from fuzzylot.demand.past import Past
+from fuzzylot.files import cells, headers, history, limits, matching, periods
 from fuzzylot.files.columns import CHOSEN, EXACT, header_key, letter, vocabulary
 from fuzzylot.files.tables import Reading, Table, scorer
 from fuzzylot.files.text import listed
 from fuzzylot.fuzzy import parse
 from fuzzylot.models import InstanceError, Problem
+from fuzzylot.models.eoq import Eoq
 from fuzzylot.planning import supplements
+from fuzzylot.planning.safety import Seller
 from fuzzylot.planning.supplements import ByName
 
 
@@ -26,6 +32,33 @@ class ItemList:
     others: list[tuple[Table, ByName, Mapping[str, Any]]] = field(
         default_factory=list
     )  # joined, with their rows by item
+
+    sales: history.History | None = None
+    places: dict[int, int] = field(default_factory=dict)  # by a row's id: its column in the sales
+    point_today: Any = None  # gives the reorder point that a row has now
+    states_deviation: bool = False
+
+    def add(self, row: Sequence[Any], values: dict[str, Any]) -> None:
+        """An item with a history gets its demand_to_cover once all are read. No other can have a fill_rate."""
+        if id(row) in self.places:
+            values["demand_to_cover"] = 0
+        else:
+            values["fill_rate"] = None
+
+    def sellers(self, read: list[Read]) -> dict[int, Seller]:
+        """By position: the items whose reorder points are to come from their sales."""
+        found = {}
+        for k, ((number, row), (problem, labels)) in enumerate(zip(self.rows, read)):
+            if not isinstance(problem, Eoq) or id(row) not in self.places:
+                continue
+            if problem.lead_time is None:
+                read[k] = problem.replace({"demand_to_cover": None, "fill_rate": None}), labels
+                continue
+            states = self.states_deviation and problem.demand_sd is not None
+            found[k] = Seller(labels[0] or f"row {number}", problem, self.places[id(row)], states)
+            with suppress(InstanceError):
+                found[k].point_today = self.point_today and self.point_today(number, row, problem)
+        return found
 
     def extras(self, row: Sequence[Any]) -> dict[str, Any]:
         return {key: cell for source in self.sources for key, cell in source.extras.get(source.name(row), {}).items()}
@@ -114,7 +147,7 @@ def read_items(job: Job, items: Any, joins: Sequence[Any], sales: Any) -> ItemLi
 
     plain, breaks = _split_joins(model, tables[1:])
     if sales is not None:
-        breaks.append(_fit(job, sales, tables, other))
+        breaks.append(_fit(found, sales, tables, other))
     reserved = [key for source, _ in breaks for key in source.origins]
     supplements.settle_claims(
         [found.table, *(table for table, _ in plain)], reserved, " or ".join(name for _, name in breaks)
@@ -132,8 +165,40 @@ def read_items(job: Job, items: Any, joins: Sequence[Any], sales: Any) -> ItemLi
     for table in (found.table, *(table for table, _ in plain)):
         table.columns.unsure = {key: doubt for key, doubt in table.columns.unsure.items() if key not in reserved}
         table.mention_columns(None)
+    if "demand_to_cover" in model.parameters():
+        _prepare_replay(found, tables)
     found.assumptions = _assumptions(found)
     return found
+
+
+def _prepare_replay(found: ItemList, tables: Sequence[Table]) -> None:
+    """Find each row's sales and today's reorder point, and assume a review period if none is given."""
+    shared, table = found.job.shared, found.table
+    if found.sales:
+        fits = found.sources[-1]
+        found.places = {id(row): fits.places[fits.name(row)] for _, row in found.rows if fits.name(row) in fits.places}
+    elif table.columns.months:
+        series = {}
+        for number, row in found.rows:
+            with suppress(InstanceError):  # it is reported when the row is read
+                if sold := table.columns.sales(row, number, table.decimal):
+                    series[id(row)] = sold
+        found.places, found.states_deviation = {row: k for k, row in enumerate(series)}, not table.columns.fits_sd
+        past = Past(np.array(list(series.values())).T, 12)
+        found.sales = history.History(periods.DAYS["month"], True, [], past, set())
+    if found.sales:
+        found.job.supplements = [*found.sources, found]
+    elif "fill_rate" in shared.origins:
+        raise InstanceError(
+            "it needs a sales history; add --history FILE, or give service_level instead", ["fill_rate"]
+        )
+    points = [header for table in tables for header in table.headers if headers.is_sure(header, "reorder_point")]
+    found.point_today = found.user_of(points[0]) if points else None
+    if "review_period" not in shared.origins and table.columns.time:
+        is_monthly = found.sales and found.sales.are_totals and found.sales.days >= periods.DAYS["month"]
+        period = "month" if is_monthly else "week"
+        shared.arguments["review_period"] = periods.DAYS[period] / periods.DAYS[table.columns.time]
+        shared.origins["review_period"] = {"source": "the default", "value": f"1 {period}", "conversion": None}
 
 
 def _split_joins(
@@ -153,8 +218,8 @@ def _split_joins(
     return plain, breaks
 
 
-def _fit(job: Job, sales: Any, tables: Sequence[Table], reading: Reading) -> tuple[ByName, str]:
-    model, shared, columns = job.table_model(), job.shared, tables[0].columns
+def _fit(found: ItemList, sales: Any, tables: Sequence[Table], reading: Reading) -> tuple[ByName, str]:
+    model, shared, columns = found.job.table_model(), found.job.shared, tables[0].columns
     if "demand" not in vocabulary(model) or periods.power(model.parameters()["demand"]) != 1:
         fix = f"{model.model} has no demand rate to fit; run `fuzzylot fit`, and take what you need from its table"
         raise InstanceError(fix, source="--history")
@@ -166,16 +231,20 @@ def _fit(job: Job, sales: Any, tables: Sequence[Table], reading: Reading) -> tup
     chosen = {
         key.removeprefix("history."): header for key, header in shared.chosen.items() if key.startswith("history.")
     }
-    fits = read_history(sales, chosen, shared.dates, columns.time, reading, "history.")
-    stated = "demand_sd" in shared.origins or any(table.columns.ranks.get("demand_sd", 9) <= EXACT for table in tables)
+    review = shared.arguments.get("review_period")
+    review = review and parse(review).most_likely * periods.DAYS[columns.time]
+    found.sales = fits = read_history(sales, chosen, shared.dates, review, reading, "history.")
+    found.states_deviation = stated = "demand_sd" in shared.origins or any(
+        table.columns.ranks.get("demand_sd", 9) <= EXACT for table in tables
+    )
     if stated:
-        shared.lend_period("demand_sd", periods.DAYS[fits.period], [table.columns for table in tables])
+        shared.lend_period("demand_sd", fits.days, [table.columns for table in tables])
     name = os.path.basename(sales) if isinstance(sales, str | os.PathLike) else "the history"
     return supplements.fitted(fits, name, "demand_sd" in model.parameters() and not stated, columns.time), name
 
 
 def read_history(
-    source: Any, chosen: Mapping[str, str], order: str | None, unit: str, reading: Reading, prefix: str = ""
+    source: Any, chosen: Mapping[str, str], order: str | None, review: float | None, reading: Reading, prefix: str = ""
 ) -> history.History:
     for key in chosen.keys() - {"item", "date", "quantity"}:
         raise InstanceError(f"choose from {prefix}item, {prefix}date, {prefix}quantity", [prefix + key], "--column")
@@ -183,7 +252,7 @@ def read_history(
     def score(row: list[str]) -> int:
         return history.score(row) + sum(bool(matching.locate(row, header)) for header in chosen.values())
 
-    return history.read_history(Table(source, score, reading, limits.HISTORY_ROWS), chosen, order, unit, prefix)
+    return history.read_history(Table(source, score, reading, limits.HISTORY_ROWS), chosen, order, review, prefix)
 
 
 def _assumptions(found: ItemList) -> dict[str, dict[str, Any]]:
@@ -210,7 +279,11 @@ def _assumptions(found: ItemList) -> dict[str, dict[str, Any]]:
                 stated[name]["otherwise"] = f"{shared.origins[name]['value']}, from {shared.origins[name]['source']}"
         elif name in shared.origins:
             stated[name] = dict(shared.origins[name])
-    if "lead_time" in stated and "service_level" in model.parameters() and "service_level" not in stated:
+    if (
+        "lead_time" in stated
+        and "service_level" in model.parameters()
+        and not {"service_level", "fill_rate"} & set(stated)
+    ):
         level = model.model_fields["service_level"].default.literal
         stated["service_level"] = {"source": "the default", "value": f"{level:.0%}", "conversion": None}
     return stated

@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fuzzylot.files import cells, headers, matching
+from fuzzylot.demand.rates import Rate, rates
+from fuzzylot.files import cells, headers, matching, periods
 from fuzzylot.files.columns import CHOSEN, RECOGNISED, letter
 from fuzzylot.files.history import History
 from fuzzylot.files.tables import Table
@@ -26,6 +27,7 @@ class ByName:
     flags: dict[str, list[str]] = field(default_factory=dict)
     needed: str | None = None  # a parameter that an item must get from here, if it has no other source
     key: int = 0
+    places: dict[str, int] = field(default_factory=dict)  # each fitted item's column in the history
 
     def name(self, row: Sequence[Any]) -> str:
         return cells.as_text(row[self.key]) if self.key < len(row) else ""
@@ -54,7 +56,7 @@ class ByName:
         ours = names(self.key)
         spare = _unique({name: _folded(name) for name in self.entries if name not in ours})
         for folded, name in _unique({name: _folded(name) for name in ours if name not in self.entries}).items():
-            for table in (self.entries, self.extras, self.flags) if folded in spare else ():
+            for table in (self.entries, self.extras, self.flags, self.places) if folded in spare else ():
                 if spare[folded] in table:
                     table[name] = table.pop(spare[folded])  # type: ignore[assignment]
         if only_here := [name for name in ours if name not in self.entries]:
@@ -79,25 +81,30 @@ def _unique(folded: Mapping[str, str]) -> dict[str, str]:
     return {form: names[0] for form, names in groups.items() if len(names) == 1}
 
 
+def rates_of(history: History, unit: str) -> dict[str, Rate | str]:
+    """By item: its demand in this time unit, or why it has none."""
+    found = dict(zip(history.names, rates(history.past, periods.DAYS[unit] / history.days)))
+    return found | dict.fromkeys(history.too_new, "its first sale came after the history's last whole period")
+
+
 def fitted(history: History, source: str, with_sd: bool, unit: str) -> ByName:
-    entries: dict[str, Any] = {
-        name: InstanceError(f"{why}; give its demand in the item list", ["demand"])
-        for name, why in history.unfit.items()
-    }
-    entries |= {
-        name: {"demand": fit.demand} | ({"demand_sd": fit.demand_sd} if with_sd else {})
-        for name, fit in history.fits.items()
-    }
+    entries, flags = dict[str, Any](), {}
+    for name, rate in rates_of(history, unit).items():
+        if isinstance(rate, str):
+            entries[name] = InstanceError(f"{rate}; give its demand in the item list", ["demand"])
+        else:
+            entries[name] = {"demand": rate.demand} | ({"demand_sd": rate.demand_sd} if with_sd else {})
+            flags[name] = rate.flags
     origin = (
         f"the sales in {source}, with {history.taken}",
-        f"fitted to {history.count} whole {history.period}s, and scaled to a {unit}",
+        f"fitted to {periods.span(history.past.periods, history.days, 'whole ')}, and scaled to a {unit}",
     )
-    flags = {name: fit.flags for name, fit in history.fits.items() if fit.flags}
     return ByName(
         entries,
         {"demand": origin} | ({"demand_sd": (f"the sales in {source}", "fitted")} if with_sd else {}),
         flags=flags,
         needed="demand",
+        places={name: k for k, name in enumerate(history.names) if name in flags},
     )
 
 

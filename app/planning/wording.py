@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fuzzylot.planning import order_list
+from fuzzylot.planning import order_list, promise
 from fuzzylot.planning.plan import Plan
 from fuzzylot.results.sections import Section, amount, count, sentence, show
 
@@ -101,13 +101,17 @@ def describe(plan: Plan, most: int | None = 15) -> list[Section]:
     """The terminal's sections. A long list is cut to `most` rows."""
     if not plan.ok:
         return [*attention(plan, most), assumptions(plan)]
-    first = [
+    sections = [
         Section(plan.title, [lead(plan)]),
         orders(plan, most),
+        promise.service(plan),
+        promise.price_of_service(plan),
         totals(plan),
         *([limits(plan)] if plan.limits else []),
+        *attention(plan, most and 8),
+        assumptions(plan),
     ]
-    return [*first, *attention(plan, most and 8), assumptions(plan)]
+    return [section for section in sections if section.text or section.rows or section.after]
 
 
 def attention(plan: Plan, most: int | None) -> list[Section]:

@@ -56,6 +56,14 @@ class Data(Problem):
     service_level: Annotated[
         FuzzyNumber, Parameter("", "", "chance that the safety stock is enough", at_least=0.5, below=1, effect=1)
     ] = crisp(0.95)
+    fill_rate: Annotated[
+        _Optional, Parameter("", "", "share of demand to serve from stock, in its place", at_least=0.5, below=1)
+    ] = None
+    review_period: Annotated[_Optional, Parameter("R", "{time}", "time between looks at the stock")] = None
+    demand_to_cover: Annotated[
+        _Optional,
+        Parameter("X", _AMOUNT, "what the reorder point must cover, if it is known", at_least=-1e50, effect=1),
+    ] = None
     on_hand: Annotated[_Optional, Parameter("", _AMOUNT, "stock now, less any backlog", at_least=-1e50)] = None
     on_order: Annotated[_Optional, Parameter("", _AMOUNT, "ordered, but not yet here")] = None
     options: EoqOptions = Field(default_factory=EoqOptions)
@@ -67,7 +75,7 @@ class Data(Problem):
     }
     quantities: ClassVar = {
         "cycle": Measure("q/D", "{time}", "time between orders"),
-        "reorder_point": Measure("DL+s−b", _AMOUNT, "order when the stock on hand and on order falls to"),
+        "reorder_point": Measure("D(L+R/2)+s−b", _AMOUNT, "order when the stock on hand and on order falls to"),
         "order_now": Measure("", _AMOUNT, "order now"),
         "safety_stock": Measure("s", _AMOUNT, "safety stock"),
         "peak_stock": Measure("ρq−b+s", _AMOUNT, "highest stock"),
@@ -116,6 +124,9 @@ class Data(Problem):
         p = self.values
         if p["production_rate"] is not None and np.any(p["production_rate"] <= self.centre(p["demand"])):
             raise InstanceError("it must be above demand; raise it, or leave it out", ["parameters", "production_rate"])
+        if p["fill_rate"] is not None and p["demand_to_cover"] is None:
+            fix = "it needs a sales history; run `fuzzylot plan` with --history, or give service_level instead"
+            raise InstanceError(fix, ["parameters", "fill_rate"])
         if p["min_order"] is not None and p["max_order"] is not None and np.any(p["min_order"] > p["max_order"]):
             raise InstanceError("it is below min_order; raise it, or lower min_order", ["parameters", "max_order"])
         for (before, dearer), (quantity, price) in pairwise(

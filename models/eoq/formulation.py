@@ -5,8 +5,12 @@ With ρ = 1 − D/P, or 1 if a lot arrives at once, and price(q) the mean price 
     H    = h + r·price(q)
     cost = D K/q + H (ρq − b)²/(2ρq) + H s + π b²/(2ρq) + D (price(q) − lowest price),    0 ≤ b ≤ ρq
 
-The safety stock is s = z·√(Lσ² + D²σL²), and the reorder point is D L + s − b. In tier j, price(q) = c_j + e_j/q, where
-e_j is what the units before the tier cost above c_j: nothing, unless the discount is incremental.
+Stock is looked at every R, so it falls on average D·R/2 below the reorder point before anyone orders. That point is
+X − b, where the demand to cover is X = D(L + R) + z·√((L + R)σ² + D²σL²) unless it is given. What is left of X when a
+lot arrives is the safety stock, s = max(X − D(L + R/2), 0).
+
+In tier j, price(q) = c_j + e_j/q, where e_j is what the units before the tier cost above c_j: nothing, unless the
+discount is incremental.
 """
 
 from collections.abc import Mapping
@@ -32,13 +36,12 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
     rho = 1 if p.production_rate is None else 1 - D / p.production_rate
     lot, stock = q + _TINY, rho * q - b.shortage
 
-    L, sigma, sigma_L = (0 if x is None else x for x in (p.lead_time, p.demand_sd, p.lead_time_sd))
     b.del_component("service_level")  # Pyomo has no normal quantile, so the block holds z itself
     if p.lead_time is not None:
         b.safety_factor = pyo.Param(initialize=problem.values["safety_factor"], mutable=True, doc="z")
-    z = 0 if p.lead_time is None else b.safety_factor
-    b.safety_stock = s = pyo.Expression(expr=sells * z * (L * sigma**2 + (D * sigma_L) ** 2) ** 0.5)
-    b.reorder_point = pyo.Expression(expr=D * L + s - b.shortage)
+    safety, cover = safety_and_cover(p, D, b.component("safety_factor"))
+    b.safety_stock = s = pyo.Expression(expr=sells * safety)
+    b.reorder_point = pyo.Expression(expr=sells * cover - b.shortage)
     b.peak_stock = pyo.Expression(expr=stock + s)
     b.cycle = pyo.Expression(expr=q / (D + _TINY))
 
@@ -69,6 +72,17 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
         b.purchases = pyo.Expression(expr=D * (price if problem.breaks else lowest))
         b.total_cost = pyo.Expression(expr=p.weighting.value(sum(costs.values(), _NONE)) + D * lowest)
     return costs
+
+
+def safety_and_cover(p: Values, D: Any, z: Any) -> tuple[Any, Any]:
+    """s and X, from Pyomo's components or from numbers."""
+    L, R, sigma, sigma_L = (0 if x is None else x for x in (p.lead_time, p.review_period, p.demand_sd, p.lead_time_sd))
+    usual = D * (L + R / 2)  # sold between reaching the reorder point and the lot's arrival
+    if p.demand_to_cover is not None:
+        spare = p.demand_to_cover - usual
+        return (spare + (spare**2) ** 0.5) / 2, p.demand_to_cover
+    safety = 0 if p.lead_time is None else D * R / 2 + z * ((L + R) * sigma**2 + (D * sigma_L) ** 2) ** 0.5
+    return safety, usual + safety
 
 
 def _add_tiers(problem: Data, b: pyo.Block, p: Values, stock: Any, form: Form) -> tuple[Any, Any, Any]:

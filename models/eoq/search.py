@@ -3,7 +3,7 @@
 The values may be a stack's arrays, so choices are made with NumPy.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from fuzzylot.models import Trial, Values
 from fuzzylot.models.base.search import Outcome, Search, best_of, together
 from fuzzylot.models.eoq.data import Data
-from fuzzylot.models.eoq.formulation import AT_BREAK, tiers
+from fuzzylot.models.eoq.formulation import AT_BREAK, safety_and_cover, tiers
 
 _REACH = 100  # how many times the classical lot size a search may go, either way
 _WHOLE = 1e-9  # a count of packs that is this close to a whole number is that number
@@ -37,11 +37,13 @@ class Tier(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def _tiers(problem: Data) -> list[Tier]:
-    p = Values(**{name: np.float64(0) if value is None else value for name, value in vars(problem.typical).items()})
-    D, found = problem.centre(problem.values["demand"]), []
+def _tiers(problem: Data, typical: Values | None = None) -> list[Tier]:
+    """`typical` stands in for the problem's own values."""
+    D = problem.centre(problem.values["demand"]) if typical is None else typical.demand
+    typical, found = typical or problem.typical, []
+    safety, _ = safety_and_cover(typical, D, getattr(typical, "safety_factor", 0))
+    p = Values(**{name: np.float64(0) if value is None else value for name, value in vars(typical).items()})
     rho = 1 if problem.production_rate is None else 1 - D / p.production_rate
-    safety = getattr(p, "safety_factor", 0) * np.sqrt(p.lead_time * p.demand_sd**2 + (D * p.lead_time_sd) ** 2)
     starts, prices, extras = tiers(problem, p.unit_cost, p.price_breaks)
     for k, (start, end, price, extra) in enumerate(zip(starts, [*starts[1:], np.inf], prices, extras)):
         least = np.maximum(start, p.min_order)
@@ -114,6 +116,26 @@ def _best_in(problem: Data, tier: Tier) -> Search[Outcome]:
         return (yield from problem.optimise(replace(held, starts=starts))).resting_on([best])
     both = yield from together([problem.optimise(replace(held, starts=[start])) for start in starts])
     return best_of(both, problem.merit).resting_on([best])
+
+
+@np.errstate(all="ignore")
+def classical_lots(problems: Sequence[Data], rates: np.ndarray, charges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The textbook lots and backlogs of problems of one structure, a problem to a column, at these demand rates and
+    charges on the peak stock. They depend on no other figure of demand. Where there is no best lot, they are 0."""
+    first, rows = problems[0], [vars(problem.typical) for problem in problems]
+    values = {
+        name: None if value is None else np.array([row[name] for row in rows]).T for name, value in rows[0].items()
+    }
+    values |= {"demand": rates, "stock_charge": charges, "lead_time": None, "demand_to_cover": None}
+    lots, shares, least_cost = np.zeros_like(rates), np.zeros_like(rates), np.full_like(rates, np.inf)
+    for tier in _tiers(first, Values(**values)):
+        lot = tier.lot
+        if (pack := values["pack_size"]) is not None:  # n packs beat n + 1 while n(n + 1) is above the square
+            lot = np.clip(pack * np.ceil(np.sqrt(0.25 + (lot / pack) ** 2) - 0.5), tier.least, tier.most)
+        is_best = (tier.least <= tier.most) & np.isfinite(lot) & (tier.cost < least_cost)
+        lots, shares = np.where(is_best, lot, lots), np.where(is_best, tier.shortage, shares)
+        least_cost = np.where(is_best, tier.cost, least_cost)
+    return lots, lots * shares
 
 
 def nearest(problem: Data, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,8 +12,6 @@ from fuzzylot.models.eoq.formulation import AT_BREAK
 
 def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulation:
     """Follow one cycle. Time is counted in units demanded, so that a cycle lasts q at any demand rate."""
-    from scipy.special import ndtri
-
     q, owed, D = x.order_quantity, x.shortage, problem.centre(p.demand)
     lot, zero = np.where(q > 0, q, 1), np.zeros_like(q)
     # The lot arrives while `busy` of it is demanded. Of that time, a share goes to clearing the backlog.
@@ -30,9 +28,7 @@ def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulatio
     waiting, cleared = run(zero, owed, 0, owed), run(zero, clearing, owed, -owed)
     held, waited = filling.end[1] + selling.end[1], waiting.end[1] + cleared.end[1]
 
-    lead, sigma, sigma_lead = (zero if y is None else y for y in (p.lead_time, p.demand_sd, p.lead_time_sd))
-    safety = np.hypot(sigma * np.sqrt(lead), D * sigma_lead) * ndtri(p.service_level) * (p.lead_time is not None)
-    safety = np.where(D > 0, safety, 0)
+    cover, safety = _cover(p, D, zero)
     h, r, price, pi = (
         FuzzyNumber.point(zero) if y is None else y
         for y in (p.holding_cost, p.carrying_rate, p.unit_cost, p.shortage_cost)
@@ -54,7 +50,7 @@ def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulatio
         limits["most_order"] = (q - p.max_order, p.max_order)
     if p.pack_size is not None:
         limits["whole_packs"] = (np.abs(q - p.pack_size * np.round(q / p.pack_size)), p.pack_size)
-    reorder_point, exact = D * lead + safety - owed, {}
+    reorder_point, exact = cover - owed, {}
     if p.on_hand is not None:
         missing = reorder_point - p.on_hand - (0 if p.on_order is None else p.on_order)
         exact["order_now"] = q * np.maximum(np.floor(missing / lot + 1e-9) + 1, 0)
@@ -69,6 +65,28 @@ def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulatio
         path += [("backlog", times[:, part], levels[:, part]) for part in (slice(0, 2), slice(1, 4, 2), slice(3, 5))]
     values = {"peak_stock": peak + safety, "safety_stock": safety, "reorder_point": reorder_point}
     return Simulation(cost, limits, values, exact, path)
+
+
+def _cover(p: Values, D: np.ndarray, zero: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The reorder point if no backlog were planned, and the mean stock that is left of it when a lot arrives."""
+    from scipy.special import ndtri
+
+    lead, review, sigma, sigma_lead = (
+        zero if y is None else y for y in (p.lead_time, p.review_period, p.demand_sd, p.lead_time_sd)
+    )
+    # The point is reached at any moment of a review period alike, and sales go on unseen for the rest of it.
+    sold = D * review
+    unseen = (
+        integrate(lambda share, _: (sold * (1 - share),), zero, zero + 1, (0,), (sold,)).end[0] if sold.any() else 0
+    )
+    if p.demand_to_cover is not None:
+        cover = p.demand_to_cover
+    elif p.lead_time is None:
+        cover = unseen
+    else:  # a look that finds the stock just above the point leaves it to last until the next look's order arrives
+        scatter = np.hypot(sigma * np.sqrt(review + lead), D * sigma_lead)
+        cover = D * (review + lead) + scatter * ndtri(p.service_level)
+    return np.where(D > 0, cover, 0), np.where(D > 0, np.maximum(cover - unseen - D * lead, 0), 0)
 
 
 def _paid(problem: Data, q: np.ndarray, first_price: np.ndarray, breaks: np.ndarray) -> np.ndarray:
