@@ -136,7 +136,10 @@ class VendorBuyer(Problem):
         q = np.where((q > 0) & (q < np.inf), q, p.demand) + 0.0
         shares = [waiting]
         if self.options.fuzzy_shortage:  # a wide shortage widens the cost, which a nonlinear method may favour
-            shares = [waiting * np.ones(4), *([] if self.is_convex() else [waiting * np.array([0, 0, 1, 1])])]
+            shares = [waiting * np.ones(4)]
+            if not self.is_convex():  # any of the three gaps between its values may be the one that opens
+                spans = [(0 * waiting, waiting), (0.7 * waiting, (1 + waiting) / 2)]
+                shares += [np.where(np.arange(4) <= gap, low, high) for gap in range(3) for low, high in spans]
         starts = [{"order_quantity": q, "shortage": q * share} for share in shares]
         box = {"order_quantity": (q / _REACH, q * _REACH), "shortage": (0, 2 * q * _REACH * short)}
         return Trial(starts, {"order_quantity": q, "shortage": q * (waiting + (waiting == 0))}, box)

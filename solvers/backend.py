@@ -47,6 +47,8 @@ WARM: dict[str, Any] = {
     "mu_strategy": "monotone",
     "tol": 1e-5,
 }
+# Options of the AMPL interface round Ipopt, which have no meaning in process.
+_OF_THE_EXECUTABLE = ("halt_on_ampl_error", "wantsol", "outlev")
 _ACCEPTED = set[tuple[str, str]]()
 
 
@@ -59,6 +61,7 @@ class Attempt:
     z: np.ndarray | None = None
     multipliers: np.ndarray | None = None  # λ in f + λᵀg
     bound: float | None = None  # proven lower bound on the scaled objective
+    iterations: int | None = None  # if the solver tells
 
 
 class Backend:
@@ -82,7 +85,12 @@ class Backend:
     @property
     def stacks_now(self) -> bool:
         """A log, or an option such as max_iter, is meant for one problem at a time."""
-        return self.stacks and not self.settings.log and not self.settings.options
+        return self.stacks and self.settings.refine and not self.settings.log and not self.settings.options
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether the user asks Ipopt to start from given multipliers."""
+        return self.ipopt_options({}).get("warm_start_init_point") == "yes"
 
     def label(self) -> dict[str, Any]:
         """What a result says of its solver."""
@@ -95,7 +103,8 @@ class Backend:
     def ipopt_options(self, tuning: dict[str, Any]) -> dict[str, Any]:
         """All the options for an Ipopt in this process. It reads no ipopt.opt unless the user names that file."""
         ours = {**IPOPT_OPTIONS, "option_file_name": "", "sb": "yes", "print_level": 5 if self.settings.log else 0}
-        return ours | tuning | {key.removeprefix("OF_"): _typed(key, v) for key, v in self.settings.options.items()}
+        theirs = {key.removeprefix("OF_"): _typed(key, value) for key, value in self.settings.options.items()}
+        return ours | tuning | {key: value for key, value in theirs.items() if key not in _OF_THE_EXECUTABLE}
 
     @property
     def may_print(self) -> bool:
@@ -142,7 +151,7 @@ def _typed(key: str, value: Any) -> Any:
 
 
 @contextmanager
-def deferred_interrupt() -> Iterator[threading.Event]:
+def deferred_interrupt(also_now: bool = False) -> Iterator[threading.Event]:
     """Ctrl-C sets the event, for a solver's callback to see; KeyboardInterrupt follows once the solver has returned."""
     pressed = threading.Event()
     main = threading.current_thread() is threading.main_thread()
@@ -150,7 +159,13 @@ def deferred_interrupt() -> Iterator[threading.Event]:
     if not main or not callable(previous):
         yield pressed
         return
-    signal.signal(signal.SIGINT, lambda *_: pressed.set())
+
+    def note(*arguments: Any) -> None:
+        pressed.set()
+        if also_now:
+            previous(*arguments)
+
+    signal.signal(signal.SIGINT, note)
     try:
         yield pressed
     finally:

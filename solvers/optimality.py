@@ -15,6 +15,7 @@ from fuzzylot.solvers.scaling import Rows, Scaled
 
 GAIN = 1e-8  # the most that a further step may promise, relative to the objective
 FEASIBLE = 1e-7  # the most that a constraint may be overstepped, relative to its size
+_UNREFINED_GAIN = 1e-6
 _SETTLED = 1e-5  # after a relative move this short, the next one would be lost in the last digits
 _FREE = 1e-11  # a relative rise of the objective that counts as none
 _STEPS, _STEPS_ONCE_PASSED = 80, 3
@@ -30,6 +31,8 @@ class Verdict(Rows):
     violation: np.ndarray  # relative to each constraint's size
     passed: np.ndarray
     step: Step  # the last one worked out
+    moves: np.ndarray  # how many steps were taken
+    is_rough: np.ndarray  # no step could give it its last digits
 
 
 def examine(
@@ -57,22 +60,34 @@ def examine(
         worse &= later.objective >= verdict.objective[rows] - GAIN * later.step.magnitude
         promised = later.step.gain * later.step.magnitude
         misses[rows] += ~(verdict.objective[rows] - later.objective >= promised / 10)
+        later.moves += verdict.moves[rows]
         verdict[rows[~worse]] = later[~worse]
         rows = rows[going & ~worse & (misses[rows] < _MISSES)]
     # An objective that tends to zero always has its whole self to gain. It is done once the steps have shrunk away.
     step = verdict.step
     vanishing = (step.gain > 0.1) & np.isfinite(step.gain) & (_length(copies, verdict.z, step.move) < 1e-9)
     verdict.passed |= vanishing & (verdict.violation <= FEASIBLE) & (np.abs(verdict.objective) < 1e-16) & (steps > 1)
-    _snap(program, copies, verdict)
+    snap(program, copies, verdict)
     return verdict
+
+
+def unmoved(program: Program, copies: Scaled, z: np.ndarray, verdict: Verdict) -> Verdict:
+    """The verdict on the points themselves. With only a solver's accuracy, they pass if the steps from them gained
+    next to nothing on the way to a point that passes."""
+    objective, violation, _ = _measure(program, copies, z, verdict.step)
+    gain = np.abs(objective - verdict.objective) / verdict.step.magnitude
+    is_near = (gain <= _UNREFINED_GAIN) | (_length(copies, z, verdict.z - z) <= _UNREFINED_GAIN)
+    passed = verdict.passed & is_near & (violation <= FEASIBLE)
+    step = replace(verdict.step, gain=np.maximum(verdict.step.gain, gain))
+    return Verdict(z.copy(), objective, violation, passed, step, 0 * verdict.moves, verdict.is_rough)
 
 
 def _measure(program: Program, copies: Scaled, z: np.ndarray, step: Step) -> tuple[np.ndarray, ...]:
     f, g = program.derivatives.values(z, copies.q)
-    return _judge(copies, f, g, step)
+    return judge(copies, f, g, step)
 
 
-def _judge(copies: Scaled, f: np.ndarray, g: np.ndarray, step: Step) -> tuple[np.ndarray, ...]:
+def judge(copies: Scaled, f: np.ndarray, g: np.ndarray, step: Step) -> tuple[np.ndarray, ...]:
     """The objective, the worst relative violation, and the objective with the violations charged at their prices."""
     excess = np.maximum(np.maximum(copies.row_lower - g, g - copies.row_upper), 0)
     violation = (excess / np.maximum(step.row_sizes, np.abs(g) + 1e-100)).max(axis=1, initial=0.0)
@@ -88,9 +103,10 @@ def _advance(
 ) -> tuple[Verdict, np.ndarray]:
     """Test the points and take one step. Also says for which of them another is worth working out."""
     step = newton_step(program.derivatives, copies, z, multipliers)
-    objective, violation, merit = _judge(copies, step.f.copy(), step.g, step)
+    objective, violation, merit = judge(copies, step.f.copy(), step.g, step)
     small, length = step.gain <= GAIN, _length(copies, z, step.move)
-    verdict = Verdict(z.copy(), objective, violation, small & (violation <= FEASIBLE), step)
+    none = np.zeros(len(z), int), np.zeros(len(z), bool)
+    verdict = Verdict(z.copy(), objective, violation, small & (violation <= FEASIBLE), step, *none)
 
     moved = np.zeros(len(z), bool)
     for k, rung in enumerate(_LENGTHS):
@@ -111,18 +127,19 @@ def _advance(
         rows = rows[good]
         verdict.z[rows], objective[rows], violation[rows] = there[good], new_objective[good], new_violation[good]
         moved[rows] = True
+    verdict.moves += moved
 
     # The Hessian was taken at the multipliers given, so the test is repeated if they turn out to be well off.
     off = (np.abs(step.multipliers - multipliers) * step.row_sizes).sum(axis=1)
     repriced = off > 0.01 * (np.abs(step.multipliers) * step.row_sizes).sum(axis=1) + GAIN * step.magnitude
     going = repriced | (moved & (~verdict.passed | (length > _SETTLED) | (violation > _FREE)))
     if (rows := np.flatnonzero(small & step.concave.any(axis=1))).size:
-        verdict[rows] = _off_saddles(program, copies[rows], verdict[rows])
+        verdict[rows] = off_saddles(program, copies[rows], verdict[rows])
         going[rows] &= verdict.passed[rows]
     return verdict, going
 
 
-def _off_saddles(program: Program, copies: Scaled, verdict: Verdict) -> Verdict:
+def off_saddles(program: Program, copies: Scaled, verdict: Verdict) -> Verdict:
     """Fail and move the points from which the Lagrangian really falls along the concave direction."""
     step, z = verdict.step, verdict.z.copy()
 
@@ -142,7 +159,7 @@ def _off_saddles(program: Program, copies: Scaled, verdict: Verdict) -> Verdict:
     return verdict
 
 
-def _snap(program: Program, copies: Scaled, verdict: Verdict) -> None:
+def snap(program: Program, copies: Scaled, verdict: Verdict) -> None:
     """Put variables on the bounds that they are near, where that costs nothing, as where the objective is flat."""
     z = verdict.z.copy()
     nearest = np.where(z - copies.lower <= copies.upper - z, copies.lower, copies.upper)

@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-import math
 import os
 import shlex
-import time
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from pyomo.common import Executable
 from pyomo.common.collections import Bunch
-from pyomo.common.gc_manager import PauseGC
-from pyomo.core import value
+from pyomo.contrib.solver.common.factory import SolverFactory as SolverFactoryV2
 from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
 from fuzzylot.solvers import solver_output
 from fuzzylot.solvers.locking import LOCK
-from fuzzylot.solvers.types import LIMITS, Deadline, Settings, SolverError, Stop
+from fuzzylot.solvers.plugin_v2 import PluginV2
+from fuzzylot.solvers.types import LIMITS, Settings, SolverError, Stop
 
 if TYPE_CHECKING:
-    from fuzzylot.solvers.backend import Backend
-    from fuzzylot.solvers.program import Program
-    from fuzzylot.solvers.solutions import Solutions
+    from fuzzylot.solvers.users import Ending
 
 _ENDINGS = {
     Stop.SOLVED: (SolverStatus.ok, TerminationCondition.optimal),
@@ -39,7 +35,7 @@ _ENDINGS = {
 
 
 class Plugin:
-    """Solves a smooth Pyomo model. The model is read afresh at each solve, and changed only by an optimal one."""
+    """Solves a smooth Pyomo model. The model is read afresh at each solve, and changed only by a feasible answer."""
 
     def __init__(self, solver: str, options: Mapping[str, Any] | None = None, solver_io: str | None = None) -> None:
         """`solver_io` would choose a file format, and no files are written."""
@@ -92,50 +88,52 @@ class Plugin:
         logfile: str | os.PathLike[str] | None = None,
         report_timing: bool = False,
         suffixes: Sequence[str] = (),  # all that the solver has are given, whether or not they are asked for
+        refine: bool = True,
     ) -> Any:
-        from fuzzylot.solvers import loading
-        from fuzzylot.solvers.by_name import open_solver
-        from fuzzylot.solvers.program import Program
-
         options = {**self.options, **_parsed(options_string), **(options or {})}
-        backend = open_solver(Settings(self._solver, options, timelimit, bool(tee or logfile)))
-        # Pyomo's own writers pause the collector too: running it again and again over a large model is quadratic.
-        with LOCK, PauseGC(), solver_output.logged(logfile, tee):
-            began, deadline = time.monotonic(), Deadline(timelimit)
-            try:
-                program = Program(model, deadline=deadline)
-            except TimeoutError:
-                return self._results(backend, model, Stop.TIME_LIMIT, "the model was still being read", began)
-            read, settled = time.monotonic(), _without_solving(program)
-            found = None if settled else _solve(backend, program, deadline)
-            stop, detail = (found.stops[0], found.details[0]) if found else settled or (Stop.ERROR, "")
+        with LOCK:
+            with solver_output.logged(logfile, tee):
+                ending = self.run(model, options, timelimit, bool(tee or logfile), refine)
+            results = self._results(model, ending)
+            _hand_over(results, ending, load_solutions)
+        if report_timing:
+            print(f"{ending.reading:11.2f} seconds required for presolve")
+            print(f"{ending.seconds - ending.reading:11.2f} seconds required for solver")
+        return results
 
-            results = self._results(backend, model, stop, detail, began)
+    def run(self, model: Any, options: Mapping[str, Any], seconds: float | None, log: bool, refine: bool) -> Ending:
+        from fuzzylot.solvers.by_name import open_solver
+        from fuzzylot.solvers.users import solve_model
+
+        return solve_model(open_solver(Settings(self._solver, options, seconds, log, refine=refine)), model)
+
+    def _results(self, model: Any, ending: Ending) -> Any:
+        results = SolverResults()
+        results.solver.name, results.problem.name = f"{self.name} ({ending.backend.name})", model.name
+        results.solver.status, results.solver.termination_condition = _ENDINGS[ending.stop]
+        results.solver.message, results.solver.time = ending.message, ending.seconds
+        results.solver.optimality_tested = ending.stop is Stop.SOLVED
+        results.solver.iterations, results.solver.newton_steps = ending.work
+        if program := ending.program:
             results.problem.number_of_variables = len(program.variables)
             results.problem.number_of_constraints = len(program.constraints)
-            reached, proven = ("upper_bound", "lower_bound")[:: int(program.sign)]
-            if found and found.usable[0]:
-                setattr(results.problem, reached, float(found.objective[0]))
-            if found and not math.isnan(found.bounds[0]):
-                setattr(results.problem, proven, float(found.bounds[0]))
-            if load_solutions:
-                loading.load(results, program, found if stop is Stop.SOLVED else None)
-            last_point = stop in LIMITS and not (load_solutions or backend.has_incumbent)
-            if found and (found.usable[0] or last_point) and not (load_solutions and stop is Stop.SOLVED):
-                loading.attach(results, program, found)
-        if report_timing:
-            print(f"{read - began:11.2f} seconds required for presolve")
-            print(f"{time.monotonic() - read:11.2f} seconds required for solver")
+            sides = ("upper_bound", "lower_bound")[:: int(program.sign)]
+            for side, number in zip(sides, (ending.objective, ending.bound)):
+                if number is not None:
+                    setattr(results.problem, side, number)
         return results
 
-    def _results(self, backend: Backend, model: Any, stop: Stop, detail: str, began: float) -> Any:
-        results = SolverResults()
-        results.solver.name, results.problem.name = f"{self.name} ({backend.name})", model.name
-        results.solver.status, results.solver.termination_condition = _ENDINGS[stop]
-        results.solver.message = f"{backend.name} {stop.value}" + (f": {detail}" if detail else "")
-        results.solver.time = time.monotonic() - began
-        results.solver.optimality_tested = stop is Stop.SOLVED
-        return results
+
+def _hand_over(results: Any, ending: Ending, load: bool) -> None:
+    """Load a feasible answer if that is wanted. The results hold one that is not optimal, or is not loaded."""
+    from fuzzylot.solvers import loading
+
+    program, found = ending.program, ending.found
+    if program and load:
+        loading.load(results, program, found if ending.has_answer else None)
+    is_last_point = ending.stop in LIMITS and not (load or ending.backend.has_incumbent)
+    if program and found and (ending.has_answer or is_last_point) and not (load and ending.stop is Stop.SOLVED):
+        loading.attach(results, program, found)
 
 
 def _parsed(text: str) -> dict[str, str]:
@@ -143,33 +141,6 @@ def _parsed(text: str) -> dict[str, str]:
     if not all(equals for _, equals, _ in pairs):
         raise SolverError(f"cannot read the options {text!r}; write them as KEY=VALUE, parted by spaces")
     return {key: value for key, _, value in pairs}
-
-
-def _without_solving(program: Program) -> tuple[Stop, str] | None:
-    if program.misfixed:
-        return Stop.INFEASIBLE, f"{program.misfixed[0].name} is fixed outside its bounds"
-    if program.variables:
-        return None
-    broken = [row.name for row in program.constraints if _slack(row) < -1e-8]
-    return (Stop.INFEASIBLE, f"{broken[0]} cannot hold") if broken else (Stop.SOLVED, "")
-
-
-def _slack(row: Any) -> float:
-    body = value(row.body)
-    return min(math.inf if row.lb is None else body - row.lb, math.inf if row.ub is None else row.ub - body)
-
-
-def _solve(backend: Backend, program: Program, deadline: Deadline) -> Solutions:
-    """Ipopt first runs as it would anywhere else. Our own settings, which keep it inside the bounds, come second."""
-    from fuzzylot.solvers.backend import STOCK_OPTIONS
-    from fuzzylot.solvers.scaling import as_it_stands
-    from fuzzylot.solvers.solve import solve
-
-    found = solve(backend, program, as_it_stands(program), deadline, {} if backend.integers else STOCK_OPTIONS)
-    if backend.integers or found.stops[0] is Stop.SOLVED or deadline.passed():
-        return found
-    again = solve(backend, program, as_it_stands(program), deadline, {})
-    return again if again.stops[0] is Stop.SOLVED or (again.usable[0] and not found.usable[0]) else found
 
 
 def provide_ipopt() -> bool:
@@ -184,12 +155,20 @@ def provide_ipopt() -> bool:
         return False
     theirs = SolverFactory.get_class("ipopt")
 
-    def either(**keywords: Any) -> Any:
-        return theirs(**keywords) if keywords.get("executable") else Plugin("ipopt", keywords.get("options"))
+    class StockName(Plugin):
+        """A class, since tools such as PyROS ask whether a solver is an instance of what has that name."""
 
-    SolverFactory.register("ipopt", doc="fuzzylot's Ipopt, in process")(either)
+        def __new__(cls, **keywords: Any) -> Any:
+            return theirs(**keywords) if keywords.get("executable") else super().__new__(cls)
+
+        def __init__(self, **keywords: Any) -> None:
+            super().__init__("ipopt", keywords.get("options"))
+
+    SolverFactory.register("ipopt", doc="fuzzylot's Ipopt, in process")(StockName)
     return True
 
 
 for _name in ("ipopt", "cyipopt", "ipopt-casadi", "bonmin", "scip"):
-    SolverFactory.register(f"fuzzylot.{_name}", doc=f"{_name} in process, for smooth models")(partial(Plugin, _name))
+    _older = partial(Plugin, _name)
+    _newer = type(f"PluginV2 of {_name}", (PluginV2,), {"older": staticmethod(_older)})
+    SolverFactoryV2.register(f"fuzzylot.{_name}", doc=f"{_name} in process, for smooth models")(_newer, _older)

@@ -18,6 +18,8 @@ from fuzzylot.solvers.translate import CASADI, Translator
 from fuzzylot.solvers.types import Deadline, SolverError
 
 _UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
+_TO_BE_DISCRETISED = ("DerivativeVar", "Integral")
+_SOS_SUFFIXES = ("sosno", "sos")
 
 
 class Program:
@@ -41,6 +43,7 @@ class Program:
         deadline: Deadline | None = None,
     ) -> None:
         self.model, self.parameters = model, list(parameters)
+        _refuse_what_is_not_read(model)
         self.objective = _objective(model)
         self.sign = -1.0 if self.objective is not None and self.objective.sense == pyo.maximize else 1.0
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
@@ -86,6 +89,8 @@ class Program:
         if id(node) in self._stand_ins:
             return self._stand_ins[id(node)]
         if node.is_variable_type() and not node.fixed:
+            if not (node.is_continuous() or node.is_integer()):
+                raise SolverError(f"{node.name} has a domain with gaps; choose among its values with binary variables")
             self.variables.append(node)
             self._symbols.append(ca.SX.sym("x"))
             return self._symbols[-1]
@@ -128,15 +133,23 @@ def _column(entries: list[Any]) -> Any:
     return ca.SX(ca.vertcat(*entries)) if entries else ca.SX(0, 1)
 
 
-def _objective(model: Any) -> Any:
-    """The one active objective, or None. Refuses the kinds of component that a smooth solver would have to ignore."""
+def _refuse_what_is_not_read(model: Any) -> None:
+    """Whatever changes a model's meaning, and would otherwise be ignored."""
+    fix = "is not supported; transform the model, or deactivate it"
     for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
-        if issubclass(kind, ActiveComponent | ISOS) and (
-            found := next(model.component_data_objects(kind, active=True), None)
-        ):
-            raise SolverError(
-                f"{found.name}: a {kind.__name__} is not supported; transform the model, or deactivate it"
-            )
+        matters = issubclass(kind, ActiveComponent | ISOS) or kind.__name__ in _TO_BE_DISCRETISED
+        if matters and (found := next(model.component_data_objects(kind, active=True), None)) is not None:
+            raise SolverError(f"{found.name}: a {kind.__name__} {fix}")
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        if hasattr(constraint, "_complementarity"):  # as mpec.nl marks it for the NL writer
+            raise SolverError(f"{constraint.name}: a complementarity is not supported; use mpec.simple_nonlinear")
+    for name, suffix in suffixes(model, descend=True):
+        if name in _SOS_SUFFIXES and len(suffix) and suffix.direction & suffix.EXPORT:
+            raise SolverError(f"{suffix.name}: a suffix that declares an SOS constraint {fix}")
+
+
+def _objective(model: Any) -> Any:
+    """The one active objective, or None."""
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         names = ", ".join(objective.name for objective in objectives[:5])

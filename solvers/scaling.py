@@ -42,10 +42,14 @@ class Copies(Rows):
     convex: bool = False  # so a point that passes the test of optimality needs no solver's proof
     near: bool = False  # each start is close to the optimum that it is meant for
     magnitude: np.ndarray | None = None  # the objective's size, if it is known
+    is_users: bool = False  # it is the one copy of a user's own model, which may be degenerate
+    fence: float = np.inf  # the solver may move a variable by so many times its size
+    multipliers: np.ndarray | None = None  # to start from, by constraint
 
 
-def as_it_stands(program: Program) -> Copies:
-    """The one copy that a user's model is: its variables' values, and sizes from any `scaling_factor` suffixes."""
+def as_it_stands(program: Program, is_warm: bool = False) -> Copies:
+    """The one copy that a user's model is: its variables' values, and sizes from any `scaling_factor` suffixes. A warm
+    start also has the multipliers in its `dual` suffix."""
     factors: dict[int, float] = {}
     for name, suffix in reversed(suffixes(program.model, descend=True)):  # outer blocks win
         if name == "scaling_factor":
@@ -56,7 +60,12 @@ def as_it_stands(program: Program) -> Copies:
     sizes = np.where(
         program.integer, 1, [[1 / factors.get(id(v), factors.get(id(None), 1.0)) for v in program.variables]]
     )
-    return Copies(np.zeros((1, 0)), start, sizes, np.full_like(start, -np.inf), np.full_like(start, np.inf))
+    unbounded = np.full_like(start, -np.inf), np.full_like(start, np.inf)
+    copy = Copies(np.zeros((1, 0)), start, sizes, *unbounded, is_users=True)
+    if is_warm:
+        duals: Any = next((s for name, s in suffixes(program.model, descend=False) if name == "dual"), {})
+        copy.multipliers = -program.sign * np.array([[duals.get(row) or 0.0 for row in program.constraints]])
+    return copy
 
 
 @dataclass
@@ -84,6 +93,12 @@ class Scaled(Rows):
     def reach(self, z: np.ndarray) -> np.ndarray:
         """What counts as a large move of each variable."""
         return np.where(self.in_logs, 1, np.maximum(np.abs(z), 1))
+
+    def fenced(self, reach: float) -> Self:
+        far = reach * self.reach(self.start)
+        return replace(
+            self, lower=np.maximum(self.lower, self.start - far), upper=np.minimum(self.upper, self.start + far)
+        )
 
     def with_room(self, again: bool) -> Self:
         """The copies as Ipopt can take them: inequalities get a hair of slack, and so do equations that outnumber the
@@ -155,4 +170,7 @@ def scale(program: Program, copies: Copies, bounds: Bounds, by_slope: bool) -> S
         q[:, -factors.shape[1] :] = factors
     rows = (side[:, program.general] * factors[:, 1:] for side in (bounds.row_lower, bounds.row_upper))
     in_logs = np.broadcast_to(program.in_logs, start.shape)
-    return Scaled(copies.parameters, q, start, lower, upper, next(rows), next(rows), copies.sizes, factors, in_logs)
+    scaled = Scaled(copies.parameters, q, start, lower, upper, next(rows), next(rows), copies.sizes, factors, in_logs)
+    if copies.multipliers is not None:
+        scaled.multipliers = copies.multipliers[:, program.general] * factors[:, :1] / factors[:, 1:]
+    return scaled

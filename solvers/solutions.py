@@ -27,6 +27,10 @@ class Solutions(Rows):
     reduced_costs: np.ndarray  # d objective / d a variable's own bound
     bounds: np.ndarray  # proven bounds on the objective; NaN without one
     gains: np.ndarray  # what the test of optimality found left to gain, relative to the objective
+    is_rough: np.ndarray  # it has only the solver's own accuracy
+    iterations: np.ndarray  # the solver's, in all its calls for this copy; NaN if it does not tell
+    newton_steps: np.ndarray  # ours, before and after those
+    drift: np.ndarray  # see `first_order.drift`
 
 
 def unscaled(
@@ -56,5 +60,6 @@ def unscaled(
     duals[~attempts.stopped(Stop.SOLVED)] = np.nan
     slacks[np.abs(slacks) <= 1e-9 * row_sizes] = 0
     proven = attempts.bounds * to_objective[:, 0]
-    rest = (outputs, slacks, binding, duals + 0.0, reduced, proven, verdict.step.gain)
-    return Solutions(attempts.stops, attempts.details, usable, x, f[:, 0], *rest)
+    rest = (outputs, slacks, binding, duals + 0.0, reduced, proven, verdict.step.gain, verdict.is_rough)
+    work = attempts.iterations, attempts.newton_steps + verdict.moves
+    return Solutions(attempts.stops, attempts.details, usable, x, f[:, 0], *rest, *work, np.zeros(len(x)))

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.solvers.backend import FROM_NEARBY, SCALED_OPTIONS, Attempt, Backend
-from fuzzylot.solvers.optimality import FEASIBLE, GAIN, Verdict, examine
+from fuzzylot.solvers.backend import FROM_NEARBY, SCALED_OPTIONS, STOCK_OPTIONS, Attempt, Backend
+from fuzzylot.solvers.first_order import DRIFTED, drift, settle
+from fuzzylot.solvers.optimality import FEASIBLE, GAIN, Verdict, examine, unmoved
 from fuzzylot.solvers.polish import ROOM
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Bounds, Copies, Scaled, scale
@@ -38,8 +39,14 @@ def solve(
         again, copies, doubted = _round(backend, program, copies[doubted], deadline, tuning)
         gain = program.sign * (before.objective - again.objective) / np.abs(before.objective)
         better = again.usable & (~before.usable | (gain > GAIN) | ((again.stops == Stop.SOLVED) & ~(gain < -ROOM)))
+        again.iterations += before.iterations
+        again.newton_steps += before.newton_steps
         found[rows[better]] = again[better]
+        found.iterations[rows], found.newton_steps[rows] = again.iterations, again.newton_steps
         doubted &= (again.usable & (~before.usable | (gain > GAIN))) | ((count == 0) & (before.stops != Stop.SOLVED))
+    if deadline.passed():
+        unsettled = found.stops == Stop.UNPROVEN
+        found.stops[unsettled], found.details[unsettled] = Stop.TIME_LIMIT, ""
     return found
 
 
@@ -59,12 +66,12 @@ def _round(
     impossible = bounds.crossed.any(axis=1) | bounds.broken.any(axis=1)
     pinned = (scaled.lower == scaled.upper).all(axis=1) & ~impossible
     attempts = Attempts.untried(scaled)
-    attempts.note(pinned, Attempt(Stop.SOLVED, "", scaled.start[pinned]))
+    attempts.note(pinned, Attempt(Stop.SOLVED, "", scaled.start[pinned], iterations=0))
     for k in np.flatnonzero(impossible).tolist():
-        attempts.note(k, Attempt(Stop.INFEASIBLE, bounds.conflict(program, k)))
+        attempts.note(k, Attempt(Stop.INFEASIBLE, bounds.conflict(program, k), iterations=0))
     if (free := ~impossible & ~pinned).any():
         tuning = {**tuning, "limits/nodes": _NODES_IF_CONVEX} if backend.is_global and copies.convex else tuning
-        roomy = scaled[free].with_room(again=copies.magnitude is not None)
+        roomy = scaled[free].with_room(again=copies.magnitude is not None).fenced(copies.fence)
         attempts[free] = attempt_all(backend, program, roomy, tuning, deadline, copies.near)
 
     solved = attempts.stopped(Stop.SOLVED)
@@ -72,8 +79,15 @@ def _round(
     ends: tuple[Stop, ...] = (Stop.UNBOUNDED, *(LIMITS if backend.users_options else [Stop.TIME_LIMIT]))
     ends = (Stop.UNBOUNDED,) if backend.is_global and copies.convex else ends
     final = ~attempts.has_point | attempts.stopped(*ends)
-    z, multipliers, claimed = _points(program, scaled, attempts, final)
+    z, multipliers, claimed = _points(program, scaled, attempts, final | (not backend.settings.refine))
+    refines, drifts = backend.settings.refine, np.zeros(len(z))
     verdict = examine(program, scaled, z, multipliers)
+    if copies.is_users:
+        drifts = drift(program, scaled, z)
+        verdict = verdict if final[0] else settle(program, scaled, z, multipliers, verdict)
+        final |= (drifts > (DRIFTED if tuning is STOCK_OPTIONS else DRIFTED**2)) & ~(solved & verdict.passed)
+    if not refines:
+        verdict = unmoved(program, scaled, z, verdict)
     if not backend.has_incumbent:  # at a limit, the solver's own last point is kept
         verdict.z[final] = z[final]
     feasible = np.isfinite(verdict.objective) & (verdict.violation <= FEASIBLE)
@@ -84,7 +98,7 @@ def _round(
     passed &= ~(refuted & program.integer.any())
     with_a_point = (Stop.SOLVED, Stop.REFUTED, *LIMITS * backend.has_incumbent)
     usable = feasible & attempts.has_point & (passed | attempts.stopped(*with_a_point))
-    may_improve = ~final & ~pinned & ~attempts.stopped(Stop.REFUTED)
+    may_improve = ~final & ~pinned & ~attempts.stopped(Stop.REFUTED) & refines
     for k in np.flatnonzero(passed != solved).tolist():
         # A solver that stalls on rounding may be at the optimum, and one that reports success may not be.
         stop = (
@@ -92,7 +106,7 @@ def _round(
         )
         attempts.stops[k], attempts.details[k] = stop, "" if usable[k] else "the point that it gave breaks a constraint"
     found = unscaled(program, scaled, bounds, attempts, usable, verdict)
-    found.bounds[refuted] = np.nan
+    found.bounds[refuted], found.drift = np.nan, drifts
 
     # A solver's absolute tolerances mean little beside a tiny objective.
     coarse = on_trust & (verdict.step.magnitude < 1e-3) & (verdict.objective != 0) & (copies.magnitude is None)

@@ -39,15 +39,20 @@ class Attempts(Rows):
     z: np.ndarray
     multipliers: np.ndarray  # zeros if the solver gave none
     bounds: np.ndarray  # proven lower bounds on the objective; NaN without one
+    iterations: np.ndarray  # of the calls that it took part in; NaN if the solver does not tell
+    newton_steps: np.ndarray  # before those
 
     @classmethod
     def untried(cls, copies: Scaled) -> Self:
         stops, details = (np.full(len(copies), value, object) for value in (Stop.ERROR, ""))
         point = np.zeros(len(copies), bool), copies.start.copy(), np.zeros(copies.row_lower.shape)
-        return cls(stops, details, *point, np.full(len(copies), np.nan))
+        return cls(
+            stops, details, *point, np.full(len(copies), np.nan), np.zeros(len(copies)), np.zeros(len(copies), int)
+        )
 
     def note(self, rows: Any, attempt: Attempt) -> None:
         self.stops[rows], self.details[rows] = attempt.stop, attempt.detail
+        self.iterations[rows] += np.nan if attempt.iterations is None else attempt.iterations
         self.has_point[rows] = attempt.z is not None
         for own, given in ((self.z, attempt.z), (self.multipliers, attempt.multipliers), (self.bounds, attempt.bound)):
             if given is not None:
@@ -76,6 +81,7 @@ def attempt_all(
     for chosen, some, options in ((close, warm, WARM), (~close, copies, {})):
         if chosen.any():
             attempts[chosen] = _in_stacks(backend, program, some[chosen], tuning | options, deadline)
+    attempts.newton_steps = near.moves * close
     return attempts
 
 
@@ -99,7 +105,11 @@ def _in_stacks(
         settled = warm and found.stop is Stop.SOLVED
         errors = np.zeros(len(rows)) if settled else _residual(program, stack, found.z, found.multipliers)
         done = errors <= 10 * options["tol"]
-        attempts.note(rows[done], Attempt(Stop.SOLVED, "", found.z[done], found.multipliers[done]))
+        attempts.note(
+            rows[done],
+            replace(found, stop=Stop.SOLVED, detail="", z=found.z[done], multipliers=found.multipliers[done]),
+        )
+        attempts.iterations[rows[~done]] += found.iterations or 0
         if not done.all():
             parts = _regrouped(program, stack[~done], found.z[~done], found.stop, errors[~done])
             waiting += [rows[~done][part] for part in parts if len(part)]
@@ -117,8 +127,10 @@ def _regrouped(program: Program, copies: Scaled, z: np.ndarray, stop: Stop, erro
 
 
 def _alone(backend: Backend, program: Program, copy: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
-    late = Attempt(Stop.TIME_LIMIT, "no time was left to start")
+    late = Attempt(Stop.TIME_LIMIT, "no time was left to start", iterations=0)
     attempt = late if seconds == 0 else backend.attempt(program, copy, tuning, seconds)
+    if not backend.settings.refine:
+        return attempt
     if attempt.z is not None and attempt.multipliers is None:
         polish(program, copy, attempt)
     if backend.is_global:

@@ -38,6 +38,7 @@ class Settings:
     time_limit: float | None = None
     log: bool = False
     executable: str | None = None
+    refine: bool = True  # else the solver's answer is tested, but neither moved nor solved again
 
     def __post_init__(self) -> None:
         plain = {key: value.item() if hasattr(value, "dtype") else value for key, value in self.options.items()}

@@ -50,13 +50,13 @@ class CasadiIpopt(Backend):
             solver, watch = kept[key]
             watch.must_stop = lambda: pressed.is_set() or deadline.passed()
             found = call(solver, copies, program.derivatives)
-        status = solver.stats()["return_status"]
+        stats = solver.stats()
+        status = stats["return_status"]
         if status == "Invalid_Option":
             raise self.refusal(status)
         z, multipliers = (found[name].full().reshape(len(copies), -1) for name in ("x", "lam_g"))
-        return Attempt(
-            _STOPS.get(status, Stop.ERROR), status.replace("_", " ").lower() * ("User" not in status), z, multipliers
-        )
+        detail = status.replace("_", " ").lower() * ("User" not in status)
+        return Attempt(_STOPS.get(status, Stop.ERROR), detail, z, multipliers, iterations=max(stats["iter_count"], 0))
 
 
 class Watch(ca.Callback):

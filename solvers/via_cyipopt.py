@@ -35,10 +35,11 @@ class Cyipopt(Backend):
         # MUMPS can crash on a derivative that is not finite.
         options, deadline = self.ipopt_options({**tuning, "check_derivatives_for_naninf": "yes"}), Deadline(seconds)
         with deferred_interrupt() as pressed:
+            callbacks = _Callbacks(program.derivatives, copies.q, lambda: pressed.is_set() or deadline.passed())
             problem = cyipopt.Problem(
                 copies.start.size,
                 copies.row_lower.size,
-                _Callbacks(program.derivatives, copies.q, lambda: pressed.is_set() or deadline.passed()),
+                callbacks,
                 *(side.ravel() for side in (copies.lower, copies.upper, copies.row_lower, copies.row_upper)),
             )
             with self.taking_options():
@@ -51,7 +52,8 @@ class Cyipopt(Backend):
         detail = "" if info["status"] == _ASKED_TO_STOP else detail
         if info["status"] == _INVALID_OPTION:
             raise self.refusal(detail)
-        return Attempt(stop, detail, z.reshape(copies.start.shape), info["mult_g"].reshape(copies.row_lower.shape))
+        point = z.reshape(copies.start.shape), info["mult_g"].reshape(copies.row_lower.shape)
+        return Attempt(stop, detail, *point, iterations=callbacks.iterations)
 
     def _set(self, problem: Any, key: str, value: Any) -> None:
         # Ipopt does not tell an option's type, so a whole number is tried as both. What worked is remembered.
@@ -85,6 +87,7 @@ class _Callbacks:
         self._slopes, (self._gradient, self._jacobian) = derivatives.slopes.bind(self._z, q)
         self._curvature, (self._hessian,) = derivatives.curvature.bind(self._z, q, self._sigma, self._multipliers)
         self._last: dict[Any, bytes] = {}
+        self.iterations = 0
 
     def _update(self, run: Any, z: np.ndarray) -> None:
         if self._last.get(run) != (point := z.tobytes()):
@@ -122,5 +125,6 @@ class _Callbacks:
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
         return self._tiled(self._d.hessian_columns, self._d.n), self._tiled(self._d.hessian_rows, self._d.n)
 
-    def intermediate(self, *progress: Any) -> bool:
+    def intermediate(self, mode: int, iterations: int, *progress: Any) -> bool:
+        self.iterations = iterations
         return not self._must_stop()

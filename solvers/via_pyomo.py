@@ -33,6 +33,7 @@ _STOPS = {
     "minStepLength": Stop.STALLED,
 }
 _COMPLAINT = re.compile("unknown|invalid|not a valid|unrecogni|rejected|bad value|not of type", re.IGNORECASE)
+_ITERATIONS = re.compile(r"Number of Iterations\.*: *(\d+)")
 _WIDELY_KNOWN = ("nlp_scaling_method", "mu_init", "bound_push", "bound_frac", "max_iter")  # to Ipopt's imitators too
 _OFTEN, _LONG = 16, 200  # uses of a shared part, and its terms
 
@@ -175,6 +176,8 @@ class PyomoSolver(Backend):
         ending = str(results.solver.termination_condition)
         message = results.solver.message if isinstance(results.solver.message, str) else ending
         found = Attempt(_STOPS.get(ending, Stop.ERROR), message.replace("\\x3a", ":"))
+        if counted := _ITERATIONS.findall(str(getattr(self.solver, "_log", ""))):
+            found.iterations = int(counted[-1])
         if len(results.solution) and results.solver.status != "error":
             m.solutions.load_from(results)
             found.z = _point(m)
@@ -196,6 +199,9 @@ class PyomoSolver(Backend):
         if ending == "interrupted":
             raise KeyboardInterrupt
         found = Attempt(_STOPS.get(ending, Stop.ERROR), ending)
+        found.iterations = results.extra_info.value().get("iteration_count")
+        if ending == "unknown" and results.solution_status.name == "feasible":  # a limit that Pyomo has no word for
+            found.stop = Stop.ITERATION_LIMIT
         if found.stop is Stop.ERROR and results.solver_log:
             logging.getLogger("pyomo").warning(results.solver_log)  # where the older interface puts it
         if self.is_global:

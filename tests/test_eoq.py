@@ -63,12 +63,10 @@ def test_a_stack_gives_what_each_problem_does_alone(model):
     items[7]["baseline"] = {"order_quantity": 500}
     for item, stacked in zip(items[:12], fl.solve_many(items)):
         ours, alone = (result.to_dict() for result in (stacked, fl.solve(fl.load(item))))
-        for key in alone.keys() - {"check", "constraints", "baseline", "risks", "fuzzy_objective"}:
-            assert ours[key] == (
-                approx(alone[key], rel=1e-7, abs=1e-7)
-                if isinstance(alone[key], float | dict) and key != "solver"
-                else alone[key]
-            ), key
+        for key in alone.keys() - {"check", "constraints", "baseline", "risks", "fuzzy_objective", "solver"}:
+            is_numeric = isinstance(alone[key], float | dict)
+            assert ours[key] == (approx(alone[key], rel=1e-7, abs=1e-7) if is_numeric else alone[key]), key
+        assert ours["solver"].keys() == alone["solver"].keys()
         for key, value in flat(alone["constraints"]).items():
             assert flat(ours["constraints"])[key] == (None if value is None else approx(value, rel=1e-6, abs=1e-6))
         assert flat(ours["check"]).keys() == flat(alone["check"]).keys()

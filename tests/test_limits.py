@@ -9,9 +9,14 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+import support
 from pytest import approx
 
 import fuzzylot as fl
+from fuzzylot.planning.limits import closing
+from fuzzylot.planning.limits.curves import Curves
+
+KNOWN = json.loads((support.ROOT / "tests" / "limit_cases.json").read_text())
 
 
 def test_tahas_example(cli, tmp_path):
@@ -116,6 +121,76 @@ def test_every_model_with_a_peak_stock_matches_a_host(model, count):
     )
     assert [limit["price"] for limit in made.limits.values()] == approx(prices, rel=1e-2, abs=1e-3 * max(prices))
     assert made.proven == (model in ("eoq", "vendor_buyer"))
+
+
+@pytest.mark.parametrize("k, name", list(enumerate(KNOWN)))
+def test_no_known_plan_is_cheaper_or_beats_the_bound(k, name, tmp_path):
+    case, solver = KNOWN[name], support.solver(("cyipopt", "ipopt-casadi")[k % 2])
+    (tmp_path / "items.csv").write_text(case["table"])
+    made = fl.plan(tmp_path / "items.csv", case["model"], limits=case["limits"], **solver)
+    known = case["at_most"]["total_cost"]
+    assert made.total_cost <= known * 1.001 and made.bound <= min(known, made.total_cost) * (1 + 1e-6)
+    assert all(limit["used"] <= limit["limit"] * (1 + 1e-9) for limit in made.limits.values())
+    assert (made.status == "optimal") == (made.gap <= 1e-3)
+
+
+def drawn_list(model, rng):
+    """One to three items, and a limit of anything from a twentieth of what they would use."""
+    rows = []
+    for _ in range(rng.randint(1, 3)):
+        item = generators.eoq(rng, False) if model == "eoq" else generators.instance(model, rng)
+        rows.append({**item["parameters"], **item.get("options", {}), "room": generators.spread(rng, 0.1, 10)})
+        rows[-1].pop("sales_target", None)
+        if model == "eoq":
+            shortage = rows[-1]["unit_cost"] * rng.uniform(0.1, 2) if rng.random() < 0.7 else None
+            rows[-1] |= {"pack_size": 0, "min_order": 0, "lead_time": None, "shortage_cost": shortage}
+    frame = pd.DataFrame(rows)
+    free = fl.plan(frame, model).items
+    used = sum(row["room"] * item.quantities["peak_stock"] for row, item in zip(rows, free))
+    return frame, [item.problem for item in free], used * generators.spread(rng, 0.05, 0.95)
+
+
+def best_of_a_host(problems, uses, total, rng, starts):
+    m = pyo.ConcreteModel()
+    m.item = pyo.Block(range(len(problems)), rule=lambda _, k: problems[k].block())
+    m.limit = pyo.Constraint(expr=sum(use * m.item[k].peak_stock for k, use in enumerate(uses)) <= total)
+    m.total = pyo.Objective(expr=sum(b.cost for b in m.item.values()))
+    first, costs = [(v, v.value or 0) for v in m.component_data_objects(pyo.Var)], []
+    for k in range(starts):
+        for variable, value in first:
+            variable.set_value(value * (generators.spread(rng, 0.03, 1.5) if k else 1), skip_validation=True)
+        if pyo.check_optimal_termination(pyo.SolverFactory("fuzzylot.ipopt").solve(m)):
+            costs.append(m.total())
+    return min(costs)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("model", ["eoq", "vendor_buyer", "power_demand", "ramp_demand", "harvest"])
+def test_drawn_lists_under_a_tight_limit_are_as_cheap_as_a_host_from_several_starts(model, seed):
+    rng = random.Random(seed)
+    frame, problems, total = drawn_list(model, rng)
+    made, best = fl.plan(frame, model, limits={"room": total}), best_of_a_host(problems, frame["room"], total, rng, 2)
+    assert made.total_cost <= best * (1 + 1e-5) and made.bound <= best * (1 + 1e-6)
+    assert made.limits["room"]["used"] == approx(total, rel=1e-5)
+
+
+def test_a_bound_that_the_plan_beats_is_dropped_and_not_clamped(monkeypatch):
+    rows, true_pick = lumpy(random.Random(1), 4), closing._pick
+    free = fl.plan(pd.DataFrame(rows), shared=COSTS)
+    total = 0.7 * sum(row["volume"] * item.quantities["peak_stock"] for row, item in zip(rows, free.items))
+    monkeypatch.setattr(closing, "_pick", lambda *given: (*true_pick(*given)[:2], 1e9))
+    monkeypatch.setattr(closing, "_ROUNDS", 2)
+    made = fl.plan(pd.DataFrame(rows), shared=COSTS, limits={"volume": total})
+    assert made.bound < made.total_cost and made.gap > 1e-6
+
+
+def test_solves_that_miss_a_known_policy_give_no_bound(monkeypatch):
+    """Here every priced solve overcharges, and so would prove more than is true."""
+    frame = pd.DataFrame([{"demand": 1000, "order_cost": 50, "holding_cost": 1, "pack_size": 0, "room": 1}])
+    true_sample = Curves.sample
+    monkeypatch.setattr(Curves, "sample", lambda self, columns, charges: true_sample(self, columns, 3 * charges))
+    made = fl.plan(frame, limits={"room": 100})
+    assert made.total_cost == approx(550) and made.bound <= 550 and made.status == "feasible"
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -38,7 +38,7 @@ def test_a_plans_workbook(tmp_path):
     assert heads[:5] == ["Item", "Order now (units)", "Lot (units)", "Reorder point (units)", "Cost (per year)"]
     assert heads[-1] == "Supplier" and orders.freeze_panes == "A2" and orders.auto_filter.ref.endswith("3")
     row = next(row for row in orders.rows if row[0].value == NAME)
-    assert [cell.value for cell in row[1:4]] == approx([387, 387, 120])  # √(2·1200·50/0.8) = 387.3
+    assert [cell.value for cell in row[1:4]] == approx([387, 387, 120 + 1200 * 7 / 365])  # √(2·1200·50/0.8) = 387.3
     assert (row[0].data_type, row[-1].data_type, row[4].number_format) == ("s", "s", "#,##0")
     assert orders.column_dimensions["A"].width > len(NAME)
     assert dict(book["Summary"].values)["Cost of the plan (per year)"] == approx(plan.total_cost)

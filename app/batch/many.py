@@ -33,6 +33,7 @@ def solve_many(
     decimal: str | None = None,
     sheet: str | None = None,
     progress: bool = False,
+    refine: bool = True,
 ) -> list[Result]:
     """A checked Result for each row, in order. A bad row's has the status `invalid`, and the others are still solved.
 
@@ -43,7 +44,7 @@ def solve_many(
     """
     if jobs is not None and jobs < 1:
         raise InstanceError(f"{jobs} cannot be used; give 1 or more", ["jobs"])
-    settings = Settings(solver, options or {}, time_limit, executable=executable)
+    settings = Settings(solver, options or {}, time_limit, executable=executable, refine=refine)
     job = Job.prepare(settings, model, template, shared or {}, Reading(encoding, decimal, sheet), columns)
     numbered, count = open_rows(job, rows)
     jobs = jobs or (workers.cores() if executor else 1)

@@ -36,6 +36,7 @@ def batch(
     solver_option: c.SolverOption = None,
     time_limit: c.TimeLimit = None,
     executable: c.Executable = None,
+    refine: c.Refine = True,
 ) -> None:
     """Solve a table with one item a row, or several instance files."""
     from fuzzylot.batch.many import open_rows
@@ -61,7 +62,9 @@ def batch(
         writing.check_output(output, LINES if as_json else (*writing.TABLES, *LINES), read)
         as_json = output.suffix.lower() in LINES
 
-    settings = Settings(solver, c.pairs(solver_option, "--solver-option"), time_limit, executable=executable)
+    settings = Settings(
+        solver, c.pairs(solver_option, "--solver-option"), time_limit, executable=executable, refine=refine
+    )
     changes = c.changes(assignments, defuzzify)
     job = Job.prepare(
         settings,

@@ -43,6 +43,12 @@ SolverOption = Annotated[
 ]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="The most time to spend on one problem.")]
 Executable = Annotated[str | None, typer.Option(metavar="PATH", help="The program that ipopt-exe runs.")]
+Refine = Annotated[
+    bool,
+    typer.Option(
+        " /--no-refine", help="Test the solver's answer as it stands, with no Newton steps.", show_default=False
+    ),
+]
 
 
 def say(message: str) -> None:

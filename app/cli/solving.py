@@ -24,6 +24,7 @@ def solve(
     time_limit: c.TimeLimit = None,
     log: Annotated[bool, typer.Option("--log", help="Show the solver's own output, on standard error.")] = False,
     executable: c.Executable = None,
+    refine: c.Refine = True,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
 ) -> None:
@@ -34,7 +35,9 @@ def solve(
     c.check_output(output, file)
     options = c.pairs(solver_option, "--solver-option")
     with c.logs_to_stderr():
-        result = solving.solve(problem, solver, options=options, time_limit=time_limit, log=log, executable=executable)
+        result = solving.solve(
+            problem, solver, options=options, time_limit=time_limit, log=log, executable=executable, refine=refine
+        )
     _finish(result, file, as_json, output)
 
 

@@ -39,6 +39,12 @@ def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solv
     return replace(result, **best.extras) if best.extras else result
 
 
+def work_done(work: np.ndarray) -> dict[str, Any]:
+    """For a result's `solver`. A stack's solver always tells its iterations."""
+    iterations, steps = work.astype(int) if work.ndim > 1 else (None if math.isnan(n) else int(n) for n in work)
+    return {"iterations": iterations, "newton_steps": steps}
+
+
 def _case(problem: Problem, outcome: Outcome) -> dict[str, Any]:
     if not outcome.found:
         return {"status": outcome.status, "objective": None, "decisions": None, "message": outcome.message}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,14 +49,16 @@ def drive(
 
 
 def _owned(problem: Problem, search: Search[T]) -> Any:
-    """The search, with each trial paired with its problem."""
+    """The search, with each trial paired with its problem. Its outcome is credited with the work of all its trials."""
     outcomes: Any = None
+    work = np.zeros((2, problem.count) if problem.count else 2)
     while True:
         try:
             trials = search.send(outcomes)
         except StopIteration as done:
-            return done.value
+            return replace(done.value, work=work) if isinstance(done.value, Outcome) else done.value
         outcomes = yield [(problem, trial) for trial in trials]
+        work += sum(outcome.work for outcome in outcomes)
 
 
 def _solve(
@@ -91,7 +94,16 @@ def _solve(
 
     copies.ignored, copies.filled = mask([t.ignored for _, t in asked]), mask([t.filled for _, t in asked])
     found, best = _best(model, copies, frame[3], backend, deadline)
-    return [_outcome(model, trial, found, k, backend) for (_, trial), k in zip(asked, best.tolist())]
+    outcomes = [_outcome(model, trial, found, k, backend) for (_, trial), k in zip(asked, best.tolist())]
+    for outcome, work in zip(outcomes, _work(found, copies).T):
+        outcome.work = work
+    return outcomes
+
+
+def _work(found: Solutions, copies: Copies) -> np.ndarray:
+    """The solver's iterations and our Newton steps for each group, a group to a column."""
+    assert copies.group is not None
+    return np.array([np.bincount(copies.group, counts) for counts in (found.iterations, found.newton_steps)])
 
 
 def _may_start(trial: Trial, hint: Mapping[str, Any]) -> bool:
@@ -141,13 +153,13 @@ def _solve_stack(model: Compiled, stack: Problem, trial: Trial, backend: Backend
     copies = Copies(parameters, starts, sizes, lower, upper, ignored, filled, np.tile(np.arange(len(among)), times))
     copies.near = trial.near or stack.is_convex()  # any start will then do
     found, best = _best(model, copies, held, backend, deadline)
-    chosen = np.full(count, -1)
-    chosen[among] = best
+    chosen, work = np.full(count, -1), np.zeros((2, count))
+    chosen[among], work[:, among] = best, _work(found, copies)
     found = found[chosen]
     unsolved = np.where((chosen >= 0) & (found.stops == Stop.SOLVED), 0, np.nan)
     numbers, tested = np.hstack([found.x, found.outputs]).T + unsolved, {"passed": True, "gain": found.gains}
     rows = found.slacks.T, found.binding.T, found.duals.T
-    return Outcome("optimal", "", model, trial, found.objective + unsolved, numbers, *rows, tested)
+    return Outcome("optimal", "", model, trial, found.objective + unsolved, numbers, *rows, tested, work=work)
 
 
 def _outcome(model: Compiled, trial: Trial, found: Solutions, k: int, backend: Backend) -> Outcome:

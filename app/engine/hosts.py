@@ -43,7 +43,7 @@ def read_block(block: Any, results: Any = None) -> Result:
         return Result(problem.model, status, message=f"the host model was not solved: {ending}", problem=problem)
 
     problem = problem.replace({**_changes(problem, block), "baseline": None})
-    policy = {name: _values(block.component(m.component or name), 0.0) for name, m in problem.decisions.items()}
+    policy = policy_in(problem, block)
     own = (
         p for p in block.component_objects(pyo.Param, descend_into=False) if p.local_name not in problem.param_values
     )
@@ -72,9 +72,19 @@ def read_block(block: Any, results: Any = None) -> Result:
             result.message = "the host's solver stopped at a point that fails the test of optimality; rescale the host"
             return result
         result.status, result.optimality = "optimal", "local"
-        result.solver = {"name": str(getattr(results, "solver_name", None) or results.solver.name), "version": None}
+        name = str(getattr(results, "solver_name", None) or results.solver.name)
+        result.solver = {
+            "name": name,
+            "version": None,
+            "iterations": None,
+            "newton_steps": None,
+        }  # those are the host's
         _read_duals(result, block)
     return result
+
+
+def policy_in(problem: Problem, block: Any) -> dict[str, Any]:
+    return {name: _values(block.component(m.component or name), 0.0) for name, m in problem.decisions.items()}
 
 
 def _values(component: Any, at_least: float = -float("inf")) -> Any:

@@ -13,7 +13,8 @@ import numpy as np
 from fuzzylot.engine.compiling import alike
 from fuzzylot.engine.neighbours import Field, is_better
 from fuzzylot.engine.pricing import against, price_all
-from fuzzylot.models import Problem, Trial
+from fuzzylot.models import InstanceError, Problem, Trial
+from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.stacks import stacked
 from fuzzylot.results.result import Result
 
@@ -44,6 +45,10 @@ def beats(rival: Result, best: Result) -> bool:
     if not (rival.ok and rival.check and rival.check["violation"] <= 1e-9 and best.problem):
         return False
     assert rival.objective is not None and best.objective is not None
+    try:
+        read_policy(best.problem, rival.decisions)
+    except InstanceError:  # such as a lot of 0 for an item that sells, which the algebra can price
+        return False
     lead = (rival.agreement_index or 0) - (best.agreement_index or 0) if best.problem.maximises_agreement else 0
     return bool(is_better(best.problem, lead, rival.objective, best.objective))
 

@@ -34,15 +34,17 @@ def solve(
     time_limit: float | None = None,
     log: bool = False,
     executable: str | None = None,
+    refine: bool = True,
 ) -> Result:
     """Find the best policy, and check it against the stock equations.
 
     `solver` is a name or a Pyomo solver object, and `options` go to it. `time_limit` is in seconds, for all its calls
-    together. `log` prints the solver's own output. `executable` is the path for `ipopt-exe`.
+    together. `log` prints the solver's own output. `executable` is the path for `ipopt-exe`. With
+    `refine=False`, the solver's answer is tested as it stands, and no Newton step moves it.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"solve takes a problem, not a {type(problem).__name__}; read it with fuzzylot.load first")
-    (result,) = solve_all([problem], Settings(solver, options or {}, time_limit, log, executable))
+    (result,) = solve_all([problem], Settings(solver, options or {}, time_limit, log, executable, refine))
     result.risks = risks(result) or None
     return result
 
@@ -97,6 +99,7 @@ class _Task:
     restarts: list[Any] = field(default_factory=list)  # the policies, each with the refinement that it was tried at
     hint: Mapping[str, Any] | None = None
     again: bool = True
+    work: Any = 0  # of all its searches
 
     def restart(self, policy: Mapping[str, Any]) -> None:
         """Search again with a further start at this policy, unless that would only repeat a search."""
@@ -136,6 +139,8 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
         result = assembly.solved(task.problem, best, checks, solver)
         if not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):
             task.result = result
+        task.work += best.work
+        task.result.solver = {**(task.result.solver or {}), **assembly.work_done(task.work)}
         task.again = bool(task.problem.panels) and _wants_finer(best, checks, refinement, backend)
         gap, before = (result.check or {}).get("gap") or 0, task.gap
         hopeless = refinement >= _FINEST_AFTER_FAILURE and gap > max(before / 2, GAP)  # the quadrature is not at fault
@@ -168,4 +173,4 @@ def _wants_finer(best: Outcome, checks: Mapping[int, Check], refinement: int, ba
     if any(not checks[id(o.numbers)].passed and checks[id(o.numbers)].gap is not None for o in outcomes if o.found):
         return refinement < FINEST
     failed = any(outcome.status in ("failed", "feasible") and not outcome.outclassed for outcome in outcomes)
-    return failed and refinement < _FINEST_AFTER_FAILURE and not (backend.settings.options or backend.is_global)
+    return failed and refinement < _FINEST_AFTER_FAILURE and not (backend.users_options or backend.is_global)

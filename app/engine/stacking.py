@@ -68,7 +68,8 @@ def solve_stack(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, 
                 check = check_stack(part, lambda name, at=outcome: at[name].T)  # type: ignore[misc]
             except ArithmeticError:
                 continue
-            result = Result(part.model, "optimal", "global" if part.is_convex() else "local", solver=backend.label())
+            solver = backend.label() | assembly.work_done(outcome.work)
+            result = Result(part.model, "optimal", "global" if part.is_convex() else "local", solver=solver)
             result = replace(assembly.fill(result, part, outcome, check), **outcome.extras)
             result.decisions = assembly.in_order(part, result.decisions or {})
             field = Field(part, {name: value.T for name, value in result.decisions.items()})

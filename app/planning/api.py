@@ -14,10 +14,10 @@ from fuzzylot.files.tables import Reading
 from fuzzylot.files.text import kept_notices
 from fuzzylot.models import InstanceError
 from fuzzylot.planning import outputs, wording
+from fuzzylot.planning.limits.sharing import share
 from fuzzylot.planning.plan import Plan as Contents
 from fuzzylot.planning.reading import ItemList, read_items
 from fuzzylot.planning.safety import Safety
-from fuzzylot.planning.sharing import share
 from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.types import Settings

@@ -91,6 +91,7 @@ def limits(plan: Plan) -> Section:
     if (extra := (plan.total_cost or 0) - (plan.free_cost or 0)) > 1e-9 * (plan.total_cost or 0):
         which = "limits add" if len(plan.limits) > 1 else "limit adds"
         text.append(f"The {which} {_money(plan, extra)} to the cost, or {extra / (plan.free_cost or 1):.1%}.")
+    if extra > 1e-9 * (plan.total_cost or 0) and plan.bound is not None:
         sure = "No plan that keeps within them" if len(plan.limits) > 1 else "No plan that keeps within it"
         unless = "" if plan.proven else ", unless an item has a better policy than any that was found"
         text.append(f"{sure} can cost less than {show(plan.bound, 5)}{unless}: a gap of {plan.gap:.2%}.")

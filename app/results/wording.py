@@ -6,7 +6,7 @@ from typing import Any
 
 from fuzzylot.models import Measure, Problem
 from fuzzylot.results.record import Record
-from fuzzylot.results.sections import Section, amount, sentence, show, words
+from fuzzylot.results.sections import Section, amount, count, sentence, show, words
 
 _MOST_LIMITS = 12
 _MOST_RISKS = 3
@@ -217,15 +217,21 @@ def _binding(result: Record, problem: Problem) -> Section:
         for key, entry in sorted(binding.items(), key=lambda pair: -(pair[1]["multiplier"] or 0))
         if key not in problem.identities
     ]
+    others = [f"{sentence(reason)}." for reason in problem.held_by(result.decisions or {})]
     if not rows:
-        return Section("What binds", ["No limit holds this policy back."])
+        return Section("What binds", others or ["No limit holds this policy back."])
     gain = "satisfaction rises" if problem.goals else "the cost falls"
     gain = "the agreement index rises" if problem.options.defuzzify == "agreement_index" else gain
     after = [f"The shadow price is how much {gain} for each unit that the limit is eased."]
     if len(rows) > _MOST_LIMITS:
         after.insert(0, f"And {len(rows) - _MOST_LIMITS} more; the JSON result has them all.")
     return Section(
-        "What binds", header=["Limit", "Meaning", "Shadow price"], rows=rows[:_MOST_LIMITS], after=after, digits=3
+        "What binds",
+        others,
+        header=["Limit", "Meaning", "Shadow price"],
+        rows=rows[:_MOST_LIMITS],
+        after=after,
+        digits=3,
     )
 
 
@@ -244,6 +250,9 @@ def provenance(result: Record) -> list[Section]:
         kind = {"local": "a local optimum", "global": f"the global optimum, since {proof}"}.get(result.optimality or "")
         version = f" ({solver['version']})" if solver["version"] else ""
         text.append(f"Solved by {solver['name']}{version}: {kind or 'feasible, but not shown to be optimal'}.")
+        if solver["iterations"] is not None:
+            steps = count(solver["newton_steps"], "Newton step")
+            text.append(f"The solver made {count(solver['iterations'], 'iteration')}, and fuzzylot added {steps}.")
         if solver.get("bound") is not None:
             text.append(f"Proven bound {show(solver['bound'])}, gap {show(round(100 * solver['gap'], 4))}%.")
         elif "bound" in solver:

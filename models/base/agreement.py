@@ -54,7 +54,8 @@ def most_agreeable(trial: Trial, budget: Sequence[float]) -> Search[Outcome]:
     starts = [start for start in starts if start.found and index_of(start, budget) > 0]
     if not starts:
         return cheapest
-    (best,) = yield [step("agreement", starts)]
+    raising = step("agreement", starts)
+    (best,) = yield [replace(raising, starts=[*raising.starts, *trial.starts[1:]])]  # it may favour another basin
     if not best.found or index_of(best, budget) < index - 1e-8:
         return cheapest.resting_on([Outcome("failed", best.message or "the agreement index could not be raised")])
     if index_of(best, budget) > 1 - 1e-6:

@@ -49,9 +49,18 @@ class Definition(Inputs):
         """Policies, as arrays, with any decision that must be whole rounded."""
         return dict(policy)
 
+    @property
+    def discrete(self) -> tuple[str, ...]:
+        """The block's variables that cannot move by small steps."""
+        return ()
+
     def parts(self, policy: Mapping[str, Any]) -> list[dict[str, Any]]:
         """If the allowed policies have gaps, or the cost jumps: changes to the parameters that cut them into parts,
         finest near this policy. None if they are all of a piece."""
+        return []
+
+    def held_by(self, policy: Mapping[str, Any]) -> list[str]:
+        """What holds this best policy where it is, other than the constraints in `limits`."""
         return []
 
     def variables_at(self, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:

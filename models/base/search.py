@@ -58,6 +58,7 @@ class Outcome:
     proven: bool = False  # no feasible point is better
     outclassed: bool = False  # it is a part of the search that is known to be far from the best
     cases: Mapping[str, "Outcome"] = field(default_factory=dict)  # each branch's best
+    work: Any = 0  # the solver's iterations and our Newton steps, in all the solves that led to it
     extras: Mapping[str, Any] = field(default_factory=dict)  # further keys of the result
 
     def __getitem__(self, name: str) -> Any:

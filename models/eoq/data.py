@@ -1,5 +1,6 @@
 """The parameters, options and reported figures of `eoq`."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cache
@@ -139,6 +140,20 @@ class Data(Problem):
     def check_policy(self, policy: Mapping[str, Any]) -> None:
         if not policy["order_quantity"] and self.demand.support[1]:
             raise ValueError("there is demand, so order_quantity cannot be 0; write more than 0")
+
+    @property
+    def discrete(self) -> tuple[str, ...]:
+        lot = ("order_quantity",) if self.values["pack_size"] is not None else ()
+        backlog = ("shortage",) if self.shortage_cost is None else ()
+        return ("tier", *lot, *backlog)
+
+    def held_by(self, policy: Mapping[str, Any]) -> list[str]:
+        lot, pack = policy["order_quantity"], self.values["pack_size"] or 0
+        reasons = [f"the lot must be a whole number of packs of {pack:g}"] if pack not in (0, 1) and lot else []
+        for start, price in self.breaks if self.options.discount == "all_units" else ():
+            if math.isclose(lot, start, rel_tol=1e-6) or start < lot < start + pack:
+                reasons.insert(0, f"the lot is the least that gets the price of {price:g}, from {start:g} on")
+        return reasons
 
     def is_convex(self) -> bool:
         """Within a price tier, each end of the cost is a sum of terms like K/q and (ρq − b)²/q, which are convex. With

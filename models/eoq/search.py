@@ -16,6 +16,7 @@ from fuzzylot.models.eoq.formulation import AT_BREAK, safety_and_cover, tiers
 
 _REACH = 100  # how many times the classical lot size a search may go, either way
 _WHOLE = 1e-9  # a count of packs that is this close to a whole number is that number
+_ALL_BUT_NONE = 1e-9
 _SINGLE = 2  # `parts` gives so many lots on each side of a policy a part of their own
 _ENDLESS = (
     "holding or waiting costs nothing, so ever larger lots keep lowering the cost; set max_order, or check those costs"
@@ -97,8 +98,13 @@ def search(problem: Data) -> Search[Outcome]:
     vanishing = ((allowed[0].lot == 0) & (allowed[0].most > 0)).any()
     outcomes = yield from together([_best_in(problem, tier) for tier in allowed[int(vanishing) :]])
     best = best_of(outcomes, problem.merit) if outcomes else None
-    if best is None or (vanishing and best.found and best["cost"] > allowed[0].cost):
+    if best is None:
         return Outcome("unbounded", _VANISHING)
+    if vanishing and best.found:  # the tier's cost is all but at its limit at a lot that is all but 0
+        start = _start(problem, allowed[0], _ALL_BUT_NONE * allowed[0].most)
+        (least,) = yield [Trial([start], held=tuple(start))]
+        if not least.found or problem.merit(least) < problem.merit(best):
+            return Outcome("unbounded", _VANISHING)
     return best
 
 
@@ -140,7 +146,8 @@ def classical_lots(problems: Sequence[Data], rates: np.ndarray, charges: np.ndar
 
 def nearest(problem: Data, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
     lot = policy["order_quantity"]
-    lot = lot if p.pack_size is None else p.pack_size * np.maximum(np.round(lot / p.pack_size), lot > 0)
+    if p.pack_size is not None:
+        lot = p.pack_size * np.maximum(np.round(lot / p.pack_size), p.demand > 0)
     return {"order_quantity": lot, "shortage": policy["shortage"] * (problem.shortage_cost is not None)}
 
 

@@ -2,7 +2,8 @@
 
 At the typical costs, a cycle costs its order plus, for each moment's demand, what it costs to meet that from the rented
 store, from the own store or late. With those costs added up along a grid of times, any policy on the grid is priced by
-two subtractions. Arrays have a problem to a row, and a time to a column.
+two subtractions. A charge on the peak stock is paid per time, not per cycle, and is added last.
+Arrays have a problem to a row, and a time to a column.
 """
 
 from collections.abc import Mapping
@@ -46,6 +47,7 @@ def scan(columns: Mapping[str, Any], options: RampDemandOptions) -> np.ndarray:
     """From many problems' typical values: the fields of a Guess, by way (mixed or rented), piece, field and problem."""
     arrays = {name: np.array(column, float).reshape(-1, 1) for name, column in columns.items()}
     longest = np.nan_to_num(arrays["max_cycle"], nan=np.inf)
+    arrays.setdefault("stock_charge", np.zeros_like(arrays["ramp_end"]))
     arrays["max_cycle"], found = np.broadcast_to(longest, arrays["ramp_end"].shape), []
     for first in range(0, len(arrays["ramp_end"]), _AT_ONCE):
         p = Values(**{name: array[first : first + _AT_ONCE] for name, array in arrays.items()})
@@ -62,10 +64,17 @@ class _Grid:
         own = p.own_holding_cost, p.own_decay_scale, p.own_decay_shape
         self.t = t = self._times(rented, own)
         self.rate = self._demand(t)
-        (self.rented_unit, _), (self.own_unit, needed) = self._unit_cost(*rented), self._unit_cost(*own)
+        (self.rented_unit, rented_needed), (self.own_unit, needed) = self._unit_cost(*rented), self._unit_cost(*own)
         self.rented, self.own = self._so_far(self.rate * self.rented_unit), self._so_far(self.rate * self.own_unit)
         self.stocked, self.demanded = self._so_far(self.rate * needed), self._so_far(self.rate)
         self.waited = self._so_far(self.demanded)
+        self.rented_stocked = self._so_far(self.rate * rented_needed)
+        # What a unit of stock is charged in a cycle whose stock runs out at each time.
+        self.toll = np.zeros_like(t)
+        if p.stock_charge.any():
+            short = self._with_shortage("3 long", p.order_cost + np.minimum(self.rented, self.own))[1]
+            self.toll = p.stock_charge * (t + np.nan_to_num(short, posinf=0).clip(0))
+        self.extra_rented = self.toll * (rented_needed - needed)  # in tolls, for a sale at each time
         self.switches = {late: self._best_switch(late) for late in (True, False)}
 
     def _demand(self, t: np.ndarray) -> np.ndarray:
@@ -100,6 +109,9 @@ class _Grid:
         by_rented = self._first(lambda t: too_long(t, *rented))
         by_own = self._first(lambda t: too_long(t, *own) | overfull(t))
         centres = [by_rented, by_own, np.where(self.waiting > 0, late, 0), p.ramp_end]
+        if p.stock_charge.any():  # it shortens either the cycle, or only the time in stock
+            centres.append(self._first(lambda t: p.stock_charge * self._demand(t) * t * t >= p.order_cost))
+            centres += [np.minimum(by_rented, centres[-1]) / 1.3**k for k in (12, 24)]
         clusters = [np.minimum(centre, p.max_cycle) * _AROUND for centre in centres]
         return np.sort(np.minimum(np.hstack([0 * p.ramp_end, *clusters]), p.max_cycle), axis=1)
 
@@ -115,28 +127,32 @@ class _Grid:
         """The fields of a Guess for the mixed policy, and for the rented one. Each column is a time of stock-out."""
         t, u = self.t, self.p.ramp_end
         within = t >= u if piece in ("1", "2") else t <= u
-        switch, keeping = self.switches[piece == "1"]
+        switch, keeping, peak = self.switches[piece == "1"]
         # Each is a local optimum only if its store is the cheaper: the own over its whole phase, the rented at its end.
         forced = (piece == "2") & (t > u)
-        pays = (switch < t) & (forced | (keeping < _TIE * self.rented))
-        stays = ~forced & ((self.rented_unit <= _TIE * self.own_unit) | (self.p.own_capacity == 0))
+        pays = keeping + self.toll * peak < _TIE * (self.rented + self.toll * self.rented_stocked)
+        pays = (switch < t) & (forced | pays)
+        is_rented_cheaper = self.rented_unit + self.extra_rented <= _TIE * self.own_unit
+        stays = ~forced & (is_rented_cheaper | (self.p.own_capacity == 0))
         found: list[tuple[np.ndarray, ...]] = []
-        for first, cost, allowed in ((switch, keeping, pays), (t, self.rented, ~forced)):
+        for first, cost, stock, allowed in (
+            (switch, keeping, peak, pays),
+            (t, self.rented, self.rented_stocked, ~forced),
+        ):
             rate, short = self._with_shortage(piece, self.p.order_cost + cost)
-            rate = np.where(within & allowed & (rate >= 0), rate, np.inf)
+            rate = np.where(within & allowed & (rate >= 0), rate + self.p.stock_charge * stock, np.inf)
             at = np.arange(len(t)), rate.argmin(axis=1)
             found.append((rate[at], first[at], (t - first)[at], short[at]))
         found[1][0][~stays[at] & np.isfinite(found[0][0])] = np.inf
         return found
 
-    def _best_switch(self, late: bool) -> tuple[np.ndarray, np.ndarray]:
-        """For each time of stock-out: when best to turn to the own store, and the cost of all the stock. The turn is
-        after the ramp's end if `late`, and else before it."""
+    def _best_switch(self, late: bool) -> tuple[np.ndarray, ...]:
+        """For each time of stock-out: when best to turn to the own store, and the cost and the units of all the stock.
+        The turn is after the ramp's end if `late`, and else before it."""
         t, u, rows = self.t, self.p.ramp_end, np.arange(len(self.t))[:, None]
         allowed = t >= u if late else t <= u
-
-        def cost(rented: np.ndarray, own: np.ndarray, own_at_end: np.ndarray) -> np.ndarray:
-            return np.asarray(rented + (own_at_end - own))
+        # What it adds to the cost, and to the stock, to serve from the rented store until each time.
+        dearer, larger = self.rented - self.own, self.rented_stocked - self.stocked
 
         # The earliest that the own store's capacity allows lies between two times of the grid.
         least = self.stocked - self.p.own_capacity
@@ -146,15 +162,18 @@ class _Grid:
             (self.stocked[rows, after] - least) / (self.stocked[rows, after] - self.stocked[rows, before])
         )
         share = np.where(after > 0, share, 0)
-        full, *sums = (y[rows, after] - share * (y[rows, after] - y[rows, before]) for y in (t, self.rented, self.own))
-        when_full = np.where((full >= u if late else full <= u) & (full < t), cost(sums[0], sums[1], self.own), np.inf)
+        full = [y[rows, after] - share * (y[rows, after] - y[rows, before]) for y in (t, dearer, larger)]
+        fits = (full[0] >= u if late else full[0] <= u) & (full[0] < t)
+        when_full = np.where(fits, full[1] + self.toll * full[2], np.inf)
 
         k = np.arange(t.shape[1])
         usable = allowed[:, None, :] & (k >= after[:, :, None]) & (t[:, None, :] < t[:, :, None])
-        costs = np.where(usable, cost(self.rented[:, None, :], self.own[:, None, :], self.own[:, :, None]), np.inf)
-        on_grid = costs.argmin(axis=2)
-        least_cost = costs[rows, k, on_grid]
-        return np.where(when_full < least_cost, full, t[rows, on_grid]), np.minimum(when_full, least_cost)
+        added = np.where(usable, dearer[:, None, :] + self.toll[:, :, None] * larger[:, None, :], np.inf)
+        on_grid = added.argmin(axis=2)
+        is_full = when_full < added[rows, k, on_grid]
+        switch, cost, stock = (np.where(is_full, a, b[rows, on_grid]) for a, b in zip(full, (t, dearer, larger)))
+        is_possible = is_full | usable.any(axis=2)
+        return switch, np.where(is_possible, np.maximum(self.own + cost, 0), np.inf), self.stocked + stock
 
     @cached_property
     def short_of_ramp(self) -> np.ndarray:

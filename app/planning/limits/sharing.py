@@ -8,15 +8,15 @@ import numpy as np
 from fuzzylot.engine.check import GAP
 from fuzzylot.engine.pricing import price_all
 from fuzzylot.models.base.search import Status
-from fuzzylot.planning.curves import Curves
+from fuzzylot.planning.limits.curves import Curves
+from fuzzylot.planning.limits.hosting import FEW
+from fuzzylot.planning.limits.prices import Overfull, allot, easing
 from fuzzylot.planning.plan import Plan
-from fuzzylot.planning.pricing import Overfull, allot, easing
 from fuzzylot.results.result import Result
 from fuzzylot.results.sections import show
 from fuzzylot.solvers.types import Settings
 
 CLOSE = 1e-3  # a plan within this share of its bound is optimal
-_FEW = 30  # items; with so few, closing the gap much further is quick
 
 
 def share(plan: Plan, free: Sequence[Result], use: np.ndarray, limits: Mapping[str, float], settings: Settings) -> None:
@@ -27,23 +27,18 @@ def share(plan: Plan, free: Sequence[Result], use: np.ndarray, limits: Mapping[s
     for k, result in enumerate(free):
         curves.note(first, k, 0.0, result)
     in_steps = any(problem.parts(result.decisions or {}) for problem, result in zip(problems, free))
-    enough = 1e-6 if len(free) <= _FEW else CLOSE / 2
+    enough = CLOSE / 2 if in_steps and len(free) > FEW else 1e-6
     try:
         best = allot(curves, columns, use, totals, in_steps, enough)
     except Overfull as error:
         _refuse(plan, free, dict(zip(limits, error.args[0].tolist())), limits)
         return
-    eased = [easing(curves, columns, use, totals, best, k) for k in range(len(totals))]
+    eased = [easing(best, k) for k in range(len(totals))]
     if in_steps and best.gap > enough:
-        from fuzzylot.planning.closing import close_gap
+        from fuzzylot.planning.limits.closing import close_gap
 
-        before = best.cost
-        close_gap(curves, best, use, totals, enough)
-        eased = (
-            [[[total, min(cost, best.cost)] for total, cost in points] for points in eased]
-            if best.cost < before
-            else eased
-        )
+        close_gap(best, enough)
+        eased = [[[total, min(cost, best.cost)] for total, cost in points] for points in eased]
 
     moved = np.flatnonzero(curves.peak[best.samples, best.columns] != curves.peak[first, columns]).tolist()
     policies = curves.policy[best.samples, best.columns]
@@ -64,17 +59,11 @@ def share(plan: Plan, free: Sequence[Result], use: np.ndarray, limits: Mapping[s
     if not plan.check["passed"]:
         _fail(plan, free, "the items' checked costs and stocks do not add up to the plan's")
         return
-    plan.total_cost, plan.bound, plan.gap, plan.proven = (
-        cost,
-        float(min(best.bound, cost)),
-        float(best.gap),
-        curves.sure,
-    )
+    plan.total_cost, plan.proven = cost, curves.sure
+    plan.bound, plan.gap = (best.bound, abs(best.gap)) if np.isfinite(best.gap) else (None, None)
     if not close:
-        plan.status, plan.message = (
-            "feasible",
-            f"the plan keeps the limits, but may cost up to {best.gap:.2%} more than the best",
-        )
+        doubt = f"may cost up to {plan.gap:.2%} more than the best" if plan.gap else "is not shown to be the best"
+        plan.status, plan.message = "feasible", f"the plan keeps the limits, but {doubt}"
     plan.limits = {
         name: {"used": float(used[k]), "limit": total, "price": float(best.prices[k]), "eased": eased[k]}
         for k, (name, total) in enumerate(limits.items())

@@ -7,20 +7,24 @@ more lines, and are cut finer. That goes on until the plan is close enough to th
 
 import time
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import pyomo.environ as pyo
 
 from fuzzylot.models import Problem
-from fuzzylot.planning.curves import Curves
-from fuzzylot.planning.pricing import Allotment, Overfull, allot
+from fuzzylot.planning.limits.allotment import Allotment
+from fuzzylot.planning.limits.curves import Curves
+from fuzzylot.planning.limits.prices import Overfull, allot
+from fuzzylot.solvers.via_highs import solve_linear
 
 _ROUNDS = 40
 _SECONDS = 60  # after which the best plan so far is given, with its gap
 _HUGE = 1e12  # times an item's cost for each unit of its peak: the charge at which that is as low as it can be
 
 
-def close_gap(curves: Curves, best: Allotment, use: np.ndarray, totals: np.ndarray, enough: float) -> None:
+def close_gap(best: Allotment, enough: float) -> None:
+    curves, use, totals = best.curves, best.use, best.totals
     parts, end = [[column] for column in best.columns.tolist()], time.monotonic() + _SECONDS
     charges, prices = use @ best.prices, best.prices
     huge = (
@@ -39,14 +43,15 @@ def close_gap(curves: Curves, best: Allotment, use: np.ndarray, totals: np.ndarr
                 fresh, owners = fresh + [problem.replace(changes) for changes in cuts], owners + [k] * len(cuts)
         if fresh:
             columns = curves.add(fresh)
-            for level in (0 * charges, huge, charges):
+            for level in (0 * charges, huge, charges / 4, charges, 4 * charges):
                 curves.sample(columns, level[owners])
             for k, column in zip(owners, columns.tolist()):
                 parts[k] += [column] * bool(np.isfinite(curves.charge[:, column]).any())
-        if (found := _pick(curves, parts, use, totals, best.cost, enough / 4, end - time.monotonic())) is None:
+        gap = max(enough / 4, min(best.gap, 0.05) / 8)  # while the parts are coarse, an exact pick is wasted
+        if (found := _pick(curves, parts, use, totals, best.cost, gap, (end - time.monotonic()) / 3)) is None:
             return
         picked, peaks, bound = found
-        best.bound = max(best.bound, bound)
+        best.bounds.append(bound)
         if best.gap <= enough:
             return
         with suppress(Overfull):  # HiGHS may overstep a limit by its tolerance
@@ -67,33 +72,37 @@ def _pick(
     gap: float,
     seconds: float,
 ) -> tuple[np.ndarray, np.ndarray, float] | None:
-    """The part picked for each item, its peak, and the bound. Costs are in millionths of `scale`, and peaks in shares
-    of their highest."""
+    """The part picked for each item, its peak, and the bound. A part that is on is a mixture of its floor's corners.
+    Costs are in millionths of `scale`, and uses in thousandths of their limit."""
     m, unit = pyo.ConcreteModel(), 1e6 / scale
-    columns = [column for own in parts for column in own]
-    m.on, m.peak, m.cost = pyo.Var(columns, domain=pyo.Binary), pyo.Var(columns, bounds=(0, 1)), pyo.Var(columns)
-    m.rows, top = pyo.ConstraintList(), np.nan_to_num(np.fmax.reduce(curves.peak)).tolist()
-    for own in parts:
-        m.rows.add(sum(m.on[c] for c in own) == 1)
-    for c in columns:
-        seen = np.isfinite(curves.charge[:, c])
-        samples = set(zip(*(table[seen, c].tolist() for table in (curves.charge, curves.cost, curves.peak))))
-        m.rows.add(m.peak[c] <= m.on[c])
-        m.rows.add(m.peak[c] >= min(peak for _, _, peak in samples) / (top[c] or 1) * m.on[c])
-        for charge, cost, peak in sorted(samples):
-            if charge * top[c] <= 1e3 * scale:  # a steeper line would only trouble HiGHS
-                m.rows.add(m.cost[c] >= unit * ((cost + charge * peak) * m.on[c] - charge * top[c] * m.peak[c]))
+    corners = {column: _floor(curves, column) for own in parts for column in own}
+    m.on = pyo.Var(list(corners), domain=pyo.Binary)
+    m.weight = pyo.Var([(c, k) for c in corners for k in range(len(corners[c]))], bounds=(0, 1))
+    m.one_part = pyo.Constraint(range(len(parts)), rule=lambda m, item: sum(m.on[c] for c in parts[item]) == 1)
+    m.mixture = pyo.Constraint(
+        list(corners), rule=lambda m, c: sum(m.weight[c, k] for k in range(len(corners[c]))) == m.on[c]
+    )
+    peak = {c: sum(at * m.weight[c, k] for k, (at, _) in enumerate(corners[c])) for c in corners}
+    m.limits = pyo.ConstraintList()
     for uses, total in zip(use.T.tolist(), totals.tolist()):
-        if any(uses):
-            m.rows.add(
-                sum(1e3 * u * top[c] / (total or 1) * m.peak[c] for u, own in zip(uses, parts) for c in own)
-                <= 1e3 * bool(total)
-            )
-    m.total = pyo.Objective(expr=sum(m.cost.values()))
-    options = {"mip_rel_gap": gap, "time_limit": max(seconds, 1.0), "mip_feasibility_tolerance": 1e-9}
-    results = pyo.SolverFactory("highs").solve(m, load_solutions=False, options=options)
-    if not len(results.solution):
+        used = sum(1e3 * u / total * peak[c] for u, own in zip(uses, parts) for c in own)
+        if not pyo.is_constant(used):
+            m.limits.add(used <= 1e3)
+    m.total = pyo.Objective(expr=sum(unit * corners[c][k][1] * weight for (c, k), weight in m.weight.items()))
+    if (found := solve_linear(m, gap, max(seconds, 1.0))) is None:
         return None
-    m.solutions.load_from(results)
     picked = [max(own, key=lambda c: m.on[c].value) for own in parts]
-    return np.array(picked), np.array([m.peak[c].value * top[c] for c in picked]), results.problem.lower_bound / unit
+    return np.array(picked), np.array([pyo.value(peak[c]) for c in picked]), found.bound / unit
+
+
+def _floor(curves: Curves, column: int) -> list[tuple[float, float]]:
+    """The corners, as (peak, cost), of the lines below which a part's cost cannot fall."""
+    seen = np.isfinite(curves.charge[:, column])
+    samples = sorted(zip(*(table[seen, column].tolist() for table in (curves.charge, curves.cost, curves.peak))))
+    corners = [(samples[0][2], samples[0][1])]
+    for (charge, cost, peak), (next_charge, next_cost, next_peak) in pairwise(samples):
+        if next_peak < peak and next_charge > charge:
+            past = (next_cost - cost - charge * (peak - next_peak)) / (next_charge - charge)
+            meeting = min(next_peak + max(past, 0), peak)
+            corners.append((meeting, cost + charge * (peak - meeting)))
+    return list(dict.fromkeys([*corners, (samples[-1][2], samples[-1][1])]))

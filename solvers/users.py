@@ -1,0 +1,132 @@
+"""Solve a user's own model: first as Ipopt would anywhere else, and then in our own ways if that leaves a doubt."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import value
+
+from fuzzylot.solvers.backend import STOCK_OPTIONS, Backend
+from fuzzylot.solvers.first_order import DRIFTED
+from fuzzylot.solvers.locking import LOCK
+from fuzzylot.solvers.polish import ROOM
+from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.scaling import as_it_stands
+from fuzzylot.solvers.solutions import Solutions
+from fuzzylot.solvers.solve import solve
+from fuzzylot.solvers.types import LIMITS, Deadline, Stop
+
+_FENCE = 1e3  # times its size: how far a variable may go, where the solver has drifted
+_ROUGH = 1e-4  # of its objective, that a rough answer at a cusp can owe to the tolerance on the constraints
+_DAMPED = {"kappa_d": 1.0}  # keeps the barrier from pushing a variable ever further from its only bound
+
+
+@dataclass
+class Ending:
+    """How a solve ended. There is no `program` if time ran out while it was read, and nothing is `found` if no solver
+    had to run."""
+
+    backend: Backend
+    stop: Stop
+    detail: str
+    program: Program | None = None
+    found: Solutions | None = None
+    reading: float = 0.0  # seconds, of those in all
+    seconds: float = 0.0
+
+    @property
+    def message(self) -> str:
+        return f"{self.backend.name} {self.stop.value}" + (f": {self.detail}" if self.detail else "")
+
+    @property
+    def has_answer(self) -> bool:
+        """Whether there is a feasible point, optimal or not."""
+        return bool(self.found.usable[0]) if self.found else self.stop is Stop.SOLVED
+
+    @property
+    def objective(self) -> float | None:
+        if not (self.has_answer and self.program and self.program.objective is not None):
+            return None
+        return float(self.found.objective[0] if self.found else value(self.program.objective))
+
+    @property
+    def bound(self) -> float | None:
+        return float(self.found.bounds[0]) if self.found and not math.isnan(self.found.bounds[0]) else None
+
+    @property
+    def work(self) -> tuple[int | None, int]:
+        """The solver's iterations, if it tells them, and our Newton steps."""
+        if not self.found:
+            return 0, 0
+        iterations = self.found.iterations[0]
+        return None if math.isnan(iterations) else int(iterations), int(self.found.newton_steps[0])
+
+
+def solve_model(backend: Backend, model: Any) -> Ending:
+    # Pyomo's own writers pause the collector too: running it again and again over a large model is quadratic.
+    with LOCK, PauseGC():
+        began, deadline = time.monotonic(), Deadline(backend.settings.time_limit)
+        try:
+            program = Program(model, deadline=deadline)
+        except TimeoutError:
+            return Ending(backend, Stop.TIME_LIMIT, "the model was still being read", seconds=time.monotonic() - began)
+        reading = time.monotonic() - began
+        if settled := _without_solving(program):
+            return Ending(backend, *settled, program, None, reading, reading)
+        found = _solve(backend, program, deadline)
+        return Ending(backend, found.stops[0], found.details[0], program, found, reading, time.monotonic() - began)
+
+
+def _without_solving(program: Program) -> tuple[Stop, str] | None:
+    if program.misfixed:
+        return Stop.INFEASIBLE, f"{program.misfixed[0].name} is fixed outside its bounds"
+    if program.variables:
+        return None
+    broken = [row.name for row in program.constraints if _slack(row) < -1e-8]
+    return (Stop.INFEASIBLE, f"{broken[0]} cannot hold") if broken else (Stop.SOLVED, "")
+
+
+def _slack(row: Any) -> float:
+    body = value(row.body)
+    return min(math.inf if row.lb is None else body - row.lb, math.inf if row.ub is None else row.ub - body)
+
+
+def _solve(backend: Backend, program: Program, deadline: Deadline) -> Solutions:
+    copy = as_it_stands(program, backend.is_warm)
+    if backend.integers:
+        return solve(backend, program, copy, deadline, {})
+    best = solve(backend, program, copy, deadline, STOCK_OPTIONS)
+    has_drifted = best.drift[0] > DRIFTED
+    if (_is_solved(best) and not best.is_rough[0] and not has_drifted) or not backend.settings.refine:
+        return best
+    if best.stops[0] in LIMITS and any(key.startswith(("max_", "OF_max_")) for key in backend.users_options):
+        return best
+    for further in [replace(copy, fence=_FENCE), copy] if has_drifted else [copy]:
+        if deadline.passed():
+            break
+        again = solve(backend, program, further, deadline, _DAMPED)
+        again.iterations += best.iterations
+        again.newton_steps += best.newton_steps
+        if _replaces(program, again, best):
+            best = again
+        if _is_solved(again):
+            break
+    if not _is_solved(best) and deadline.passed():
+        best.stops[0], best.details[0] = Stop.TIME_LIMIT, ""
+    return best
+
+
+def _is_solved(found: Solutions) -> bool:
+    return found.stops[0] is Stop.SOLVED
+
+
+def _replaces(program: Program, again: Solutions, best: Solutions) -> bool:
+    """Our own settings are the more exact, so their optimum is kept unless it is another, poorer one."""
+    if not _is_solved(best):
+        return _is_solved(again) or bool(again.usable[0] and not best.usable[0])
+    rounding = 1e-14 * best.drift[0]
+    loss = program.sign * (again.objective[0] - best.objective[0]) / max(abs(best.objective[0]), 1)
+    room = _ROUGH if best.is_rough[0] else ROOM
+    return _is_solved(again) and bool(loss <= room + rounding)
