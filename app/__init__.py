@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from fuzzylot.engine.hosts import read_block as read_block
     from fuzzylot.engine.solving import evaluate as evaluate
     from fuzzylot.engine.solving import solve as solve
-    from fuzzylot.files.instances import load as load
+    from fuzzylot.loading import load as load
     from fuzzylot.models import InstanceError as InstanceError
     from fuzzylot.models import Problem as Problem
     from fuzzylot.models.display import Display as Display
@@ -46,7 +46,7 @@ _HOMES = {
     "VendorBuyer": "models.vendor_buyer",
     "compare": "studies.comparison",
     "evaluate": "engine.solving",
-    "load": "files.instances",
+    "load": "loading",
     "pareto": "studies.trade_off",
     "plan": "planning.api",
     "provide_ipopt": "solvers.plugin",

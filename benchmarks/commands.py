@@ -6,7 +6,7 @@ from pathlib import Path
 
 import common
 
-from fuzzylot.files.instances import shipped
+from fuzzylot.loading import shipped
 
 IMPORTS = """
 import numpy, scipy.integrate, pyomo.environ, casadi, pydantic.main, typer, rich.table

@@ -20,6 +20,7 @@ from fuzzylot.solvers.scaling import Scaled
 
 _GAIN = 1e-6  # of the objective; a solver's slacks, which are all but 0, add up over the constraints
 _FAR = 1e4  # how many times its size a variable may move, if the model is linear in it
+_OVERSTEPPED = 40  # at a cusp, the objective owes several times as much to an overstepped row as its price shows
 _ROUNDING = 1e-14
 DRIFTED = 1e5
 
@@ -102,6 +103,7 @@ class _Linearised:
         self.jacobian = csr_array((jacobian[0], (d.jacobian_rows, d.jacobian_columns)), (d.m, d.n))
         self.row_below, self.row_above = (copy.row_lower - g)[0], (copy.row_upper - g)[0]
         is_curved = np.isin(np.arange(d.n), [d.hessian_rows, d.hessian_columns])
+        self.overstepped = _OVERSTEPPED if is_curved.any() else 1
         way = self.reach * np.where(is_curved, 1, _FAR)
         self.below, self.above = np.maximum((copy.lower - z)[0], -way), np.minimum((copy.upper - z)[0], way)
 
@@ -129,7 +131,8 @@ class _Linearised:
         slope, priced = self.slope(multipliers), multipliers != 0
         slack = np.where(multipliers > 0, self.row_above, self.row_below)[priced]
         way = np.where(slope > 0, self.below, self.above)
-        return float(np.abs(multipliers[priced] * slack).sum() + np.abs(slope * way).sum())
+        owed = multipliers[priced] * slack  # below 0 where a row is overstepped
+        return float(np.maximum(owed, -self.overstepped * owed).sum() + np.abs(slope * way).sum())
 
     def best_multipliers(self) -> np.ndarray:
         """Zeros, if the linear programme fails. `gain` does not take them on trust."""

@@ -6,6 +6,7 @@ import shutil
 import signal
 import sys
 import time
+import zipfile
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -62,3 +63,35 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < end, "waited in vain"
         time.sleep(0.02)
+
+
+def module(name):
+    require(importlib.util.find_spec(name), name)
+    return importlib.import_module(name)
+
+
+def ods_cell(value, attributes="", kind="float"):
+    typed = (
+        'office:value-type="string"' if isinstance(value, str) else f'office:value-type="{kind}" office:value="{value}"'
+    )
+    return f"<table:table-cell {attributes} {typed}><text:p>{value}</text:p></table:table-cell>"
+
+
+def write_ods(path, rows, hidden=()):
+    """Each row is the XML of its cells. `hidden` are positions of rows."""
+    hide = ' table:visibility="collapse"'
+    body = "".join(
+        f"<table:table-row{hide * (k in hidden)}>{''.join(row)}</table:table-row>" for k, row in enumerate(rows)
+    )
+    spaces = {name: f"urn:oasis:names:tc:opendocument:xmlns:{name}:1.0" for name in ("office", "table", "text")}
+    spaces["calcext"] = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
+    names = " ".join(f'xmlns:{name}="{space}"' for name, space in spaces.items())
+    sheet = f'<office:spreadsheet><table:table table:name="s">{body}</table:table></office:spreadsheet>'
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {names}><office:body>{sheet}</office:body></office:document-content>",
+        )
+    return path

@@ -11,7 +11,7 @@ from pytest import approx
 
 import fuzzylot as fl
 from fuzzylot.engine import solving
-from fuzzylot.files.instances import shipped
+from fuzzylot.loading import shipped
 
 DATA = {"demand": 1000, "production_rate": 4000, "max_stock": 100, "setup_cost": [250, 300, 400], "holding_cost": 2}
 

@@ -130,7 +130,8 @@ def test_single_sales_are_summed_by_week(fit):
 
 def test_an_open_order_of_day_and_month_is_an_error_with_a_fix(fit):
     text = "SKU,Date,Qty\n" + "".join(f"a,01/{k + 1:02}/2024,{sold}\n" for k, sold in enumerate(SALES))
-    assert "cell B3: Date: '01/02/2024' could be 1 February or 2 January; give --dates day-first" in fit(text)
+    assert "cell B3: Date: '01/02/2024' could be 1 February or 2 January" in fit(text)
+    assert fit(text).endswith("--dates '<ORDER>'\n")
     assert fit(text, "--dates", "day-first") == {"a": rule(SALES, 12)}
 
 
@@ -149,7 +150,7 @@ def test_faults_name_their_place(fit, rows, words):
 
 
 def test_a_column_that_may_be_money_is_not_taken(fit):
-    assert fit("SKU,Date,Sales\na,2024-01,1\n").splitlines()[-1] == "fuzzylot fit h.csv --json --column quantity=Sales"
+    assert fit("SKU,Date,Sales\na,2024-01,1\n").endswith("fuzzylot fit h.csv --json --column 'quantity=<HEADER>'\n")
 
 
 def test_a_workbook_of_real_dates(fit, tmp_path):
@@ -183,14 +184,14 @@ def test_plan_takes_a_history_flags_doubts_and_names_strays():
         columns=["Product", "Date", "Qty"],
     )
     items = pd.DataFrame({"SKU": [1, 2, 3], "Product": ["steady", "returned", "new"], "Unit cost": 2.0})
-    made = fl.plan(items, history=sales, shared={"order_cost": 5, "carrying_rate": 0.2})
+    made = fl.plan(items, history=sales, shared={"order_cost": 5, "carrying_rate": 0.2}, today="2024-09-01")
     steady, returned, new = made.items
     assert [*steady.problem.demand.literal, steady.problem.demand_sd.literal] == rule(
         SALES, 12
     ) and steady.notes is None
     assert "returns outweigh" in returned.notes[0]
     assert (new.status, "not in the history" in new.message) == ("invalid", True)
-    assert [note.rpartition(": ")[2] for note in made.notes] == ["new", "stray"]
+    assert [note.rpartition(": ")[2] for note in made.notes] == ["3", "stray"]
 
 
 def test_the_fitted_table_serves_another_model(cli, tmp_path):
@@ -198,3 +199,83 @@ def test_the_fitted_table_serves_another_model(cli, tmp_path):
     assert cli("fit", "h.csv", "-o", "fitted.xlsx")[0] == 0
     (result,) = fl.solve_many(tmp_path / "fitted.xlsx", template="vendor_buyer")
     assert [*result.problem.demand.literal, float(result.extra["demand_sd"])] == rule(SALES, 12)
+
+
+def daily(form="%Y-%m-%d", more=""):
+    """Ten a day through 2025."""
+    return "Item,Date,Qty\n" + "".join(f"a,{date(2025, 1, 1) + timedelta(k):{form}},10\n" for k in range(365)) + more
+
+
+def by_month(header, *rows, months=range(1, 13)):
+    return "\n".join([header, *(row.format(f"2025-{month:02}") for month in months for row in rows)]) + "\n"
+
+
+@pytest.mark.parametrize("day", ["2205-03-04", "2026-03-04", "2015-03-04", "1900-01-01", "9999-12-31", "0001-01-01"])
+def test_a_date_far_from_the_rest_is_left_out_and_named(fit, cli, day):
+    assert fit(daily(more=f"a,{day},1\n"))["a"][1] == approx(3650) and f"{day} (row 367)" in cli("fit", "h.csv")[2]
+
+
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%d/%m/%y", "%a %b %d 10:30:00 %Y", "%Y-%m-%d 09:00:00 -0400"])
+def test_a_day_is_not_taken_for_the_year(fit, form):
+    assert fit(daily(form))["a"][1] == approx(3650)
+
+
+@pytest.mark.parametrize("form", ["%d-%b", "%b %d"])
+def test_a_day_with_no_year_is_refused(fit, form):
+    assert "write" in fit(daily(form))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Item,Fiscal year,Month,Qty\n" + "".join(f"a,{y},{m},100\n" for y in (2024, 2025) for m in range(1, 13)),
+        "Item,Month,Qty\n" + "".join(f"a,{m},100\n" for m in (10, 11, 12, 1, 2, 3)),
+        "Item,Month,Qty\n" + "".join(f"a,{m},100\n" for m in (1, 2, 3, 10, 11, 12)),
+        by_month("Date,SKU,Quantity,Status", "{},a,100,Shipped", "{},a,50,Cancelled"),
+        by_month("Date,SKU,Quantity,Transaction type", "{},a,120,Invoice", "{},a,20,Credit Memo"),
+        by_month("Material,Material Description,Posting Date,Quantity", "a,Button,{},100-", "b,Button,{},5-"),
+        by_month("Month,SKU,Qty sold", "{},a,100", "{},b,1", "{},c,1", months=[*range(1, 9), 10, 11, 12]),
+        by_month("Date,a,b", "{}-01,100,25"),
+        by_month("unique_id,ds,y", "a,{}-01,100"),
+        by_month(
+            "Name,Financial Status,Paid at,Created at,Lineitem quantity,Lineitem name,Lineitem sku",
+            "#{0}x,paid,,{0}-01 09:00:00 -0400,100,Green tea,a",
+            "#{0}y,voided,,{0}-01 09:00:00 -0400,1,Mug,b",
+            "#{0}y,,,{0}-01 09:00:00 -0400,70,Green tea,a",
+        ),
+        by_month(
+            "Date,Time,Item,Qty,Price Point Name,SKU,Event Type,Unit,Count", "{}-01,9:00,Tea,100,Big,a,Payment,ea,1"
+        ),
+        by_month(
+            "*InvoiceDate,*DueDate,InventoryItemCode,*Description,*Quantity,Status", "{0}-01,{0}-20,a,Tea,100,Paid"
+        ),
+        "SKU," + ",".join(f"Week {k}" for k in range(1, 9)) + "\na" + f",{1200 * 7 / 365}" * 8,
+        "SKU," + ",".join(str(date(2025, 1, 1) + timedelta(k)) for k in range(60)) + "\na" + f",{1200 / 365}" * 60,
+    ],
+    ids=range(14),
+)
+def test_histories_of_every_shape_give_1200_a_year(fit, text):
+    assert fit(text)["a"][:3] == approx([1200] * 3)
+
+
+@pytest.mark.parametrize(
+    "header, receipt, issue, where",
+    [
+        ("Movement type,Quantity", "101,150", "261,-100", "Movement type=261"),
+        ("Type,Quantity", "Purchase,150", "Sale,100", "Type!=Purchase"),
+        ("Clerk,Quantity", "x,150", "x,-100", "Quantity<0"),
+    ],
+)
+def test_a_ledger_needs_where(fit, header, receipt, issue, where):
+    ledger = by_month(f"SKU,Date,{header}", f"a,{{}},{receipt}", f"a,{{}},{issue}")
+    assert "--where" in fit(ledger) and fit(ledger, "--where", where)["a"][1] == approx(1200)
+
+
+def test_month_numbers_for_two_years_need_their_year(fit):
+    assert "add a column Year" in fit("Item,Month,Qty\n" + "".join(f"a,{k % 12 + 1},10\n" for k in range(24)))
+
+
+def test_a_missing_month_and_an_old_history_are_named(fit, cli):
+    fit(by_month("Month,SKU,Qty", *("{}," + name + ",9" for name in "abc"), months=[1, 2, 4, 5]))
+    errors = cli("fit", "h.csv")[2]
+    assert "are left out: 2025-03" in errors and "2025-05-01, long ago" in errors

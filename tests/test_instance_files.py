@@ -10,7 +10,7 @@ from pytest import approx
 
 import fuzzylot as fl
 from fuzzylot.files import limits
-from fuzzylot.files.instances import SHIPPED
+from fuzzylot.loading import SHIPPED
 
 TOML = (SHIPPED / "vendor_buyer.toml").read_text("utf-8").replace("Vendor and buyer,", "Café,")
 DATA = tomllib.loads(TOML)

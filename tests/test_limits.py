@@ -3,6 +3,8 @@
 import itertools
 import json
 import random
+import subprocess
+import sys
 
 import generators
 import numpy as np
@@ -230,3 +232,26 @@ def test_a_limit_that_cannot_be_kept_says_what_would_do(cli, tmp_path):
     assert status == 2 and "use 90 of 90" in out and "The limit was shared without it." in out
     assert "holds nothing back" in cli(*arguments, "Unit cost=1e6")[1]
     assert "there is no column 'Size'" in cli(*arguments, "Size=5")[2]
+
+
+HIGHS_FOR_EVER = """
+import random, signal, threading, pyomo.environ as pyo
+from fuzzylot.solvers.via_highs import solve_linear
+m, rng = pyo.ConcreteModel(), random.Random(0)
+m.x, m.miss, m.rows = pyo.Var(range(60), domain=pyo.Binary), pyo.Var(range(6), bounds=(0, None)), pyo.ConstraintList()
+for k in m.miss:  # a market split, which is hard to prove
+    m.rows.add(sum(rng.randrange(100) * x for x in m.x.values()) + m.miss[k] == 1500)
+m.total = pyo.Objective(expr=sum(m.miss.values()))
+print(solve_linear(m, 0, 1).is_best)
+threading.Timer(2, signal.raise_signal, [signal.SIGINT]).start()
+try:
+    solve_linear(m, 0, 500)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+def test_highs_prints_nothing_at_its_time_limit_and_heeds_ctrl_c():
+    command = [sys.executable, "-c", HIGHS_FOR_EVER]
+    run = subprocess.run(command, capture_output=True, text=True, preexec_fn=support.heed_ctrl_c, timeout=400)
+    assert (run.stdout, run.stderr) == ("False\ninterrupted\n", "")

@@ -4,17 +4,17 @@ import calendar
 import csv
 import json
 import math
-import shlex
-import zipfile
 
 import openpyxl
 import pandas as pd
 import pytest
+import support
 import xlwt
 from pytest import approx
 
 import fuzzylot as fl
-from fuzzylot.files import cells, headers
+from fuzzylot.columns import headings
+from fuzzylot.files import cells
 
 COSTS = {"order_cost": 50, "carrying_rate": "20%"}
 FLAGS = ["--set", "order_cost=50", "--set", "carrying_rate=20%"]
@@ -42,21 +42,24 @@ UNSURE = (
     "Price;Quantity;Unit price;Cost;Sales;Annual sales;Annual sales ($);Annual usage value;"
     "Total cost;Annual ordering cost;Annual holding cost;Stock value;Safety stock;"
     "Min stock;Max stock;Minimum order value;Order date;Order ID;Supplier ID;Supplier lead time;"
-    "Units sold;Stockout cost;Days of stock;Max daily demand;Selling price;Order quantity;Case cost;"
+    "Units sold;Stockout cost;Days of stock;Max daily demand;Selling price;Order quantity;Case price;"
     "Inventory turnover"
 )
 
 
+def sure(text):
+    wanted = {"name", *fl.Eoq.parameters()}
+    return next((m.name for m in headings.meanings(text) if not m.lacks and m.name in wanted), None)
+
+
 @pytest.mark.parametrize("kind", SURE)
 def test_headers_are_known_by_their_words_and_units(kind):
-    first = {
-        text: next((k for k, _, lacks in headers.kinds(text) if not lacks), None) for text in SURE[kind].split(";")
-    }
+    first = {text: sure(text) for text in SURE[kind].split(";")}
     assert first == dict.fromkeys(first, kind)
 
 
 def test_a_header_that_could_mean_something_else_is_not_taken():
-    assert [text for text in UNSURE.split(";") if headers.is_sure(text)] == []
+    assert [text for text in UNSURE.split(";") if sure(text)] == []
 
 
 def plan(tmp_path, text, shared=COSTS, **how):
@@ -152,19 +155,6 @@ def test_a_shared_deviation_of_monthly_columns_is_by_the_month():
 def test_a_rate_however_it_is_written(tmp_path, header, cell):
     made = plan(tmp_path, f"SKU,Annual demand,Unit cost,{header}\na,100,2,{cell}\n", {"order_cost": 50})
     assert (values(made).carrying_rate, values(made).holding_cost) == (approx(0.2), None)
-
-
-@pytest.mark.parametrize(
-    "text",
-    ["Thing,Quantity,Price\na,100,2\n", "SKU,Daily demand,Annual demand,Unit cost,Holding rate\na,1,365,2,20\n"],
-)
-def test_what_is_missing_or_unsure_ends_with_a_command_that_works(cli, tmp_path, text):
-    (tmp_path / "my items.csv").write_text(text)
-    status, out, errors = cli("plan", "my items.csv")
-    assert (status, out) == (2, "") and text.splitlines()[0].replace(",", ", ") in errors
-    program, *arguments = shlex.split(errors.splitlines()[-1])
-    status, out, _ = cli(*arguments, "--json")
-    assert (program, status, json.loads(out)["items"][0]["status"]) == ("fuzzylot", 0, "optimal")
 
 
 def test_names_that_look_the_same_are_joined(tmp_path):
@@ -313,27 +303,12 @@ ROWS = [
 
 
 def ods(path):
-    def cell(r, k, value):
-        spans = {(0, 1): 't:number-columns-spanned="3"', (2, 4): 't:number-rows-spanned="2"'}.get((r, k), "")
-        kind = f'o:value-type="float" o:value="{value}"' if isinstance(value, int) else 'o:value-type="string"'
-        return "<t:table-cell/>" if value is None else f"<t:table-cell {spans} {kind}><x:p>{value}</x:p></t:table-cell>"
+    spans = {(0, 1): 'table:number-columns-spanned="3"', (2, 4): 'table:number-rows-spanned="2"'}
 
-    hide = ' t:visibility="collapse"'
-    rows = "".join(
-        f"<t:table-row{hide * (r == 3)}>{''.join(cell(r, *c) for c in enumerate(row))}</t:table-row>"
-        for r, row in enumerate(ROWS)
-    )
-    names = " ".join(
-        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
-    )
-    body = f'<o:document-content {names}><o:body><o:spreadsheet><t:table t:name="s">{rows}'
-    body += "</t:table></o:spreadsheet></o:body></o:document-content>"
-    for short, name in (("o:", "office:"), ("t:", "table:"), ("x:", "text:")):
-        body = body.replace(f"<{short}", f"<{name}").replace(f"</{short}", f"</{name}").replace(f" {short}", f" {name}")
-    with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", "<manifest/>")
-        archive.writestr("content.xml", body)
+    def cell(r, k, value):
+        return "<table:table-cell/>" if value is None else support.ods_cell(value, spans.get((r, k), ""))
+
+    support.write_ods(path, [[cell(r, *both) for both in enumerate(row)] for r, row in enumerate(ROWS)], hidden=[3])
 
 
 def xlsx(path):

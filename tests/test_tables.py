@@ -10,7 +10,7 @@ from pytest import approx
 
 import fuzzylot as fl
 from fuzzylot.files import cells, limits
-from fuzzylot.files.instances import SHIPPED
+from fuzzylot.loading import SHIPPED
 
 HEADER = "name,demand,production_rate,production_cost,purchase_cost,order_cost,setup_cost,carrying_rate,shortage_cost"
 CLEAN = f"{HEADER}\nCafé,900|1000|1100,3200,20.5,25,100,1400,0.2,10\n00123,12000,32000,2.125,3.5,45,250,0.15,1.5\n"
@@ -148,7 +148,7 @@ def test_an_ambiguous_number_names_its_cell_and_the_fix_works(tmp_path):
         (CLEAN.replace("order_cost", "setup cost"), "two columns"),
         (
             CLEAN.replace("order_cost", "supplier"),
-            "no sure column or value for order_cost.*The columns are: name, demand.*\n--set order_cost=100",
+            "no sure column or value for order_cost.*The columns are: name, demand.*\n.*\n--set 'order_cost=<VALUE>'",
         ),
         (CLEAN.replace("Café", '"Café'), "row 2: a quotation mark opens here"),
         (HEADER, "no rows"),

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from fuzzylot.batch import arrays
 from fuzzylot.batch.records import as_record, extra_columns
 from fuzzylot.batch.rows import Job, Row, briefly
 from fuzzylot.engine.stacking import LEAST, solve_stack, suits_a_stack
-from fuzzylot.files import arrays
 from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import unstacked
 from fuzzylot.solvers.by_name import open_solver
@@ -15,7 +15,7 @@ from fuzzylot.solvers.locking import LOCK
 
 def suits(job: Job) -> bool:
     """Whether it is worth trying for this table."""
-    if job.columns is None or job.supplements or job.settings.time_limit or not open_solver(job.settings).stacks_now:
+    if job.columns is None or job.settings.time_limit or not open_solver(job.settings).stacks_now:
         return False
     return job.columns.model.can_stack is not Problem.can_stack and arrays.are_plain(job.columns)
 

@@ -7,7 +7,9 @@ from typing import Any
 
 from fuzzylot.batch import workers
 from fuzzylot.batch.rows import Job, Row
-from fuzzylot.files.columns import RECOGNISED
+from fuzzylot.columns.layout import RECOGNISED
+from fuzzylot.columns.survey import mention_columns
+from fuzzylot.files.frames import is_frame
 from fuzzylot.files.tables import Reading
 from fuzzylot.files.text import notices
 from fuzzylot.models import InstanceError
@@ -61,18 +63,16 @@ def solve_many(
 
 def open_rows(job: Job, rows: Any) -> tuple[Iterable[Row], int | None]:
     """The rows with their numbers, and how many there are if that is known. Tells the job of their columns."""
-    if isinstance(rows, str | os.PathLike) or hasattr(rows, "itertuples"):
-        table = job.open(rows)
-        table.mention_columns("carried through")
+    if isinstance(rows, str | os.PathLike) or is_frame(rows):
+        table, columns = job.open(rows)
+        mention_columns(table, columns, "these columns are not parameters, and are carried through")
         if taken := [
-            f"{key} from {table.columns.origin(key)[0]}"
-            for key, rank in table.columns.ranks.items()
-            if rank == RECOGNISED
+            f"{key} from {columns.origin(key)[0]}" for key, rank in columns.ranks.items() if rank == RECOGNISED
         ]:
             table.note(f"recognised by their headers: {'; '.join(taken)}")
-        if both := [key for key in job.changes if key.rpartition(".")[2] in table.columns.keys]:
+        if both := [key for key in job.changes if key.rpartition(".")[2] in columns.keys]:
             table.note(f"{', '.join(both)} is also a column, so the shared value fills only its empty cells")
-        return table.rows(), table.count
+        return table.rows(), columns.count
     if isinstance(rows, Mapping):
         raise InstanceError("give a list of mappings, one for each item, not a single mapping", ["rows"])
     return enumerate(rows, 1), len(rows) if isinstance(rows, Sized) else None

@@ -6,15 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
+from fuzzylot import loading
 from fuzzylot.batch.shared import Shared, read_shared
+from fuzzylot.columns.layout import Columns
+from fuzzylot.columns.matching import Wishes, judge, match
+from fuzzylot.columns.survey import take_columns
 from fuzzylot.engine.solving import solve_all, solve_valid
-from fuzzylot.files import instances
-from fuzzylot.files.cells import Percent
-from fuzzylot.files.columns import Columns
-from fuzzylot.files.matching import Wishes, match
-from fuzzylot.files.tables import Reading, Table, scorer
+from fuzzylot.files.cells import Money, Percent
+from fuzzylot.files.tables import Reading, Table
 from fuzzylot.files.text import notices
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.changes import changed
@@ -23,12 +24,6 @@ from fuzzylot.solvers.types import Settings, SolverError
 
 Row = tuple[int, Any]  # its number, and its cells, mapping, path or problem
 Read = tuple[Problem | Result, tuple[str | None, dict[str, Any] | None]]
-
-
-class Supplement(Protocol):
-    """Further values for the items, from another table."""
-
-    def add(self, row: Sequence[Any], values: dict[str, Any]) -> None: ...
 
 
 @dataclass
@@ -43,7 +38,6 @@ class Job:
     columns: Columns | None = None  # if the rows are lists of cells
     decimal: str | None = "~"
     carried_decimal: str | None = None
-    supplements: Sequence[Supplement] = ()
 
     @classmethod
     def prepare(
@@ -75,27 +69,27 @@ class Job:
             )
         return self.model
 
-    def open(self, source: Any) -> Table:
+    def open(self, source: Any) -> tuple[Table, Columns]:
         """Open a table, and take its columns."""
         model = self.table_model()
-        table = Table(source, scorer(model, list(self.shared.chosen.values())), self.reading)
-        self.take(table, table.match(model, self.shared.wishes(model)))
-        self.shared.require(model, [table])
-        return table
-
-    def take(self, table: Table, columns: Columns) -> None:
+        table = Table(source, judge(model, list(self.shared.chosen.values())), self.reading)
+        columns = take_columns(table, model, self.shared.wishes(model))
         self.columns, self.decimal, self.carried_decimal = columns, table.decimal, table.carried_decimal
         self.shared.settle(columns)
+        self.shared.require(model, [(table, columns)])
+        return table, columns
 
     def solve(self, rows: Sequence[Row], brief: bool = False) -> list[Result]:
         """`brief` is for a table, which shows only the branch that wins."""
-        return self.solve_read(rows, [self.read(*row) for row in rows], brief)
-
-    def solve_read(self, rows: Sequence[Row], read: Sequence[Read], brief: bool = False) -> list[Result]:
-        results = solve_valid([briefly(entry) if brief else entry for entry, _ in read], self._solve)
+        read = [self.read(*row) for row in rows]
+        results = self.answers([briefly(entry) if brief else entry for entry, _ in read])
         for result, (number, _), (_, labels) in zip(results, rows, read):
             result.row, (result.name, result.extra) = number, labels
         return results
+
+    def answers(self, entries: Sequence[Problem | Result]) -> list[Result]:
+        """The Results among the entries are those of bad input, and keep their places."""
+        return solve_valid(entries, self._solve)
 
     def lost(self, row: Row, reason: str) -> Result:
         """The result for a row that could not be worked on at all."""
@@ -125,12 +119,13 @@ class Job:
                 return row.replace(self.changes) if self.changes else row, (row.title or None, None)
             if isinstance(row, str | os.PathLike):
                 name = Path(row).stem
-                return instances.load(
-                    row, self.changes, encoding=self.reading.encoding, decimal=self.reading.decimal
-                ), (name, None)
+                return loading.load(row, self.changes, encoding=self.reading.encoding, decimal=self.reading.decimal), (
+                    name,
+                    None,
+                )
             if isinstance(row, Mapping) and "model" in row and row.keys() & {"parameters", "items"}:
                 name = row.get("name")
-                return instances.load({k: v for k, v in row.items() if k != "name"}, self.changes), (name, None)
+                return loading.load({k: v for k, v in row.items() if k != "name"}, self.changes), (name, None)
             model = self.table_model()
             if isinstance(row, Mapping):
                 columns, row = mapping_columns(model, tuple(row), self.shared.key(model)), list(row.values())
@@ -138,8 +133,6 @@ class Job:
                 raise InstanceError(f"a row is a mapping, a problem or a file's path, not a {type(row).__name__}")
             name, extra = self.labels(columns, row)
             values = columns.values(row, number, self.decimal)
-            for supplement in self.supplements:
-                supplement.add(row, values)
             return model(**changed(model, self.shared.arguments, values)), (name, extra)
         except InstanceError as error:
             located = columns.locate(error, number) if columns else error
@@ -165,6 +158,6 @@ def _portable(cell: Any) -> Any:
     """An extra cell as JSON can hold it."""
     if cell is None or type(cell) in (str, int, bool) or (type(cell) is float and math.isfinite(cell)):
         return cell
-    if isinstance(cell, Percent):
+    if isinstance(cell, Percent | Money):
         return float(cell)
     return _portable(cell.item()) if hasattr(cell, "dtype") and not cell.shape else str(cell)

@@ -6,15 +6,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from fuzzylot.files import cells, headers, instances, periods
-from fuzzylot.files.columns import Columns, conversion
-from fuzzylot.files.matching import Wishes
-from fuzzylot.files.tables import Reading, Table, high_rate
-from fuzzylot.files.text import Unsure, listed, notices
+from fuzzylot import loading
+from fuzzylot.columns import units
+from fuzzylot.columns.layout import Columns
+from fuzzylot.columns.matching import Wishes
+from fuzzylot.columns.missing import missing
+from fuzzylot.columns.questions import as_command, refuse_placeholders
+from fuzzylot.columns.survey import high_rate
+from fuzzylot.files import cells, periods
+from fuzzylot.files.tables import Reading, Table
+from fuzzylot.files.text import notices
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.registry import find_model
-from fuzzylot.reports.model_help import example, toml
+from fuzzylot.reports.model_help import toml
 
 
 @dataclass
@@ -26,12 +31,13 @@ class Shared:
     chosen: dict[str, str] = field(default_factory=dict)
     limits: dict[str, Any] = field(default_factory=dict)
     files: dict[str, list[Path]] = field(default_factory=dict)
+    where: list[str] = field(default_factory=list)
     dates: str | None = None
 
-    def wishes(self, model: type[Problem], cautious: bool = False) -> Wishes:
+    def wishes(self, model: type[Problem], for_plan: bool = False) -> Wishes:
         shared = {name: f"{origin['value']}, from {origin['source']}" for name, origin in self.origins.items()}
         chosen = {key: header for key, header in self.chosen.items() if not key.startswith("history.")}
-        return Wishes(chosen, shared, instances.time_unit(model, self.arguments), cautious)
+        return Wishes(chosen, shared, loading.time_unit(model, self.arguments), for_plan)
 
     def key(self, model: type[Problem]) -> tuple[Any, ...]:
         wishes = self.wishes(model)
@@ -39,18 +45,18 @@ class Shared:
 
     def convert(self, model: type[Problem], name: str, days: float, unit: str | None) -> None:
         try:
-            by = periods.factor(model.parameters()[name], days, unit)
+            by = units.factor(model.parameters()[name], days, unit)
         except ValueError as error:
             raise InstanceError(str(error), [name]) from None
-        self.arguments[name], self.days[name] = periods.scaled(self.arguments[name], by), days
-        self.origins[name]["conversion"] = conversion(model, name, days, unit)
+        self.arguments[name], self.days[name] = units.scaled(self.arguments[name], by), days
+        self.origins[name]["conversion"] = units.conversion(model.parameters()[name], days, unit)
 
     def settle(self, *tables: Columns) -> None:
         """Take over a time unit that the first table set. A deviation with no period has that of its mean."""
         model, unit = tables[0].model, tables[0].time
-        if unit and instances.time_unit(model, self.arguments) is None:
+        if unit and loading.time_unit(model, self.arguments) is None:
             self.arguments = changed(model, self.arguments, {"units.time": unit})
-        for name, mean in periods.deviations(model.parameters()).items():
+        for name, mean in units.deviations(model.parameters()).items():
             in_tables = (columns.period(mean) for columns in tables if mean in columns.given)
             self.lend_period(name, next(in_tables, self.days.get(mean)), tables)
 
@@ -67,39 +73,22 @@ class Shared:
         else:
             tables[0].undated[name] = self.arguments[name]
 
-    def require(self, model: type[Problem], tables: Sequence[Table], also: Collection[str] = ()) -> None:
-        """Raise Unsure, with the flags that would do, unless every needed parameter has a source."""
-        given = {*self.origins, *also, *(key for table in tables for key in table.columns.given)}
+    def refuse_bare_durations(self, columns: Columns) -> None:
+        """A deviation may still get its period from its mean's cell."""
+        for name, origin in self.origins.items():
+            is_bare = units.kind_of(name) == "duration" and name not in self.days
+            if is_bare and (fault := units.over_a_year(cells.top(self.arguments[name]), columns.time)):
+                fix = as_command(["--set", f"{name}={origin['value']} days"])
+                raise InstanceError(f"{fault}; give its unit, as in {fix}", [name], origin["source"])
+
+    def require(
+        self, model: type[Problem], tables: Sequence[tuple[Table, Columns]], also: Collection[str] = ()
+    ) -> None:
+        """Raise Unsure, with the questions that would settle it, unless every needed parameter has a source."""
+        given = {*self.origins, *also, *(key for _, columns in tables for key in columns.given)}
         shortages = dict(self.arguments.get("options") or {}).get("shortages", True) and "shortages" not in given
-        if not (missing := model.lacking(given, shortages)):
-            return
-        flags, doubts = [], []
-        unused = [header for table in tables for header in table.columns.unused]
-        unsure = {key: entry for table in tables for key, entry in table.columns.unsure.items()}
-        for name in missing:
-            parameter = model.parameters()[name]
-            hints = headers.HINTS.get(parameter.known_as or name, set())
-            for header in (h for h in unused if headers.read(h).words & hints and not headers.is_sure(h)):
-                period = " per year" * (periods.power(parameter) == 1 and not headers.read(header).days)
-                unsure.setdefault(name, (header, "its meaning is not sure", period))
-            if name in unsure:
-                header, doubt, unit = unsure[name]
-                doubts.append(f"{header!r} could be {name}, but {doubt}. ")
-                flags += ["--column", f"{name}={header}{unit}"]
-                unused = [other for other in unused if other != header]
-            else:
-                flags += ["--set", f"{name}={_example(model, name)}"]
-        seen = listed((header for table in tables for header in table.headers if header), 40)
-        needed = ", ".join(f"{name} ({model.parameters()[name].meaning})" for name in missing)
-        doubt = f"no sure column or value for {needed}. {''.join(doubts)}The columns are: {seen}"
-        raise Unsure(doubt, flags, tables[0].path)
-
-
-def _example(model: type[Problem], name: str) -> str:
-    with suppress(InstanceError, AttributeError):
-        value = getattr(example(model), name).most_likely
-        return f"{value:.0%}" if name == "carrying_rate" else f"{value:g}"
-    return "1"
+        if needed := model.lacking(given, shortages):
+            raise missing(needed, given, tables)
 
 
 def read_shared(
@@ -134,19 +123,23 @@ def read_shared(
 
 def _read_value(model: type[Problem], shared: Shared, name: str, source: str, reading: Reading) -> None:
     """A shared value may be written as a cell would be: `20%`, `14 days`, `900-1100`."""
-    value, period = shared.arguments[name], None
+    value, days = shared.arguments[name], None
+    refuse_placeholders(source, value)
     if isinstance(value, list) and any(isinstance(point, str) for point in value):
         value = "|".join(map(str, value))
-    written = value if isinstance(value, str) else toml(getattr(value, "literal", value))
+    try:
+        text = value = cells.plain(value)
+        if isinstance(value, str):
+            text, days, counts_packs = units.split(value, name)
+            if counts_packs or (units.pack_power(name) > 0 and cells.currency_shown(text)):
+                raise ValueError(f"{value[:40]!r} is no number of pieces; give one, or put it in a column")
+        shared.arguments[name] = cells.literal(text, reading.mark or "~")
+    except ValueError as error:
+        raise InstanceError(str(error), [name]) from None
+    written = value if isinstance(value, str) else toml(value)
     shared.origins[name] = {"source": source, "value": written, "conversion": None}
-    if isinstance(value, str):
-        text, period = periods.split(value.strip())
-        try:
-            shared.arguments[name] = cells.literal(text, reading.mark or "~")
-        except ValueError as error:
-            raise InstanceError(str(error), [name]) from None
-    if period:
-        shared.convert(model, name, periods.DAYS[period], instances.time_unit(model, shared.arguments))
+    if days:
+        shared.convert(model, name, days, loading.time_unit(model, shared.arguments))
     elif name == "carrying_rate" and "%" not in written and (rate := cells.top(written) or 0) > 1:
         notices.warning(f"{source}: {high_rate(rate)}")
 
@@ -159,24 +152,24 @@ def _read_template(
     else:
         data, folder = template, Path()
         if not isinstance(template, Mapping):
-            (data, _), folder = instances.read(path := instances.locate(template), reading.encoding), path.parent
+            (data, _), folder = loading.read(path := loading.locate(template), reading.encoding), path.parent
         if isinstance(data, Mapping):
             data = {"model": model.model if model else usual, **data} if model or usual else dict(data)
             _take_flags(data, folder, shared)
-        own, arguments = instances.interpret(data)
+        own, arguments = loading.interpret(data)
     if model not in (None, own):
         raise InstanceError(f"the template is for {own.model}, not {model and model.model}; make them agree", ["model"])
     shared.arguments = {name: value for name, value in arguments.items() if name != "baseline"}  # that is one item's
     return own
 
 
-def files_named(template: str | None, encoding: str | None) -> list[Path]:
+def files_named(template: Any, encoding: str | None) -> list[Path]:
     """The template and the files that it names, which an output must not replace."""
     if template is None:
         return []
-    path, shared = instances.locate(template), Shared()
+    path, shared = loading.locate(template), Shared()
     with suppress(InstanceError, TypeError, ValueError):  # it is read again, and any fault reported then
-        _take_flags(dict(instances.read(path, encoding)[0]), path.parent, shared)
+        _take_flags(dict(loading.read(path, encoding)[0]), path.parent, shared)
     return [path, *(file for files in shared.files.values() for file in files)]
 
 
@@ -190,8 +183,11 @@ def _take_flags(data: dict[str, Any], folder: Path, shared: Shared) -> None:
         shared.chosen |= (
             {f"{key}.{k}": str(v) for k, v in value.items()} if isinstance(value, Mapping) else {key: str(value)}
         )
-    for key in ("join", "history"):
-        paths = [given] if isinstance(given := data.pop(key, []), str) else given
-        if not isinstance(paths, list) or not all(isinstance(path, str) for path in paths):
-            raise InstanceError("write a file's path, in quotes", [key])
-        shared.files[key] = [folder / path for path in paths]
+    for key, what in (("join", "a file's path"), ("history", "a file's path"), ("where", "HEADER=VALUE")):
+        texts = [given] if isinstance(given := data.pop(key, []), str) else given
+        if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
+            raise InstanceError(f"write {what}, in quotes", [key])
+        if key == "where":
+            shared.where = list(texts)
+        else:
+            shared.files[key] = [folder / path for path in texts]

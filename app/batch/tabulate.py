@@ -15,11 +15,12 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
+from fuzzylot import loading
 from fuzzylot.batch import columnar, workers
 from fuzzylot.batch.journal import Journal, open_journal
 from fuzzylot.batch.records import as_line, as_record
 from fuzzylot.batch.rows import Job, Row
-from fuzzylot.files import instances, writing
+from fuzzylot.files import writing
 from fuzzylot.files.cells import as_number
 from fuzzylot.files.text import notices
 from fuzzylot.reports.progress import progress_bar
@@ -86,7 +87,7 @@ def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal |
     common += repr(job.shared.chosen) * bool(job.shared.chosen)
     shared = hashlib.blake2b(common.encode(errors="backslashreplace"), digest_size=12)
     for position, row in enumerate(rows):
-        content = row if job.columns else (row, [path.read_bytes() for path in instances.files_of(row[1])])
+        content = row if job.columns else (row, [path.read_bytes() for path in loading.files_of(row[1])])
         (fingerprint := shared.copy()).update(repr(content).encode(errors="backslashreplace"))
         mark = fingerprint.digest()
         if journal is not None and journal.has(position, mark):

@@ -48,8 +48,16 @@ def _options(
 
 
 class _Notices(logging.Handler):
+    """Says each once, though a table is read again after each round of questions."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"Note: {record.getMessage()}")
+        if (message := record.getMessage()) not in self.said:
+            self.said.add(message)
+            say(f"Note: {message}")
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -57,6 +65,10 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(100_000)  # by default, collection takes a fifth of the time, in imports above all
     atexit.register(gc.freeze)  # spares a last search for cycles among the libraries' objects
     logging.getLogger("fuzzylot").handlers = [_Notices()]
+    # Pyomo would log to standard output, which is for results, unless the root logger has a handler.
+    if not logging.getLogger().handlers:
+        logging.basicConfig(format="%(levelname)s: %(message)s")
+        logging.getLogger().handlers[0].addFilter(lambda record: record.name != "fuzzylot")
     sys.stdout, sys.stderr = (stream or io.StringIO() for stream in (sys.stdout, sys.stderr))  # pythonw has none
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page lacks the Greek letters
@@ -68,13 +80,13 @@ def main(arguments: list[str] | None = None) -> None:
 
         if not isinstance(error, InstanceError | SolverError):
             raise
-        from fuzzylot.files.text import Unsure
+        from fuzzylot.columns.questions import Unsure
+        from fuzzylot.results.sections import printable
 
         if isinstance(error, Unsure):
             command = ["fuzzylot", *(sys.argv[1:] if arguments is None else arguments)]
-            first, _, last = str(Unsure(error.doubt, error.flags, error.source, command)).rpartition("\n")
-            say(f"Error: {first}")
-            say(last)
+            for line in f"Error: {Unsure(printable(error.doubt), error.questions, error.source, command)}".split("\n"):
+                say(line)
         else:
             say(f"Error: {error}")
         sys.exit(2)

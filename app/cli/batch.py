@@ -39,10 +39,11 @@ def batch(
     refine: c.Refine = True,
 ) -> None:
     """Solve a table with one item a row, or several instance files."""
+    from fuzzylot import loading
     from fuzzylot.batch.many import open_rows
     from fuzzylot.batch.rows import Job
     from fuzzylot.batch.tabulate import LINES, journal_path, tabulate
-    from fuzzylot.files import documents, instances, writing
+    from fuzzylot.files import documents, writing
     from fuzzylot.files.tables import Reading
     from fuzzylot.models import InstanceError
     from fuzzylot.solvers.types import Settings
@@ -58,14 +59,14 @@ def batch(
     if jobs and scheduler:
         raise InstanceError("the scheduler's workers do the work; leave out --jobs", source="--scheduler")
     if output is not None:
-        read = [path for name in [*inputs, *filter(None, [template])] for path in instances.files_of(name)]
+        read = [path for name in [*inputs, *filter(None, [template])] for path in loading.files_of(name)]
         writing.check_output(output, LINES if as_json else (*writing.TABLES, *LINES), read)
         as_json = output.suffix.lower() in LINES
 
     settings = Settings(
         solver, c.pairs(solver_option, "--solver-option"), time_limit, executable=executable, refine=refine
     )
-    changes = c.changes(assignments, defuzzify)
+    changes = c.changes(assignments, defuzzify, decimal if tables else None)
     job = Job.prepare(
         settings,
         model if tables else None,

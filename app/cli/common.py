@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 import tomllib
 from collections.abc import Callable, Collection, Iterator
@@ -94,14 +95,21 @@ def _value(text: str) -> Any:
             return text
 
 
-def changes(assignments: list[str] | None, defuzzify: str | None) -> dict[str, Any]:
-    return pairs(assignments, "--set") | ({"defuzzify": defuzzify} if defuzzify else {})
+def _with_decimal_comma(text: str) -> Any:
+    """1.200 is then 1200, as it is in a cell."""
+    return _value(re.sub(r"(?<![\d.])[1-9]\d{0,2}(\.\d{3})+(?![\d.])", lambda found: found[0].replace(".", ""), text))
+
+
+def changes(assignments: list[str] | None, defuzzify: str | None, decimal: str | None = None) -> dict[str, Any]:
+    """`decimal` is the mark of the tables that the values go with."""
+    read = _with_decimal_comma if decimal in ("comma", ",") else None
+    return pairs(assignments, "--set", read) | ({"defuzzify": defuzzify} if defuzzify else {})
 
 
 def read(
     file: str, assignments: list[str] | None, defuzzify: str | None, encoding: str | None, decimal: str | None
 ) -> Problem:
-    from fuzzylot.files.instances import load
+    from fuzzylot.loading import load
 
     return load(file, changes(assignments, defuzzify), encoding=encoding, decimal=decimal)
 
@@ -109,10 +117,11 @@ def read(
 def check_output(
     output: Path | None, file: str, suffixes: tuple[str, ...] = (".json", ".csv", ".tsv", ".xlsx", ".txt")
 ) -> None:
-    from fuzzylot.files import instances, writing
+    from fuzzylot import loading
+    from fuzzylot.files import writing
 
     if output is not None:
-        writing.check_output(output, suffixes, instances.files_of(file))
+        writing.check_output(output, suffixes, loading.files_of(file))
 
 
 def deliver(

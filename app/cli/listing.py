@@ -13,7 +13,7 @@ def models(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON: for one model, its JSON Schema.")] = False,
 ) -> None:
     """List the models, or one model's parameters with their meanings and units."""
-    from fuzzylot.files.instances import shipped
+    from fuzzylot.loading import shipped
     from fuzzylot.models.base.registry import all_models, find_model
     from fuzzylot.reports.model_help import describe_model, json_schema
     from fuzzylot.results.sections import Section

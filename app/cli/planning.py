@@ -5,17 +5,23 @@ from typing import Annotated
 
 import typer
 
+from fuzzylot.cli import asking
 from fuzzylot.cli import common as c
 
 Dates = Annotated[
-    str | None, typer.Option(metavar="ORDER", help="day-first or month-first, if the dates leave it open.")
+    str | None, typer.Option(metavar="ORDER", help="day-first, month-first or year-first, if the dates leave it open.")
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADER=VALUE", help="Use only the rows with this value; or, with !=, those without it."),
 ]
 
 
 def plan(
     items: Annotated[
-        str, typer.Argument(metavar="[ITEMS]", help="Your item list; without one, a made-up shop's.")
-    ] = "example",
+        str | None,
+        typer.Argument(metavar="[ITEMS]", help="Your item list, or your sales; with neither, a made-up shop's."),
+    ] = None,
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="The model; eoq unless a template names another.")
     ] = None,
@@ -33,6 +39,7 @@ def plan(
     history: Annotated[
         str | None, typer.Option(metavar="FILE", help="Sales by item and date, to fit demand to.")
     ] = None,
+    where: Where = None,
     limit: Annotated[
         list[str] | None,
         typer.Option(
@@ -43,6 +50,7 @@ def plan(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .xlsx, .html, .csv or .json file.")
     ] = None,
     as_json: c.Json = False,
+    today: Annotated[str | None, typer.Option(metavar="DATE", help="The day to plan for, as 2025-03-31.")] = None,
     dates: Dates = None,
     defuzzify: c.Defuzzify = None,
     sheet: c.Sheet = None,
@@ -56,33 +64,45 @@ def plan(
     """Say what to order, from your own item list and sales history."""
     from fuzzylot.batch.shared import files_named
     from fuzzylot.files import writing
-    from fuzzylot.planning import api, outputs, wording
+    from fuzzylot.planning import api, outputs, templates, wording
     from fuzzylot.results import terminal
 
+    named = files_named(template, encoding)
     if output is not None:
-        read = [items, *(join or ()), *filter(None, [history]), *files_named(template, encoding)]
-        writing.check_output(output, outputs.SUFFIXES, read)
+        writing.check_output(output, outputs.SUFFIXES, [*filter(None, [items, history]), *(join or ()), *named])
+    items = "example" if items is None and history is None and len(named) < 2 else items
     if items == "example" and not Path(items).is_file():
         c.say(f"This is a made-up shop, whose files are in {api.EXAMPLE}. For yours, run: fuzzylot plan ITEMS")
-    made = api.plan(
-        items,
-        model,
-        template=template,
-        shared=c.changes(assignments, defuzzify),
-        columns=c.pairs(columns, "--column", str),
-        join=join or [],
-        history=history,
-        limits=c.pairs(limit, "--limit", str),
-        dates=dates,
-        solver=solver,
-        options=c.pairs(solver_option, "--solver-option"),
-        time_limit=time_limit,
-        executable=executable,
-        encoding=encoding,
-        decimal=decimal,
-        sheet=sheet,
-        progress=True,
-    )
+    changes, limits = c.changes(assignments, defuzzify, decimal), c.pairs(limit, "--limit", str)
+    flags = asking.Flags(c.pairs(columns, "--column", str), list(where or ()), dates, changes, history)
+
+    def run() -> api.Plan:
+        return api.plan(
+            items,
+            model,
+            template=template,
+            shared=flags.shared,
+            columns=flags.columns,
+            join=join or [],
+            history=flags.history,
+            where=flags.where,
+            limits=limits,
+            dates=flags.dates,
+            today=today,
+            solver=solver,
+            options=c.pairs(solver_option, "--solver-option"),
+            time_limit=time_limit,
+            executable=executable,
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+            progress=True,
+        )
+
+    made = asking.with_answers(run, flags)
+    if flags.were_asked and made.ok:
+        kept = {**vars(flags), "join": join or [], "limits": limits}
+        asking.offer_template(lambda path: templates.write(path, made.model, template, flags.shared, kept))
     if as_json:
         print(outputs.as_json(made))
     elif made.ok:
@@ -103,7 +123,8 @@ def plan(
 
 def fit(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="Sales by item and date, or an item list with month columns.")
+        str,
+        typer.Argument(metavar="FILE", help="Sales by item and date, or a list with an item or a period to a column."),
     ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .csv, .tsv or .xlsx file.")
@@ -116,6 +137,7 @@ def fit(
         list[str] | None,
         typer.Option("--column", metavar="KEY=HEADER", help="The column of the item, the date or the quantity."),
     ] = None,
+    where: Where = None,
     dates: Dates = None,
     sheet: c.Sheet = None,
     encoding: c.Encoding = None,
@@ -128,7 +150,13 @@ def fit(
 
     if output is not None:
         writing.check_output(output, writing.TABLES, [file])
-    rows = fits.fit(file, c.pairs(columns, "--column", str), dates, time_unit, Reading(encoding, decimal, sheet))
+    flags, reading = (
+        asking.Flags(c.pairs(columns, "--column", str), list(where or ()), dates),
+        Reading(encoding, decimal, sheet),
+    )
+    rows = asking.with_answers(
+        lambda: fits.fit(file, flags.columns, flags.where, flags.dates, time_unit, reading), flags
+    )
     records = [{**row, "demand": row["demand"] and "|".join(f"{end:.10g}" for end in row["demand"])} for row in rows]
     if as_json:
         print(writing.to_json({"time_unit": time_unit, "items": rows}, 2))

@@ -72,11 +72,17 @@ def solve_all(problems: Sequence[Problem], settings: Settings | None = None) -> 
         backend = open_solver(settings or Settings())
         seconds = backend.settings.time_limit or backend.default_time_limit
         if seconds:
-            return [_solve([problem], backend, Deadline(seconds))[0] for problem in problems]
+            return [_remarked(_solve([problem], backend, Deadline(seconds))[0]) for problem in problems]
         results = _as_stacks(problems, backend) if backend.stacks_now else {}
         rest = [k for k in range(len(problems)) if k not in results]
         results |= zip(rest, _solve([problems[k] for k in rest], backend, Deadline(None)))
-        return [results[k] for k in range(len(problems))]
+        return [_remarked(results[k]) for k in range(len(problems))]
+
+
+def _remarked(result: Result) -> Result:
+    if result.problem is not None and result.decisions is not None:
+        result.notes = [*(result.notes or ()), *result.problem.remarks(result.decisions)] or None
+    return result
 
 
 def _as_stacks(problems: Sequence[Problem], backend: Backend) -> dict[int, Result]:

@@ -5,15 +5,13 @@ import tomllib
 import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import timedelta
+from decimal import Decimal
 from typing import Any
 
-from fuzzylot.files import periods
+from fuzzylot.files import currencies, periods
 
-_CODES = (
-    "USD|EUR|GBP|JPY|CHF|INR|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|Rs\\.?|kr\\.?|zł|Kč|Fr\\.|(?:R|US|A|C)\\$"
-)
-_CURRENCY = re.compile(rf"^(?:{_CODES})|(?:{_CODES})$", re.IGNORECASE)
-PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 PLAIN_POINTS = re.compile(rf"{PLAIN.pattern}(?:\|{PLAIN.pattern})*", re.ASCII)
 _PARTS = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)([eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234
@@ -41,7 +39,33 @@ class Percent(float):
     """A share that its cell shows as a percentage."""
 
 
+class Money(float):
+    """An amount that its cell shows with a currency."""
+
+    currency = ""
+
+
+def letter(column: int) -> str:
+    return (letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def plain(cell: Any) -> Any:
+    """A number of any library as Python's own, a fuzzy number as it is written, and a length of time as text."""
+    if isinstance(cell, Decimal):
+        return float(cell)
+    if isinstance(cell, timedelta):
+        return f"{cell / timedelta(1)!r} days"
+    if hasattr(cell, "dtype") and hasattr(cell, "tolist"):
+        return plain(cell.tolist())
+    if isinstance(cell, list | tuple):
+        return list(map(plain, cell))
+    if isinstance(cell, dict):
+        return {key: plain(value) for key, value in cell.items()}
+    return plain(cell.literal) if hasattr(cell, "literal") else cell
+
+
 def as_text(cell: Any) -> str:
+    cell = plain(cell) if isinstance(cell, Decimal) else cell
     return "" if cell is None else str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
 
@@ -49,20 +73,28 @@ def is_empty(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
-def _bare(text: str) -> tuple[str, bool]:
-    """The text without its currency or percent sign, and whether it was a percentage."""
+def _bare(text: str) -> tuple[str, bool, str | None]:
+    """The text without its currency or percent sign, whether it was a percentage, and the currency."""
     if not text.isascii():
         # Only wide digits and odd spaces are folded: NFKC at large would turn 10² into 102.
         text = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
     text = text.translate(_SPELLINGS).strip().removeprefix("'")
     percent = text.endswith("%")
-    text = _CURRENCY.sub("", text.removesuffix("%").strip()).strip()
+    text, outer = currencies.split(text.removesuffix("%").strip())
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1].strip()
+    if re.fullmatch(r"[\d.,]+-", text):  # as SAP writes it
+        text = "-" + text[:-1]
     sign = text[:1] if text[:1] in "+-" else ""
-    text = text[len(sign) :]
-    signs = "".join(c for c in {text[:1], text[-1:]} if c and unicodedata.category(c) == "Sc")
-    return sign + text.strip(signs).strip(), percent
+    text, inner = currencies.split(text[len(sign) :])
+    return sign + text, percent, outer or inner
+
+
+def currency_shown(cell: Any) -> str | None:
+    if isinstance(cell, Money):
+        return cell.currency
+    is_worded = isinstance(cell, str) and len(cell) < 200 and not PLAIN_POINTS.fullmatch(cell)
+    return _bare(periods.split(cell.strip())[0])[2] if is_worded and any(map(str.isdigit, cell)) else None
 
 
 def _decimal_mark(digits: str, exponent: str | None) -> str | None:
@@ -79,7 +111,7 @@ def number(text: str, decimal: str | None) -> float:
     """`decimal` is the table's decimal mark, or None if unknown. "~" is a point, unless the cell shows otherwise."""
     if decimal in (".", "~") and PLAIN.fullmatch(text):
         return float(text)
-    bare, percent = _bare(text)
+    bare, percent, _ = _bare(text[:500])
     parts = _PARTS.fullmatch(bare) if len(bare) < 400 else None
     if parts:
         sign, digits, exponent = parts.groups()
@@ -113,7 +145,7 @@ def literal(cell: Any, decimal: str | None) -> Any:
     if not isinstance(cell, str):
         if hasattr(cell, "isoformat"):
             raise ValueError(f"{cell} is a date or a time; format the cell as a number and type it again")
-        return cell
+        return plain(cell)
     text = cell.strip()
     if decimal in (".", "~") and PLAIN_POINTS.fullmatch(text):
         return list(map(float, text.split("|"))) if "|" in text else float(text)
@@ -186,9 +218,12 @@ def sales(cell: Any, decimal: str | None) -> float:
     text = as_text(cell)
     if text in ("", "-", "–"):
         return 0.0
+    cell = plain(cell)
     value = cell if isinstance(cell, int | float) and not isinstance(cell, bool) else None
     with suppress(ValueError):
         value = number(text, decimal) if value is None and not text.endswith("%") else value
+    if currency_shown(text):
+        raise ValueError(f"{text[:40]!r} is money, not a quantity; give the units sold")
     if value is None and top(text) is not None:
         number(text, decimal)  # raises, if the decimal mark is in doubt
     if value is None or not abs(value) < 1e50:

@@ -1,17 +1,29 @@
 """Dates and periods as people and spreadsheets write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date, timedelta
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from fuzzylot.files import currencies, periods
 
 _MONTHS = "january february march april may june july august september october november december"
 MONTH = {name[:size]: k for k, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
-TIME_OF_DAY = r"[ T]+\d{1,2}:\d{2}.*$"
-ORDERS = ("day-first", "month-first")
+TIME_OF_DAY = re.compile(
+    r"[ T,]+(?:at )?\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?"
+    r"(?: ?(?:Z|[A-Z]{3,4}\b))?(?: ?[-+]\d{2}:?\d{0,2})?"
+)
+ORDERS = ("day-first", "month-first", "year-first")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
+_SALES = ("sales", "demand", "qty", "quantity", "units", "usage", "sold")
+_WEEK = ("w", "wk", "week", "cw", "kw")
+_TIGHTER = 5  # dates are taken to start with a short year only if they then span so many times less
+
+
+class OpenOrder(ValueError):
+    """The dates can be read in more than one order."""
 
 
 class Moment(NamedTuple):
@@ -27,11 +39,13 @@ def _year(digits: str) -> int:
 
 def readings(text: str) -> dict[str, Moment]:
     """The moment that the text names, for each order of day and month under which it is a date at all."""
-    text = _WEEKDAY.sub("", re.sub(TIME_OF_DAY, "", text.strip()).lower())
+    text = _WEEKDAY.sub("", TIME_OF_DAY.sub("", text.strip()).lower())
     parts = re.findall(
         r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", re.sub(r"^(\d{5,})\.\d+$", r"\1", text))
     )
-    found = {}
+    found: dict[str, Moment] = {}
+    if len(parts) == 2 and parts[1] in MONTH and len(parts[0]) <= 2:  # 24-Jan is a day of no year
+        return found
     for order in ORDERS:
         with suppress(ValueError, IndexError, OverflowError):
             found[order] = _moment([p for p in parts if p.isdigit()], [p for p in parts if p.isalpha()], order)
@@ -46,12 +60,12 @@ def _moment(numbers: list[str], words: list[str], order: str) -> Moment:
         if len(digits) not in (4, 6, 8) or not 1900 <= int(digits[:4]) < 2200:
             raise ValueError(digits)
         numbers = [part for part in (digits[:4], digits[4:6], digits[6:]) if part]
-    first = bool(numbers) and len(numbers[0]) == 4
+    first = bool(numbers) and (len(numbers[0]) == 4 or (order == "year-first" and len(numbers) == 3))
     year, rest = (_year(numbers[0]), numbers[1:]) if first else (_year(numbers[-1]), numbers[:-1])
     word, counts = " ".join(words), [int(number) for number in rest]
     if word in MONTH and len(counts) <= 1:
         return Moment(date(year, MONTH[word], counts[0] if counts else 1), "day" if counts else "month")
-    if word in ("w", "wk", "week", "cw", "kw") and len(counts) == 1:
+    if word in _WEEK and len(counts) == 1:
         return Moment(date.fromisocalendar(year, counts[0], 1), "week")
     if word in ("q", "qtr") and len(counts) == 1:
         return Moment(date(year, 3 * counts[0] - 2, 1), "quarter")
@@ -72,42 +86,75 @@ def read_all(texts: Iterable[str], order: str | None) -> dict[str, Moment]:
                 text, f"{text[:40]!r} is not a {order + ' ' if found and order else ''}date; write it as 2025-03-31"
             )
     possible = [each for each in ORDERS if order in (None, each) and all(each in found for found in every.values())]
+    spans = {each: _span(found[each] for found in every.values()) for each in possible}
+    if len(possible) > 1 and "year-first" in possible:
+        others = [each for each in possible if each != "year-first"]
+        is_tighter = _TIGHTER * spans["year-first"] < min(spans[each] for each in others)
+        possible = ["year-first"] if is_tighter else others
     if not possible:
-        one, other = (next(text for text, found in every.items() if each not in found) for each in ORDERS)
+        one, other = (next(text for text, found in every.items() if each not in found) for each in ORDERS[:2])
         raise ValueError(one, f"{one!r} has the month first, but {other!r} the day; write all dates the same way")
     if open_ := [text for text, found in every.items() if len({found[each] for each in possible}) > 1]:
-        one, other = (f"{moment.start.day} {moment.start:%B}" for moment in every[open_[0]].values())
-        raise ValueError(
-            open_[0], f"{open_[0]!r} could be {one} or {other}; give --dates day-first or --dates month-first"
-        )
-    return {text: found[possible[0]] for text, found in every.items()}
+        one, other = (f"{day.day} {day:%B}" for day in (every[open_[0]][each].start for each in possible))
+        raise OpenOrder(open_[0], f"{open_[0]!r} could be {one} or {other}")
+    moments = {text: found[possible[0]] for text, found in every.items()}
+    _refuse_days_as_years(moments)
+    return moments
 
 
-def month_columns(headers: list[str]) -> list[int]:
-    """The columns that hold one month's sales each, in order of time. There are none unless three or more follow on."""
-    series: dict[tuple[str, ...], list[tuple[int, int | None, int]]] = {}
+def _span(moments: Iterable[Moment]) -> int:
+    days = [moment.start for moment in moments]
+    return (max(days) - min(days)).days
+
+
+def _refuse_days_as_years(moments: dict[str, Moment]) -> None:
+    """`Jan 05` could be a month of 2005. But then the months would follow on, and not scatter over decades."""
+    short = {text: m.start for text, m in moments.items() if m.period == "month" and not re.search(r"\d{4}", text)}
+    years = {start.year for start in short.values()}
+    if len(years) > 20 or (len(years) > 2 and len(short) < 3 * (max(years) - min(years))):
+        text = next(iter(short))
+        raise ValueError(text, f"{text!r} seems to be a day of no year; write dates as 2025-03-31")
+
+
+class Series(NamedTuple):
+    """Columns that hold one period's sales each, in order of time."""
+
+    columns: list[int]
+    days: float
+    starts: list[date]  # none if the headings have no year
+
+
+def period_columns(headers: list[str]) -> Series | None:
+    """There are none unless three or more months, weeks or days follow on, and only one such run."""
+    runs: dict[tuple[Any, ...], list[tuple[int, int, date | None]]] = {}  # each column's count, position and start
     for k, header in enumerate(headers):
-        parts = re.findall(r"\d+|[a-z]+", re.sub(TIME_OF_DAY, "", header).lower())
-        label = tuple(
-            part for part in parts if part in ("sales", "demand", "qty", "quantity", "units", "usage", "sold")
-        )
-        rest, moments = [part for part in parts if part not in label], list[Moment]()
-        if not re.search("[$€£¥₹]", header):
-            moments = [
-                m
-                for m in readings(" ".join(rest)).values()
-                if m.period == "month" or m == (m.start.replace(day=1), "day")
-            ]
-            if len(rest) == 1 and rest[0] in MONTH:
-                series.setdefault(label, []).append((MONTH[rest[0]], None, k))
-        if moments:
-            series.setdefault(label, []).append((moments[0].start.month, moments[0].start.year, k))
-    found = []
-    for months in series.values():
-        if all(year for _, year, _ in months):
-            months.sort(key=lambda entry: (entry[1], entry[0]))
-        steps = {
-            (b[0] - a[0]) % 12 if not (a[1] and b[1]) else 12 * (b[1] - a[1]) + b[0] - a[0] for a, b in pairwise(months)
-        }
-        found += [[k for _, _, k in months]] if len(months) >= 3 and steps == {1} else []
-    return found[0] if len(found) == 1 else []
+        if len(header) > 60 or currencies.out_of_heading(header)[1]:
+            continue
+        parts = re.findall(r"\d+|[a-z]+", TIME_OF_DAY.sub("", header).lower())
+        label, rest = tuple(part for part in parts if part in _SALES), [part for part in parts if part not in _SALES]
+        for way, count, start in _counts(rest):
+            runs.setdefault((label, *way), []).append((count, k, start))
+    found = {}
+    for (_, period, wrap, _), run in runs.items():
+        run = run if wrap else sorted(run)
+        steps = {(later[0] - earlier[0]) % (wrap or 10**9) for earlier, later in pairwise(run)}
+        if len(run) >= 3 and (steps == {1} or (period == "day" and steps == {7})):
+            columns = [k for _, k, _ in run]
+            days = periods.DAYS[period] * max(steps)
+            found[frozenset(columns)] = Series(columns, days, [start for _, _, start in run if start])
+    whole = [series for columns, series in found.items() if not any(columns < other for other in found)]
+    return whole[0] if len(whole) == 1 else None
+
+
+def _counts(parts: list[str]) -> Iterator[tuple[tuple[str, int, str], int, date | None]]:
+    """Each way to read a heading as a period: the period, where its count wraps round, and the order of its date."""
+    if len(parts) == 1 and parts[0] in MONTH:
+        yield ("month", 12, ""), MONTH[parts[0]], None
+    if len(parts) == 2 and parts[0] in _WEEK and parts[1].isdecimal():
+        yield ("week", 52, ""), int(parts[1]), None
+    for order, (start, period) in readings(" ".join(parts)).items():
+        is_month_end = start < date.max and (start + timedelta(1)).day == 1
+        if period == "month" or (period == "day" and (start.day == 1 or is_month_end)):
+            yield ("month", 0, order), 12 * start.year + start.month, start
+        if period in ("day", "week") and len("".join(parts)) != 5:  # which could be any number
+            yield ("day", 0, order), start.toordinal(), start

@@ -42,19 +42,31 @@ def _text_rows(path: Path, encoding: str, separator: str) -> Rows:
                 )
             yield line.rstrip("\x1a")
 
-    number = 0
+    number = width = 0
     with text.open_text(path, encoding) as stream:
         try:
             for number, row in enumerate(csv.reader(lines(stream), delimiter=separator, skipinitialspace=True), 1):
                 whole = "".join(row)
-                if "\n" in whole and any("\n" in cell and cell.count(separator) >= max(len(row), 3) for cell in row):
+                if "\n" in whole and _swallows_rows(row, separator, width):
                     raise InstanceError(_OPEN_QUOTE, place=f"row {number}")
+                width = len(row)
                 yield number, _rejoined(row, separator) if "[" in whole else row
         except csv.Error:
             raise InstanceError(_OPEN_QUOTE, place=f"row {number + 1}") from None
 
 
 _OPEN_QUOTE = "a quotation mark opens here and runs over later rows; close it, or write it twice inside quotes"
+
+
+def _swallows_rows(row: list[str], separator: str, width: int) -> bool:
+    """Whether a cell of several lines holds the rest of a row, and not just prose. The row before has this `width`."""
+    for k, cell in enumerate(row):
+        first, *later = cell.split("\n")
+        fields = first.split(separator)
+        is_a_row = k + len(fields) == width and any(field[:1].isdigit() for field in fields[1:])
+        if later and (is_a_row or (len(row) < width and cell.count(separator) >= width)):
+            return True
+    return False
 
 
 def _rejoined(row: list[str], separator: str) -> list[str]:

@@ -1,6 +1,8 @@
-"""The rows of a workbook's sheets: xlsx by openpyxl, which streams, and ods and xls by calamine."""
+"""The rows of a workbook's sheets: xlsx by openpyxl, which streams, ods by calamine and xls by xlrd."""
 
+import io
 import re
+import struct
 import warnings
 import zipfile
 from collections import defaultdict
@@ -11,15 +13,17 @@ from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
-from fuzzylot.files import limits
-from fuzzylot.files.cells import Padded, Percent
+from fuzzylot.files import currencies, limits
+from fuzzylot.files.cells import Money, Padded, Percent
 from fuzzylot.models import InstanceError
 
 OLD_FORMAT = b"\xd0\xcf\x11\xe0"
 _XLSX_MARKS = re.compile(
     rb"""[<:](f)[ >]|mergeCell ref=["']([A-Z\d:]+)|[<:]row (?=[^>]*hidden=["'][1t])[^>]*?\br=["'](\d+)"""
 )
-_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ODS, _OFFICE = (f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}" for part in ("table", "office"))
+_UNSTORED = "=(a formula with no stored result)"
+_FORMULA = 6  # the code of its record in an xls file
 
 
 @dataclass
@@ -63,7 +67,7 @@ def readings(path: Path, wanted: str | None) -> dict[str, Any]:
                 raise InstanceError(
                     f"it unpacks to {unpacked // 2**20:,} MB, past the limit of {allowed // 2**20:,}; save it as CSV"
                 )
-        sheets = _by_calamine(path, not old) if old or "content.xml" in names else _xlsx(path)
+        sheets = _xls(path) if old else _ods(path) if "content.xml" in names else _xlsx(path)
     except InstanceError:
         raise
     except Exception as error:  # a damaged workbook can fail in the zip, XML or spreadsheet layer
@@ -128,57 +132,138 @@ def _xlsx_rows(path: Path, title: str, marks: Sheet) -> Iterator[list[Any]]:
 def _value(cell: Any) -> Any:
     if type(cell.value) is str and "_x00" in cell.value:  # Excel writes a carriage return as _x000D_
         return re.sub("_x(00[01][0-9A-F]|005F)_", lambda code: chr(int(code[1], 16)), cell.value)
-    if type(cell.value) not in (int, float):
-        return cell.value
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
-        padded = Padded(cell.value)
-        padded.digits = len(cell.number_format)
+    return _as_shown(cell.value, cell.number_format or "") if type(cell.value) in (int, float) else cell.value
+
+
+def _as_shown(number: float, form: str) -> float:
+    """The number with what its format adds to its meaning: leading zeros, a percent sign or a currency."""
+    if form == "General":
+        return number
+    if type(number) is int and re.fullmatch("00+", form):
+        padded = Padded(number)
+        padded.digits = len(form)
         return padded
-    return Percent(cell.value) if (cell.number_format or "").endswith("%") else cell.value
+    form = re.sub("[_*].", "", form.partition(";")[0])
+    if "%" in form:  # in quotes, or after a backslash, the sign is only printed
+        return Percent(number if "%" in re.sub(r'"[^"]*"|\\.', "", form) else number / 100)
+    return _as_money(number, currencies.out_of_heading(re.sub(r"\[\$([^\]-]*)[^\]]*\]", r"(\1)", form))[1])
 
 
-def _by_calamine(path: Path, is_ods: bool) -> dict[str, tuple[Sheet, bool]]:
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+def _as_money(number: float, currency: str | None) -> float:
+    if not currency:
+        return number
+    money = Money(number)
+    money.currency = currency
+    return money
+
+
+def _whole(cell: Any) -> Any:
+    return int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 1e15 else cell
+
+
+def _xls(path: Path) -> dict[str, tuple[Sheet, bool]]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=path.read_bytes(), formatting_info=True, on_demand=True, logfile=io.StringIO()
+    )
+    is_calculated = _has_results(bytes(book.mem[book.base : book.base + book.stream_len]))
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            form = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return _as_shown(_whole(cell.value), form.format_str if form and form.format_str else "General")
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code.get(cell.value, "#ERROR")
+        if cell.ctype == xlrd.XL_CELL_TEXT and not (cell.value or is_calculated):
+            return _UNSTORED
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def rows(found: Any, _: Sheet) -> Iterator[list[Any]]:
-        for row in found.to_python(skip_empty_area=False):
-            yield [
-                int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 1e15 else cell for cell in row
-            ]
+        return (list(map(value, row)) for row in found.get_rows())
 
-    marks, sheets = _ods_marks(path) if is_ods else {}, {}
+    sheets = {}
+    for found in book.sheets():
+        merged = [(top + 1, bottom, left, right - 1) for top, bottom, left, right in found.merged_cells]
+        hidden = {k + 1 for k, about in found.rowinfo_map.items() if about.hidden}
+        sheets[found.name] = Sheet(partial(rows, found), False, merged, hidden), not found.visibility
+    return sheets
+
+
+def _has_results(stream: bytes) -> bool:
+    """A program that calculates nothing stores each formula's result as an empty text, which xlrd cannot tell from a
+    true one. So this is False if there are formulas, and they all have that result."""
+    at, results = 0, set()
+    while at + 4 <= len(stream):
+        code, length = struct.unpack_from("<HH", stream, at)
+        if code == _FORMULA:
+            results.add(stream[at + 10] == 3 and stream[at + 16 : at + 18] == b"\xff\xff")
+        at += 4 + length
+    return results != {True}
+
+
+def _ods(path: Path) -> dict[str, tuple[Sheet, bool]]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    def rows(found: Any, special: dict[int, dict[int, Any]], _: Sheet) -> Iterator[list[Any]]:
+        plain = found.to_python(skip_empty_area=False)
+        for number in range(1, max(len(plain), *special, 0) + 1):
+            row = list(map(_whole, plain[number - 1])) if number <= len(plain) else []
+            for k, cell in special.get(number, {}).items():
+                row += [None] * (k + 1 - len(row))
+                row[k] = cell
+            yield row
+
+    marks, sheets = _ods_marks(path), {}
     with path.open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
     for about in book.sheets_metadata:
-        found = book.get_sheet_by_name(about.name)
-        merged = [(top + 1, bottom + 1, left, right) for (top, left), (bottom, right) in found.merged_cell_ranges or ()]
-        sheet = Sheet(partial(rows, found), False, *marks.get(about.name, (merged, set())))
+        merged, hidden, special = marks[about.name]
+        sheet = Sheet(partial(rows, book.get_sheet_by_name(about.name), special), False, merged, hidden)
         sheets[about.name] = sheet, about.visible == SheetVisibleEnum.Visible
     return sheets
 
 
+def _ods_special(cell: Any) -> Any:
+    """An error, a formula with no result, a percentage or an amount of money; else None."""
+    kind, text = cell.get(f"{_OFFICE}value-type"), "".join(cell.itertext())
+    if any(name.endswith("value-type") and value == "error" for name, value in cell.attrib.items()):
+        return text or "#ERROR"
+    if cell.get(f"{_ODS}formula") and kind is None and not len(cell):
+        return _UNSTORED
+    if kind == "percentage":
+        return Percent(cell.get(f"{_OFFICE}value"))
+    return _as_money(float(cell.get(f"{_OFFICE}value")), cell.get(f"{_OFFICE}currency")) if kind == "currency" else None
+
+
 def _ods_marks(path: Path) -> dict[str, Any]:
-    """Each sheet's merged cells and hidden rows, of which calamine tells nothing. A few bytes can repeat a cell a
-    billion times, so the sheet's size is also checked here, before calamine reads it."""
+    """Each sheet's merged cells, hidden rows and special cells, of which calamine tells nothing. A few bytes can
+    repeat a cell a billion times, so the sheet's size is also checked here, before calamine reads it."""
     from defusedxml.ElementTree import iterparse
 
     def count(element: Any, what: str) -> int:
         return int(element.get(f"{_ODS}number-{what}", 1))
 
     marks, merged, hidden, number, width = {}, list[tuple[int, ...]](), set[int](), 1, 0
+    special = defaultdict[int, dict[int, Any]](dict)
     with zipfile.ZipFile(path) as archive, archive.open("content.xml") as xml:
         for _, element in iterparse(xml):
             if element.tag == f"{_ODS}table":
-                marks[element.get(f"{_ODS}name")], merged, hidden, number, width = (merged, hidden), [], set(), 1, 0
+                marks[element.get(f"{_ODS}name")] = merged, hidden, special
+                merged, hidden, special, number, width = [], set(), defaultdict(dict), 1, 0
             elif element.tag == f"{_ODS}table-row":
                 k, after = 0, number + count(element, "rows-repeated")
                 for cell in element:
                     if (down := count(cell, "rows-spanned")) * (across := count(cell, "columns-spanned")) > 1:
                         merged.append((number, number + down - 1, k, k + across - 1))
-                    k += count(cell, "columns-repeated")
-                    if len(cell) or any("value" in name for name in cell.attrib):
+                    first, k = k, k + count(cell, "columns-repeated")
+                    if len(cell) or any("value" in name or "formula" in name for name in cell.attrib):
                         if (width := max(width, k)) * after > limits.SHEET_CELLS:
                             raise InstanceError(f"a sheet has over {limits.SHEET_CELLS:,} cells; save it as CSV")
+                        for row in range(number, after) if (value := _ods_special(cell)) is not None else ():
+                            special[row] |= dict.fromkeys(range(first, k), value)
                         hidden.update(
                             range(number, after) if element.get(f"{_ODS}visibility", "visible") != "visible" else ()
                         )

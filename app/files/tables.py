@@ -2,24 +2,20 @@
 
 import os
 import re
-from array import array
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from fuzzylot.files import cells, dates, grids, headers, limits, matching
-from fuzzylot.files.columns import Columns, letter, vocabulary
-from fuzzylot.files.text import listed, notices
-from fuzzylot.models import InstanceError, Problem
+from fuzzylot.files import cells, frames, grids, limits
+from fuzzylot.files.text import notices
+from fuzzylot.models import InstanceError
 
 _SAMPLE = 200  # rows that are looked at to judge a column
 _HEADER_WITHIN = 100  # rows
-_LONGEST_HEADER = 200  # characters; under the wrong separator a whole line is one text, which is slow to look into
+LONGEST_HEADER = 200  # characters; under the wrong separator a whole line is one text, which is slow to look into
 _MARKS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -40,49 +36,38 @@ class Reading:
         return _MARKS[self.decimal]
 
 
-def scorer(model: type[Problem], chosen: Sequence[str] = ()) -> Callable[[list[str]], int]:
-    """How well a row would do as the header of an item list: by how many of its cells mean something."""
-    known = vocabulary(model)
+class Judge(NamedTuple):
+    """Tells the header from other rows, for a table that does not know what headings mean."""
 
-    def score(row: list[str]) -> int:
-        worded = (text for text in row if len(text) < _LONGEST_HEADER and any(map(str.isalpha, text)))
-        meant = {text for text in worded if (matching.exact_name(known, text) or headers.is_sure(text))}
-        meant |= {row[found[0]] for header in chosen if (found := matching.locate(row, header))}
-        return len(meant) + 2 * bool(
-            sum(any(c.isalpha() or c in "-/" for c in text) for text in row) > 2 and dates.month_columns(row)
-        )
-
-    return score
+    score: Callable[[list[str]], int]  # how well a row would do
+    is_unit: Callable[[str], bool]  # whether a cell under or over a heading only gives its unit
 
 
 class Table:
-    """`source` is a path or a DataFrame. `score` says how well a row would do as the header."""
+    """`source` is a path or a DataFrame. `steps` pick or change the rows on their way out."""
 
-    def __init__(
-        self, source: Any, score: Callable[[list[str]], int], reading: Reading, most_rows: int = limits.ROWS
-    ) -> None:
-        self.reading, self.most_rows, self.joined, self._totals = reading, most_rows, list[int](), set[int]()
+    def __init__(self, source: Any, judge: Judge, reading: Reading, most_rows: int = limits.ROWS) -> None:
+        self.reading, self.most_rows, self.joined = reading, most_rows, list[int]()
+        self.steps: list[Callable[[grids.Rows], grids.Rows]] = []
         self._read: Callable[[], grids.Rows]
         if isinstance(source, str | os.PathLike):
             self.path = str(source)
             try:
                 self._find_header(
-                    grids.readings(Path(source), reading.encoding, reading.sheet, max(most_rows, limits.ROWS)), score
+                    grids.readings(Path(source), reading.encoding, reading.sheet, max(most_rows, limits.ROWS)), judge
                 )
             except InstanceError as error:
                 raise error.within(self.path) from None
-        elif hasattr(source, "itertuples"):
-            frame = source.reset_index() if source.index.name is not None else source
-            frame = frame.astype(object).where(frame.notna(), None)
-            self.path, self._kind, self._start, self._header = "", ",", 0, list(frame.columns)
-            self._read = lambda: enumerate(map(list, frame.itertuples(index=False, name=None)), 1)
+        elif frames.is_frame(source):
+            self.path, self._kind, self._start = "", ",", 0
+            self._header, self._read = frames.reading(source)
         else:
             raise InstanceError(f"a table is a file's path or a DataFrame, not a {type(source).__name__}")
         if self._start == 0:
             self.headers = [cells.as_text(header) for header in self._header]
         self.decimal = self.decimal_for(set())
 
-    def _find_header(self, readings: dict[str, Callable[[], grids.Rows]], score: Callable[[list[str]], int]) -> None:
+    def _find_header(self, readings: dict[str, Callable[[], grids.Rows]], judge: Judge) -> None:
         found, errors = {}, []
         for kind, read in readings.items():
             top: list[tuple[int, list[Any]]] = []
@@ -90,7 +75,7 @@ class Table:
                 top.extend(islice(read(), _HEADER_WITHIN))
             except InstanceError as error:
                 errors.append(error)
-            if best := max(_header_choices(top, score), key=lambda choice: choice[0], default=None):
+            if best := max(_header_choices(top, judge), key=lambda choice: choice[0], default=None):
                 found[kind] = best
         kind = max(found, key=lambda name: found[name][0], default="")
         if not kind or (errors and not found[kind][0][0]):
@@ -118,113 +103,48 @@ class Table:
             else self.decimal or ("," if self._kind == ";" else ".")
         )
 
-    def find(self, header: str, key: str) -> int:
-        if (found := matching.locate(self.headers, header)) is None:
-            fix = f"there is no column {header!r}; choose from {listed(filter(None, self.headers), 40)}"
-            raise InstanceError(fix, [key], self.path)
-        return found[0]
+    @property
+    def hidden(self) -> set[int]:
+        return getattr(self._read, "hidden", set())
 
-    def rows(self, check_width: bool = False) -> grids.Rows:
-        width = len(self.headers)
+    @property
+    def is_text(self) -> bool:
+        return bool(self.path) and not self._kind.startswith("sheet")
+
+    def rows(self) -> grids.Rows:
+        rows = self._body()
+        for step in self.steps:
+            rows = step(rows)
+        return rows
+
+    def _body(self) -> grids.Rows:
         for number, row in self._read():
-            if number <= self._start or row == self._header or number in self._totals:
+            if number <= self._start or row == self._header:
                 continue
-            if check_width and len(row) > width and not all(map(cells.is_empty, row[width:])):
-                fix = "the row has more cells than the header; put quotes round any value that holds the separator"
-                raise InstanceError(fix, (), self.path, f"row {number}")
             if not self.path or (row and type(row[0]) is str and row[0].strip()) or not all(map(cells.is_empty, row)):
                 yield number, row
 
-    def match(self, model: type[Problem], wishes: matching.Wishes | None = None, repeats: bool = False) -> Columns:
-        """Say what each column is, and read the table through once, so that whatever is wrong with it as a whole is
-        found before any work. With `repeats`, an item may have several rows."""
+    @cached_property
+    def sample(self) -> list[list[Any]]:
+        """The first rows, before any are picked."""
         try:
-            sample = [row for _, row in islice(self.rows(), _SAMPLE)]
-            self.columns = matching.match(model, self.headers, wishes, sample, self.joined)
-            self._survey(self.columns, repeats)
+            return [row for _, row in islice(self._body(), _SAMPLE)]
         except InstanceError as error:
             raise error.within(self.path) from None
-        return self.columns
 
     def note(self, text: str) -> None:
         notices.warning(f"{self.path}: {text}" if self.path else text)
 
-    def _survey(self, columns: Columns, repeats: bool) -> None:
-        numeric = [k for key, points in columns.keys.items() if key not in columns.options for k in points.values()]
-        numeric, shown, names, self.count = numeric + columns.months, set[str](), array("q"), 0
-        rates = [k for k in columns.keys.get("carrying_rate", {}).values() if k not in columns.percent]
-        doubtful, high, hidden, last = list[tuple[str, str]](), list[tuple[str, float]](), [], 0
-        for number, row in self.rows():
-            if columns.is_total(row):
-                self._totals.add(number)
-                continue
-            if (count := self.count + 1) > self.most_rows:
-                raise InstanceError(f"it has more than the limit of {self.most_rows:,} rows; split it")
-            self.count = count
-            names.append(hash(columns.label(row) or number))
-            if number in getattr(self._read, "hidden", ()):
-                hidden.append(number)
-            # Once one mark has been seen, only a cell that holds the other can tell more.
-            wanted = "," if shown == {"."} else ""
-            plain = wanted and self._kind == "," and self.path and not any(map("".join(row).__contains__, ", ["))
-            for k in () if plain else numeric:
-                if k < len(row) and type(cell := row[k]) is str:
-                    if wanted in cell and len(shown) < 2:
-                        shown.update(cells.marks_shown(cell))
-                    if (" " in cell or "[" in cell) and cells.DOUBTFUL.fullmatch(cell.strip()):
-                        doubtful.append((f"{letter(k)}{number}", cell.strip()))
-            for k in rates:
-                if k < len(row) and not high and not str(row[k]).startswith("0") and (cells.top(row[k]) or 0) > 1:
-                    high.append((f"{letter(k)}{number}", cells.top(row[k]) or 0))
-            for j, k in enumerate(columns.months, 1):
-                last = j if j > last and k < len(row) and not cells.is_empty(row[k]) else last
-        if not self.count and (self.path or columns.keys):
-            raise InstanceError("there are no rows under the header; add some")
-        self.decimal, columns.months = self.decimal_for(shown), columns.months[:last]  # later months are still to come
-        if self._totals:
-            self.note(f"a row of totals is no item, and is left out: row {listed(sorted(self._totals))}")
-        if hidden:
-            self.note(f"hidden rows are used like the rest; delete any that should not be: row {listed(hidden)}")
-        if doubtful := [(place, text) for place, text in doubtful if self.decimal != "," or text[0] == "["]:
-            ways = (f"cell {place}, {text}, is read as {_reading(text)}" for place, text in doubtful)
-            self.note(f"{listed(ways)}. Write 1200 for one number, or 900|950 for a range")
-        for place, rate in high:
-            self.note(f"cell {place}: {high_rate(rate)}")
-        if not repeats and self.path:
-            self._mention_repeats(columns, np.sort(names))
 
-    def _mention_repeats(self, columns: Columns, names: np.ndarray) -> None:
-        if repeated := set(names[1:][names[1:] == names[:-1]].tolist()):
-            counts = Counter(name for _, row in self.rows() if hash(name := columns.label(row)) in repeated)
-            self.note(f"some names are on several rows, each of which is taken as an item: {listed(counts)}")
-
-    def mention_columns(self, fate: str | None) -> None:
-        for note in self.columns.notes:
-            self.note(note)
-        for key, (header, doubt, unit) in self.columns.unsure.items():
-            if key not in self.columns.given:
-                self.note(
-                    f"the column {header!r} could be {key}, but {doubt}, so it is not used; "
-                    f"to use it, add {matching.flag(key, header + unit)}"
-                )
-        if fate and self.columns.unused:
-            self.note(f"these columns are not parameters, and are {fate}: {', '.join(self.columns.unused)}")
+def column_of(rows: Sequence[Sequence[Any]], k: int) -> list[Any]:
+    """The cells that are not empty."""
+    return [row[k] for row in rows if k < len(row) and not cells.is_empty(row[k])]
 
 
-def high_rate(rate: float) -> str:
-    return f"a carrying rate of {rate:g} is {rate:,.0%}; if you mean {rate:g}%, write {rate:g}%"
-
-
-def _reading(text: str) -> str:
-    return (
-        "the range from " + " to ".join(text[1:-1].split(",")) if text[0] == "[" else f"{int(text.replace(' ', '')):,}"
-    )
-
-
-def _header_choices(top: list[tuple[int, list[Any]]], score: Callable[[list[str]], int]) -> Iterator[tuple[Any, ...]]:
+def _header_choices(top: list[tuple[int, list[Any]]], judge: Judge) -> Iterator[tuple[Any, ...]]:
     """Each row, and each pair of rows joined, that could be the header: its score and how many words it has; its last
     row, with that row's cells; its texts; and which of them were joined."""
-    above: list[str] = []
+    above, (score, is_unit) = list[str](), judge
     for number, row in top:
         texts = [cells.as_text(cell) for cell in row[: limits.COLUMNS]]
         words = len({text for text in texts if _is_words(text)})
@@ -236,13 +156,13 @@ def _header_choices(top: list[tuple[int, list[Any]]], score: Callable[[list[str]
             yield (points, 0 if points else words), number, row, texts, []
         if not figures and len(set(above) - {""}) > 1 and any(texts):
             pairs = list(zip_longest(above, texts, fillvalue=""))
-            joined = [_joined(upper, lower, score) for upper, lower in pairs]
-            units = any(upper and _as_unit(lower) != lower for upper, lower in pairs)
+            joined = [_joined(upper, lower, judge) for upper, lower in pairs]
+            units = any(upper and is_unit(lower) for upper, lower in pairs)
             # A column counts as put together only if neither row names it alone.
             made = [
                 k
                 for k, (upper, lower) in enumerate(pairs)
-                if upper and lower and _as_unit(lower) == lower and not score([lower])
+                if upper and lower and not is_unit(lower) and not score([lower])
             ]
             if (both := score(joined)) > max(points, score(above)) or (units and both >= max(score(above), 1)):
                 yield (both, 1), number, row, joined, made
@@ -250,23 +170,13 @@ def _header_choices(top: list[tuple[int, list[Any]]], score: Callable[[list[str]
 
 
 def _is_words(text: str) -> bool:
-    return any(map(str.isalpha, text)) and (len(text) > _LONGEST_HEADER or cells.top(text) is None)
+    return any(map(str.isalpha, text)) and (len(text) > LONGEST_HEADER or cells.top(text) is None)
 
 
-def _joined(upper: str, lower: str, score: Callable[[list[str]], int]) -> str:
+def _joined(upper: str, lower: str, judge: Judge) -> str:
     """A lower text that means something by itself stays as it is, but for a unit above it."""
     if upper == lower or not (upper and lower):
         return lower or upper
-    if score([lower]):
-        return lower if _as_unit(upper) == upper else f"{lower} {_as_unit(upper)}"
-    return f"{upper} {_as_unit(lower)}"
-
-
-def _as_unit(text: str) -> str:
-    """In brackets, if it is only a unit."""
-    unit = headers.read(text)
-    return (
-        f"({text.strip('()[]')})"
-        if text and unit.words <= {"qty", "unit"} and (unit.days or unit.percent or unit.money or unit.words)
-        else text
-    )
+    if judge.score([lower]) and not judge.is_unit(lower):
+        return f"{lower} ({upper.strip('()[]')})" if judge.is_unit(upper) else lower
+    return f"{upper} ({lower.strip('()[]')})" if judge.is_unit(lower) else f"{upper} {lower}"

@@ -2,8 +2,7 @@
 
 import codecs
 import logging
-import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -19,17 +18,6 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-
-
-class Unsure(InstanceError):
-    """Something is missing or in doubt, and these flags would settle it. The command line makes a command of them."""
-
-    def __init__(self, doubt: str, flags: Sequence[str], source: str, command: Sequence[str] = ()) -> None:
-        what = "run" if command else "add"
-        super().__init__(
-            f"{doubt}. Check the columns and values here, and {what}:\n{shlex.join([*command, *flags])}", (), source
-        )
-        self.args = self.doubt, self.flags, _, _ = doubt, flags, source, command
 
 
 def listed(names: Iterable[object], most: int = 10) -> str:

@@ -6,8 +6,9 @@ import os
 import re
 import shutil
 import sys
+import tempfile
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice, pairwise
 from pathlib import Path
 from types import NoneType, SimpleNamespace
@@ -29,8 +30,12 @@ def check_output(path: Path, suffixes: Iterable[str], inputs: Iterable[Any] = ()
     """Refuse, before any work is done, an output that could not be written or would replace an input."""
     if path.suffix.lower() not in (suffixes := list(suffixes)):
         raise InstanceError(f"cannot write this kind of file; end its name in {', '.join(suffixes)}", source=str(path))
-    if path.is_dir() or not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
-        raise InstanceError("cannot write there; give a file in a folder that exists", source=str(path))
+    try:
+        if path.is_dir() or not path.parent.is_dir():
+            raise InstanceError("cannot write there; give a file in a folder that exists", source=str(path))
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InstanceError(f"cannot write there ({error.strerror}); choose another place", source=str(path)) from None
     if path.exists() and any(os.path.exists(other) and path.samefile(other) for other in inputs):
         raise InstanceError("this is also an input; give the output another name", source=str(path))
 
@@ -39,7 +44,7 @@ def check_output(path: Path, suffixes: Iterable[str], inputs: Iterable[Any] = ()
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary file that takes the path's place only once it is complete."""
     target = path.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    draft = target.with_name(f".{target.name[:40]}.{os.getpid()}.tmp")
     try:
         yield draft
         with draft.open("rb+") as stream:
@@ -51,7 +56,8 @@ def replacing(path: Path) -> Iterator[Path]:
         fix = f"cannot write it ({error.strerror}); close it in other programs, or choose another place"
         raise InstanceError(fix, source=str(path)) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -133,7 +139,8 @@ def write_csv(stream: TextIO, columns: list[str], records: Records, separator: s
 
 def _cells(column: list[Any]) -> list[Any]:
     if set(map(type, column)) <= {float, NoneType}:  # the same digits as `repr` gives, in a fifth of the time
-        return pydantic_core.to_json(column).decode()[1:-1].replace("null", "").split(",")
+        texts = pydantic_core.to_json(column).decode()[1:-1].replace("null", "").split(",")
+        return ["0.0" if text == "-0.0" else text for text in texts] if "-0.0" in texts else texts
     return [_safe(value) if type(value) is str else value for value in column]
 
 

@@ -2,27 +2,33 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fuzzylot import loading
 from fuzzylot.batch import workers
-from fuzzylot.batch.rows import Job, Read
-from fuzzylot.files import cells, instances
+from fuzzylot.batch.rows import Job
+from fuzzylot.batch.shared import files_named
+from fuzzylot.files import cells
 from fuzzylot.files.tables import Reading
 from fuzzylot.files.text import kept_notices
-from fuzzylot.models import InstanceError
+from fuzzylot.models import InstanceError, Problem
+from fuzzylot.models.eoq import Eoq
 from fuzzylot.planning import outputs, wording
+from fuzzylot.planning.flags import flags
 from fuzzylot.planning.limits.sharing import share
 from fuzzylot.planning.plan import Plan as Contents
-from fuzzylot.planning.reading import ItemList, read_items
-from fuzzylot.planning.safety import Safety
+from fuzzylot.planning.problems import Entry, entries_of, labelled
+from fuzzylot.planning.reading import ItemList, Tables, read_items
+from fuzzylot.planning.safety import Safety, Seller
 from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.types import Settings
 
-EXAMPLE = instances.SHIPPED / "shop"
+EXAMPLE = loading.SHIPPED / "shop"
 _USUAL = "eoq"
 _TURNS, _SETTLED = 2, 0.05  # further plans under limits, and a change in the safety factor that is not worth one
 
@@ -50,7 +56,7 @@ class Plan(Contents):
 
 
 def plan(
-    items: Any,
+    items: Any = None,
     model: Any = None,
     *,
     template: Any = None,
@@ -58,8 +64,10 @@ def plan(
     columns: Mapping[str, str] | None = None,
     join: Any = (),
     history: Any = None,
+    where: str | Sequence[str] = (),
     limits: Mapping[str, Any] | None = None,
     dates: str | None = None,
+    today: date | str | None = None,
     solver: Any = "ipopt",
     options: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
@@ -71,41 +79,78 @@ def plan(
 ) -> Plan:
     """What to order, for each item of a list. The arguments are the flags of `fuzzylot plan`.
 
-    `items`, `history` and each of `join` is a table's path or a DataFrame; "example" is the shipped shop. `shared` is
-    `--set`, `columns` is by parameter, and `limits` is by header. The model is `eoq` unless it or a template is given.
+    `items`, `history` and each of `join` is a table's path or a DataFrame; "example" is the shipped shop. With no
+    `items`, the history is the list. `shared` is `--set`, `columns` is by parameter, and `limits` is by header. The
+    model is `eoq` unless it or a template is given.
     """
     if isinstance(items, str) and items == "example" and not Path(items).is_file():
         items, template = EXAMPLE / "items.csv", template or EXAMPLE / "plan.toml"
-    settings = Settings(solver, options or {}, time_limit, executable=executable)
+    settings, day = Settings(solver, options or {}, time_limit, executable=executable), _day(today)
     with kept_notices() as notes:
         job = Job.prepare(settings, model, template, shared or {}, Reading(encoding, decimal, sheet), columns, _USUAL)
-        job.shared.dates, files = dates or job.shared.dates, job.shared.files
-        joins = [*files.get("join", ()), *(join if isinstance(join, list | tuple) else [join])]
-        found = read_items(
-            job, items, joins, next(iter(files.get("history", ())), None) if history is None else history
-        )
-    totals = {header: _total(header, total, job) for header, total in {**job.shared.limits, **(limits or {})}.items()}
-    users = [found.user_of(header) for header in totals]
-    read = [job.read(*row) for row in found.rows]
-    sellers = found.sellers(read)
+        job.shared.dates = dates or job.shared.dates
+        job.shared.where += [where] if isinstance(where, str) else where
+        tables = _tables(job, items, join, history)
+        totals = {
+            header: _total(header, total, job) for header, total in {**job.shared.limits, **(limits or {})}.items()
+        }
+        found = read_items(job, tables, list(totals), day)
+        entries = entries_of(job, found)
+    sellers = _sellers(found, entries)
+    use = np.array([entry.uses or [0.0] * len(totals) for entry in entries]).reshape(len(entries), len(totals))
 
     def planned(covers: Sequence[float]) -> tuple[Plan, np.ndarray]:
+        problems = [entry.problem for entry in entries]
         for (k, seller), cover in zip(sellers.items(), covers):
-            read[k] = seller.problem.replace({"demand_to_cover": cover}), read[k][1]
-        made = Plan(job.table_model().model, _solve(found, read, progress), found.assumptions, notes=notes)
-        made.title, made.decimal = job.shared.arguments.get("title") or made.title, found.table.carried_decimal
-        use = _annotate(found, made.items, users)
+            problems[k] = seller.problem.replace({"demand_to_cover": cover})
+        made = Plan(job.table_model().model, labelled(entries, _solve(job, problems, progress)), found.assumptions)
         _add_up(made, use, totals, settings)
         prices = [limit["price"] or 0 for limit in made.limits.values()] or np.zeros(len(totals))
         return made, (use @ prices)[list(sellers)]
 
-    if sellers and found.sales:
-        safety = Safety(list(sellers.values()), found.sales.past, found.sales.days, found.table.columns.time or "year")
-        return _with_replay(planned, safety)
-    made, _ = planned([])
-    if made.ok and "demand_to_cover" in job.table_model().parameters():
-        made.untested = "no item has a lead time" if found.sales else "there is no sales history to replay"
+    if sellers and found.history:
+        unit = found.sources[0].columns.time or "year"
+        made = _with_replay(planned, Safety(list(sellers.values()), found.history.past, found.history.days, unit))
+    else:
+        made, _ = planned([])
+        if made.ok and "demand_to_cover" in job.table_model().parameters():
+            made.untested = "no item has a lead time" if found.history else "there is no sales history to replay"
+    made.title, made.notes, made.today = job.shared.arguments.get("title") or made.title, notes, day
+    made.decimal = found.sources[0].table.carried_decimal
+    named = files_named(template, encoding) if isinstance(template, str | os.PathLike) else []
+    made.inputs = [Path(path).absolute() for path in (*tables.paths, *named)]
+    for entry, result in zip(entries, made.items):
+        if result.ok:
+            result.notes = flags(entry, result, set(found.assumptions), day, job.shared.dates) or None
     return made
+
+
+def _day(today: date | str | None) -> date:
+    try:
+        return date.today() if today is None else date.fromisoformat(str(today)[:10])
+    except ValueError:
+        raise InstanceError(f"{str(today)[:40]!r} is not a date; write it as 2025-03-31", source="--today") from None
+
+
+def _tables(job: Job, items: Any, join: Any, history: Any) -> Tables:
+    """The template's files come before those that are given, but for a history."""
+    files = job.shared.files
+    joins = [*files.get("join", ()), *(join if isinstance(join, list | tuple) else [join])]
+    tables = Tables(items, joins, next(iter(files.get("history", ())), None) if history is None else history)
+    if tables.items is None and tables.history is None:
+        raise InstanceError("there is nothing to plan; give an item list, or a history of sales")
+    return tables
+
+
+def _sellers(found: ItemList, entries: Sequence[Entry]) -> dict[int, Seller]:
+    """By position: the items whose reorder points are to come from their sales."""
+    sellers = {}
+    for k, entry in enumerate(entries):
+        item, problem = entry.item, entry.problem
+        if isinstance(problem, Eoq) and problem.demand_to_cover is not None and item in found.sellers:
+            states = found.states_deviation and problem.demand_sd is not None
+            sellers[k] = Seller(item.label, problem, found.sellers[item], states, entry.figures.get("reorder_point"))
+    return sellers
 
 
 def _with_replay(planned: Callable[[Sequence[float]], tuple[Plan, np.ndarray]], safety: Safety) -> Plan:
@@ -126,12 +171,12 @@ def _with_replay(planned: Callable[[Sequence[float]], tuple[Plan, np.ndarray]], 
     return made
 
 
-def _solve(found: ItemList, read: Sequence[Read], progress: bool) -> list[Result]:
-    results, size = list[Result](), workers.chunk_size(found.job.settings, len(read), 1)
-    with progress_bar("Planning", len(read), progress) as advance:
-        for rows, entries in zip(workers.chunked(found.rows, size), workers.chunked(read, size)):
-            results += found.job.solve_read(rows, entries)
-            advance(len(rows))
+def _solve(job: Job, problems: Sequence[Problem | Result], progress: bool) -> list[Result]:
+    results = list[Result]()
+    with progress_bar("Planning", len(problems), progress) as advance:
+        for chunk in workers.chunked(problems, workers.chunk_size(job.settings, len(problems), 1)):
+            results += job.answers(chunk)
+            advance(len(chunk))
     return results
 
 
@@ -165,24 +210,3 @@ def _total(header: str, total: Any, job: Job) -> float:
     except ValueError as error:
         raise InstanceError(str(error), [header], "--limit") from None
     return number
-
-
-def _annotate(found: ItemList, results: list[Result], users: Sequence[Any]) -> np.ndarray:
-    """Add the joined columns and the doubts about each item's history. Gives each item's use of the limits."""
-    use = np.zeros((len(results), len(users)))
-    for k, ((number, row), result) in enumerate(zip(found.rows, results)):
-        result.extra = {**found.extras(row), **(result.extra or {})} or None
-        if not result.ok or result.problem is None:
-            continue
-        result.notes = [*(result.notes or ()), *found.flags(number, row)] or None
-        try:
-            if users and result.problem.options.defuzzify == "agreement_index":
-                raise InstanceError(
-                    "agreement indices do not add up, so limits cannot be shared by them; choose another", ["defuzzify"]
-                )
-            use[k] = [user(number, row, result.problem) for user in users]
-        except InstanceError as error:
-            results[k] = Result(
-                result.model, "invalid", message=str(error), name=result.name, row=number, extra=result.extra
-            )
-    return use

@@ -18,7 +18,7 @@ _HEADINGS = {
 
 
 def name_of(item: Result) -> str:
-    return item.name or f"row {item.row}"
+    return (item.name or f"row {item.row}") + (f" ({item.location})" if item.location else "")
 
 
 def heading(plan: Plan, text: str, unit: str) -> str:

@@ -30,7 +30,7 @@ def as_json(plan: Plan) -> str:
 
 
 def save(plan: Plan, path: Path) -> None:
-    writing.check_output(path, SUFFIXES)
+    writing.check_output(path, SUFFIXES, plan.inputs)
     if (suffix := path.suffix.lower()) == ".json":
         writing.write_text(path, as_json(plan) + "\n")
     elif not plan.ok:

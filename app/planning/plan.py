@@ -1,10 +1,13 @@
 """What a plan holds."""
 
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from fuzzylot.models import Problem
+from fuzzylot.models.eoq import Eoq
 from fuzzylot.results.result import Result
 
 
@@ -26,6 +29,8 @@ class Plan:
     untested: str | None = None  # why there is no replay
     notes: list[str] = field(default_factory=list)
     title: str = "Order plan"
+    today: date = field(default_factory=date.today)
+    inputs: list[Path] = field(default_factory=list)  # the files that it was made from, which it must not replace
     decimal: str | None = None  # of the carried cells, if they come from a text file
 
     @property
@@ -64,7 +69,6 @@ class Plan:
 
 def order_value(item: Result) -> float | None:
     """What the units to order now cost to buy."""
-    q, lot = item.quantities or {}, (item.decisions or {}).get("order_quantity")
-    if not (q.get("order_now") and lot and "purchases" in q):
-        return None
-    return float(q["order_now"] * q["purchases"] * q["cycle"] / lot)
+    units, lot = (item.quantities or {}).get("order_now"), (item.decisions or {}).get("order_quantity")
+    price = item.problem.price_of(lot or units) if units and isinstance(item.problem, Eoq) else None
+    return None if price is None or units is None else float(units * price)

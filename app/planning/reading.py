@@ -1,289 +1,259 @@
-"""Read an item list with all that goes with it, and state what was taken for what."""
+"""From a planner's tables to items: open them, say what their columns are, and make items of their rows."""
 
+import copy
 import os
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from fuzzylot.batch.rows import Job, Read, Row
-from fuzzylot.demand.past import Past
-from fuzzylot.files import cells, headers, history, limits, matching, periods
-from fuzzylot.files.columns import CHOSEN, EXACT, header_key, letter, vocabulary
-from fuzzylot.files.tables import Reading, Table, scorer
+from fuzzylot.batch.rows import Job
+from fuzzylot.columns import headings, matching, picking, sales, survey, units
+from fuzzylot.columns.layout import CHOSEN, EXACT, exact_names
+from fuzzylot.columns.questions import Unsure, refuse_placeholders
+from fuzzylot.demand.past import LEAST
+from fuzzylot.files import cells, currencies, limits, periods
+from fuzzylot.files.tables import Table
 from fuzzylot.files.text import listed
 from fuzzylot.fuzzy import parse
-from fuzzylot.models import InstanceError, Problem
-from fuzzylot.models.eoq import Eoq
-from fuzzylot.planning import supplements
-from fuzzylot.planning.safety import Seller
-from fuzzylot.planning.supplements import ByName
+from fuzzylot.models import InstanceError
+from fuzzylot.planning import assumptions, lines
+from fuzzylot.planning.history import History, read_history
+from fuzzylot.planning.items import Grouping, Item
+from fuzzylot.planning.lines import Source
+
+_HISTORY = "history."
+
+
+@dataclass
+class Tables:
+    """Where a plan's data is. Each is a path or a DataFrame. With no `items`, the history is the list."""
+
+    items: Any
+    joins: Sequence[Any]
+    history: Any
+
+    @property
+    def paths(self) -> list[Any]:
+        return [table for table in (self.items, *self.joins, self.history) if isinstance(table, str | os.PathLike)]
 
 
 @dataclass
 class ItemList:
-    job: Job
-    table: Table
-    rows: list[Row]
-    sources: list[ByName] = field(default_factory=list)
+    items: list[Item]
+    sources: list[Source]
+    uses: list[str]  # for each limit: the key that holds an item's use of it
+    history: History | None = None  # with a column for each of the `sellers`
+    sellers: dict[Item, int] = field(default_factory=dict)
+    states_deviation: bool = False  # demand_sd is the user's own, and not the fitted one
     assumptions: dict[str, dict[str, Any]] = field(default_factory=dict)
-    others: list[tuple[Table, ByName, Mapping[str, Any]]] = field(
-        default_factory=list
-    )  # joined, with their rows by item
-
-    sales: history.History | None = None
-    places: dict[int, int] = field(default_factory=dict)  # by a row's id: its column in the sales
-    point_today: Any = None  # gives the reorder point that a row has now
-    states_deviation: bool = False
-
-    def add(self, row: Sequence[Any], values: dict[str, Any]) -> None:
-        """An item with a history gets its demand_to_cover once all are read. No other can have a fill_rate."""
-        if id(row) in self.places:
-            values["demand_to_cover"] = 0
-        else:
-            values["fill_rate"] = None
-
-    def sellers(self, read: list[Read]) -> dict[int, Seller]:
-        """By position: the items whose reorder points are to come from their sales."""
-        found = {}
-        for k, ((number, row), (problem, labels)) in enumerate(zip(self.rows, read)):
-            if not isinstance(problem, Eoq) or id(row) not in self.places:
-                continue
-            if problem.lead_time is None:
-                read[k] = problem.replace({"demand_to_cover": None, "fill_rate": None}), labels
-                continue
-            states = self.states_deviation and problem.demand_sd is not None
-            found[k] = Seller(labels[0] or f"row {number}", problem, self.places[id(row)], states)
-            with suppress(InstanceError):
-                found[k].point_today = self.point_today and self.point_today(number, row, problem)
-        return found
-
-    def extras(self, row: Sequence[Any]) -> dict[str, Any]:
-        return {key: cell for source in self.sources for key, cell in source.extras.get(source.name(row), {}).items()}
-
-    def flags(self, number: int, row: Sequence[Any]) -> list[str]:
-        """What is doubtful about the item's fitted demand."""
-        fitted = [
-            source
-            for source in self.sources
-            if source.needed and isinstance(source.entries.get(source.name(row)), dict)
-        ]
-        if fitted:
-            return fitted[0].flags.get(fitted[0].name(row), [])
-        fit = self.table.columns.months and self.table.columns.fit(row, number, self.table.decimal)
-        return fit.flags if fit else []
-
-    def user_of(self, header: str) -> Any:
-        """A function from a row and its problem to how much of a limit one unit of stock uses."""
-        model = self.job.table_model()
-
-        def from_cell(table: Table, k: int, number: int, row: Sequence[Any], problem: Problem) -> float:
-            try:
-                if k >= len(row) or cells.is_empty(row[k]):
-                    raise ValueError("a limit needs this; fill it in, with 0 if the item uses none")
-                decimal = (
-                    table.decimal_for(set(cells.marks_shown(row[k]))) if table.decimal in (None, "~") else table.decimal
-                )
-                if (use := float(problem.weighting.value(parse(cells.literal(row[k], decimal))))) < 0:
-                    raise ValueError(f"{use:g} is too low; write 0 or more")
-            except ValueError as error:
-                raise InstanceError(str(error), [table.headers[k]], place=f"cell {letter(k)}{number}") from None
-            return use
-
-        def from_parameter(name: str, problem: Problem) -> float:
-            if (use := getattr(problem.typical, name)) is None:
-                raise InstanceError("a limit needs this; give it a value", [name])
-            return float(use)
-
-        if found := matching.locate(self.table.headers, header):
-            return lambda number, row, problem: from_cell(self.table, found[0], number, row, problem)
-        for table, source, groups in self.others:
-            if there := matching.locate(table.headers, header):
-
-                def from_joined(
-                    _: int,
-                    row: Sequence[Any],
-                    problem: Problem,
-                    table: Table = table,
-                    source: ByName = source,
-                    groups: Any = groups,
-                    k: int = there[0],
-                ) -> float:
-                    if (name := source.name(row)) not in groups:
-                        raise InstanceError(
-                            f"a limit needs this, but the item is not in {table.path}; add it", [header]
-                        )
-                    return from_cell(table, k, groups[name][0][0], groups[name][0][1], problem)
-
-                return from_joined
-        if (name := header_key(header)) in model.parameters() and name in self.assumptions:
-            return lambda number, row, problem: from_parameter(name, problem)
-        seen = listed((h for table in (self.table, *(t for t, _, _ in self.others)) for h in table.headers if h), 40)
-        raise InstanceError(f"there is no column {header!r}; choose from {seen}", source="--limit")
 
 
-def read_items(job: Job, items: Any, joins: Sequence[Any], sales: Any) -> ItemList:
+def read_items(job: Job, given: Tables, limited: Sequence[str], today: date) -> ItemList:
+    """`limited` are the headings that limits are set on."""
     model, shared = job.table_model(), job.shared
-    score, wishes = scorer(model, list(shared.chosen.values())), shared.wishes(model, cautious=True)
-    other = replace(job.reading, sheet=None)
-    tables = [Table(items, score, job.reading), *(Table(source, score, other) for source in joins)]
-    # A chosen header is looked for in each table. The first gets those that none has, and so reports them.
-    homes = {
-        key: next((t for t in tables if matching.locate(t.headers, header)), tables[0])
-        for key, header in wishes.chosen.items()
-    }
-    for table in tables:
-        here = {
-            key: h
-            for key, h in wishes.chosen.items()
-            if homes[key] is table or (key == "name" and matching.locate(table.headers, h))
-        }
-        table.match(model, replace(wishes, chosen=here), repeats=table is not tables[0])
-        wishes.time = table.columns.time
-    found = ItemList(job, tables[0], list(tables[0].rows()))
-    job.take(found.table, found.table.columns)
+    tables, sold, picked_by = _open(job, given)
+    history = None
+    if sold is not None:
+        history = read_history(sold, shared.dates, _review_days(job), today, picked_by)
+        tables[0] = _latest_rows(sold, history) if tables[0] is sold.table else tables[0]
+    sources = _take_columns(job, tables, sold)
+    uses = [_use(job, sources, heading) for heading in limited]
+    for source in sources:
+        survey.survey(source.table, source.columns, repeats=True)
+    _refuse_mixed_currencies(job, sources)
 
-    plain, breaks = _split_joins(model, tables[1:])
-    if sales is not None:
-        breaks.append(_fit(found, sales, tables, other))
-    reserved = [key for source, _ in breaks for key in source.origins]
-    supplements.settle_claims(
-        [found.table, *(table for table, _ in plain)], reserved, " or ".join(name for _, name in breaks)
+    columns = [source.columns for source in sources]
+    shared.settle(*columns)
+    fitted = ["demand"] * bool(history)
+    states_deviation = "demand_sd" in shared.origins or any(
+        c.ranks.get("demand_sd", 9) <= (EXACT if history else 8) for c in columns
     )
-    shared.settle(found.table.columns, *(table.columns for table, _ in plain))
-    for table, groups in plain:
-        found.others.append((table, supplements.joined(table, groups), groups))
-    for source, name in [*((source, table.path or "a joined table") for table, source, _ in found.others), *breaks]:
-        if source.needed in shared.origins:  # the shared value serves the items with no history
-            source.needed, source.entries = None, {k: v for k, v in source.entries.items() if isinstance(v, dict)}
-        source.link(found.table, [row for _, row in found.rows], name)
-        found.sources.append(source)
-    job.supplements = found.sources
-    shared.require(model, [found.table, *(table for table, _ in plain)], reserved)
-    for table in (found.table, *(table for table, _ in plain)):
-        table.columns.unsure = {key: doubt for key, doubt in table.columns.unsure.items() if key not in reserved}
-        table.mention_columns(None)
-    if "demand_to_cover" in model.parameters():
-        _prepare_replay(found, tables)
-    found.assumptions = _assumptions(found)
+    if history and states_deviation:
+        shared.lend_period("demand_sd", history.days, columns)
+    shared.refuse_bare_durations(columns[0])
+    has_price_list = any("break_price" in c.keys for c in columns)
+    shared.require(
+        model, [(source.table, source.columns) for source in sources], [*fitted, *["unit_cost"] * has_price_list]
+    )
+
+    for source in sources:
+        source.read(is_joined=source is not sources[0])
+        source.columns.unsure = {key: doubt for key, doubt in source.columns.unsure.items() if key not in fitted}
+        survey.mention_columns(source.table, source.columns, "these columns are not used")
+    title = os.path.basename(sold.table.path) or "the history" if sold else ""
+    items = Grouping(sources, history, shared.origins, shared.arguments.get("pack_size")).items(title)
+    found = ItemList(items, sources, uses, states_deviation=states_deviation)
+    _fit(job, found, history, title)
+    found.assumptions = assumptions.state(job, sources, found.history, title, states_deviation)
     return found
 
 
-def _prepare_replay(found: ItemList, tables: Sequence[Table]) -> None:
-    """Find each row's sales and today's reorder point, and assume a review period if none is given."""
-    shared, table = found.job.shared, found.table
-    if found.sales:
-        fits = found.sources[-1]
-        found.places = {id(row): fits.places[fits.name(row)] for _, row in found.rows if fits.name(row) in fits.places}
-    elif table.columns.months:
-        series = {}
-        for number, row in found.rows:
-            with suppress(InstanceError):  # it is reported when the row is read
-                if sold := table.columns.sales(row, number, table.decimal):
-                    series[id(row)] = sold
-        found.places, found.states_deviation = {row: k for k, row in enumerate(series)}, not table.columns.fits_sd
-        past = Past(np.array(list(series.values())).T, 12)
-        found.sales = history.History(periods.DAYS["month"], True, [], past, set())
-    if found.sales:
-        found.job.supplements = [*found.sources, found]
-    elif "fill_rate" in shared.origins:
-        raise InstanceError(
-            "it needs a sales history; add --history FILE, or give service_level instead", ["fill_rate"]
-        )
-    points = [header for table in tables for header in table.headers if headers.is_sure(header, "reorder_point")]
-    found.point_today = found.user_of(points[0]) if points else None
-    if "review_period" not in shared.origins and table.columns.time:
-        is_monthly = found.sales and found.sales.are_totals and found.sales.days >= periods.DAYS["month"]
-        period = "month" if is_monthly else "week"
-        shared.arguments["review_period"] = periods.DAYS[period] / periods.DAYS[table.columns.time]
-        shared.origins["review_period"] = {"source": "the default", "value": f"1 {period}", "conversion": None}
-
-
-def _split_joins(
-    model: type[Problem], tables: Sequence[Table]
-) -> tuple[list[tuple[Table, Any]], list[tuple[ByName, str]]]:
-    """The tables with a row for each item, and the price lists."""
-    plain, breaks = [], []
-    for table in tables:
-        groups = supplements.by_item(table)
-        if not (repeated := [name for name, rows in groups.items() if len(rows) > 1]):
-            plain.append((table, groups))
-        elif "price_breaks" in model.parameters() and (columns := supplements.break_columns(table)):
-            breaks.append((supplements.price_breaks(table, groups, *columns), table.path or "a joined table"))
-        else:
-            fix = "keep one row an item or, for price breaks, just one column each for the quantity and the price"
-            raise InstanceError(f"these items have several rows: {listed(repeated)}; {fix}", source=table.path)
-    return plain, breaks
-
-
-def _fit(found: ItemList, sales: Any, tables: Sequence[Table], reading: Reading) -> tuple[ByName, str]:
-    model, shared, columns = found.job.table_model(), found.job.shared, tables[0].columns
-    if "demand" not in vocabulary(model) or periods.power(model.parameters()["demand"]) != 1:
+def _open(job: Job, given: Tables) -> tuple[list[Table], sales.SalesColumns | None, set[str]]:
+    """The item list with the joined tables; the history's columns; and the headings that --where picks rows by."""
+    refuse_placeholders("--history", given.history)
+    model, shared, other = job.table_model(), job.shared, replace(job.reading, sheet=None)
+    chosen = {key.removeprefix(_HISTORY): wanted for key, wanted in shared.chosen.items() if key.startswith(_HISTORY)}
+    judge = matching.judge(model, list(shared.chosen.values()))
+    is_alone = given.items is None or (len(given.paths) > 1 and str(given.items) == str(given.history))
+    history = None
+    if given.history is not None:
+        history = Table(given.history, sales.judge(chosen), job.reading if is_alone else other, limits.HISTORY_ROWS)
+    main = history if is_alone and history else Table(given.items, judge, job.reading, limits.HISTORY_ROWS)
+    tables = [main, *(Table(source, judge, other) for source in given.joins)]
+    picked_by = picking.prepare([*tables, *[history] * (history not in (None, main))], shared.where)  # type: ignore[list-item]
+    if history is None:
+        return tables, _as_sales(job, main, chosen), picked_by
+    if not _has_demand_rate(job):
         fix = f"{model.model} has no demand rate to fit; run `fuzzylot fit`, and take what you need from its table"
         raise InstanceError(fix, source="--history")
-    if any(table.columns.ranks.get("demand") == CHOSEN for table in tables):
+    if shared.chosen.get("demand"):
         raise InstanceError("it gives demand, and so does --column; leave one out", source="--history")
-    if columns.time is None:
-        columns.time = "year"
-        shared.settle(columns)
-    chosen = {
-        key.removeprefix("history."): header for key, header in shared.chosen.items() if key.startswith("history.")
-    }
-    review = shared.arguments.get("review_period")
-    review = review and parse(review).most_likely * periods.DAYS[columns.time]
-    found.sales = fits = read_history(sales, chosen, shared.dates, review, reading, "history.")
-    found.states_deviation = stated = "demand_sd" in shared.origins or any(
-        table.columns.ranks.get("demand_sd", 9) <= EXACT for table in tables
-    )
-    if stated:
-        shared.lend_period("demand_sd", fits.days, [table.columns for table in tables])
-    name = os.path.basename(sales) if isinstance(sales, str | os.PathLike) else "the history"
-    return supplements.fitted(fits, name, "demand_sd" in model.parameters() and not stated, columns.time), name
+    naming = [k for _, k in headings.columns_for("name", headings.meanings_in(main.headers))]
+    known = [] if is_alone else [cells.as_text(row[k]) for _, row in main.rows() for k in naming if k < len(row)]
+    return tables, sales.find_columns(history, chosen, _HISTORY, known), picked_by
 
 
-def read_history(
-    source: Any, chosen: Mapping[str, str], order: str | None, review: float | None, reading: Reading, prefix: str = ""
-) -> history.History:
-    for key in chosen.keys() - {"item", "date", "quantity"}:
-        raise InstanceError(f"choose from {prefix}item, {prefix}date, {prefix}quantity", [prefix + key], "--column")
-
-    def score(row: list[str]) -> int:
-        return history.score(row) + sum(bool(matching.locate(row, header)) for header in chosen.values())
-
-    return history.read_history(Table(source, score, reading, limits.HISTORY_ROWS), chosen, order, review, prefix)
+def _has_demand_rate(job: Job) -> bool:
+    model = job.table_model()
+    return "demand" in exact_names(model) and units.power(model.parameters()["demand"]) == 1
 
 
-def _assumptions(found: ItemList) -> dict[str, dict[str, Any]]:
-    """By parameter: where its values come from, and any conversion. Also applies the model's defaults for a plan."""
-    model, shared, columns = found.job.table_model(), found.job.shared, found.table.columns
-    stated = (
-        {}
-        if columns.name is None
-        else {"name": {"source": f"the column {columns.headers[columns.name]!r}", "conversion": None}}
-    )
-    for name, value in model.plan_defaults.items():
-        if name not in shared.origins:
-            shared.arguments[name], shared.origins[name] = (
-                value,
-                {"source": "the default", "value": str(value), "conversion": None},
+def _as_sales(job: Job, table: Table, chosen: dict[str, str]) -> sales.SalesColumns | None:
+    """The table's columns as a history's, if it is one: sales alone are an item list."""
+    if not _has_demand_rate(job) or "demand" in {*job.shared.origins, *job.shared.chosen}:
+        return None
+    try:
+        found = sales.find_columns(table, chosen, _HISTORY)
+    except Unsure:
+        if chosen:
+            raise
+        return None
+    if found.series:  # a list may have its own months or weeks
+        return found if found.series.days < periods.DAYS["week"] else None
+    meant, heading = headings.meanings_in(table.headers), headings.read(table.headers[found.quantity or 0])
+    is_dated = all(meant[k] or headings.read(table.headers[k]).days for k in found.date)
+    if not chosen and (not is_dated or headings.columns_for("batch", meant) or heading.days == periods.DAYS["year"]):
+        return None
+    seen = defaultdict(set)
+    for _, _, item, location, when, _ in found.lines():
+        seen[str(item), str(location)].add(str(when))
+        if len(seen[str(item), str(location)]) >= LEAST:
+            return found
+    return None
+
+
+def _review_days(job: Job) -> float | None:
+    review = job.shared.arguments.get("review_period")
+    unit = job.shared.wishes(job.table_model()).time or "year"
+    return parse(review).most_likely * periods.DAYS[unit] if review else None
+
+
+def _latest_rows(sold: sales.SalesColumns, history: History) -> Table:
+    """The item list that a history is: each item's last row, with the columns that are not about that sale."""
+    if sold.item is None:
+        names = SimpleNamespace(columns=["Item"], iter_rows=lambda: ([name] for name, _ in history.keys))
+        return Table(names, sales.judge({}), sold.table.reading)
+    table, kept = copy.copy(sold.table), history.latest_rows()
+    table.steps = [*table.steps, lambda rows: (row for row in rows if row[0] in kept)]
+    return table
+
+
+def _take_columns(job: Job, tables: Sequence[Table], sold: sales.SalesColumns | None) -> list[Source]:
+    model, sources = job.table_model(), []
+    wishes = job.shared.wishes(model, for_plan=True)
+    wishes.time = wishes.time or ("year" if sold else None)
+    # A chosen heading is looked for in each table. The first gets those that none has, and so reports them.
+    homes = {key: [t for t in tables if headings.locate(t.headers, wanted)] for key, wanted in wishes.chosen.items()}
+    for table in tables:
+        is_sales = sold is not None and sold.item is not None and table.headers is sold.table.headers
+        here = {
+            key: wanted
+            for key, wanted in wishes.chosen.items()
+            if not wanted or table in (homes[key] or tables[:1])[: None if key in ("name", *matching.ROLES) else 1]
+        }
+        if is_sales and sold and sold.item is not None:
+            here |= {
+                "name": table.headers[sold.item],
+                "demand": "",
+                "status": "",
+                "description": here.get("description", ""),
+            }
+            here |= {"location": "" if sold.location is None else table.headers[sold.location]}
+        table.most_rows = limits.ROWS
+        try:
+            columns = matching.match(model, table.headers, replace(wishes, chosen=here), table.sample, table.joined)
+        except InstanceError as error:
+            raise error.within(table.path) from None
+        if is_sales and sold:
+            columns.extra, columns.unused = {}, [k for k in columns.unused if k not in sold.used]
+        sources.append(Source(table, columns))
+        wishes.time = columns.time
+    for source in sources[1:]:
+        lines.take_price_list(source)
+    lines.settle_claims(sources)
+    for source in sources if sold else ():
+        if "demand" in source.columns.given and source.columns.ranks["demand"] != CHOSEN:
+            source.table.note(
+                "demand comes from the history; "
+                f"{source.columns.origin('demand')[0]} serves only the items that are not in it"
             )
-    origins = {key: columns.origin(key) for key in columns.given}
-    for source in found.sources:
-        origins |= source.origins
-    for name in dict.fromkeys([*model.parameters(), *origins]):
-        if name in origins:
-            stated[name] = dict(zip(("source", "conversion"), origins[name]))
-            if name in shared.origins:
-                stated[name]["otherwise"] = f"{shared.origins[name]['value']}, from {shared.origins[name]['source']}"
-        elif name in shared.origins:
-            stated[name] = dict(shared.origins[name])
-    if (
-        "lead_time" in stated
-        and "service_level" in model.parameters()
-        and not {"service_level", "fill_rate"} & set(stated)
-    ):
-        level = model.model_fields["service_level"].default.literal
-        stated["service_level"] = {"source": "the default", "value": f"{level:.0%}", "conversion": None}
-    return stated
+    return sources
+
+
+def _use(job: Job, sources: Sequence[Source], heading: str) -> str:
+    if key := lines.take_use(sources, heading):
+        return key
+    given = {*job.shared.origins, *(key for source in sources for key in source.columns.given)}
+    if (name := headings.heading_key(heading)) in given & job.table_model().parameters().keys():
+        return name
+    seen = listed((h for source in sources for h in source.table.headers if h), 40)
+    raise InstanceError(f"there is no column {heading!r}; choose from {seen}", source="--limit")
+
+
+def _refuse_mixed_currencies(job: Job, sources: Sequence[Source]) -> None:
+    seen = {name: f"{place} of {s.title}" for s in reversed(sources) for name, place in s.columns.currencies.items()}
+    for name, origin in job.shared.origins.items():
+        if currency := cells.currency_shown(origin["value"]):
+            seen.setdefault(currency, f"{name}, from {origin['source']}")
+    if seen and not set.intersection(*map(currencies.could_be, seen)):
+        where = "; ".join(f"{name} in {place}" for name, place in list(seen.items())[:4])
+        raise InstanceError(f"costs in different currencies cannot be added ({where}); convert them to one")
+
+
+def _fit(job: Job, found: ItemList, history: History | None, title: str) -> None:
+    """Give the items their demand: from the list's own columns of periods, and from the history before those."""
+    items = [item for item in found.items if not item.fault]
+    days = next((source.columns.series.days for source in found.sources if source.columns.series), None)
+    own = {item: offer.values.pop("sales", None) for item in items for offer in item.offers}
+    if days and (listed_sales := {item: sold for item, sold in own.items() if sold and not item.sold}):
+        _give_rates(job, found, list(listed_sales), History.of_totals(days, list(listed_sales.values())))
+    if history is None:
+        return
+    for item in items:
+        if item.sold and history.by_pack and not (isinstance(item.pack, int | float) and item.pack > 0):
+            item.fault = InstanceError("its sales count packs, but it has no pack size; add one", ["pack_size"])
+        elif not (item.sold or "demand" in {*item.offers[0].values, *job.shared.origins}):
+            item.fault = InstanceError(
+                f"it is not in {title}; add its sales there, or give its demand in the item list", ["demand"]
+            )
+    if sellers := [item for item in items if item.sold and not item.fault]:
+        packs = np.array([item.pack if history.by_pack else 1 for item in sellers])
+        _give_rates(job, found, sellers, history.combined([item.sold for item in sellers], packs))
+
+
+def _give_rates(job: Job, found: ItemList, items: Sequence[Item], history: History) -> None:
+    with_deviation = "demand_sd" in job.table_model().parameters() and not found.states_deviation
+    found.history, found.sellers = history, {}
+    for k, (item, rate) in enumerate(zip(items, history.rates(found.sources[0].columns.time or "year"))):
+        if not isinstance(rate, str):
+            found.sellers[item] = k
+            item.notes += rate.flags
+            for offer in item.offers:
+                offer.values |= {"demand": rate.demand} | ({"demand_sd": rate.demand_sd} if with_deviation else {})
+        elif "demand" not in {*item.offers[0].values, *job.shared.origins}:
+            item.fault = InstanceError(f"{rate}; give its demand in the item list", ["demand"])

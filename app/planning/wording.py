@@ -19,10 +19,27 @@ def lead(plan: Plan) -> str:
     totals = plan.totals()
     if totals["to_order"] is None:
         return f"The best lots for {count(totals['planned'], 'item')} cost {_money(plan, plan.total_cost or 0)}."
+    doubt = _unknown(plan)
+    if not totals["to_order"] and doubt:
+        return f"No item is known to need ordering now, but {doubt}."
     if not totals["to_order"]:
         return "Nothing needs ordering now: every item is above its reorder point, or has no demand."
     value = f", for {_money(plan, totals['order_value'], '{money}')}" if totals["order_value"] else ""
-    return f"Order {totals['to_order']:,} of the {count(totals['planned'], 'item')} now{value}."
+    return (
+        f"Order {totals['to_order']:,} of the {count(totals['planned'], 'item')} now{value}."
+        + f" More may be needed: {doubt}." * bool(doubt)
+    )
+
+
+def _unknown(plan: Plan) -> str:
+    """What keeps the plan from saying that the other items are well stocked."""
+    selling = [item.problem.typical for item in plan.planned if item.problem and item.problem.typical.demand]
+    counts = {
+        "the stock of {} is unknown": sum(p.on_hand is None for p in selling),
+        "the lead time of {} is unknown": sum(p.lead_time is None for p in selling),
+        "{} could not be planned": len(plan.items) - len(plan.planned),
+    }
+    return ", and ".join(text.format(count(number, "item")) for text, number in counts.items() if number)
 
 
 def orders(plan: Plan, most: int | None) -> Section:

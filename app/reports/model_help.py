@@ -5,9 +5,9 @@ import json
 from pathlib import Path
 from typing import Any, get_args
 
-from fuzzylot.files.instances import SHIPPED, load
 from fuzzylot.files.workbooks import Tab
 from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.loading import SHIPPED, load
 from fuzzylot.models import Options, Problem
 from fuzzylot.models.base.parameters import Schedule, Units, declared
 from fuzzylot.results.sections import Section
@@ -99,7 +99,7 @@ def toml(value: Any) -> str:
         return "{ " + ", ".join(f"{key} = {toml(inner)}" for key, inner in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml, value)) + "]"
-    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def example(model: type[Problem]) -> Problem:

@@ -63,6 +63,10 @@ class Definition(Inputs):
         """What holds this best policy where it is, other than the constraints in `limits`."""
         return []
 
+    def remarks(self, policy: Mapping[str, Any]) -> list[str]:
+        """What a user should know about this policy before following it."""
+        return []
+
     def variables_at(self, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
         """Every variable's value under a policy. `p` is as `typical`; both may hold arrays, with a policy to a row."""
         return {self.decisions[name].component or name: value for name, value in policy.items()}

@@ -16,8 +16,16 @@ from fuzzylot.models import Cost, InstanceError, Measure, Options, Parameter, Pr
 from fuzzylot.models.base.parameters import Pairs, Schedule, Units
 
 _HOLDING, _RATE, _AMOUNT = "{money}/{quantity}/{time}", "{quantity}/{time}", "{quantity}"
+WHOLE = 1e-9  # a count of packs that is this close to a whole number is that number
 _Optional = FuzzyNumber | None
+_PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 365 / 7, "day": 365}
 _quantile = np.vectorize(cache(NormalDist().inv_cdf), [float])
+
+
+def least_lot(least: Any, pack: Any) -> Any:
+    """The smallest lot that a minimum and a pack size allow. Either may be None, or a stack's array."""
+    least = 0.0 if least is None else least
+    return least if pack is None else pack * np.maximum(np.ceil(least / np.where(pack > 0, pack, 1) - WHOLE), 1) + 0.0
 
 
 class EoqOptions(Options):
@@ -67,6 +75,10 @@ class Data(Problem):
     ] = None
     on_hand: Annotated[_Optional, Parameter("", _AMOUNT, "stock now, less any backlog", at_least=-1e50)] = None
     on_order: Annotated[_Optional, Parameter("", _AMOUNT, "ordered, but not yet here")] = None
+    reserved: Annotated[_Optional, Parameter("", _AMOUNT, "on hand, but promised to someone")] = None
+    shelf_life: Annotated[
+        _Optional, Parameter("", "{time}", "a lot must sell within this", positive=True, effect=-1)
+    ] = None
     options: EoqOptions = Field(default_factory=EoqOptions)
     units: YearlyUnits = Field(default_factory=lambda: _UNITS)
 
@@ -86,6 +98,7 @@ class Data(Problem):
     limits: ClassVar = {
         "least_order": "the minimum order",
         "most_order": "the maximum order",
+        "within_shelf_life": "a lot sells within its shelf life",
         "whole_packs": "the lot is a whole number of packs",
         "shortage_within_lot": "the backlog is no more than a lot can clear",
         "no_shortage": "there is no shortage without a shortage_cost",
@@ -112,6 +125,8 @@ class Data(Problem):
         if values["lead_time"] is not None:
             level = values["service_level"]
             values["safety_factor"] = _quantile.pyfunc(level) if isinstance(level, float) else _quantile(level)
+        if values["shelf_life"] is not None:
+            values["least_lot"] = least_lot(values["min_order"], values["pack_size"])
         return values
 
     def centre(self, number: FuzzyNumber, weighting: Any = None) -> Any:
@@ -154,6 +169,35 @@ class Data(Problem):
             if math.isclose(lot, start, rel_tol=1e-6) or start < lot < start + pack:
                 reasons.insert(0, f"the lot is the least that gets the price of {price:g}, from {start:g} on")
         return reasons
+
+    def remarks(self, policy: Mapping[str, Any]) -> list[str]:
+        demand, life, unit = self.centre(self.values["demand"]), self.values["shelf_life"], self.units.time
+        lasts = policy["order_quantity"] / demand if demand else 0
+        if life is not None and lasts > life * (1 + 1e-9):
+            return [f"even the smallest lot allowed lasts {lasts / life:.2g} times its shelf life"]
+        years = lasts / _PER_YEAR.get(unit, math.inf)
+        return [f"a lot is {years:.2g} years' supply; if it would not keep, give a shelf_life or a max_order"] * bool(
+            years > 1 + 1e-9
+        )
+
+    def price_of(self, lot: float) -> float | None:
+        """The mean price paid for a unit of such a lot."""
+        if self.unit_cost is None:
+            return None
+        price = before = float(self.centre(self.values["unit_cost"]))
+        for start, lower in self.breaks:
+            if lot >= start * (1 - 1e-7):
+                price -= (before - lower) * (max(1 - start / lot, 0) if self.options.discount == "incremental" else 1)
+                before = lower
+        return price
+
+    def least_worth(self, value: float) -> float:
+        """The least lot from which every lot costs at least this much."""
+        lot = value / (self.price_of(0) or 1)
+        for start, price in self.breaks:
+            if (paid := start * (self.price_of(start) or 0)) < value:
+                lot = start + (value - paid) / price
+        return lot
 
     def is_convex(self) -> bool:
         """Within a price tier, each end of the cost is a sum of terms like K/q and (ρq − b)²/q, which are convex. With

@@ -21,6 +21,7 @@ import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
+from fuzzylot.models.base.quadrature import greater
 from fuzzylot.models.eoq.data import Data
 
 AT_BREAK = 1 - 1e-7  # a lot that a solver leaves this close to a break has reached it
@@ -53,6 +54,9 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
         b.least_order = pyo.Constraint(expr=q >= sells * p.min_order)
     if p.max_order is not None:
         b.most_order = pyo.Constraint(expr=q <= p.max_order)
+    if p.shelf_life is not None:
+        b.least_lot = pyo.Param(initialize=float(problem.values["least_lot"]), mutable=True, doc="allowed even so")
+        b.within_shelf_life = pyo.Constraint(expr=q <= greater(D * p.shelf_life, b.least_lot))
     if p.pack_size is not None and form.case == "integers":
         b.packs = pyo.Var(domain=pyo.NonNegativeIntegers)
         b.whole_packs = pyo.Constraint(expr=q == p.pack_size * b.packs)

@@ -11,11 +11,10 @@ import numpy as np
 
 from fuzzylot.models import Trial, Values
 from fuzzylot.models.base.search import Outcome, Search, best_of, together
-from fuzzylot.models.eoq.data import Data
+from fuzzylot.models.eoq.data import WHOLE, Data, least_lot
 from fuzzylot.models.eoq.formulation import AT_BREAK, safety_and_cover, tiers
 
 _REACH = 100  # how many times the classical lot size a search may go, either way
-_WHOLE = 1e-9  # a count of packs that is this close to a whole number is that number
 _ALL_BUT_NONE = 1e-9
 _SINGLE = 2  # `parts` gives so many lots on each side of a policy a part of their own
 _ENDLESS = (
@@ -49,9 +48,10 @@ def _tiers(problem: Data, typical: Values | None = None) -> list[Tier]:
     for k, (start, end, price, extra) in enumerate(zip(starts, [*starts[1:], np.inf], prices, extras)):
         least = np.maximum(start, p.min_order)
         most = np.minimum(end * AT_BREAK**2, np.inf if problem.max_order is None else p.max_order)
+        if problem.shelf_life is not None:
+            most = np.minimum(most, np.maximum(D * p.shelf_life, p.least_lot))
         if problem.values["pack_size"] is not None:
-            least = p.pack_size * np.maximum(np.ceil(least / p.pack_size - _WHOLE), 1)
-            most = p.pack_size * np.floor(most / p.pack_size + _WHOLE)
+            least, most = least_lot(least, p.pack_size), p.pack_size * np.floor(most / p.pack_size + WHOLE)
         holding = p.holding_cost + p.carrying_rate * price + 2 * getattr(p, "stock_charge", 0)
         waiting = 0 if problem.shortage_cost is None else np.nan_to_num(holding / np.add(holding, p.shortage_cost))
         slope = rho * (holding if problem.shortage_cost is None else waiting * p.shortage_cost) / 2
@@ -116,7 +116,9 @@ def _best_in(problem: Data, tier: Tier) -> Search[Outcome]:
     packs = best["order_quantity"] / pack
     lots = [np.clip(pack * whole(packs), tier.least, tier.most) for whole in (np.floor, np.ceil)]
     starts = [_start(problem, tier, lot) for lot in lots]
-    held = replace(smooth, held=(*smooth.held, "order_quantity"), unpriced=("least_order", "most_order"))
+    held = replace(
+        smooth, held=(*smooth.held, "order_quantity"), unpriced=("least_order", "most_order", "within_shelf_life")
+    )
     held.box = {**smooth.box, "order_quantity": (tier.least, tier.most), "shortage": (0, 2 * lots[1])}
     if not problem.maximises_agreement:
         return (yield from problem.optimise(replace(held, starts=starts))).resting_on([best])

@@ -6,7 +6,7 @@ import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Simulation, Values, integrate
-from fuzzylot.models.eoq.data import Data
+from fuzzylot.models.eoq.data import Data, least_lot
 from fuzzylot.models.eoq.formulation import AT_BREAK
 
 
@@ -48,12 +48,17 @@ def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulatio
         limits["least_order"] = (np.where(D > 0, p.min_order - q, 0), p.min_order)
     if p.max_order is not None:
         limits["most_order"] = (q - p.max_order, p.max_order)
+    if p.shelf_life is not None:
+        fresh = np.maximum(D * p.shelf_life, least_lot(p.min_order, p.pack_size))
+        limits["within_shelf_life"] = (q - fresh, fresh)
     if p.pack_size is not None:
         limits["whole_packs"] = (np.abs(q - p.pack_size * np.round(q / p.pack_size)), p.pack_size)
     reorder_point, exact = cover - owed, {}
     if p.on_hand is not None:
-        missing = reorder_point - p.on_hand - (0 if p.on_order is None else p.on_order)
-        exact["order_now"] = q * np.maximum(np.floor(missing / lot + 1e-9) + 1, 0)
+        position = p.on_hand + (0 if p.on_order is None else p.on_order) - (0 if p.reserved is None else p.reserved)
+        in_lots = q * np.maximum(np.floor((reorder_point - position) / lot + 1e-9) + 1, 0)
+        backlog = least_lot(np.maximum(-position, 0 if p.min_order is None else p.min_order), p.pack_size)
+        exact["order_now"] = np.where(D > 0, in_lots, np.where(position < 0, backlog, 0))
     path = []
     if samples and D[0]:
         times = np.cumsum([zero, clearing, busy - clearing, peak, owed], axis=0).T / D[0]

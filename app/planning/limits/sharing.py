@@ -74,7 +74,10 @@ def _adopt(item: Result, priced: Result, status: Status) -> None:
     """The item takes the policy that was priced, and keeps its own name, solver and baseline."""
     if item.baseline and item.baseline["saving"] is not None and priced.objective is not None:
         item.baseline = {**item.baseline, "saving": item.baseline["objective"] - priced.objective}
-    kept = {key: getattr(item, key) for key in ("name", "row", "extra", "notes", "solver", "baseline")}
+    kept = {
+        key: getattr(item, key)
+        for key in ("name", "row", "extra", "location", "supplier", "notes", "solver", "baseline")
+    }
     vars(item).update(vars(replace(priced, status=status if priced.ok else "failed", violations=None, **kept)))
 
 

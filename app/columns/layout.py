@@ -1,49 +1,31 @@
 """A table's columns, once `matching` has said what each is, and how a row becomes its values."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fuzzylot.columns import headings, units
+from fuzzylot.columns.headings import plain_key, says
 from fuzzylot.demand.past import Past
-from fuzzylot.demand.rates import Rate, rates
+from fuzzylot.demand.rates import rates
 from fuzzylot.files import cells, periods
+from fuzzylot.files.cells import letter
+from fuzzylot.files.dates import Series
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.parameters import declared
 
 CHOSEN, EXACT, RECOGNISED = range(3)  # how a column came to be taken; the lowest wins
 SPREADS = (("low", "mode", "high"), ("1", "2", "3", "4", "5"))
-_SIGN = re.compile(r"\s*[(\[]\s*([$€£¥₹%]|USD|EUR|GBP)\s*[)\]]$|\s+([$€£¥₹%])$")
-TOTALS = ("total", "totals", "subtotal", "grand_total", "sum", "sub_total")
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-
-
-def plain_key(key: Any) -> str:
-    """`Order Cost` and `order-cost` are `order_cost`."""
-    return re.sub(r"[\s\-_]+", "_", str(key).replace("\ufeff", "").replace("\u200b", "").strip().lower())
-
-
-def letter(column: int) -> str:
-    return (letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
-
-
-def conversion(model: type[Problem], key: str, days: float, unit: str | None) -> str | None:
-    """In words; None if there is nothing to convert."""
-    by, period = periods.factor(parameter := model.parameters()[key], days, unit), periods.name(days)
-    way = f"from {period}s to {unit}s" if periods.power(parameter) == -1 else f"from per {period} to per {unit}"
-    return None if by == 1 else f"{way}, {f'÷ {1 / by:.4g}' if by < 1 else f'× {by:.4g}'}"
-
-
-def header_key(header: Any) -> str:
-    return "" if header is None else plain_key(_SIGN.sub("", str(header).strip()).replace(".", "_"))
+ADDED = "+"  # starts the name of a point that is added to the others
+TOO_WIDE = "the row has more cells than the header; put quotes round any value that holds the separator"
 
 
 @cache
-def vocabulary(model: type[Problem]) -> dict[str, tuple[str, str]]:
-    """Each header that means something: its key, and which point of a spread-out number it is, if any."""
+def exact_names(model: type[Problem]) -> dict[str, tuple[str, str]]:
+    """Each header that is a key's own name: its key, and which point of a spread-out number it is, if any."""
     parameters = model.item_parameters() or declared(model)
     words = {"name": ("name", "")}
     if not model.item_parameters():
@@ -57,6 +39,14 @@ def vocabulary(model: type[Problem]) -> dict[str, tuple[str, str]]:
     }
 
 
+class Doubt(NamedTuple):
+    """Why a column that could hold a key is not taken."""
+
+    columns: list[int]
+    reason: str
+    unit: str = ""  # that would settle it, to be written after the heading
+
+
 @dataclass
 class Columns:
     """What each column of a table is."""
@@ -64,19 +54,24 @@ class Columns:
     model: type[Problem]
     headers: list[str]
     time: str | None = None  # the unit that periods are converted to
+    for_plan: bool = False
     name: int | None = None
     keys: dict[str, dict[str, int]] = field(default_factory=dict)  # by key and point; the whole value is point ""
+    roles: dict[str, int] = field(default_factory=dict)  # the columns of text that tell rows apart
     ranks: dict[str, int] = field(default_factory=dict)
     percent: set[int] = field(default_factory=set)
+    by_pack: set[int] = field(default_factory=set)
     days: dict[int, float] = field(default_factory=dict)  # the period that a column's values are for
     need_periods: set[int] = field(default_factory=set)  # columns in which each cell must name its own
-    months: list[int] = field(default_factory=list)  # a history that demand is fitted to
+    series: Series | None = None  # sales by period, that demand is fitted to
     fits_sd: bool = False
     undated: dict[str, Any] = field(default_factory=dict)  # deviations with no period, which all rows share
     extra: dict[str, int] = field(default_factory=dict)
-    unused: list[str] = field(default_factory=list)
-    unsure: dict[str, tuple[str, str, str]] = field(default_factory=dict)  # by key: a header, the doubt, a likely unit
+    unused: list[int] = field(default_factory=list)
+    unsure: dict[str, "Doubt"] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    currencies: dict[str, str] = field(default_factory=dict)  # each that is named, with a place where it is
+    count: int = 0  # of the rows
 
     @cached_property
     def options(self) -> dict[str, type]:
@@ -85,13 +80,13 @@ class Columns:
 
     @property
     def given(self) -> list[str]:
-        return [*self.keys, *["demand"] * bool(self.months), *["demand_sd"] * self.fits_sd]
+        return [*self.keys, *["demand"] * bool(self.series), *["demand_sd"] * self.fits_sd]
 
     def period(self, key: str) -> float | None:
         """The days that all a key's values are for, if the table says."""
         if key in self.keys:
             return self.days.get(next(iter(self.keys[key].values())))
-        return periods.DAYS["month"] if key == "demand" and self.months else None
+        return self.series.days if key == "demand" and self.series else None
 
     def lend_period(self, key: str, days: float | None) -> None:
         """Give this period to the key's columns that have none."""
@@ -103,22 +98,27 @@ class Columns:
         for k in self.keys.pop(key, {}).values():
             self.extra[self.headers[k]] = k
         self.fits_sd &= key != "demand_sd" and key != "demand"
-        self.months = [] if key == "demand" else self.months
+        self.series = None if key == "demand" else self.series
 
     def origin(self, key: str) -> tuple[str, str | None]:
         """Where a key's values come from, and how they are converted."""
-        if key not in self.keys:
-            first, last = (self.headers[self.months[k]] for k in (0, -1))
-            return f"the months in the columns {first!r} to {last!r}", f"fitted, and scaled to a {self.time}"
+        if key not in self.keys and self.series:
+            first, last = (self.headers[self.series.columns[k]] for k in (0, -1))
+            where = f"the {periods.name(self.series.days)}s in the columns {first!r} to {last!r}"
+            return where, f"fitted, and scaled to a {self.time}"
         used = list(self.keys[key].values())
-        steps = ["read as percentages"] * (used[0] in self.percent)
+        steps = ["read as percentages"] * (used[0] in self.percent) + ["from packs to pieces"] * (
+            used[0] in self.by_pack
+        )
+        steps += ["added up"] * next(iter(self.keys[key])).startswith(ADDED)
         if used[0] in self.days:
-            steps += filter(None, [conversion(self.model, key, self.days[used[0]], self.time)])
+            steps += filter(None, [units.conversion(self.model.parameters()[key], self.days[used[0]], self.time)])
         elif used[0] in self.need_periods:
             steps.append(f"each cell's own period converted to {self.time}s")
-        return f"the column{'s' * (len(used) > 1)} {', '.join(repr(self.headers[k]) for k in used)}", "; ".join(
-            steps
-        ) or None
+        elif self.for_plan and self.time and units.kind_of(key) == "rate":
+            steps.append(f"taken as per {self.time}, unless a cell names its period")
+        named = ", ".join(repr(self.headers[k]) for k in used)
+        return f"the column{'s' * (len(used) > 1)} {named}", "; ".join(steps) or None
 
     def label(self, row: Sequence[Any]) -> str | None:
         return (cells.as_text(row[self.name]) or None) if self.name is not None and self.name < len(row) else None
@@ -126,25 +126,30 @@ class Columns:
     def is_total(self, row: Sequence[Any]) -> bool:
         """By its name or, if it has none, by its first cell."""
         text = self.label(row) or next((cell for cell in row if not cells.is_empty(cell)), "")
-        return isinstance(text, str) and text[:1] in "TtSsGg" and plain_key(text).rstrip(":") in TOTALS
+        return isinstance(text, str) and text[:1] in "TtSsGg" and says(text, "totals")
 
     def sales(self, row: Sequence[Any], number: int, decimal: str | None) -> list[float] | None:
-        """The sales in the row's months; None if they are all empty."""
+        """The sales in the row's periods; None if they are all empty."""
         sales, row = [], [*row, *[None] * (len(self.headers) - len(row))]
-        for k in self.months:
+        columns = self.series.columns if self.series else []
+        for k in columns:
             try:
                 sales.append(cells.sales(row[k], decimal))
             except ValueError as error:
                 raise InstanceError(str(error), [self.headers[k]], place=f"cell {letter(k)}{number}") from None
-        return None if all(cells.is_empty(row[k]) for k in self.months) else sales
+        return None if all(cells.is_empty(row[k]) for k in columns) else sales
 
-    def fit(self, row: Sequence[Any], number: int, decimal: str | None) -> Rate | None:
-        if (sales := self.sales(row, number, decimal)) is None:
-            return None
-        (rate,) = rates(Past(np.array(sales)[:, None], 12), periods.DAYS[self.time or "year"] / periods.DAYS["month"])
+    def _fitted(self, row: Sequence[Any], number: int, decimal: str | None) -> dict[str, Any]:
+        """A plan fits all its items at once, so it gets the sales themselves."""
+        if self.series is None or (sales := self.sales(row, number, decimal)) is None:
+            return {}
+        if self.for_plan:
+            return {"sales": sales}
+        past = Past(np.array(sales)[:, None], periods.DAYS["year"] / self.series.days)
+        (rate,) = rates(past, periods.DAYS[self.time or "year"] / self.series.days)
         if isinstance(rate, str):
             raise InstanceError(f"{rate}; give its demand instead", ["demand"], place=f"row {number}")
-        return rate
+        return {"demand": rate.demand} | ({"demand_sd": rate.demand_sd} if self.fits_sd else {})
 
     def extras(self, row: Sequence[Any]) -> dict[str, Any]:
         found = {header: row[k] if k < len(row) else None for header, k in self.extra.items()}
@@ -157,13 +162,10 @@ class Columns:
     def values(self, row: Sequence[Any], number: int, decimal: str | None) -> dict[str, Any]:
         """The row's values by key. An empty cell gives none."""
         if not all(map(cells.is_empty, row[len(self.headers) :])):
-            fix = "the row has more cells than the header; put quotes round any value that holds the separator"
-            raise InstanceError(fix, place=f"row {number}")
+            raise InstanceError(TOO_WIDE, place=f"row {number}")
         if self.is_total(row):
             raise InstanceError("this looks like a row of totals; delete it, or rename the item", place=f"row {number}")
-        values: dict[str, Any] = {}
-        if self.months and (fit := self.fit(row, number, decimal)):
-            values = {"demand": fit.demand} | ({"demand_sd": fit.demand_sd} if self.fits_sd else {})
+        values = self._fitted(row, number, decimal)
         for key, columns in self.keys.items():
             given = {}
             for point, k in columns.items():
@@ -174,30 +176,61 @@ class Columns:
                         raise InstanceError(str(error), [self.headers[k]], place=f"cell {letter(k)}{number}") from None
             if given:
                 values[key] = given[""] if list(given) == [""] else self._gather(key, given, number)
-        for key, mean in periods.deviations(self.undated | values).items():
-            dated = key in values and (self.period(key) or self._period_in(row, key))
-            if not dated and (days := self._period_in(row, mean)):
-                by = periods.factor(self.model.parameters()[key], days, self.time)
-                values[key] = periods.scaled((self.undated | values)[key], by)
-        if self.ranks.get("baseline.order_quantity") == RECOGNISED and values.get("baseline.order_quantity") == 0:
-            del values["baseline.order_quantity"]  # as lists show an item that is not ordered today
+        self._date_deviations(row, values)
+        for key in self._unset_by_zero:
+            if values.get(key) == 0:
+                del values[key]
+        if self.for_plan:
+            self._check_units(row, number, values)
         return values
+
+    @cached_property
+    def _unset_by_zero(self) -> list[str]:
+        recognised = [key for key in self.keys if self.ranks[key] == RECOGNISED or key == "shelf_life"]
+        return [key for key in recognised if headings.MEANINGS.get(key, {}).get("zero_is_empty")]
+
+    def _date_deviations(self, row: Sequence[Any], values: dict[str, Any]) -> None:
+        for key, mean in units.deviations(self.undated | values).items():
+            is_dated = key in values and (self.period(key) or self._period_in(row, key))
+            if not is_dated and (days := self._period_in(row, mean)):
+                by = units.factor(self.model.parameters()[key], days, self.time)
+                values[key] = units.scaled((self.undated | values)[key], by)
+
+    def _check_units(self, row: Sequence[Any], number: int, values: dict[str, Any]) -> None:
+        """A minimum in money is no number of pieces, and a bare duration is no number of years."""
+        if "min_order" in values and cells.currency_shown(self._first_cell(row, "min_order")):
+            values["min_order_value"] = values.pop("min_order")
+        for key in self._undated_durations:
+            is_dated = self._period_in(row, key) or self._period_in(row, key.removesuffix("_sd"))
+            if not is_dated and (fault := units.over_a_year(cells.top(values.get(key)), self.time)):
+                raise self.locate(InstanceError(f"{fault}; write its unit, as in 14 days", [key]), number)
+
+    @cached_property
+    def _undated_durations(self) -> list[str]:
+        return [key for key in self.keys if units.is_duration(key) and not self.period(key)]
+
+    def _first_cell(self, row: Sequence[Any], key: str) -> Any:
+        k = next(iter(self.keys.get(key, {}).values()), len(row))
+        return row[k] if k < len(row) else None
 
     def _period_in(self, row: Sequence[Any], key: str) -> float | None:
         """The days that a key's first cell names, as `14 days` does."""
-        k = next(iter(self.keys.get(key, {}).values()), len(row))
-        period = periods.split(str(row[k]).strip())[1] if k < len(row) else None
-        return periods.DAYS[period] if period else None
+        return units.split(str(cells.plain(self._first_cell(row, key))), key)[1]
 
     def _read(self, key: str, column: int, cell: Any, decimal: str | None) -> Any:
         if (kind := self.options.get(key)) is bool:
-            return _TRUTH.get(str(cell).strip().lower(), cell)
+            return True if says(cell, "yes") else False if says(cell, "no") else cell
         if kind is str:
             return plain_key(cell)
-        text, period = periods.split(cell.strip()) if isinstance(cell, str) else (cell, None)
+        text = cell if type(cell) in (str, int, float) else cells.plain(cell)
+        days = counts_packs = None
+        if isinstance(text, str) and not text[-1:].isdigit():
+            if units.kind_of(key) == "pieces" and self.for_plan and says(text, "no_stock"):
+                return 0
+            text, days, counts_packs = units.split(text, key)
         value = cells.literal(text, decimal)
         if column in self.percent and "%" not in str(cell) and not isinstance(cell, cells.Percent):
-            if isinstance(cell, int | float) and 0 < cell <= 1:  # a spreadsheet stores 20% as 0.2, and 20 as 20
+            if isinstance(text, int | float) and 0 < text <= 1:  # a spreadsheet stores 20% as 0.2, and 20 as 20
                 raise ValueError(
                     f"under this header {cell} could be a share or a percentage; write shares, and drop the %"
                 )
@@ -208,15 +241,30 @@ class Columns:
                 if isinstance(value, int | float)
                 else value
             )
-        if period is None and column in self.need_periods:
+        if text is not cell or (type(cell) is str and not cell[:1].isdigit()) or isinstance(cell, cells.Money):
+            self._refuse_other_kinds(key, cell, counts_packs)
+        if days is None and column in self.need_periods:
             raise ValueError(f"other cells here name a period, but {str(cell)[:40]!r} does not; add one, as in 14 days")
-        if not (days := periods.DAYS[period] if period else self.days.get(column)):
-            return value
-        if key not in self.model.parameters():
-            raise ValueError(f"{str(cell)[:40]!r} cannot have a period; give the plain number")
-        return periods.scaled(value, periods.factor(self.model.parameters()[key], days, self.time))
+        if days := days or self.days.get(column):
+            if key not in self.model.parameters():
+                raise ValueError(f"{str(cell)[:40]!r} cannot have a period; give the plain number")
+            value = units.scaled(value, units.factor(self.model.parameters()[key], days, self.time))
+        is_by_pack = column in self.by_pack if counts_packs is None else counts_packs
+        return units.ByPack(value, units.pack_power(key)) if is_by_pack else value
+
+    def _refuse_other_kinds(self, key: str, cell: Any, counts_packs: bool | None) -> None:
+        if counts_packs and not (self.for_plan and units.pack_power(key)):
+            raise ValueError(f"{str(cell)[:40]!r} counts packs; write the number of pieces")
+        is_count = units.pack_power(key) > 0 and not (self.for_plan and key == "min_order")
+        if is_count and cells.currency_shown(cell):
+            raise ValueError(f"{str(cell)[:40]!r} is money; write a number of pieces")
 
     def _gather(self, key: str, given: dict[str, Any], number: int) -> Any:
+        if next(iter(given)).startswith(ADDED) and all(isinstance(part, int | float) for part in given.values()):
+            return sum(given.values())
+        if all(isinstance(part, units.ByPack) for part in given.values()):
+            plain = self._gather(key, {point: part.literal for point, part in given.items()}, number)
+            return units.ByPack(plain, units.pack_power(key))
         shapes = [("mode",), ("low", "high"), SPREADS[0], *(SPREADS[1][:count] for count in range(1, 6))]
         points = next((shape for shape in shapes if set(shape) == set(given)), None)
         if points is None:

@@ -8,11 +8,13 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from fuzzylot.columns.headings import plain_key
+from fuzzylot.columns.layout import Columns
+from fuzzylot.columns.matching import Wishes, judge
+from fuzzylot.columns.survey import mention_columns, take_columns
 from fuzzylot.files import documents, limits, text
-from fuzzylot.files.columns import plain_key
-from fuzzylot.files.matching import Wishes
 from fuzzylot.files.periods import period_of
-from fuzzylot.files.tables import Reading, Table, scorer
+from fuzzylot.files.tables import Reading, Table
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.errors import suggest
@@ -48,16 +50,16 @@ def load(
             (data, content), folder = read(path, encoding), path.parent
         model, arguments = interpret(data)
         if model.item_parameters() and isinstance(arguments.get("items"), str | os.PathLike):
-            table = Table(folder / arguments["items"], scorer(model), reading, limits.ITEMS)
-            table.match(model, Wishes(time=time_unit(model, arguments)), repeats=True)
-            numbers, arguments["items"] = _read_items(table)
+            table = Table(folder / arguments["items"], judge(model), reading, limits.ITEMS)
+            columns = take_columns(table, model, Wishes(time=time_unit(model, arguments)), repeats=True)
+            numbers, arguments["items"] = _read_items(table, columns)
         return model(**changed(model, arguments, changes))
     except InstanceError as error:
         where = "" if isinstance(source, Mapping) else str(source)
         if where and {part for key in changes for part in key.split(".")} & set(error.key[-1:]):
             raise error.within(where, "as changed by --set") from None
         if table and len(error.key) > 1 and error.key[0] == "items":
-            raise table.columns.locate(error, numbers[int(error.key[1])]).within(str(table.path)) from None
+            raise columns.locate(error, numbers[int(error.key[1])]).within(str(table.path)) from None
         line = documents.line_of(content, error.key)
         raise error.within(where, f"line {line}" if line else "") from None
 
@@ -68,15 +70,15 @@ def time_unit(model: type[Problem], arguments: Mapping[str, Any]) -> str | None:
     return period_of(str(units.get("time", usual) if isinstance(units, Mapping) else getattr(units, "time", usual)))
 
 
-def _read_items(table: Table) -> tuple[list[int], list[dict[str, Any]]]:
+def _read_items(table: Table, columns: Columns) -> tuple[list[int], list[dict[str, Any]]]:
     """The row numbers, and the items. An item with no name is called after its row."""
-    table.mention_columns("not used")
+    mention_columns(table, columns, "these columns are not parameters, and are not used")
     numbers, items = [], []
     try:
         for number, row in table.rows():
             numbers.append(number)
-            name = table.columns.label(row) or f"row {number}"
-            items.append({"name": name, **table.columns.values(row, number, table.decimal)})
+            name = columns.label(row) or f"row {number}"
+            items.append({"name": name, **columns.values(row, number, table.decimal)})
     except InstanceError as error:
         raise error.within(str(table.path)) from None
     return numbers, items

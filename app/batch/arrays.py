@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json
 
-from fuzzylot.files import periods
+from fuzzylot.columns import units
+from fuzzylot.columns.layout import SPREADS, Columns
 from fuzzylot.files.cells import PLAIN_POINTS
-from fuzzylot.files.columns import SPREADS, Columns
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.shapes import corners_of_lists
 from fuzzylot.models import Problem
@@ -27,7 +27,7 @@ def are_plain(columns: Columns) -> bool:
     """Whether a cell's value depends on nothing but the cell and its column."""
     known = columns.model.parameters().keys() | columns.options.keys()
     spreads = all(set(points) in ({""}, set(_TRIANGLE)) for points in columns.keys.values())
-    return spreads and columns.keys.keys() <= known and not (columns.months or columns.percent or columns.need_periods)
+    return spreads and columns.keys.keys() <= known and not (columns.series or columns.percent or columns.need_periods)
 
 
 def stacks(
@@ -45,7 +45,7 @@ def stacks(
         texts = [_texts(cells[points[point]], decimal) for point in (("",) if "" in points else _TRIANGLE)]
         joined = texts[0] if len(texts) == 1 else [_triangle(*three) for three in zip(*texts)]
         days = columns.days.get(next(iter(points.values())))
-        by = periods.factor(parameters[key], days, columns.time) if days else 1
+        by = units.factor(parameters[key], days, columns.time) if days else 1
         corners[key], low, high = corners_of_lists(*_points(joined, by))
         empty = np.array([not text for text in joined])
         good &= empty | parameters[key].admits(low, high)

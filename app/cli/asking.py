@@ -1,0 +1,135 @@
+"""On a terminal, ask what a reader is unsure of, and offer to keep the answers as a template."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import typer
+
+from fuzzylot.cli.common import say
+
+if TYPE_CHECKING:
+    from fuzzylot.columns.questions import Question
+
+T = TypeVar("T")
+_PERIODS = ("day", "week", "month", "quarter", "year")
+
+
+@dataclass
+class Flags:
+    """Those that an answer can add to."""
+
+    columns: dict[str, str]
+    where: list[str]
+    dates: str | None
+    shared: dict[str, Any] = field(default_factory=dict)
+    history: str | None = None
+    were_asked: bool = False
+
+
+def with_answers(run: Callable[[], T], flags: Flags) -> T:
+    """Run it, with the `flags`, until it has no more questions. If there is no terminal, they are raised."""
+    from fuzzylot.columns.questions import Unsure
+
+    while True:
+        try:
+            return run()
+        except Unsure as unsure:
+            if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+                raise
+            say(f"{unsure.source}: {unsure.doubt}." if unsure.source else f"{unsure.doubt}.")
+            for question in unsure.questions:
+                _ask(question, flags)
+            flags.were_asked = True
+
+
+def _input(prompt: str) -> str:
+    """The prompt goes to standard error, since standard output is for results."""
+    print(prompt, end=" ", file=sys.stderr, flush=True)
+    if not (line := sys.stdin.readline()):
+        say("No answer was given.")
+        raise typer.Exit(2)
+    return line.strip()
+
+
+def _ask(question: Question, flags: Flags) -> None:
+    from fuzzylot.files.cells import letter
+
+    taken = {
+        heading.rpartition(" per ")[0] or heading.rpartition(" in ")[0] or heading for heading in flags.columns.values()
+    }
+    choices = [choice for choice in (*question.likely, *question.others) if choice.text not in taken]
+    if not (choices or question.is_needed or question.takes_value):
+        return
+    print(file=sys.stderr)
+    say(f"{question.key.rpartition('.')[2] or question.flag}: {question.text}")
+    labels = [letter(k).lower() for k in range(len(choices))]  # a number would be taken for a value
+    for label, choice in zip(labels, choices):
+        say(f"  {label}) {choice}")
+    named = {text.lower(): choice.text for label, choice in zip(labels, choices) for text in (choice.text, label)}
+    ways = ["Type a letter"] * bool(choices) + ["a value for all items"] * question.takes_value
+    ways += ["the path of a sales history"] * (question.key == "demand") + ["nothing, to skip"] * (
+        not question.is_needed
+    )
+    prompt = ", or ".join(ways) if choices else f"Type {', or '.join(ways) or 'its heading'}"
+    while not _take(question, _input(f"{prompt}:"), named, flags):
+        say("That is none of those.")
+
+
+def _take(question: Question, answer: str, named: dict[str, str], flags: Flags) -> bool:
+    from fuzzylot.columns import headings, units
+    from fuzzylot.files import cells
+
+    if not answer:
+        return not question.is_needed
+    if choice := named.get(answer.lower()):
+        if question.flag == "--where":
+            flags.where.append(choice)
+        elif question.flag == "--dates":
+            flags.dates = choice
+        else:
+            needs_period = question.period and not headings.read(choice).days
+            flags.columns[question.key] = f"{choice} {question.period} {_period()}" if needs_period else choice
+    elif question.key == "demand" and Path(answer).is_file():
+        flags.history = answer
+    elif question.takes_value and cells.top((parts := units.split(answer, question.key))[0]) is not None:
+        is_bare_rate = units.kind_of(question.key) == "share" and "%" not in answer and (cells.top(parts[0]) or 0) > 1
+        unit = (
+            "%"
+            if is_bare_rate
+            else f" {question.period} {_period()}".replace(" in ", " ")
+            if question.period and not parts[1]
+            else ""
+        )
+        flags.shared[question.key] = answer + unit
+    elif question.flag == "--where" and "=" in answer:
+        flags.where.append(answer)
+    else:
+        return False
+    return True
+
+
+def _period() -> str:
+    from fuzzylot.files.periods import period_of
+
+    while (period := period_of(_input(f"Is that by the {', '.join(_PERIODS[:-1])} or {_PERIODS[-1]}?"))) is None:
+        say("That is none of those.")
+    return period
+
+
+def offer_template(write: Callable[[Path], None]) -> None:
+    from fuzzylot.models import InstanceError
+
+    print(file=sys.stderr)
+    while name := _input("To keep these answers for next time, name a template such as plan.toml, or press Enter:"):
+        try:
+            write(path := Path(name if name.endswith(".toml") else f"{name}.toml"))
+        except InstanceError as error:
+            say(str(error))
+        else:
+            say(f"Wrote {path}. Next time, add --template {path}")
+            return

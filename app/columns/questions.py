@@ -1,0 +1,85 @@
+"""What a reader cannot be sure of, as questions. They are asked on a terminal, and elsewhere end in a command."""
+
+import os
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fuzzylot.files import cells
+from fuzzylot.files.tables import column_of
+from fuzzylot.models import InstanceError
+
+_PLACEHOLDER = re.compile(r"<[^<>]+>")
+_SHOWN, _SAMPLES = 6, 3
+
+
+@dataclass
+class Choice:
+    """A column, or a value that a flag can have."""
+
+    text: str
+    samples: str = ""
+
+    @classmethod
+    def column(cls, headings: Sequence[str], rows: Sequence[Sequence[Any]], k: int) -> "Choice":
+        seen = list(dict.fromkeys(" ".join(cells.as_text(cell).split())[:20] for cell in column_of(rows, k)))
+        return cls(" ".join(headings[k].split()), ", ".join(seen[:_SAMPLES]) or "empty")
+
+    def __str__(self) -> str:
+        return f"{self.text} ({self.samples})" if self.samples else self.text
+
+
+@dataclass
+class Question:
+    """Its answer is `flag key=answer`, or `flag answer` if there is no key."""
+
+    flag: str
+    key: str
+    text: str  # what is wanted
+    placeholder: str = "<HEADER>"  # for the answer; or the answer itself, if that is sure
+    likely: list[Choice] = field(default_factory=list)
+    others: list[Choice] = field(default_factory=list)
+    takes_value: bool = False  # a value for all items will do, in place of a column
+    period: str = ""  # "per" or "in", if the answer needs one
+    is_needed: bool = True
+    instead: list[str] = field(default_factory=list)  # the arguments to print, if no column is likely
+
+    @property
+    def arguments(self) -> list[str]:
+        return self.instead or [self.flag, f"{self.key}={self.placeholder}" if self.key else self.placeholder]
+
+
+class Unsure(InstanceError):
+    """Something is missing or in doubt, and the answers would settle it. The command line adds its `command`."""
+
+    def __init__(self, doubt: str, questions: Sequence[Question], source: str, command: Sequence[str] = ()) -> None:
+        needed = [question for question in questions if question.is_needed]
+        lines = [f"{doubt}."]
+        for question in needed:
+            likely = "; ".join(map(str, question.likely[:_SHOWN]))
+            lines += [f"  {question.key or question.flag} could be: {likely}"] if likely else []
+        arguments = [word for question in needed for word in question.arguments]
+        verb = "run" if command else "add"
+        has_blanks = any(map(_PLACEHOLDER.search, arguments))
+        lines.append(f"Fill in what is between < and >, and {verb}:" if has_blanks else f"If that is right, {verb}:")
+        super().__init__("\n".join([*lines, as_command([*command, *arguments])]), (), source)
+        self.args = self.doubt, self.questions, _, _ = doubt, questions, source, command
+
+
+def refuse_placeholders(flag: str, *values: Any) -> None:
+    for value in values:
+        if isinstance(value, str) and (found := re.search("<[A-Z][A-Z ]+>", value)):
+            raise InstanceError(f"{found[0]} is a placeholder; put your own answer in its place", source=flag)
+
+
+def as_command(words: Sequence[str]) -> str:
+    """Quoted for this system's shell. Windows' two shells agree on double quotes."""
+    if os.name != "nt":
+        return shlex.join(words)
+    return " ".join(w if re.fullmatch(r"[\w./\\:=+-]+", w) else '"{}"'.format(w.replace('"', '""')) for w in words)
+
+
+def column_flag(key: str, heading: str) -> str:
+    return as_command(["--column", f"{key}={' '.join(heading.split())}"])

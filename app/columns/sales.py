@@ -1,0 +1,247 @@
+"""The columns of a sales history, and its cells as lines of item, date and quantity.
+
+A history is long, with a line to a row; or wide, with an item or a period to a column.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fuzzylot.columns import headings, matching
+from fuzzylot.columns.headings import locate, says
+from fuzzylot.columns.layout import TOO_WIDE
+from fuzzylot.columns.questions import Choice, Question, Unsure, refuse_placeholders
+from fuzzylot.files import cells, dates, periods
+from fuzzylot.files.tables import Judge, Table, column_of
+from fuzzylot.files.text import listed
+from fuzzylot.models import InstanceError
+
+KEYS = ("item", "date", "quantity", "location")
+_PERIOD_WORDS = {"id", "start", "starting", "ending", "end", "commencing", "fiscal", "financial", "name"}
+_LETTERS = {periods.DAYS["week"]: " W", periods.DAYS["quarter"]: " Q"}
+Line = tuple[
+    int, int, Any, Any, Any, Any
+]  # the quantity's row and column; the item, its location, the date, the quantity
+
+
+@dataclass
+class SalesColumns:
+    table: Table
+    item: int | None = None
+    date: list[int] = field(default_factory=list)  # the year first, if it has a column of its own
+    quantity: int | None = None
+    location: int | None = None
+    by_pack: bool = False
+    items: list[int] = field(default_factory=list)  # if each has a column
+    series: dates.Series | None = None  # if each period has one
+    statuses: list[int] = field(default_factory=list)
+    cancelled: list[int] = field(default_factory=list)
+    movement: int | None = None  # what kind of line it is
+    is_ledger: bool = False  # its heading says that not every movement is a sale
+    left_out: int = 0  # cancelled lines, once the lines have been read
+
+    @property
+    def period(self) -> float | None:
+        """The days that the date's heading names, as `Week` does."""
+        return self.series.days if self.series else headings.read(self.table.headers[self.date[-1]]).days
+
+    @property
+    def is_fiscal(self) -> bool:
+        return len(self.date) > 1 and bool(
+            headings.read(self.table.headers[self.date[0]]).words & {"fiscal", "financial"}
+        )
+
+    @property
+    def used(self) -> set[int | None]:
+        series = self.series.columns if self.series else []
+        return {
+            self.item,
+            self.quantity,
+            self.location,
+            self.movement,
+            *self.date,
+            *self.statuses,
+            *self.cancelled,
+            *series,
+        }
+
+    def describe(self) -> str:
+        def named(columns: Sequence[int | None]) -> str:
+            return " and ".join(repr(self.table.headers[k]) for k in columns if k is not None)
+
+        parts = [f"{named([self.item])} as the item" if self.item is not None else "an item to a column"]
+        parts.append(
+            f"a {periods.name(self.series.days)} to a column" if self.series else f"{named(self.date)} as the date"
+        )
+        parts += [f"{named([self.quantity])} as the quantity"] * (self.quantity is not None)
+        return ", ".join(parts)
+
+    def lines(self) -> Iterator[Line]:
+        width, self.left_out = len(self.table.headers), 0
+        item, location, quantity, date = self.item, self.location, self.quantity, self.date
+        for number, row in self.table.rows():
+            if len(row) != width:
+                if not all(map(cells.is_empty, row[width:])):
+                    raise InstanceError(TOO_WIDE, (), self.table.path, f"row {number}")
+                row = [*row, *[None] * (width - len(row))]
+            if (self.statuses or self.cancelled) and self._is_cancelled(row):
+                self.left_out += 1
+                continue
+            place = None if location is None else row[location]
+            if self.series and item is not None:
+                for count, k in enumerate(self.series.columns):
+                    when = str(self.series.starts[count] if self.series.starts else count + 1)
+                    yield number, k, row[item], place, "" if cells.is_empty(row[k]) else when, row[k]
+                continue
+            when = row[date[0]] if len(date) == 1 else self._joined_date(row)
+            if item is not None and quantity is not None:
+                amount = row[quantity] if self.movement is None else self._signed(row[quantity], row[self.movement])
+                yield number, quantity, row[item], place, when, amount
+            else:
+                filled = [k for k in self.items if not cells.is_empty(row[k])]
+                yield from ((number, k, self.table.headers[k], None, when, row[k]) for k in filled)
+
+    def _is_cancelled(self, row: Sequence[Any]) -> bool:
+        if any(says(row[k], "no_sale") for k in self.statuses):
+            return True
+        return any(not (cells.is_empty(row[k]) or says(row[k], "no")) for k in self.cancelled)
+
+    def _signed(self, amount: Any, movement: Any) -> Any:
+        """A return nets off, even where it is written as a positive number."""
+        is_positive_return = not self.is_ledger and says(movement, "return") and (cells.top(amount) or 0) > 0
+        return (f"-{amount.strip()}" if isinstance(amount, str) else -amount) if is_positive_return else amount
+
+    def _joined_date(self, row: Sequence[Any]) -> str:
+        year, *rest = (cells.as_text(row[k]) for k in self.date)
+        between = _LETTERS.get(self.period or 0, " ")
+        return year + "".join(between + (part.lstrip("WwQq") if between != " " else part) for part in rest)
+
+
+def judge(chosen: Mapping[str, str]) -> Judge:
+    def score(row: list[str]) -> int:
+        row = [text[:200] for text in row]
+        found = sum(map(bool, _candidates(row, headings.meanings_in(row)).values()))
+        could_be_dates = sum(any(c.isalpha() or c in "-/" for c in text) for text in row) > 2
+        return (
+            found
+            + 2 * bool(could_be_dates and dates.period_columns(row))
+            + sum(bool(locate(row, h)) for h in chosen.values())
+        )
+
+    return Judge(score, matching.is_unit)
+
+
+def _candidates(names: Sequence[str], meant: Sequence[Sequence[headings.Meaning]]) -> dict[str, list[int]]:
+    """The columns that are equally sure to be the date or the quantity, and all that could be the item."""
+
+    def best(name: str) -> list[int]:
+        ranked = headings.columns_for(name, meant)
+        return [k for rank, k in ranked if rank == ranked[0][0]]
+
+    read = list(enumerate(map(headings.read, names)))
+    by_period = sorted(
+        (k for k, h in read if h.days and h.words <= _PERIOD_WORDS), key=lambda k: -(read[k][1].days or 0)
+    )
+    hinted = [k for k in headings.hinting_at("history.date", names) if not meant[k]]
+    date = best("history.date") or by_period or hinted
+    return {
+        "item": [k for _, k in headings.columns_for("name", meant)],
+        "date": date,
+        "quantity": best("history.quantity"),
+    }
+
+
+def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", known: Sequence[str] = ()) -> SalesColumns:
+    """`chosen` has the headings that the user gave, whose flags have this `prefix`. Of several columns that name items,
+    the one that has most of the `known` names is taken. Raises Unsure."""
+    names, meant = table.headers, headings.meanings_in(table.headers)
+    found = _candidates(names, meant)
+    found["location"] = [k for _, k in headings.columns_for("location", meant)]
+    found = {key: [k for k in own if column_of(table.sample, k)] or own for key, own in found.items()}
+    found["quantity"] = [k for k in found["quantity"] if _has_numbers(table, k)] or found["quantity"]
+    listed_names = set(known)
+    found["item"].sort(key=lambda k: -len(listed_names & set(map(cells.as_text, column_of(table.sample, k)))))
+    for key, heading in chosen.items():
+        found[key] = _chosen(table, key, heading, prefix)
+    item, location = (next(iter(found[key]), None) for key in ("item", "location"))
+    columns = SalesColumns(table, item, _as_one_date(table, found["date"]), location=location)
+
+    if item is not None and not chosen.keys() & {"date", "quantity"} and (series := dates.period_columns(names)):
+        columns.series, columns.date = series, []
+        return columns
+    if item is None and columns.date and (items := _items_as_columns(table, columns.date, meant)):
+        columns.items = items
+        return columns
+    unsure = ["item"] * (item is None) + ["date"] * (not columns.date) + ["quantity"] * (len(found["quantity"]) != 1)
+    if unsure:
+        questions = [_question(table, key, found, prefix) for key in unsure]
+        seen = listed(filter(None, names), 40)
+        raise Unsure(
+            f"no sure column for the {' and the '.join(unsure)}. The columns are: {seen}", questions, table.path
+        )
+    (columns.quantity,) = found["quantity"]
+    columns.by_pack = headings.read(chosen.get("quantity") or names[columns.quantity]).by_pack
+    columns.statuses, columns.cancelled = (
+        [k for _, k in headings.columns_for(f"history.{name}", meant)] for name in ("status", "cancelled")
+    )
+    for rank, k in headings.columns_for("history.movement", meant)[:1]:
+        columns.movement, columns.is_ledger = k, rank == 0
+    return columns
+
+
+def _chosen(table: Table, key: str, heading: str, prefix: str) -> list[int]:
+    refuse_placeholders("--column", heading)
+    if key not in KEYS:
+        raise InstanceError(f"choose from {', '.join(prefix + key for key in KEYS)}", [prefix + key], "--column")
+    if heading and (found := locate(table.headers, heading)) is None:
+        fix = f"there is no column {heading!r}; choose from {listed(filter(None, table.headers), 40)}"
+        raise InstanceError(fix, [prefix + key], table.path)
+    return [found[0]] if heading and found else []
+
+
+def _as_one_date(table: Table, columns: list[int]) -> list[int]:
+    """One column, or a year with a shorter period: its month and day, or else the shortest. None if they are rivals."""
+    lengths = {heading.days: k for k in columns if (heading := headings.read(table.headers[k])).days}
+    if len(columns) == 1 or len(lengths) < len(columns) or periods.DAYS["year"] not in lengths:
+        return columns if len(columns) == 1 else []
+    year, month, day = (lengths.get(periods.DAYS[period]) for period in ("year", "month", "day"))
+    if month is not None and day is not None and _has_numbers(table, day):
+        return [lengths[periods.DAYS["year"]], month, day]
+    shortest = lengths[min(days for days in lengths if days >= 7)]
+    is_whole = any(
+        len(cells.as_text(cell)) > 5 and dates.readings(cells.as_text(cell))
+        for cell in column_of(table.sample, shortest)
+    )
+    return [shortest] if is_whole or year == shortest else [lengths[periods.DAYS["year"]], shortest]
+
+
+def _has_numbers(table: Table, k: int) -> bool:
+    return any(cells.top(cell) is not None for cell in column_of(table.sample, k))
+
+
+def _items_as_columns(table: Table, date: list[int], meant: Sequence[Sequence[headings.Meaning]]) -> list[int]:
+    """The columns of numbers, if no date repeats and no heading says that it is anything but an item."""
+    when = [tuple(cells.as_text(row[k]) for k in date if k < len(row)) for row in table.sample]
+    others = [k for k, name in enumerate(table.headers) if name and k not in date and not says(name, "totals")]
+    others = [k for k in others if not headings.read(table.headers[k]).days]
+    is_figure = any(meant[k] or k in headings.hinting_at("history.quantity", table.headers) for k in others)
+    are_numbers = all(_has_numbers(table, k) or not column_of(table.sample, k) for k in others)
+    return others if len(set(when)) == len(when) and are_numbers and not is_figure else []
+
+
+def _question(table: Table, key: str, found: Mapping[str, list[int]], prefix: str) -> Question:
+    sure = {own[0] for other, own in found.items() if own and other != key}
+    free = [k for k, heading in enumerate(table.headers) if heading and k not in sure]
+    hinted = headings.hinting_at("name" if key == "item" else f"history.{key}", table.headers)
+    if key == "date":
+        fitting = [
+            k for k in free if any(dates.readings(cells.as_text(cell)) for cell in column_of(table.sample, k)[:5])
+        ]
+    else:
+        fitting = [k for k in free if key == "item" or _has_numbers(table, k)]
+    likely = found[key] or sorted(fitting, key=lambda k: k not in hinted)
+    choices = {k: Choice.column(table.headers, table.sample, k) for k in (*likely, *free)}
+    text = {"item": "the item", "date": "the date of a sale", "quantity": "the units sold"}[key]
+    return Question(
+        "--column", prefix + key, text, likely=[choices.pop(k) for k in likely], others=list(choices.values())
+    )

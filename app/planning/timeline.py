@@ -1,0 +1,124 @@
+"""From the dates in a history to its periods."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from itertools import pairwise
+from statistics import median
+
+from fuzzylot.files import dates, periods
+
+_MONTH, _WEEK = periods.DAYS["month"], periods.DAYS["week"]
+_FAR_DAYS, _FAR_GAPS = 45, 6  # a gap is far if it is over so many days, and over so many times the usual gap
+_FEW = 0.02  # of the lines, that may lie beyond such a gap and be taken for slips
+
+
+@dataclass
+class Timeline:
+    days: float  # in a period
+    are_totals: bool  # the file gives each period's sum, not single sales
+    numbers: dict[str, int]  # each date's period; a stray date has none
+    whole: range  # the periods that the history covers from end to end
+    starts: dict[str, date] = field(default_factory=dict)  # none if the periods are only numbered
+
+    def name(self, number: int) -> str:
+        if not self.starts:
+            return f"{periods.name(self.days)} {number}"
+        if months := _months(self.days):
+            return f"{number * months // 12}-{number * months % 12 + 1:02}"
+        return f"the {periods.name(self.days)} from {date.fromordinal(number * round(self.days) + 1)}"
+
+
+def timeline(lines: Mapping[str, int], label: float | None, order: str | None, review: float | None) -> Timeline:
+    """`lines` counts each date's, in the file's order. `label` is the period that their heading names, and `review` a
+    review period, both in days. Raises ValueError with the text at fault and the fix."""
+    texts = list(lines)
+    if all(text.isdecimal() and len(text) < 4 for text in texts):
+        if not label or label == periods.DAYS["day"]:
+            raise ValueError(
+                texts[0], "these numbers could be any period; call the column week or month, or give dates"
+            )
+        numbers = _unwrapped({text: int(text) for text in texts}, round(periods.DAYS["year"] / label))
+        return Timeline(label, True, numbers, range(min(numbers.values()), max(numbers.values()) + 1))
+    are_weeks = label == _WEEK and all(len(text) == 6 or (len(text) == 7 and text[4] in "-/") for text in texts)
+    spelt = {text: f"{text[:4]} W{text[-2:]}" if are_weeks else text for text in texts}
+    try:
+        read = dates.read_all(spelt.values(), order)
+    except ValueError as error:
+        raise type(error)(next(text for text in texts if spelt[text] == error.args[0]), error.args[1]) from None
+    starts = {text: read[spelt[text]].start for text in texts}
+    first, last = _core(starts, lines)
+    starts = {text: day for text, day in starts.items() if first <= day <= last}
+    kinds = {read[spelt[text]].period: text for text in starts}
+    if len(kinds) > 1:
+        raise ValueError([*kinds.values()][1], f"the column mixes {' and '.join(k + 's' for k in kinds)}; use one")
+    if not (date(1900, 1, 1) < first <= last < date(2200, 1, 1)):
+        raise ValueError(next(iter(starts)), f"the dates run from {first} to {last}; write them as 2025-03-31")
+    length, are_totals = _period_of(sorted(set(starts.values())), next(iter(kinds)), review)
+    number, day = _numbering(length), timedelta(1)
+    start, end = number(first), number(last)
+    if not are_totals:  # a part period at either end is dropped
+        start, end = start + (number(first - day) == start), end - (number(last + day) == end)
+    return Timeline(
+        length, are_totals, {text: number(day) for text, day in starts.items()}, range(start, end + 1), starts
+    )
+
+
+def _unwrapped(numbers: dict[str, int], per_year: int) -> dict[str, int]:
+    """Months 10, 11, 12, 1, 2 run into a new year. They start after their widest gap or, with none, as the file
+    does."""
+    seen = list(dict.fromkeys(numbers.values()))
+    ordered, per_year = sorted(seen), max(per_year, *seen) if max(seen) <= per_year + 1 else 0
+    if len(seen) < 2 or not per_year:
+        return numbers
+    gap, start = max((later - earlier, later) for earlier, later in pairwise(ordered))
+    if all((later - earlier) % per_year == 1 for earlier, later in pairwise(seen)):
+        start = seen[0]
+    elif gap <= ordered[0] + per_year - ordered[-1] or gap < per_year / 4:
+        return numbers
+    return {text: number + per_year * (number < start) for text, number in numbers.items()}
+
+
+def _core(starts: Mapping[str, date], lines: Mapping[str, int]) -> tuple[date, date]:
+    """The first and the last date, but for a few that lie far from the rest."""
+    days = sorted(set(starts.values()))
+    gaps = [(later - earlier).days for earlier, later in pairwise(days)]
+    far = max(_FAR_DAYS, _FAR_GAPS * median(gaps or [0]))
+    cuts = [0, *(k + 1 for k, gap in enumerate(gaps) if gap > far), len(days)]
+    runs = [days[start:end] for start, end in pairwise(cuts)]
+    longest, total = max(map(len, runs)), sum(lines.values())
+
+    def is_stray(run: list[date]) -> bool:
+        count = sum(lines[text] for text, day in starts.items() if run[0] <= day <= run[-1])
+        return len(run) < longest and (count <= _FEW * total or (len(run) <= 2 and longest >= 5 * len(run)))
+
+    kept = [run for run in runs if not is_stray(run)]
+    return kept[0][0], kept[-1][-1]
+
+
+def _months(length: float) -> int:
+    """How many calendar months a period is; 0 if it is no whole number of them."""
+    return round(length / _MONTH) if abs(length / _MONTH - round(length / _MONTH)) < 1e-9 else 0
+
+
+def _numbering(length: float) -> Callable[[date], int]:
+    """Counts periods of so many days: calendar months or several, or else runs of days, with weeks from Monday."""
+    if months := _months(length):
+        return lambda day: (12 * day.year + day.month - 1) // months
+    return lambda day: (day.toordinal() - 1) // round(length)
+
+
+def _period_of(days: list[date], named: str, review: float | None) -> tuple[float, bool]:
+    """The days to sum by, and whether each date stands for a whole period, as the firsts of months do."""
+    if named != "day":
+        return periods.DAYS[named], True
+    if len({day.day for day in days}) == 1 or all((day + timedelta(1)).day == 1 for day in days):
+        apart = math.gcd(12, *(day.month - days[0].month for day in days))
+        return apart * _MONTH, True
+    if (apart := math.gcd(*((day - days[0]).days for day in days))) % 7 == 0:
+        return float(apart), True
+    if not review:
+        return periods.DAYS["week"], False
+    months = round(review / _MONTH)
+    return (months * _MONTH if abs(review - months * _MONTH) < 0.02 * review else float(max(round(review), 1))), False
