@@ -8,6 +8,7 @@ from fuzzylot.solvers.registration import register_with_pyomo
 if TYPE_CHECKING:
     from fuzzylot import fuzzy as fuzzy
     from fuzzylot.batch.many import solve_many as solve_many
+    from fuzzylot.engine.goals import compromise as compromise
     from fuzzylot.engine.hosts import read_block as read_block
     from fuzzylot.engine.solving import evaluate as evaluate
     from fuzzylot.engine.solving import solve as solve
@@ -45,6 +46,7 @@ _HOMES = {
     "SolverError": "solvers",
     "VendorBuyer": "models.vendor_buyer",
     "compare": "studies.comparison",
+    "compromise": "engine.goals",
     "evaluate": "engine.solving",
     "load": "loading",
     "pareto": "studies.trade_off",

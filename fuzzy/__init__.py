@@ -1,5 +1,6 @@
-"""Fuzzy numbers, their arithmetic, and the weighting layer that turns one into an objective."""
+"""Fuzzy numbers, their arithmetic, and the layer that turns them into Pyomo objectives and constraints."""
 
+from fuzzylot.fuzzy.constraints import at_least, at_most, degree
 from fuzzylot.fuzzy.number import FuzzyNumber, align
 from fuzzylot.fuzzy.shapes import crisp, interval, lu_bud, parse, pentagon, trapezoid, triangle
 from fuzzylot.fuzzy.weighting import METHODS, Weighting, agreement_index, defuzzify, nearest_interval
@@ -10,8 +11,11 @@ __all__ = [
     "Weighting",
     "agreement_index",
     "align",
+    "at_least",
+    "at_most",
     "crisp",
     "defuzzify",
+    "degree",
     "interval",
     "lu_bud",
     "nearest_interval",

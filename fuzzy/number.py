@@ -5,11 +5,15 @@ from __future__ import annotations
 import operator
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import numeric_expr
+
+from fuzzylot.fuzzy.signs import is_expression, is_falling, sign_of
 
 Bulge = tuple[float, Any, Any]
 """An LU-bud's exponent n, and how much of that bud's curve the left and the right end carry."""
@@ -17,7 +21,7 @@ Bulge = tuple[float, Any, Any]
 
 def magnitude(value: Any) -> Any:
     """abs(value). For an expression it is a square root, since Pyomo's SCIP interface does not take abs."""
-    return (value**2 + 1e-60) ** 0.5 if hasattr(value, "is_expression_type") else abs(value)
+    return (value**2 + 1e-60) ** 0.5 if is_expression(value) else abs(value)
 
 
 def bulge_height(n: float, levels: Sequence[float], alpha: Any) -> Any:
@@ -26,19 +30,20 @@ def bulge_height(n: float, levels: Sequence[float], alpha: Any) -> Any:
     return abs(2 * alpha - 1) ** power - np.interp(alpha, levels, [abs(2 * level - 1) ** power for level in levels])
 
 
-@dataclass(frozen=True, slots=True, repr=False)
+@dataclass(frozen=True, slots=True, repr=False, eq=False)
 class FuzzyNumber:
     """A left and a right end at each of a few levels α, straight in between but for a bud's bulge.
 
-    Ends are floats, NumPy arrays or Pyomo expressions. The sign of an array or an expression cannot be known here,
-    so as a factor or divisor it must not be negative.
+    Ends are floats, NumPy arrays or Pyomo expressions. As a factor or a divisor, an array must not be negative, and
+    an expression's sign is read from its variables' bounds. Powers work, and so do Pyomo's `exp`, `log`, `sqrt` and
+    `quicksum`.
     """
 
     levels: tuple[float, ...]
     left: tuple[Any, ...]
     right: tuple[Any, ...]
     bulges: tuple[Bulge, ...] = ()
-    literal: Any = field(default=None, compare=False)
+    literal: Any = None
     """The form it was written in, if it was."""
 
     __array_ufunc__ = None  # array * number comes to __rmul__
@@ -129,11 +134,24 @@ class FuzzyNumber:
         return FuzzyNumber(merged, left, left if self.is_crisp else right, self.bulges)
 
     def apply(self, increasing: Callable[[Any], Any]) -> FuzzyNumber:
-        """An increasing function of the number: exact at the breakpoints, and a bud stays a bud."""
+        """A function of the number that only rises, or only falls: exact at the breakpoints, and a bud stays a bud. On
+        arrays it must rise."""
         if self.is_crisp:
             return FuzzyNumber.point(increasing(self.left[0]))
         corners = [increasing(end) for end in self.corners]
+        return self._with_ends(corners, is_falling(self.corners, corners))
+
+    def _with_ends(self, corners: Sequence[Any], falls: bool) -> FuzzyNumber:
+        corners = corners[::-1] if falls else corners
         return self.with_corners(corners) if self._is_bud() else FuzzyNumber.from_corners(corners, self.levels)
+
+    def linear(self, measure: Callable[[FuzzyNumber], Any]) -> Any:
+        """A measure that adds up, and scales with a factor that is not negative, as an end or an integral of one
+        does."""
+        return measure(self)
+
+    def _sign(self) -> int:
+        return sign_of(self.left[:1], self.right[:1]) if self.is_crisp else sign_of(self.left, self.right)
 
     def _is_bud(self) -> bool:
         return len(self.bulges) == 1 and (not self._is_numeric() or self.cut(0) == self.cut(1))
@@ -153,6 +171,8 @@ class FuzzyNumber:
         return self._scaled(operator.neg, flips=True)
 
     def __add__(self, other: Any) -> FuzzyNumber:
+        if type(other) is Sum:
+            return other + self
         other = _lift(other)
         if self.is_crisp and other.is_crisp:
             return FuzzyNumber.point(self.left[0] + other.left[0])
@@ -169,16 +189,19 @@ class FuzzyNumber:
         return -self + other
 
     def __mul__(self, other: Any) -> FuzzyNumber:
+        if self.literal is not None and isinstance(other, VarData) and (low := other.lb) is not None and low >= 0:
+            return Sum([(self, other)], 1) if not self.is_crisp else FuzzyNumber.point(self.left[0] * other)
         other = _lift(other)
         if other.is_crisp:
             factor = other.left[0]
-            return self._scaled(lambda end: end * factor, _is_negative(factor))
+            return self._scaled(lambda end: end * factor, not self.is_crisp and other._sign() < 0)
         if self.is_crisp:
             return other * self
         x, y = align(self, other)
-        for one, another in ((x, y), (y, x)):
-            if any(map(_is_negative, one.corners)):
-                return -(-one * another) if one._is_numeric() and one.support[1] <= 0 else _across_zero(x, y)
+        signs = x._sign(), y._sign()
+        if 0 in signs:
+            return _across_zero(x, y)
+        (x, y), is_negative = (-number if sign < 0 else number for number, sign in zip((x, y), signs)), sum(signs) == 0
         # A bud's curve runs from its end at α = 0.5 to that plus its bulge, and both of those multiply. So two buds
         # with one n give a bud, and the order and grouping of several factors make no difference.
         bulges = [
@@ -188,7 +211,8 @@ class FuzzyNumber:
         ]
         bulges += [(max(n, m), a * c, b * d) for n, a, b in x.bulges for m, c, d in y.bulges]
         left, right = tuple(map(operator.mul, x.left, y.left)), tuple(map(operator.mul, x.right, y.right))
-        return FuzzyNumber(x.levels, left, right, _merge(bulges))
+        product = FuzzyNumber(x.levels, left, right, _merge(bulges))
+        return -product if is_negative else product
 
     __rmul__ = __mul__
 
@@ -196,13 +220,58 @@ class FuzzyNumber:
         other = _lift(other)
         if other.is_crisp:
             divisor = other.left[0]
-            return self._scaled(lambda end: end / divisor, _is_negative(divisor))
+            return self._scaled(lambda end: end / divisor, not self.is_crisp and other._sign() < 0)
         if other._is_numeric() and other.support[0] <= 0 <= other.support[1]:
             raise ZeroDivisionError(f"cannot divide by {other}, which reaches zero")
-        return self * -other.apply(lambda end: -1 / end)
+        return self * other._with_ends([1 / end for end in other.corners], falls=True)
 
     def __rtruediv__(self, other: Any) -> FuzzyNumber:
         return _lift(other) / self
+
+    def __pow__(self, exponent: Any) -> FuzzyNumber:
+        if isinstance(exponent, FuzzyNumber) and not exponent.is_crisp:
+            return _function(_function(self, "log") * exponent, "exp")
+        exponent, sign = _lift(exponent).left[0], self._sign()
+        if self.is_crisp or sign > 0:
+            return self.apply(lambda end: end**exponent)
+        if not (isinstance(exponent, Real) and float(exponent).is_integer()):
+            raise ValueError(f"{self} can be negative, so only a whole power of it is real")
+        if exponent < 0:
+            return 1 / self**-exponent
+        if exponent % 2 or sign < 0:
+            return self.apply(lambda end: end**exponent)
+        # An even power of a number that spans zero is least at zero.
+        cuts = [(low**exponent, high**exponent, low < 0 < high) for low, high in zip(self.left, self.right)]
+        left = tuple(0.0 if spans else min(low, high) for low, high, spans in cuts)
+        return FuzzyNumber(self.levels, left, tuple(max(low, high) for low, high, _ in cuts))
+
+    def __rpow__(self, base: Any) -> FuzzyNumber:
+        return _function(self * numeric_expr.log(base), "exp")
+
+    def nargs(self) -> int:
+        """Pyomo's `quicksum` asks this of its total, and returns one that has several terms as it is."""
+        return 2
+
+    def __le__(self, other: Any) -> NoReturn:
+        raise TypeError(
+            "a fuzzy number is above or below another only to a degree; "
+            "write a constraint with fuzzy.at_most or fuzzy.at_least, or ask fuzzy.degree"
+        )
+
+    __lt__ = __ge__ = __gt__ = __le__
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, FuzzyNumber) and self is other:
+            return True
+        if any(map(is_expression, (*self.corners, *_lift(other).corners))) and other is not None:
+            self.__le__(other)
+        return isinstance(other, FuzzyNumber) and self._parts() == other._parts()
+
+    def __hash__(self) -> int:
+        return hash(self._parts())
+
+    def _parts(self) -> tuple[Any, ...]:
+        return self.levels, self.left, self.right, self.bulges
 
     def __reduce__(self) -> tuple[Any, ...]:  # pickle does not keep a float's identity, on which is_crisp rests
         if self.is_crisp and len(self.levels) == 2:
@@ -215,6 +284,69 @@ class FuzzyNumber:
         return f"FuzzyNumber(corners=[{', '.join(map(str, self.corners))}], levels={list(self.levels)})"
 
 
+class Sum(FuzzyNumber):
+    """Σ coefficient·variable, kept as its terms until its ends are asked for. A constraint needs only one end, so a
+    long linear row is built in about the time of a crisp one. A term with no variable is any other fuzzy number.
+
+    As with Pyomo's own sums, a longer sum shares its list with the shorter one that it grew from.
+    """
+
+    __slots__ = ("_count", "_terms")
+    _terms: list[tuple[FuzzyNumber, Any]]
+    _count: int
+
+    def __init__(self, terms: list[tuple[FuzzyNumber, Any]], count: int) -> None:
+        _SET_TERMS(self, terms)
+        _SET_COUNT(self, count)
+
+    def __getattr__(self, name: str) -> Any:
+        """Only called for a field that is not there yet."""
+        if name not in FuzzyNumber.__dataclass_fields__:
+            raise AttributeError(name)
+        terms = self._terms[: self._count]
+        whole, *rest = (c if v is None else c._scaled(lambda end, v=v: end * v, flips=False) for c, v in terms)  # type: ignore[misc]
+        for term in rest:
+            whole += term
+        FuzzyNumber.__init__(self, whole.levels, whole.left, whole.right, whole.bulges)
+        return getattr(self, name)
+
+    @property
+    def is_crisp(self) -> bool:
+        return False
+
+    def linear(self, measure: Callable[[FuzzyNumber], Any]) -> Any:
+        return sum(measure(c) if v is None else measure(c) * v for c, v in self._terms[: self._count])
+
+    def __add__(self, other: Any) -> FuzzyNumber:
+        terms = self._terms if len(self._terms) == self._count else self._terms[: self._count]
+        terms += other._terms[: other._count] if type(other) is Sum else [(_lift(other), None)]
+        return Sum(terms, len(terms))
+
+    __radd__ = __add__
+
+    def __neg__(self) -> FuzzyNumber:
+        return Sum([(-c, v) for c, v in self._terms[: self._count]], self._count)
+
+
+_SET_TERMS, _SET_COUNT = (vars(Sum)[name].__set__ for name in ("_terms", "_count"))  # a frozen class forbids plain ways
+
+
+def _function(number: FuzzyNumber, name: str, plain: Any = None) -> FuzzyNumber:
+    """Pyomo's function of this name, in the form in which Pyomo calls it for an argument of a type."""
+    if name not in ("exp", "log", "log10", "sqrt"):
+        raise TypeError(
+            f"{name} of a fuzzy number is not supported; use its method apply, where {name} only rises or falls"
+        )
+    try:
+        corners = [getattr(numeric_expr, name)(end) for end in number.corners]
+    except ValueError:
+        raise ValueError(f"{name} is not defined for all of {number}") from None
+    return FuzzyNumber.point(corners[0]) if number.is_crisp else number._with_ends(corners, falls=False)
+
+
+numeric_expr._fcn_dispatcher.update({FuzzyNumber: _function, Sum: _function})  # Pyomo has no public way to do this
+
+
 def align(*numbers: FuzzyNumber) -> list[FuzzyNumber]:
     """Give the numbers each other's breakpoints."""
     levels = {level for number in numbers for level in number.levels}
@@ -223,10 +355,6 @@ def align(*numbers: FuzzyNumber) -> list[FuzzyNumber]:
 
 def _lift(value: Any) -> FuzzyNumber:
     return value if isinstance(value, FuzzyNumber) else FuzzyNumber.point(value)
-
-
-def _is_negative(value: Any) -> bool:
-    return isinstance(value, Real) and value < 0
 
 
 def _merge(bulges: Iterable[Bulge]) -> tuple[Bulge, ...]:

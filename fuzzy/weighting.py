@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
+import pyomo.core as pyo
 
 from fuzzylot.fuzzy import integrals
 from fuzzylot.fuzzy.number import FuzzyNumber, magnitude
 from fuzzylot.fuzzy.shapes import parse
+from fuzzylot.fuzzy.signs import is_expression
 
 Method = Literal["graded_mean", "signed_distance", "nearest_interval", "centroid", "agreement_index"]
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -39,6 +41,14 @@ class Weighting:
             raise ValueError(f"{self.method!r} is not a method; choose one of {', '.join(METHODS)}")
         if self.method == "agreement_index" and self.budget is None:
             raise ValueError("the agreement index needs budget=(fully acceptable, not acceptable at all)")
+        if not 0 <= _now(self.pessimism, 0) <= 1:
+            raise ValueError(f"pessimism is {_now(self.pessimism, 0):g}; write a number from 0 to 1")
+        if self.budget is not None and (
+            len(self.budget) != 2 or _now(self.budget[0], -np.inf) > _now(self.budget[1], np.inf)
+        ):
+            raise ValueError(
+                "write the budget as (x1, x2): what is fully acceptable, then the higher one that is not at all"
+            )
 
     def value(self, number: FuzzyNumber, *, benefit: bool = False) -> Any:
         """The number as one value. For a `benefit`, such as a price, the favourable end is the right one."""
@@ -46,6 +56,11 @@ class Weighting:
             return number.left[0]
         if self.method == "centroid":
             return _centroid_share(number, number)
+        return number.linear(lambda part: self._mean(part, benefit))
+
+    def _mean(self, number: FuzzyNumber, benefit: bool) -> Any:
+        if number.is_crisp:
+            return number.left[0]
         low, high = _integrals(number, graded=self.method == "graded_mean")
         if self.method == "nearest_interval":
             lean = 1 - self.pessimism if benefit else self.pessimism
@@ -58,13 +73,30 @@ class Weighting:
             return {name: self.value(part) for name, part in parts.items()}
         return {name: _centroid_share(_on_outline(part, total), total) for name, part in parts.items()}
 
-    def objective(self, cost: FuzzyNumber) -> Any:
-        """A Pyomo Objective for a fuzzy cost: the agreement index maximised, or any other method's value minimised."""
-        import pyomo.environ as pyo
+    def objective(self, cost: Any, sense: Any = pyo.minimize) -> Any:
+        """A Pyomo Objective: this method's value of a cost, or with `sense=pyo.maximize` of a benefit.
 
-        if self.method == "agreement_index" and self.budget is not None and not cost.is_crisp:
-            return pyo.Objective(expr=agreement_index(cost, self.budget), sense=pyo.maximize)
-        return pyo.Objective(expr=self.value(cost))
+        The agreement index is always maximised. For a benefit, the budget is a floor that is fully met at its top.
+        """
+        if sense not in (pyo.minimize, pyo.maximize):
+            raise ValueError(f"the sense is pyo.minimize or pyo.maximize, not {sense!r}")
+        number, benefit = as_fuzzy(cost), sense == pyo.maximize
+        if self.method == "agreement_index" and self.budget is not None and not number.is_crisp:
+            ceiling = (-self.budget[1], -self.budget[0]) if benefit else self.budget
+            return pyo.Objective(expr=agreement_index(-number if benefit else number, ceiling), sense=pyo.maximize)
+        return pyo.Objective(expr=self.value(number, benefit=benefit), sense=sense)
+
+
+def as_fuzzy(thing: Any) -> FuzzyNumber:
+    """A fuzzy number, its literal, or a Pyomo expression."""
+    return FuzzyNumber.point(thing) if is_expression(thing) else parse(thing)
+
+
+def _now(setting: Any, otherwise: float) -> float:
+    """A number or a Param's value; `otherwise` for a variable, or for a stack's array."""
+    if is_expression(setting):
+        setting = None if setting.is_potentially_variable() else pyo.value(setting, exception=False)
+    return setting if isinstance(setting, int | float) else otherwise
 
 
 def defuzzify(number: Any, method: Method = "graded_mean", pessimism: float = 0.5) -> Any:

@@ -62,6 +62,8 @@ class VendorBuyer(Problem):
     }
     action = "Order {order_quantity} every {cycle}"
     identities = tuple(NO_SHORTAGE)
+    worst: ClassVar = {}  # no parameter is in a limit
+    factors_never_negative = True
     rising = ("shortage", "order_quantity")
 
     def check_data(self) -> None:

@@ -22,6 +22,7 @@ def as_record(result: Result) -> dict[str, Any]:
     if result.fuzzy_objective is not None:
         record |= dict(zip(("objective_low", "objective_high"), _ends(result.fuzzy_objective)))
     optional = {"case": result.case, "agreement_index": result.agreement_index}
+    optional |= {"confidence_cost": result.confidence["cost"]} if result.confidence else {}
     if result.baseline:
         optional |= {"baseline_status": result.baseline["status"], "baseline_saving": result.baseline["saving"]}
     record |= {key: value for key, value in optional.items() if value is not None}

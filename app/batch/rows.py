@@ -102,6 +102,8 @@ class Job:
         except SolverError:
             raise
         except Exception as error:  # one row's surprise must not cost the others their answers
+            if len(problems) == 1 and isinstance(error, InstanceError):
+                return [Result(problems[0].model, "invalid", message=str(error))]
             if len(problems) == 1:
                 return [Result(problems[0].model, "failed", message=f"unexpected {type(error).__name__}: {error}")]
             return self._solve(problems[: len(problems) // 2]) + self._solve(problems[len(problems) // 2 :])

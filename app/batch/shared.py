@@ -16,7 +16,7 @@ from fuzzylot.columns.survey import high_rate
 from fuzzylot.files import cells, periods
 from fuzzylot.files.tables import Reading, Table
 from fuzzylot.files.text import notices
-from fuzzylot.models import InstanceError, Problem
+from fuzzylot.models import InstanceError, Options, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.registry import find_model
 from fuzzylot.reports.model_help import toml
@@ -38,6 +38,10 @@ class Shared:
         shared = {name: f"{origin['value']}, from {origin['source']}" for name, origin in self.origins.items()}
         chosen = {key: header for key, header in self.chosen.items() if not key.startswith("history.")}
         return Wishes(chosen, shared, loading.time_unit(model, self.arguments), for_plan)
+
+    def options(self, model: type[Problem]) -> Options:
+        given = self.arguments.get("options") or {}
+        return given if isinstance(given, Options) else model.model_fields["options"].annotation(**given)  # type: ignore[misc]
 
     def key(self, model: type[Problem]) -> tuple[Any, ...]:
         wishes = self.wishes(model)

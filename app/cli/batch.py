@@ -23,6 +23,7 @@ def batch(
     assignments: c.Set = None,
     columns: c.Column = None,
     defuzzify: c.Defuzzify = None,
+    confidence: c.Confidence = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; by default, up to one a core.")
     ] = None,
@@ -66,7 +67,7 @@ def batch(
     settings = Settings(
         solver, c.pairs(solver_option, "--solver-option"), time_limit, executable=executable, refine=refine
     )
-    changes = c.changes(assignments, defuzzify, decimal if tables else None)
+    changes = c.changes(assignments, decimal if tables else None, defuzzify=defuzzify, confidence=confidence)
     job = Job.prepare(
         settings,
         model if tables else None,

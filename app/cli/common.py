@@ -36,6 +36,12 @@ Defuzzify = Annotated[
     str | None,
     typer.Option(metavar="METHOD", help="graded_mean, signed_distance, nearest_interval, centroid or agreement_index."),
 ]
+Confidence = Annotated[
+    float | None,
+    typer.Option(
+        metavar="LEVEL", help="From 0 to 1: how surely the limits must hold. At 1, for all values of the inputs."
+    ),
+]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The input's encoding, if it is not Unicode.")]
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="point or comma: a table's decimal mark.")]
 Solver = Annotated[str, typer.Option(metavar="NAME", help="The solver; `fuzzylot solvers` lists them.")]
@@ -100,18 +106,18 @@ def _with_decimal_comma(text: str) -> Any:
     return _value(re.sub(r"(?<![\d.])[1-9]\d{0,2}(\.\d{3})+(?![\d.])", lambda found: found[0].replace(".", ""), text))
 
 
-def changes(assignments: list[str] | None, defuzzify: str | None, decimal: str | None = None) -> dict[str, Any]:
-    """`decimal` is the mark of the tables that the values go with."""
-    read = _with_decimal_comma if decimal in ("comma", ",") else None
-    return pairs(assignments, "--set", read) | ({"defuzzify": defuzzify} if defuzzify else {})
+def changes(assignments: list[str] | None, mark: str | None = None, **options: Any) -> dict[str, Any]:
+    """`mark` is the decimal mark of the tables that the values go with. `options` are those with flags of their own."""
+    read = _with_decimal_comma if mark in ("comma", ",") else None
+    return pairs(assignments, "--set", read) | {name: value for name, value in options.items() if value is not None}
 
 
 def read(
-    file: str, assignments: list[str] | None, defuzzify: str | None, encoding: str | None, decimal: str | None
+    file: str, assignments: list[str] | None, encoding: str | None, decimal: str | None, **options: Any
 ) -> Problem:
     from fuzzylot.loading import load
 
-    return load(file, changes(assignments, defuzzify), encoding=encoding, decimal=decimal)
+    return load(file, changes(assignments, **options), encoding=encoding, decimal=decimal)
 
 
 def check_output(

@@ -53,6 +53,7 @@ def plan(
     today: Annotated[str | None, typer.Option(metavar="DATE", help="The day to plan for, as 2025-03-31.")] = None,
     dates: Dates = None,
     defuzzify: c.Defuzzify = None,
+    confidence: c.Confidence = None,
     sheet: c.Sheet = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
@@ -73,7 +74,10 @@ def plan(
     items = "example" if items is None and history is None and len(named) < 2 else items
     if items == "example" and not Path(items).is_file():
         c.say(f"This is a made-up shop, whose files are in {api.EXAMPLE}. For yours, run: fuzzylot plan ITEMS")
-    changes, limits = c.changes(assignments, defuzzify, decimal), c.pairs(limit, "--limit", str)
+    changes, limits = (
+        c.changes(assignments, decimal, defuzzify=defuzzify, confidence=confidence),
+        c.pairs(limit, "--limit", str),
+    )
     flags = asking.Flags(c.pairs(columns, "--column", str), list(where or ()), dates, changes, history)
 
     def run() -> api.Plan:

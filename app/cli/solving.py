@@ -19,6 +19,7 @@ def solve(
     output: c.Output = None,
     solver: c.Solver = "ipopt",
     defuzzify: c.Defuzzify = None,
+    confidence: c.Confidence = None,
     assignments: c.Set = None,
     solver_option: c.SolverOption = None,
     time_limit: c.TimeLimit = None,
@@ -31,7 +32,7 @@ def solve(
     """Find the best policy for an instance, and check it."""
     from fuzzylot.engine import solving
 
-    problem = c.read(file, assignments, defuzzify, encoding, decimal)
+    problem = c.read(file, assignments, encoding, decimal, defuzzify=defuzzify, confidence=confidence)
     c.check_output(output, file)
     options = c.pairs(solver_option, "--solver-option")
     with c.logs_to_stderr():
@@ -50,6 +51,7 @@ def evaluate(
     as_json: c.Json = False,
     output: c.Output = None,
     defuzzify: c.Defuzzify = None,
+    confidence: c.Confidence = None,
     assignments: c.Set = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
@@ -58,7 +60,7 @@ def evaluate(
     from fuzzylot.engine import solving
     from fuzzylot.models import InstanceError
 
-    problem = c.read(file, assignments, defuzzify, encoding, decimal)
+    problem = c.read(file, assignments, encoding, decimal, defuzzify=defuzzify, confidence=confidence)
     c.check_output(output, file)
     changes, given = c.pairs(policy, "policy"), dict[str, Any](problem.baseline or {})
     if changes:  # a decision that follows from the others must follow the new ones

@@ -37,7 +37,8 @@ def _run(name: str, context: typer.Context, **arguments: Any) -> None:
 def _call(function: Any, given: dict[str, Any], **arguments: Any) -> Any:
     from fuzzylot.models import InstanceError
 
-    problem = c.read(*(given.get(key) for key in ("file", "assignments", "defuzzify", "encoding", "decimal")))  # type: ignore[arg-type]
+    keys = ("encoding", "decimal", "defuzzify", "confidence")
+    problem = c.read(given["file"], given["assignments"], **{key: given[key] for key in keys})
     solver = {key: given[key] for key in ("solver", "time_limit", "executable")}
     options = c.pairs(given["solver_option"], "--solver-option")
     try:
@@ -57,7 +58,8 @@ def _require_policy(result: Result, file: str) -> None:
 def _with_shared_options(*, tabular: bool) -> Any:
     """Give a command the options that the studies share. It finds them in its context."""
     shared = {"as_json": c.Json, "output": c.Output, "plot": Plot} if tabular else {}
-    shared |= {"assignments": c.Set, "defuzzify": c.Defuzzify, "solver": c.Solver, "solver_option": c.SolverOption}
+    shared |= {"assignments": c.Set, "defuzzify": c.Defuzzify, "confidence": c.Confidence}
+    shared |= {"solver": c.Solver, "solver_option": c.SolverOption}
     shared |= {"time_limit": c.TimeLimit, "executable": c.Executable, "encoding": c.Encoding, "decimal": c.Decimal}
     defaults = {"as_json": False, "solver": "ipopt"}
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from fuzzylot.engine.check import Check
 from fuzzylot.fuzzy import FuzzyNumber, agreement_index
 from fuzzylot.models import Measure, Problem
+from fuzzylot.models.base.confidence import copy_name
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
 
@@ -143,9 +145,13 @@ def _constraints(problem: Problem, point: Outcome, factor: float) -> dict[str, d
                 f"{name}.{label}": k
                 for k, label in enumerate(point.layout.labels(name, problem.item_names) or (), place.start)
             }
-        for key, row in rows.items():
+        # Under a confidence, the limit may be held at further corners, whose rows lie so many further on.
+        copies = takewhile(point.layout.rows.__contains__, (copy_name(name, k) for k in count()))
+        offsets = [_first(point.layout.rows[copy]) - _first(place) for copy in copies]
+        for key, first in rows.items():
+            row = first if len(offsets) == 1 else min((first + k for k in offsets), key=point.slacks.__getitem__)
             hidden = point.binding[row] & (name in point.trial.unpriced or name in problem.identities)
-            dual, slack = factor * point.duals[row] + 0.0, point.slacks[row]
+            dual, slack = factor * sum(point.duals[first + k] for k in offsets) + 0.0, point.slacks[row]
             price = _either(hidden | (dual != dual), None, dual)
             found[key] = {
                 "slack": _either((slack != slack) | (abs(slack) == math.inf), None, slack),
@@ -154,6 +160,10 @@ def _constraints(problem: Problem, point: Outcome, factor: float) -> dict[str, d
                 "multiplier": None if price is None else abs(price),
             }
     return found
+
+
+def _first(place: int | slice) -> int:
+    return place if isinstance(place, int) else int(place.start)
 
 
 def defuzzified(problem: Problem) -> dict[str, float]:

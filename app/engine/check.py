@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from fuzzylot.engine.compiling import Compiled, alike
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, align
+from fuzzylot.fuzzy.goals import GOAL_FLOOR
 from fuzzylot.fuzzy.number import bulge_height
 from fuzzylot.models import Problem, Simulation, Values
 from fuzzylot.models.base.search import Outcome
-from fuzzylot.models.base.stacks import stacked, unstacked
+from fuzzylot.models.base.stacks import picked, stacked, unstacked
 
 T = TypeVar("T")
 GAP = 1e-7  # the most that the two prices may differ, relatively
+_CUTS_IN_FULL = 7  # with more fuzzy parameters than this, their corners are drawn at random
 VIOLATION = 1e-6  # the most that a constraint may be overstepped, relative to its size
 
 
@@ -80,10 +82,11 @@ def check_stack(
     stack: Problem, claimed: Callable[[str], np.ndarray], own: Mapping[str, Any] | None = None, samples: int = 0
 ) -> Check:
     """`claimed` gives a component's values in the Pyomo model, and `own` the Params that the model added itself."""
-    costs = {name: value for name, value in stack.values.items() if isinstance(value, FuzzyNumber)}
-    p = Values(**{**stack.values, **dict(zip(costs, align(*costs.values()))), **(own or {})})
-    x = Values(**{name: claimed(measure.component or name) for name, measure in stack.decisions.items()})
-    run, count = stack.simulate(p, x, samples), stack.count or 1
+    decisions = {name: claimed(measure.component or name) for name, measure in stack.decisions.items()}
+    p, count = _symbols(stack, own or {}), stack.count or 1
+    run = stack.simulate(p, Values(**decisions), samples)
+    if stack.cut:
+        run.limits |= _at_corners(stack, decisions, own or {})
 
     def relative(difference: np.ndarray, size: np.ndarray) -> np.ndarray:
         return np.where(difference == 0, 0, np.abs(difference) / size)
@@ -99,6 +102,33 @@ def check_stack(
         gaps += [relative(claimed("cost") - objective, size), *relative((claimed("cost_corners") - corners).T, size)]
     shares = [np.zeros((count, 1)), *(_shares(*limit, count) for limit in run.limits.values())]
     return Check(np.max(gaps, axis=0), np.minimum(np.hstack(shares).max(axis=1), 1e300), {}, run.exact, objective, run)
+
+
+def _symbols(stack: Problem, more: Mapping[str, Any]) -> Values:
+    costs = {name: value for name, value in stack.values.items() if isinstance(value, FuzzyNumber)}
+    return Values(**{**stack.values, **dict(zip(costs, align(*costs.values()))), **more})
+
+
+def _at_corners(stack: Problem, decisions: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
+    """Each limit at its worst over the corners of all the cuts, whatever the model says of which are the worst."""
+    count, names = stack.count or 1, stack.cut
+    if len(names) <= _CUTS_IN_FULL:
+        is_high = np.array(list(product([False, True], repeat=len(names))))
+    else:
+        is_high = np.random.default_rng(0).random((2**_CUTS_IN_FULL, len(names))) < 0.5
+    rows = np.tile(np.arange(count), len(is_high))
+    tiled, ends = picked(stack, rows), {name: values[rows] for name, values in own.items()}
+    for name, column in zip(names, np.repeat(is_high, count, axis=0).T):
+        end = np.where(column, tiled.values[f"{name}_high"].T, tiled.values[f"{name}_low"].T).T
+        ends[name] = FuzzyNumber.point(end) if stack.parameters()[name].stays_fuzzy else end
+    run = tiled.simulate(_symbols(tiled, ends), Values(**{name: x[rows] for name, x in decisions.items()}))
+    worst = {}
+    for name, (excess, size) in run.limits.items():
+        if name not in stack.identities and name != GOAL_FLOOR:
+            excess, size = (y.reshape(len(is_high), count, *y.shape[1:]) for y in np.broadcast_arrays(excess, size))
+            at = excess.argmax(axis=0)[None]
+            worst[name] = np.take_along_axis(excess, at, 0)[0], np.take_along_axis(size, at, 0)[0]
+    return worst
 
 
 def _shares(excess: np.ndarray, size: np.ndarray, count: int) -> np.ndarray:

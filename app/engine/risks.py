@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from fuzzylot.engine.pricing import against, price_all
-from fuzzylot.models import InstanceError
+from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.results.result import Result
 
@@ -29,4 +29,12 @@ def risks(result: Result) -> list[dict[str, Any]]:
         for entry in priced.violations or ():
             if entry["by"] > worst.get(entry["constraint"], {"by": 0})["by"]:
                 worst[entry["constraint"]] = entry | scenario
-    return list(worst.values())
+    return [risk | {"remedy": _remedy(problem)} for risk in worst.values()]
+
+
+def _remedy(problem: Problem) -> str:
+    try:
+        problem.replace({"confidence": 1})
+    except InstanceError as error:
+        return f"--confidence cannot prevent that, because of {error.key[-1] if error.key else 'its inputs'}"
+    return "to prevent that, add --confidence 1"

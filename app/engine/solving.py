@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 from fuzzylot.engine import assembly
 from fuzzylot.engine.check import GAP, Check, check_all
@@ -70,13 +70,34 @@ def solve_all(problems: Sequence[Problem], settings: Settings | None = None) -> 
     """A result for each problem. They are solved together unless each has a time limit to keep."""
     with LOCK:
         backend = open_solver(settings or Settings())
-        seconds = backend.settings.time_limit or backend.default_time_limit
-        if seconds:
-            return [_remarked(_solve([problem], backend, Deadline(seconds))[0]) for problem in problems]
-        results = _as_stacks(problems, backend) if backend.stacks_now else {}
-        rest = [k for k in range(len(problems)) if k not in results]
-        results |= zip(rest, _solve([problems[k] for k in rest], backend, Deadline(None)))
-        return [_remarked(results[k]) for k in range(len(problems))]
+        results = _solve_with(backend, problems)
+        sure = [r for r in results if r.ok and r.problem and r.problem.options.confidence is not None]
+        _add_cost_of_confidence([r for r in sure if r.problem and "stock_charge" not in r.problem.values], backend)
+        return list(map(_remarked, results))
+
+
+def _solve_with(backend: Backend, problems: Sequence[Problem]) -> list[Result]:
+    if seconds := backend.settings.time_limit or backend.default_time_limit:
+        return [_solve([problem], backend, Deadline(seconds))[0] for problem in problems]
+    results = _as_stacks(problems, backend) if backend.stacks_now else {}
+    rest = [k for k in range(len(problems)) if k not in results]
+    results |= zip(rest, _solve([problems[k] for k in rest], backend, Deadline(None)))
+    return [results[k] for k in range(len(problems))]
+
+
+def _add_cost_of_confidence(results: Sequence[Result], backend: Backend) -> None:
+    """Memberships rescale with each instance, so with several goals only the goals themselves can be compared."""
+    problems = [cast(Problem, result.problem) for result in results]
+    unsure = [problem.replace({"confidence": None, "baseline": None}) for problem in problems if problem.cut]
+    solved = iter(_solve_with(backend, unsure))
+    for result, problem in zip(results, problems):
+        without = next(solved) if problem.cut else result
+        is_compared = without.objective is not None and result.objective is not None and not problem.goals
+        result.confidence = {
+            "level": problem.options.confidence,
+            "cost": (result.objective or 0) - (without.objective or 0) if is_compared else None,
+            "without": {"objective": without.objective, **({"goals": without.goals} if problem.goals else {})},
+        }
 
 
 def _remarked(result: Result) -> Result:

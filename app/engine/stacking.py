@@ -25,9 +25,9 @@ LEAST = 8  # problems; fewer are not worth a stack
 
 
 def suits_a_stack(problem: Problem) -> bool:
-    """A bud's curve and a budget's agreement index are worked out one problem at a time."""
+    """A bud's curve, a budget's agreement index and the cuts of a confidence are worked out one problem at a time."""
     buds = any(getattr(value, "bulges", ()) for value in problem.values.values())
-    return problem.can_stack() and not buds and problem.options.budget is None
+    return problem.can_stack() and not buds and problem.options.budget is None and problem.options.confidence is None
 
 
 def stackable(problems: Sequence[Problem]) -> list[list[int]]:

@@ -15,13 +15,14 @@ from fuzzylot.batch.shared import files_named
 from fuzzylot.files import cells
 from fuzzylot.files.tables import Reading
 from fuzzylot.files.text import kept_notices
+from fuzzylot.fuzzy import parse
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.eoq import Eoq
 from fuzzylot.planning import outputs, wording
 from fuzzylot.planning.flags import flags
 from fuzzylot.planning.limits.sharing import share
 from fuzzylot.planning.plan import Plan as Contents
-from fuzzylot.planning.problems import Entry, entries_of, labelled
+from fuzzylot.planning.problems import Entry, entries_of, held_at, labelled
 from fuzzylot.planning.reading import ItemList, Tables, read_items
 from fuzzylot.planning.safety import Safety, Seller
 from fuzzylot.reports.progress import progress_bar
@@ -204,7 +205,7 @@ def _total(header: str, total: Any, job: Job) -> float:
     if "peak_stock" not in model.quantities:
         raise InstanceError(f"{model.model} has no peak_stock to limit; leave it out", source="--limit")
     try:
-        number = cells.number(total, job.reading.mark or "~") if isinstance(total, str) else cells.sales(total, ".")
+        number = held_at(parse(cells.literal(total, job.reading.mark or "~")), job.shared.options(model), "low")
         if not 0 < number < 1e50:
             raise ValueError(f"{number:g} cannot be a total; write a number above 0")
     except ValueError as error:

@@ -8,9 +8,10 @@ from fuzzylot.batch.rows import Job
 from fuzzylot.columns.matching import FIGURES
 from fuzzylot.files import cells
 from fuzzylot.files.text import listed, notices
-from fuzzylot.fuzzy import Weighting, parse
-from fuzzylot.models import InstanceError, Problem
+from fuzzylot.fuzzy import FuzzyNumber, Weighting, parse
+from fuzzylot.models import InstanceError, Options, Problem
 from fuzzylot.models.base.changes import changed
+from fuzzylot.models.base.confidence import SIDES
 from fuzzylot.models.eoq import Eoq
 from fuzzylot.planning.items import Item, Offer
 from fuzzylot.planning.lines import USE
@@ -62,7 +63,9 @@ def _entry(job: Job, found: ItemList, item: Item, offer: Offer) -> Entry:
     try:
         if item.fault and not is_idle:
             raise item.fault
-        figures = {key: _figure(key, values.pop(key)) for key in list(values) if key in FIGURES or key.startswith(USE)}
+        figures = {
+            key: _figure(key, values.pop(key), job) for key in list(values) if key in FIGURES or key.startswith(USE)
+        }
         if is_idle:
             values = _IDLE | {
                 "on_hand": max(cells.top(values.get("on_hand")) or 0, 0),
@@ -83,9 +86,24 @@ def _entry(job: Job, found: ItemList, item: Item, offer: Offer) -> Entry:
         return Entry(item, Result(model.model, "invalid", message=str(item.locate(error))), offer.supplier)
 
 
-def _figure(key: str, literal: Any) -> float:
+def held_at(number: FuzzyNumber, options: Options, side: str) -> float:
+    """A figure of a shared limit as one number: this side of its cut under a confidence, and else defuzzified."""
+    if options.confidence is None or number.is_crisp:
+        method = "signed_distance" if options.defuzzify == "agreement_index" else options.defuzzify
+        return float(Weighting(method).value(number))
+    if number.bulges:
+        raise ValueError("an LU-bud has no α-cuts, so confidence cannot be given for it; use another shape")
+    return float(number.cut(1 - options.confidence)[SIDES.index(side)])
+
+
+def _figure(key: str, literal: Any, job: Job) -> float:
     try:
-        if (figure := float(Weighting("graded_mean").value(parse(literal)))) < 0 and key != "reorder_point":
+        figure = (
+            literal
+            if type(literal) is float
+            else held_at(parse(literal), job.shared.options(job.table_model()), "high")
+        )
+        if figure < 0 and key != "reorder_point":
             raise ValueError(f"{figure:g} is too low; write 0 or more")
     except (ValueError, TypeError) as error:
         raise InstanceError(str(error), [key]) from None
@@ -98,6 +116,11 @@ def _use(key: str, figures: dict[str, float], problem: Problem, is_idle: bool) -
             "agreement indices do not add up, so limits cannot be shared by them; choose another", ["defuzzify"]
         )
     use = figures.get(key) if key.startswith(USE) else getattr(problem.typical, key)
+    if use is not None and problem.options.confidence is not None and (given := problem.given().get(key)):
+        try:
+            use = held_at(given, problem.options, "high")
+        except ValueError as error:
+            raise InstanceError(str(error), [key]) from None
     if use is None and not is_idle:
         raise InstanceError("a limit needs this; fill it in, with 0 if the item uses none", [key])
     return float(use or 0)

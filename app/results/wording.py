@@ -83,7 +83,7 @@ def warnings(result: Record) -> list[str]:
         extreme = f"as {'high' if high else 'low'} as {_plainly(problem, risk['value'], parameter)}"
         found.append(
             f"this policy can break a limit ({risk['description']}) by {show(risk['by'], 2)}, "
-            f"if “{parameter.meaning}”{f' for {item}' * bool(item)} turns out {extreme}"
+            f"if “{parameter.meaning}”{f' for {item}' * bool(item)} turns out {extreme}; {risk['remedy']}"
         )
     for goal, value in (result.goals or {}).items():
         today = ((result.baseline or {}).get("goals") or {}).get(goal)
@@ -92,7 +92,8 @@ def warnings(result: Record) -> list[str]:
                 f"this plan's {words(goal)} of {show(value, 3)} is worse than the baseline's {show(today, 3)}, since "
                 f"it is traded against the other goals; give {words(goal)} more weight if it matters most"
             )
-    return [f"Note: {text}." for text in found]
+    # A flag at the end of a line gets no full stop, so that it can be copied.
+    return [f"Note: {text}{'.' * (not text.endswith('--confidence 1'))}" for text in found]
 
 
 def _sense(result: Record, goal: str) -> float:
@@ -123,7 +124,28 @@ def recommendation(result: Record) -> list[Section]:
         broken = [_broken(problem, entry) for entry in result.violations]
         sections.insert(0, Section("This policy is not feasible", broken))
     sections.append(_goals(result, problem) if result.goals else _cost(result, problem))
+    sections += [_confidence(result.confidence, problem)] if result.confidence else []
     return sections + ([_baseline(result, result.baseline, problem)] if result.baseline else [])
+
+
+def _confidence(confidence: dict[str, Any], problem: Problem) -> Section:
+    level, cost, without = confidence["level"], confidence["cost"], confidence["without"]
+    which = "all the inputs' values" if level == 1 else f"all inputs that are at least {show(1 - level, 3)} possible"
+    text = [f"The limits hold for {which}."]
+    if without.get("goals"):
+        text.append(
+            "Without that, the goals would be "
+            f"{', '.join(f'{words(g)} {show(v, 3)}' for g, v in without['goals'].items())}."
+        )
+    elif cost is not None:
+        size = amount(abs(cost), problem.units.name(problem.objective_measure().unit), 3)
+        share = abs(cost / (without["objective"] or 1))
+        text.append(
+            "That costs nothing."
+            if share < 1e-7
+            else f"That {'costs' if cost > 0 else 'saves'} {size}, or {share:.1%}."
+        )
+    return Section(f"Confidence {show(level, 3)}", text)
 
 
 def _with_unit(problem: Problem, measure: Measure) -> str:

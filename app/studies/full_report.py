@@ -14,6 +14,7 @@ from fuzzylot.reports.model_help import toml
 from fuzzylot.results import page, wording
 from fuzzylot.results.result import Result
 from fuzzylot.results.sections import Section
+from fuzzylot.studies.assurance import assurance
 from fuzzylot.studies.comparison import compare
 from fuzzylot.studies.extension import spread
 from fuzzylot.studies.one_at_a_time import sensitivity
@@ -66,6 +67,8 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
         parts.append(
             Section("Spread and methods", ["No input is fuzzy: the optimum has no spread, and all methods agree."])
         )
+    if fuzzy and (sure := assurance(problem, **solver)).rows:
+        parts += [*sure.sections(), _picture(sure.plot(), "The optimum against the confidence in its limits")]
     if problem.goals:
         surface = pareto(problem, 5, progress=progress, **solver)
         parts += [*surface.sections(), _picture(surface.plot(), "Efficient plans, with the compromise marked")]

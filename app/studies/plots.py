@@ -114,6 +114,17 @@ def methods(figure: Figure, study: Any) -> None:
     figure.suptitle("The optimum by method; the instance's own is orange", fontsize=10.5)
 
 
+def confidence(figure: Figure, study: Any) -> None:
+    axes, problem, name = figure.subplots(), study.problem, study.measured
+    points = [(row["confidence"], row[name]) for row in study.rows if row[name] is not None]
+    axes.plot(*zip(*points), "o-", color=BLUE, linewidth=2, label="with the limits held to that confidence")
+    axes.axhline(outcomes(study.base)[name], color=ORANGE, linestyle="--", label="recommended")
+    measure = problem.goals.get(name) or problem.objective_measure()
+    axes.set(xlabel="Confidence", ylabel=axis_label(problem, measure.meaning, measure.unit), xlim=(-0.03, 1.03))
+    plain_ticks(axes.yaxis)
+    figure.legend(loc="outside upper center", ncols=2)
+
+
 def surface(figure: Figure, study: Any) -> None:
     """The first goal against the second, coloured by the third."""
     figure.set_figheight(4)

@@ -1,12 +1,15 @@
 """Build a problem's Pyomo block: its Params, its own formulation, and the weighting of its fuzzy cost."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align
+from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align, signs
+from fuzzylot.models.base import confidence
 from fuzzylot.models.base.agreement import fuzzy_cost
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError, suggest
@@ -14,15 +17,22 @@ from fuzzylot.models.base.inputs import Values
 from fuzzylot.models.base.layout import Form
 from fuzzylot.models.base.search import Trial
 
+_NEVER_NEGATIVE = ("peak_stock", "order_quantity", "safety_stock", "rented_stock", "own_stock", "backlog", "shelf_used")
+
+
+def _empty(problem: Definition) -> Any:
+    b = pyo.Block(concrete=True)
+    if problem.item_names:
+        b.item_names = pyo.Set(initialize=problem.item_names)
+    return b
+
 
 def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = None) -> Any:
     """The block. `hosted` maps parameters to a host's own expressions.
 
     Without `hosted`, the block is to serve every problem of the same `structure`, so a crisp cost gets corners too.
     """
-    b = pyo.Block(concrete=True)
-    if problem.item_names:
-        b.item_names = pyo.Set(initialize=problem.item_names)
+    b = _empty(problem)
     for name in set(hosted or ()) - set(problem.parameters()):
         raise InstanceError(f"{problem.model} has no such parameter; {suggest(name, problem.parameters())}", [name])
     symbols = {name: _add_parameter(b, problem, name, hosted) for name in problem.parameters()}
@@ -37,7 +47,11 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
     budget = list(b.budget.values()) if hasattr(b, "budget") else None
     weighting = Weighting(options.defuzzify, getattr(b, "pessimism", 0.5), budget)
 
-    parts = problem.formulate(b, Values(**symbols, weighting=weighting), form)
+    p = Values(**symbols, weighting=weighting)
+    with signs.trusted(problem.factors_never_negative):
+        parts = problem.formulate(b, p, form)
+        if options.confidence is not None:
+            _add_confidence(b, problem, p, form, hosted or {})
     if "stock_charge" in problem.values:
         b.stock_charge = pyo.Param(initialize=0.0, mutable=True)
         parts = {**parts, "stock_charge": FuzzyNumber.point(b.stock_charge * b.peak_stock)}
@@ -45,7 +59,11 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
         _add_cost(b, parts, weighting, with_index=hosted is not None or form.aim == "agreement")
     for name, measure in {**problem.decisions, **problem.quantities}.items():
         if (component := b.component(measure.component or name)) is not None:  # some are there only with their inputs
-            component.doc = measure.meaning
+            component.doc, component.never_negative = measure.meaning, name in _NEVER_NEGATIVE
+    if hosted is not None and b.component("cost") is not None:
+        b.fuzzy_cost = (
+            fuzzy_cost(b) if parts and not all(part.is_crisp for part in parts.values()) else FuzzyNumber.point(b.cost)
+        )
     for name, description in problem.limits.items():
         if (constraint := b.component(name)) is not None:
             constraint.doc = description
@@ -79,6 +97,37 @@ def _add_parameter(b: pyo.Block, problem: Definition, name: str, hosted: Mapping
     component.doc = declared.meaning
     b.add_component(name, component)
     return FuzzyNumber.point(component) if declared.stays_fuzzy else component
+
+
+def _add_confidence(b: pyo.Block, problem: Definition, p: Values, form: Form, hosted: Mapping[str, Any]) -> None:
+    cut = [name for name in problem.cut if name not in hosted]
+    for name, side in product(cut, confidence.SIDES):
+        end, index = problem.values[f"{name}_{side}"], [b.item_names] if name in problem.item_parameters() else []
+        initial = dict(zip(problem.item_names, end.tolist())) if index else end
+        b.add_component(f"{name}_{side}", pyo.Param(*index, initialize=initial, mutable=True, doc="an end of its cut"))
+
+    @cache
+    def formulated(corner: confidence.Corner) -> pyo.Block:
+        ends = {name: b.component(f"{name}_{side}") for name, side in corner}
+        ends |= {name: FuzzyNumber.point(end) for name, end in ends.items() if problem.parameters()[name].stays_fuzzy}
+        is_unbranched = ends.keys() & set(problem.cases_depend_on)
+        problem.formulate(
+            other := _empty(problem), Values(**vars(p) | ends), form._replace(case=None) if is_unbranched else form
+        )
+        return other
+
+    limits = [c.local_name for c in b.component_objects(pyo.Constraint) if c.local_name not in problem.identities]
+    for limit in limits:
+        if problem.worst is None:
+            mentioned = set(confidence.mentioned(b.component(limit))) - set(hosted)
+            for name, number in problem.given().items():
+                if name.partition(".")[0] in mentioned and number.bulges:
+                    raise confidence.refusal(name, "an LU-bud has no α-cuts")
+            sides = {name: "either" for name in cut if name in mentioned}
+        else:
+            sides = {name: side for name, side in problem.worst.get(limit, {}).items() if name in cut}
+        if sides:
+            confidence.hold_at_corners(b, limit, sides, formulated)
 
 
 def _add_cost(b: pyo.Block, parts: Mapping[str, FuzzyNumber], weighting: Weighting, with_index: bool) -> None:

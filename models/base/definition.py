@@ -15,6 +15,8 @@ from fuzzylot.models.base.simulation import Simulation
 
 class Definition(Inputs):
     in_logs: ClassVar[tuple[str, ...]] = ()  # variables that are solved for in logarithms
+    factors_never_negative: ClassVar[bool] = False  # so those of its fuzzy numbers need not be shown so by their bounds
+    cases_depend_on: ClassVar[tuple[str, ...]] = ()  # parameters that say where one branch ends
     panels: ClassVar[int] = 0  # the quadrature's first fineness; 0 if the model has no integrals
 
     # Every model writes these three.

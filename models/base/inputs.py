@@ -10,6 +10,7 @@ from pydantic import Field, StrictStr, ValidationError
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting
 from fuzzylot.fuzzy.integrals import outline
+from fuzzylot.models.base import confidence
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.parameters import Item, Measure, Options, Parameter, Table, Units, declared
 from fuzzylot.models.base.validation import explain
@@ -30,6 +31,10 @@ class Inputs(Table):
     quantities: ClassVar[dict[str, Measure]]
     limits: ClassVar[dict[str, str]] = {}  # the constraints that results report, each with a description
     identities: ClassVar[tuple[str, ...]] = ()  # those of them that always bind, and so are not worth a mention
+    # For `confidence`: by limit, the side of each parameter that strains it, as "low", "high" or "either". If this is
+    # not
+    # declared, a limit is held at both ends of every parameter that it mentions.
+    worst: ClassVar[dict[str, dict[str, str]] | None] = None
     goals: ClassVar[dict[str, Measure]] = {}  # if there are several; pricing a policy then needs their pay-off table
     cases: ClassVar[dict[str, str]] = {}  # the branches, each with a description
     rising: ClassVar[tuple[str, ...]] = ()  # decisions of which none may pass the next
@@ -56,12 +61,26 @@ class Inputs(Table):
             parameter = self.parameters()[name]
             otherwise = ", or set the option shortages = false" * parameter.shortage
             raise InstanceError(f"missing; add it ({parameter.meaning}){otherwise}", ["parameters", name])
+        if self.options.confidence is not None:
+            self._check_confidence()
         self.check_data()
+
+    def _check_confidence(self) -> None:
+        strained, reasons = {name for sides in (self.worst or {}).values() for name in sides}, self.cannot_assure()
+        for key, number in self.given().items():
+            if (name := key.partition(".")[0]) in reasons and not number.is_crisp:
+                raise confidence.refusal(key, reasons[name])
+            if name in strained and number.bulges:
+                raise confidence.refusal(key, "an LU-bud has no α-cuts")
 
     # What a model may add about its data.
 
     def check_data(self) -> None:
         """Raise InstanceError if parameters contradict each other."""
+
+    def cannot_assure(self) -> Mapping[str, str]:
+        """The parameters for which no limit can be held with `confidence`, each with the reason."""
+        return {}
 
     @classmethod
     def lacking(cls, given: Collection[str], shortages: bool = True) -> list[str]:
@@ -91,7 +110,8 @@ class Inputs(Table):
             else value is None or (type(value) is np.ndarray and len(value))
             for name, value in self.values.items()
         ]
-        return type(self), tuple(shapes), tuple(self.options.switches().values()), len(self.item_names)
+        cuts = self.options.confidence is not None and self.cut
+        return type(self), tuple(shapes), tuple(self.options.switches().values()), len(self.item_names), cuts
 
     # What the package reads.
 
@@ -167,7 +187,33 @@ class Inputs(Table):
         for name, parameter in self.item_parameters().items():
             found[name] = np.array([used(parameter, getattr(item, name)) for item in self._items], float)
         found |= {name: None for name in self.absent_if_zero if not np.any(found[name])}
+        if (level := self.options.confidence) is not None:
+            strained = {name for sides in (self.worst or {}).values() for name in sides}
+            for name, parameter in self.parameters().items():
+                is_unused = parameter.shortage and not self._has_shortages
+                if not is_unused and (not parameter.stays_fuzzy or self.worst is None or name in strained):
+                    given = (
+                        [getattr(item, name) for item in self._items]
+                        if name in self.item_parameters()
+                        else numbers[name]
+                    )
+                    found |= confidence.cut_ends(name, given, level)
         return self.fill_in(found)
+
+    @property
+    def cut(self) -> tuple[str, ...]:
+        """The parameters whose cuts a limit must hold for."""
+        added = self.values.keys() - self.parameters().keys()
+        return tuple(name for name in self.parameters() if f"{name}_low" in added)
+
+    def at_worst(self, *limits: str, p: Values | None = None) -> list[Values]:
+        """The typical values, or `p`, at each corner that these limits are held at. There is one, without
+        confidence."""
+        p = p or self.typical
+        sides = {name: side for limit in limits for name, side in (self.worst or {})[limit].items()}
+        sides = {name: side for name, side in sides.items() if hasattr(p, f"{name}_low")}
+        moved = [{name: getattr(p, f"{name}_{side}") for name, side in corner} for corner in confidence.corners(sides)]
+        return [Values(**vars(p) | ends) if ends else p for ends in moved]
 
     @cached_property
     def typical(self) -> Values:
@@ -219,7 +265,7 @@ class Inputs(Table):
     def with_values(self, values: dict[str, Any], count: int | None, weighting: Weighting | None = None) -> Self:
         """A copy with other `values`, unchecked. Its fields stay as they are, and so only tell what is present."""
         copy = self.model_copy()
-        for derived in ("typical", "param_values", "structure"):
+        for derived in ("typical", "strictest", "param_values", "structure"):
             copy.__dict__.pop(derived, None)
         copy.__dict__.update(values=values, weighting=weighting or self.weighting, _count=count)
         if count:

@@ -163,6 +163,10 @@ def _budget(value: Any) -> tuple[float, float] | None:
     return float(value[0]), float(value[1])
 
 
+def _optional_share(value: Any) -> float | None:
+    return None if value is None else _share(value)
+
+
 class Item(Table):
     """One row of a problem that has several items."""
 
@@ -196,6 +200,8 @@ class Options(Table):
     """for nearest_interval: 0 takes the favourable end, 1 the unfavourable end"""
     budget: Annotated[tuple[float, float] | None, PlainValidator(_budget), WithJsonSchema({"type": "array"})] = None
     """[x1, x2]: a cost that is fully acceptable at x1 and not at all at x2; agreement_index needs it"""
+    confidence: Annotated[float | None, PlainValidator(_optional_share), WithJsonSchema({"type": "number"})] = None
+    """from 0 to 1: each limit must hold for all inputs that are more than 1 − confidence possible"""
 
     @model_validator(mode="after")
     def _has_budget(self) -> Self:

@@ -1,11 +1,13 @@
 """A problem as its users see it."""
 
 from collections.abc import Mapping
+from numbers import Real
 from pkgutil import resolve_name
 from typing import Any, Self
 
 import pyomo.core as pyo
 
+from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models.base import blocks
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.definition import Definition
@@ -38,8 +40,25 @@ class Problem(Definition):
         """A self-contained Pyomo block: variables, constraints and expressions, but no objective.
 
         `case` picks one branch. `panels` is the number of quadrature panels. Any parameter given by name is replaced
-        by the host's variable or expression.
+        by the host's variable or expression, or by a fuzzy number. An option, such as `confidence`, can be given too.
         """
+        problem, hosted = self._split_hosted(parameters)
+        return problem._block(case, panels, hosted)
+
+    def _split_hosted(self, given: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
+        changes = {
+            name: value
+            for name, value in given.items()
+            if isinstance(value, FuzzyNumber) or name in self.option_fields()
+        }
+        for name, value in changes.items():
+            if isinstance(value, FuzzyNumber) and not all(isinstance(end, Real) for end in value.corners):
+                raise InstanceError(
+                    "its fuzzy number must be of plain numbers; change the block's Params later", [name]
+                )
+        return self.replace(changes) if changes else self, {name: given[name] for name in given.keys() - changes.keys()}
+
+    def _block(self, case: str | int | None, panels: int | None, parameters: Mapping[str, Any]) -> pyo.Block:
         if case is not None and str(case) not in self.cases:
             choices = f"choose from {', '.join(self.cases)}" if self.cases else "leave it out"
             raise InstanceError(f"{self.model} has no case {case!r}; {choices}", ["case"])

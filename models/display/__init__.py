@@ -26,7 +26,8 @@ class Display(Data):
         """The three goals. Given a result's `payoff`, also their `membership` and the `satisfaction` to maximise."""
         b = super().block(case, panels, **parameters)
         if payoff is not None:
-            formulation.add_compromise(self, b, self.goal_values(payoff))
-            if self.options.aggregate == "max_min":
+            problem = b.fuzzylot_problem
+            formulation.add_compromise(problem, b, problem.goal_values(payoff))
+            if problem.options.aggregate == "max_min":
                 b.least_membership.set_value(min(map(pyo.value, b.membership.values())), skip_validation=True)
         return b

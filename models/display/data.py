@@ -1,6 +1,7 @@
 """The parameters, options and reported figures of `display`."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema, field_validator
 from fuzzylot.fuzzy import FuzzyNumber, crisp
 from fuzzylot.fuzzy.shapes import real
 from fuzzylot.fuzzy.weighting import Method
-from fuzzylot.models import InstanceError, Measure, Options, Parameter, Problem
+from fuzzylot.models import InstanceError, Measure, Options, Parameter, Problem, Values
 from fuzzylot.models.base.errors import suggest
 from fuzzylot.models.base.parameters import Item
 
@@ -98,16 +99,37 @@ class Data(Problem):
     }
     in_logs = ("display_quantity", "order_quantity")
     objective_name = "satisfaction"
+    worst: ClassVar = {
+        "shelf_limit": {"shelf_area": "high", "shelf_space": "low"},
+        "least_display": {"min_display": "high"},
+        "most_display": {"max_display": "low"},
+        "production_limit": {"demand_scale": "high", "demand_shape": "either", "production_rate": "low"},
+    }
+
+    @cached_property
+    def strictest(self) -> Values:
+        """The typical values, with the displays and the shelf as the limits have them. `max_display` is the lesser of
+        the two limits on a display."""
+        (p,) = self.at_worst("shelf_limit", "least_display", "most_display")
+        logs = [
+            np.log(BUSIEST * at.production_rate / at.demand_scale) / at.demand_shape
+            for at in self.at_worst("production_limit")
+        ]
+        return Values(
+            **vars(p)
+            | {"max_display": np.minimum(p.max_display, np.exp(np.min([*logs, 0 * logs[0] + LARGEST_LOG], axis=0)))}
+        )
 
     def fill_in(self, values: dict[str, Any]) -> dict[str, Any]:
         margin = np.maximum(values["price"] - values["purchase_cost"], 0) * values["demand_scale"]
         with np.errstate(all="ignore"):
             eaten = np.nan_to_num((margin / values["shelf_cost"]) ** (1 / (1 - values["demand_shape"])), posinf=1e100)
-        default = np.maximum(np.minimum(eaten, 1e100), values["min_display"])
-        return {**values, "max_display": np.where(np.isnan(values["max_display"]), default, values["max_display"])}
+        default = np.maximum(np.minimum(eaten, 1e100), values.get("min_display_high", values["min_display"]))
+        given = [name for name in values if name.startswith("max_display")]
+        return values | {name: np.where(np.isnan(values[name]), default, values[name]) for name in given}
 
     def check_data(self) -> None:
-        p, seen = self.typical, set()
+        (p,), seen = self.at_worst("least_display", "most_display"), set()
         for k, name in enumerate(self.item_names):
             if name in seen:
                 raise InstanceError(f"two items are called {name!r}; rename one", ["items", k, "name"])
@@ -119,7 +141,7 @@ class Data(Problem):
             ("warehouse_holding_cost", p.warehouse_holding_cost + p.warehouse_power_cost == 0, unbounded),
             (
                 "production_rate",
-                p.demand_scale * p.min_display**p.demand_shape > BUSIEST * p.production_rate,
+                self.strictest.max_display < p.min_display * (1 - 1e-12),
                 f"demand at min_display is above {BUSIEST:.0%} of it; raise it, or lower min_display",
             ),
         ):

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.fuzzy import FuzzyNumber, goals
 from fuzzylot.models import Form, Values
 from fuzzylot.models.base.quadrature import lesser
 from fuzzylot.models.display.data import BUSIEST, GOALS, LARGEST_LOG, SENSES, Data
@@ -66,35 +66,19 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
 
 
 def add_compromise(problem: Data, b: pyo.Block, values: Mapping[str, Any]) -> None:
-    for name in ("goal_best", "goal_slope", "goal_weight", "goal_floor"):
-        initial = dict(zip(GOALS, values.get(name, (0.0,) * 3)))
-        b.add_component(name, pyo.Param(GOALS, initialize=initial, mutable=True))
-    b.membership = pyo.Expression(GOALS, rule=lambda b, g: 1 + b.goal_slope[g] * (b.component(g) - b.goal_best[g]))
-    b.acceptable = pyo.Constraint(GOALS, rule=lambda b, g: b.membership[g] >= b.goal_floor[g])
-    b.mean_membership = pyo.Expression(expr=sum(b.goal_weight[g] * b.membership[g] for g in GOALS))
+    goals.add_memberships(b, {goal: b.component(goal) for goal in GOALS}, values)
     if problem.options.aggregate == "weighted_mean":
         b.satisfaction = pyo.Expression(expr=b.mean_membership)
     elif values:
-        b.satisfaction = pyo.Expression(expr=_add_level(b))
+        b.satisfaction = pyo.Expression(expr=goals.add_level(b))
     else:
         b.satisfaction = pyo.Expression(expr=reduce(lesser, b.membership.values()))
 
 
 def add_aim(problem: Data, b: pyo.Block, aim: str) -> tuple[Any, Any]:
-    return _add_level(b) if aim == "max_min" else b.mean_membership, pyo.maximize
-
-
-def _add_level(b: pyo.Block) -> Any:
-    b.least_membership = pyo.Var(bounds=(None, 2), initialize=0)
-    b.at_level = pyo.Constraint(GOALS, rule=lambda b, g: b.membership[g] - b.least_membership >= 0)
-    return b.least_membership
+    return goals.add_level(b) if aim == "max_min" else b.mean_membership, pyo.maximize
 
 
 def goal_values(problem: Data, payoff: Mapping[str, Mapping[str, float]], strict: bool = True) -> dict[str, Any]:
-    """The compromise's Params: membership = 1 + slope·(goal − best). A constant column has no slope."""
-    table = np.array([[payoff[row][goal] for goal in GOALS] for row in GOALS]) * SENSES
-    best, span = table.max(axis=0), np.ptp(table, axis=0)
-    slope = np.divide(SENSES, span, out=np.zeros(3), where=span > 1e-9 * np.abs(best))
-    weights, floor = problem.options.weights, np.full(3, 0 if strict else -np.inf)
-    shares = np.array([weights[goal] for goal in GOALS]) / sum(weights.values())
-    return {"goal_best": best * SENSES, "goal_slope": slope, "goal_weight": shares, "goal_floor": floor}
+    values = goals.goal_values(payoff, SENSES, {goal: problem.options.weights[goal] for goal in GOALS})
+    return values if strict else {**values, "goal_floor": np.full(len(GOALS), -np.inf)}

@@ -12,20 +12,19 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.models import Values
-from fuzzylot.models.display.data import BUSIEST, LARGEST_LOG
 
 _POINTS = 96  # displays that the scan tries for each item
 _SIGNS = np.array([-1, 1, 1, -1, 1, -1])[:, None]
 
 
 class Scan:
-    """`prices` are what a unit of profit, store cost and warehouse cost is worth; `rent` is the shelf's price."""
+    """`prices` are what a unit of profit, store cost and warehouse cost is worth; `rent` is the shelf's price. `p` are
+    a problem's `strictest` values."""
 
     def __init__(self, p: Values, least: np.ndarray | None = None, most: np.ndarray | None = None) -> None:
         self.p = p
-        busiest = np.log(BUSIEST * p.production_rate / p.demand_scale) / p.demand_shape
         self.least = p.min_display if least is None else least
-        self.most = np.maximum(np.minimum(p.max_display, np.exp(np.minimum(busiest, LARGEST_LOG))), self.least)
+        self.most = np.maximum(p.max_display, self.least)
         self.top = self.most = self.most if most is None else most
         if p.shelf_space is not None:
             spare = max(p.shelf_space - p.shelf_area @ self.least, 0)

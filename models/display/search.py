@@ -22,7 +22,7 @@ _NOTHING = 1e-7  # a membership or a multiplier this small is rounding
 
 
 def trial(problem: Data, case: str | None = None) -> Trial:
-    scan = Scan(problem.typical)
+    scan = Scan(problem.strictest)
     return Trial([scan.plan(np.sqrt(scan.least * scan.most), np.ones(3))])
 
 
@@ -51,10 +51,10 @@ def _may_meet_floors(scan: Scan, values: Mapping[str, Any]) -> bool:
 
 class Compromise:
     def __init__(self, problem: Data) -> None:
-        self.problem, self.scan = problem, Scan(problem.typical)
+        self.problem, self.scan = problem, Scan(problem.strictest)
 
     def search(self) -> Search[Outcome]:
-        p, options = self.problem.typical, self.problem.options
+        p, options = self.problem.strictest, self.problem.options
         if p.shelf_space is not None and (needed := p.shelf_area @ p.min_display) > p.shelf_space * (1 + 1e-12):
             message = (
                 f"shelf_space is {p.shelf_space:.6g}, but the items need {needed:.6g} at their min_display; "

@@ -32,7 +32,8 @@ class Eoq(Data):
             raise InstanceError(f"eoq cannot take the price tier {case!r}; {fix}", ["case"])
         if "service_level" in parameters:
             raise InstanceError("it cannot be a host's variable, for Pyomo has no normal quantile", ["service_level"])
-        problem = self if integers else self.replace({"pack_size": None, "baseline": None})
+        problem, parameters = self._split_hosted(parameters)
+        problem = problem if integers else problem.replace({"pack_size": None, "baseline": None})
         b = blocks.build(problem, Form("integers" if integers else None, hosted=True), parameters)
         blocks.start_from(b, problem.trial(case and str(case)))
         if self.breaks and not integers:

@@ -106,6 +106,13 @@ class Data(Problem):
     action = "Order {order_quantity} every {cycle}"
     absent_if_zero = ("pack_size",)
     identities = ("no_shortage",)
+    worst: ClassVar = {
+        "least_order": {"min_order": "high"},
+        "most_order": {"max_order": "low"},
+        "within_shelf_life": {"demand": "low", "shelf_life": "low"},
+        "shortage_within_lot": {"demand": "high", "production_rate": "low"},
+    }
+    factors_never_negative = True
     plan_defaults: ClassVar = {"pack_size": 1}
 
     @classmethod
@@ -126,7 +133,7 @@ class Data(Problem):
             level = values["service_level"]
             values["safety_factor"] = _quantile.pyfunc(level) if isinstance(level, float) else _quantile(level)
         if values["shelf_life"] is not None:
-            values["least_lot"] = least_lot(values["min_order"], values["pack_size"])
+            values["least_lot"] = least_lot(values.get("min_order_high", values["min_order"]), values["pack_size"])
         return values
 
     def centre(self, number: FuzzyNumber, weighting: Any = None) -> Any:
@@ -140,6 +147,11 @@ class Data(Problem):
         p = self.values
         if p["production_rate"] is not None and np.any(p["production_rate"] <= self.centre(p["demand"])):
             raise InstanceError("it must be above demand; raise it, or leave it out", ["parameters", "production_rate"])
+        if self.options.confidence is not None and p["production_rate"] is not None:
+            (busiest,) = self.at_worst("shortage_within_lot")
+            if busiest.demand >= busiest.production_rate:
+                fix = "at this confidence, demand can reach it; raise it, or lower confidence"
+                raise InstanceError(fix, ["parameters", "production_rate"])
         if p["fill_rate"] is not None and p["demand_to_cover"] is None:
             fix = "it needs a sales history; run `fuzzylot plan` with --history, or give service_level instead"
             raise InstanceError(fix, ["parameters", "fill_rate"])
@@ -151,6 +163,9 @@ class Data(Problem):
             if quantity <= before or price > dearer:
                 fix = f"{price:g} from {quantity:g} follows {dearer:g} from {before:g}; "
                 raise InstanceError(fix + "let quantities rise and prices fall", ["parameters", "price_breaks"])
+
+    def cannot_assure(self) -> Mapping[str, str]:
+        return {"pack_size": "a lot cannot be a whole number of packs of every size"}
 
     def check_policy(self, policy: Mapping[str, Any]) -> None:
         if not policy["order_quantity"] and self.demand.support[1]:

@@ -44,12 +44,16 @@ def _tiers(problem: Data, typical: Values | None = None) -> list[Tier]:
     safety, _ = safety_and_cover(typical, D, getattr(typical, "safety_factor", 0))
     p = Values(**{name: np.float64(0) if value is None else value for name, value in vars(typical).items()})
     rho = 1 if problem.production_rate is None else 1 - D / p.production_rate
+    (allowed,), (fresh,) = (
+        problem.at_worst("least_order", "most_order", p=p),
+        problem.at_worst("within_shelf_life", p=p),
+    )
     starts, prices, extras = tiers(problem, p.unit_cost, p.price_breaks)
     for k, (start, end, price, extra) in enumerate(zip(starts, [*starts[1:], np.inf], prices, extras)):
-        least = np.maximum(start, p.min_order)
-        most = np.minimum(end * AT_BREAK**2, np.inf if problem.max_order is None else p.max_order)
+        least = np.maximum(start, allowed.min_order)
+        most = np.minimum(end * AT_BREAK**2, np.inf if problem.max_order is None else allowed.max_order)
         if problem.shelf_life is not None:
-            most = np.minimum(most, np.maximum(D * p.shelf_life, p.least_lot))
+            most = np.minimum(most, np.maximum(getattr(p, "demand_low", D) * fresh.shelf_life, p.least_lot))
         if problem.values["pack_size"] is not None:
             least, most = least_lot(least, p.pack_size), p.pack_size * np.floor(most / p.pack_size + WHOLE)
         holding = p.holding_cost + p.carrying_rate * price + 2 * getattr(p, "stock_charge", 0)
@@ -90,9 +94,7 @@ def trial(problem: Data, case: str | None = None) -> Trial:
 def search(problem: Data) -> Search[Outcome]:
     allowed = [tier for tier in _tiers(problem) if (tier.least <= tier.most).all()]
     if not allowed:
-        return Outcome(
-            "infeasible", "no whole number of packs lies between min_order and max_order; change one of them"
-        )
+        return Outcome("infeasible", "no lot, in whole packs, lies between min_order and max_order; change one of them")
     if np.isinf(allowed[-1].lot).any():
         return Outcome("unbounded", _ENDLESS)
     vanishing = ((allowed[0].lot == 0) & (allowed[0].most > 0)).any()

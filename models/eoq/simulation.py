@@ -49,7 +49,7 @@ def simulate(problem: Data, p: Values, x: Values, samples: int = 0) -> Simulatio
     if p.max_order is not None:
         limits["most_order"] = (q - p.max_order, p.max_order)
     if p.shelf_life is not None:
-        fresh = np.maximum(D * p.shelf_life, least_lot(p.min_order, p.pack_size))
+        fresh = np.maximum(D * p.shelf_life, least_lot(getattr(p, "min_order_high", p.min_order), p.pack_size))
         limits["within_shelf_life"] = (q - fresh, fresh)
     if p.pack_size is not None:
         limits["whole_packs"] = (np.abs(q - p.pack_size * np.round(q / p.pack_size)), p.pack_size)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber, crisp
 from fuzzylot.fuzzy.weighting import Method
-from fuzzylot.models import Cost, InstanceError, Measure, Options, Parameter, Problem
+from fuzzylot.models import Cost, InstanceError, Measure, Options, Parameter, Problem, Values
 from fuzzylot.models.base.random_rates import rate
 
 _RATE = "{quantity}/{time}"
@@ -66,9 +66,26 @@ class Data(Problem):
     rising = tuple(decisions)
     derived = ("sale_end",)
     panels = 1
+    worst: ClassVar = {
+        "crop_ripe": {"earliest_harvest": "high"},
+        "harvest_in_time": {"harvest_deadline": "low"},
+        "market_open": {"earliest_sale": "high"},
+        "target_met": {"sales_target": "high"},
+    }
+    factors_never_negative = True
+
+    @property
+    def strictest(self) -> Values:
+        """The typical values, with the calendar and the target as the limits have them."""
+        return self.at_worst(*self.worst)[0]
+
+    def cannot_assure(self) -> Mapping[str, str]:
+        rates = ("production_rate", "demand_rate", "harvest_decay_slope", "harvest_decay_base", "storage_decay_slope")
+        reason = "it moves the time at which stock runs out, on which sales_target rests"
+        return {} if self.sales_target is None else dict.fromkeys(rates, reason)
 
     def check_data(self) -> None:
-        p = self.typical
+        p = self.strictest
         if p.harvest_deadline is not None and p.harvest_deadline <= p.earliest_harvest:
             raise InstanceError(
                 f"{p.harvest_deadline:g} leaves no time to harvest; set it after earliest_harvest",

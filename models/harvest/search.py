@@ -9,6 +9,7 @@ from fuzzylot.models.base.search import Outcome, Search
 from fuzzylot.models.harvest.data import Data
 from fuzzylot.models.harvest.formulation import SPOILT, point
 
+_NO_TARGET = {"sales_target": 0.0, "sales_target_high": 0.0}
 _REACH = 100.0  # how many times the estimates a search may go
 _WASTEFUL = 2.0  # at this cumulative decay a phase loses most of what it handles, so a start stops there
 _SPARE = 1.1  # a start harvests so many times its target, to cover the decay
@@ -17,7 +18,7 @@ _INSIDE = 0.98  # a start takes this share of the harvest's window, so that the 
 
 
 def search(problem: Data) -> Search[Outcome]:
-    p, usual = problem.typical, trial(problem)
+    p, usual = problem.strictest, trial(problem)
     if p.sales_target is not None:
         best = yield from _meeting_target(problem, usual)
     elif p.setup_cost == 0:
@@ -39,11 +40,11 @@ def search(problem: Data) -> Search[Outcome]:
 
 
 def _meeting_target(problem: Data, usual: Trial) -> Search[Outcome]:
-    p = problem.typical
+    p = problem.strictest
     # A solver is slow to give up, so it is not asked for more than could even be picked.
     if p.sales_target <= p.production_rate * _window(p) and (best := (yield from problem.optimise(usual))).found:
         return best
-    (most,) = yield [replace(trial(problem, largest=True), form=Form(aim="sales"), values={"sales_target": 0.0})]
+    (most,) = yield [replace(trial(problem, largest=True), form=Form(aim="sales"), values=_NO_TARGET)]
     if most.status != "optimal":
         return Outcome("failed", most.message)
     if most["sold"] < p.sales_target * (1 - 1e-9):
@@ -79,7 +80,7 @@ def _rough_plan(p: Values, t1: float, t2: float) -> dict[str, Any]:
 
 def trial(problem: Data, case: str | None = None, largest: bool = False) -> Trial:
     """Two starts: harvest just before the market opens, and as early as possible."""
-    p = problem.typical
+    p = problem.strictest
     a, b, c, first = p.harvest_decay_slope, p.harvest_decay_base, p.storage_decay_slope, p.earliest_harvest
     opens = max(first, p.earliest_sale)
     if p.sales_target is not None:

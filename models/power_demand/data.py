@@ -1,6 +1,6 @@
 """The parameters, options and reported figures of `power_demand`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal
 
@@ -69,6 +69,14 @@ class Data(Problem):
     rising = tuple(decisions)
     costly = ("holding_growth",)
     panels = 2
+    worst: ClassVar = {"own_store_capacity": {"demand": "high", "own_capacity": "low"}}
+    factors_never_negative = True
+
+    def cannot_assure(self) -> Mapping[str, str]:
+        return {
+            "cycle": "the policy's times are moments of one known cycle",
+            "pattern": "the own store's stock can be greatest between the ends of its range",
+        }
 
     def check_data(self) -> None:
         p = self.typical

@@ -13,7 +13,7 @@ _LEAST_SHARE = 0.05  # of demand, that a start stocks: with less, a time or a sh
 
 def trial(problem: Data, case: str | None = None, own: bool = True) -> Trial:
     """The own store holds all that it can, or nothing."""
-    p = problem.typical
+    (p,) = problem.at_worst("own_store_capacity")
     # Stock runs out about when holding a unit until then costs as much as making it wait. Both are
     # taken at their means over a cycle: a unit is held for a quarter of it, and waits for half.
     shortage = p.backlog_cost + p.impatience * p.lost_sale_cost
@@ -37,7 +37,7 @@ def search(problem: Data) -> Search[Outcome]:
     """Where renting is the cheaper, the cost is concave in the split between the stores."""
     rented, own = align(problem.rented_holding_cost, problem.own_holding_cost)
     dearer = [a - b for a, b in zip(rented.corners, own.corners)]
-    ways = [True] if problem.typical.own_capacity and max(dearer) >= 0 else []
+    ways = [True] if problem.at_worst("own_store_capacity")[0].own_capacity and max(dearer) >= 0 else []
     ways += [False] if not ways or min(dearer) < 0 else []
     outcomes = yield from together([problem.optimise(trial(problem, own=own)) for own in ways])
     return best_of(outcomes, problem.merit)

@@ -38,9 +38,9 @@ def attains_bound(problem: Data, best: Outcome, in_own_branch: Any = False) -> A
 
 def would_attain_bound(problem: Data, rented_time: Any, own_time: Any, in_own_branch: Any = False) -> Any:
     """Whether an optimum with these times would. Only a linear method's objective is the cost at the typical values.
-    A charge on the peak stock is not paid by the cycle, so the argument does not cover it."""
+    A charge on the peak stock is not paid by the cycle, so the argument does not cover it, nor a confidence."""
     until = rented_time + own_time * (in_own_branch | (rented_time <= problem.typical.ramp_end))
-    is_covered = problem.is_linear and "stock_charge" not in problem.values
+    is_covered = problem.is_linear and "stock_charge" not in problem.values and not problem.cut
     return is_covered & (own_time > 0) & room_saves_ever_more(problem.typical, until)
 
 

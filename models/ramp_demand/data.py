@@ -81,6 +81,16 @@ class Data(Problem):
         "3": "stock runs out before demand levels off",
     }
     panels = 1
+    worst: ClassVar = {
+        "own_store_capacity": {
+            **dict.fromkeys(("demand_scale", "demand_growth", "ramp_end", "own_decay_scale"), "high"),
+            "own_decay_shape": "either",  # the stock needed is convex in it
+            "own_capacity": "low",
+        },
+        "longest_cycle": {"max_cycle": "low"},
+    }
+    cases_depend_on = ("ramp_end",)
+    factors_never_negative = True
 
     def check_data(self) -> None:
         growth = self.values["demand_growth"] * self.values["ramp_end"]

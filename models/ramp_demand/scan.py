@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzylot.models import Values
-from fuzzylot.models.ramp_demand.data import RampDemandOptions
+from fuzzylot.models.ramp_demand.data import Data
 
 PIECES = ("1", "2", "3 long", "3 short")
 _AROUND = 1.3 ** np.arange(-8, 4)  # the grid's times, as multiples of each time that matters
@@ -43,7 +43,7 @@ class Scan(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def scan(columns: Mapping[str, Any], options: RampDemandOptions) -> np.ndarray:
+def scan(columns: Mapping[str, Any], sample: Data) -> np.ndarray:
     """From many problems' typical values: the fields of a Guess, by way (mixed or rented), piece, field and problem."""
     arrays = {name: np.array(column, float).reshape(-1, 1) for name, column in columns.items()}
     longest = np.nan_to_num(arrays["max_cycle"], nan=np.inf)
@@ -51,14 +51,16 @@ def scan(columns: Mapping[str, Any], options: RampDemandOptions) -> np.ndarray:
     arrays["max_cycle"], found = np.broadcast_to(longest, arrays["ramp_end"].shape), []
     for first in range(0, len(arrays["ramp_end"]), _AT_ONCE):
         p = Values(**{name: array[first : first + _AT_ONCE] for name, array in arrays.items()})
-        grid = _Grid(p, options.demand_curve == "linear", options.shortages)
+        grid = _Grid(sample.at_worst("longest_cycle", p=p)[0], sample)
         found.append([grid.best(piece) for piece in PIECES])
     return np.concatenate(found, axis=-1).swapaxes(0, 1)
 
 
 class _Grid:
-    def __init__(self, p: Values, linear: bool, shortages: bool) -> None:
-        self.p, self.linear, self.shortages = p, linear, shortages
+    def __init__(self, p: Values, sample: Data) -> None:
+        self.p, self.linear, self.shortages = p, sample.options.demand_curve == "linear", sample.options.shortages
+        self.crowded = sample.at_worst("own_store_capacity", p=p)  # the values at which the own store must suffice
+        self.room = self.crowded[0].own_capacity
         self.waiting, self.losing = p.backlog_cost * p.backlog_fraction, p.lost_sale_cost * (1 - p.backlog_fraction)
         rented = p.rented_holding_cost, p.rented_decay_scale, p.rented_decay_shape
         own = p.own_holding_cost, p.own_decay_scale, p.own_decay_shape
@@ -67,6 +69,9 @@ class _Grid:
         (self.rented_unit, rented_needed), (self.own_unit, needed) = self._unit_cost(*rented), self._unit_cost(*own)
         self.rented, self.own = self._so_far(self.rate * self.rented_unit), self._so_far(self.rate * self.own_unit)
         self.stocked, self.demanded = self._so_far(self.rate * needed), self._so_far(self.rate)
+        self.room_used = (
+            self.stocked if self.crowded[0] is p else np.max(list(map(self._room_used, self.crowded)), axis=0)
+        )
         self.waited = self._so_far(self.demanded)
         self.rented_stocked = self._so_far(self.rate * rented_needed)
         # What a unit of stock is charged in a cycle whose stock runs out at each time.
@@ -77,9 +82,13 @@ class _Grid:
         self.extra_rented = self.toll * (rented_needed - needed)  # in tolls, for a sale at each time
         self.switches = {late: self._best_switch(late) for late in (True, False)}
 
-    def _demand(self, t: np.ndarray) -> np.ndarray:
-        growth = self.p.demand_growth * np.minimum(t, self.p.ramp_end)
-        return np.asarray(self.p.demand_scale * (1 + growth if self.linear else np.exp(growth)))
+    def _demand(self, t: np.ndarray, p: Values | None = None) -> np.ndarray:
+        p = p or self.p
+        growth = p.demand_growth * np.minimum(t, p.ramp_end)
+        return np.asarray(p.demand_scale * (1 + growth if self.linear else np.exp(growth)))
+
+    def _room_used(self, p: Values) -> np.ndarray:
+        return self._so_far(self._demand(self.t, p) * (1 + _decayed(self.t, p.own_decay_scale, p.own_decay_shape)))
 
     def _so_far(self, rate: np.ndarray) -> np.ndarray:
         """The integral from time 0, by the trapezoid rule."""
@@ -104,7 +113,7 @@ class _Grid:
             return (unit * self._demand(t) * t / 2 >= p.order_cost) | (unit > dearest)
 
         def overfull(t: np.ndarray) -> Any:
-            return t * self._demand(t / 2) * (1 + _decayed(t, *own[1:]) / (1 + own[2])) > p.own_capacity
+            return t * self._demand(t / 2) * (1 + _decayed(t, *own[1:]) / (1 + own[2])) > self.room
 
         by_rented = self._first(lambda t: too_long(t, *rented))
         by_own = self._first(lambda t: too_long(t, *own) | overfull(t))
@@ -133,7 +142,7 @@ class _Grid:
         pays = keeping + self.toll * peak < _TIE * (self.rented + self.toll * self.rented_stocked)
         pays = (switch < t) & (forced | pays)
         is_rented_cheaper = self.rented_unit + self.extra_rented <= _TIE * self.own_unit
-        stays = ~forced & (is_rented_cheaper | (self.p.own_capacity == 0))
+        stays = ~forced & (is_rented_cheaper | (self.room == 0))
         found: list[tuple[np.ndarray, ...]] = []
         for first, cost, stock, allowed in (
             (switch, keeping, peak, pays),
@@ -155,12 +164,11 @@ class _Grid:
         dearer, larger = self.rented - self.own, self.rented_stocked - self.stocked
 
         # The earliest that the own store's capacity allows lies between two times of the grid.
-        least = self.stocked - self.p.own_capacity
-        after = (self.stocked[:, None, :] < least[:, :, None]).sum(axis=2)
+        used = self.room_used
+        least = used - self.room
+        after = (used[:, None, :] < least[:, :, None]).sum(axis=2)
         before = np.maximum(after - 1, 0)
-        share = np.nan_to_num(
-            (self.stocked[rows, after] - least) / (self.stocked[rows, after] - self.stocked[rows, before])
-        )
+        share = np.nan_to_num((used[rows, after] - least) / (used[rows, after] - used[rows, before]))
         share = np.where(after > 0, share, 0)
         full = [y[rows, after] - share * (y[rows, after] - y[rows, before]) for y in (t, dearer, larger)]
         fits = (full[0] >= u if late else full[0] <= u) & (full[0] < t)

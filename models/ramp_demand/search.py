@@ -27,7 +27,7 @@ _NEVER_STOCK = (
 
 def prepare(_: Any, problems: Sequence[Data]) -> None:
     typical = [problem.typical for problem in problems]
-    found = scan({name: [getattr(p, name) for p in typical] for name in problems[0].values}, problems[0].options)
+    found = scan({name: [getattr(p, name) for p in typical] for name in problems[0].values}, problems[0])
     for p, ways in zip(typical, np.moveaxis(found, -1, 0).tolist()):
         p.scan = Scan(*(dict(zip(PIECES, starmap(Guess, way))) for way in ways))
 
@@ -67,7 +67,7 @@ def search(problem: Data) -> Search[Outcome]:
 def _search_stack(stack: Data) -> Search[Outcome]:
     """Solve each problem from its best rough policy. An answer counts only if the bound makes every other solve of
     `_search` needless."""
-    p, (mixed, rented) = stack.typical, scan(vars(stack.typical), stack.options)
+    p, (mixed, rented) = stack.typical, scan(vars(stack.typical), stack)
     # Without one of these costs, there may be no finite optimum.
     finite = (p.order_cost > 0) & (p.rented_holding_cost > 0)
     finite &= (p.backlog_fraction * p.backlog_cost > 0) | (not stack.options.shortages)
@@ -121,7 +121,7 @@ def _first_branches(problem: Data, rough: dict[str, float]) -> list[str]:
 
 
 def _branch(problem: Data, case: str) -> Search[Outcome]:
-    p, found = problem.typical, _scan(problem)
+    (p,), found = problem.at_worst("longest_cycle"), _scan(problem)
     if case != "3" and p.max_cycle is not None and p.max_cycle < p.ramp_end:
         return Outcome("infeasible", "max_cycle ends the cycle before demand levels off")
     rented = _survives(p.ramp_end, p.rented_decay_scale, p.rented_decay_shape)

@@ -1,0 +1,110 @@
+"""The sign of a factor decides which end of a product is which. An expression's is read from its variables' bounds."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+from pyomo.common.errors import PyomoException
+from pyomo.core.expr import identify_variables, value
+
+_TRUSTED = ContextVar("no factor is negative", default=False)
+
+
+@contextmanager
+def trusted(is_so: bool) -> Iterator[None]:
+    """For a formulation whose factors are never negative, for reasons that bounds do not show."""
+    token = _TRUSTED.set(is_so)
+    try:
+        yield
+    finally:
+        _TRUSTED.reset(token)
+
+
+def is_expression(thing: Any) -> bool:
+    return hasattr(thing, "is_expression_type")
+
+
+def sign_of(lowest: Sequence[Any], highest: Sequence[Any]) -> int:
+    """Of a number with these left and right ends: −1 if it is never positive, and 1 if it is never negative. Numbers
+    of both signs give 0. An expression that can have either is taken not to be negative, with a warning."""
+    if any(isinstance(end, Real) and end < 0 for end in lowest) and all(isinstance(end, Real) for end in highest):
+        return -1 if max(highest) <= 0 else 0
+    if _TRUSTED.get() or not any(map(is_expression, (*lowest, *highest))):
+        return 1
+    if all(_bounds(end)[0] >= 0 for end in lowest):
+        return 1
+    if all(_bounds(end)[1] <= 0 for end in highest):
+        return -1
+    warnings.warn(
+        "a fuzzy number meets a factor that can have either sign, "
+        "going by its variables' bounds, and is right only where "
+        "that factor is not negative; bound the variables, or split the factor into two parts that are not negative",
+        stacklevel=4,
+    )
+    return 1
+
+
+def _bounds(end: Any) -> tuple[float, float]:
+    try:
+        return _walker()(use_fixed_var_values_as_bounds=True).walk_expression(end)
+    except (PyomoException, ArithmeticError, ValueError, TypeError):  # such as an array, or a Param with no value
+        return -math.inf, math.inf
+
+
+@cache
+def _walker() -> Any:
+    from pyomo.contrib.fbbt.expression_bounds_walker import ExpressionBoundsVisitor
+
+    class Walker(ExpressionBoundsVisitor):
+        """Works out a shared part only once, and takes a named expression's word that it is `never_negative`."""
+
+        def __init__(self, **options: Any) -> None:
+            super().__init__(**options)
+            self.seen: dict[int, Any] = {}
+
+        def beforeChild(self, node: Any, child: Any, index: int) -> Any:
+            if getattr(child, "never_negative", False):
+                return False, (0, math.inf)
+            return (False, self.seen[id(child)]) if id(child) in self.seen else super().beforeChild(node, child, index)
+
+        def exitNode(self, node: Any, data: Any) -> Any:
+            is_unknown = node.nargs() == 1 and node.getname() in ("tanh", "sinh", "cosh")
+            self.seen[id(node)] = (-math.inf, math.inf) if is_unknown else super().exitNode(node, data)
+            return self.seen[id(node)]
+
+    return Walker
+
+
+def is_falling(given: Sequence[Any], found: Sequence[Any]) -> bool:
+    """Whether a function fell from a number's corners to these. Raises ValueError if it both rose and fell. Variables
+    are tried at a point inside their bounds."""
+    if _TRUSTED.get() or not all(isinstance(end, Real) or is_expression(end) for end in (*given, *found)):
+        return False
+    variables = {id(v): v for end in (*given, *found) for v in identify_variables(end, include_fixed=False)}
+    before = [(variable, variable.value) for variable in variables.values()]
+    try:
+        for variable, _ in before:
+            variable.set_value(_inside(*variable.bounds), skip_validation=True)
+        pairs = sorted((value(x, exception=False), value(y, exception=False)) for x, y in zip(given, found))
+        steps = [later[1] - earlier[1] for earlier, later in pairwise(pairs) if later[0] > earlier[0]]
+        rises, falls = any(step > 0 for step in steps), any(step < 0 for step in steps)
+    except (TypeError, ArithmeticError):  # it has no real value there
+        return False
+    finally:
+        for variable, old in before:
+            variable.set_value(old, skip_validation=True)
+    if rises and falls:
+        raise ValueError("the function both rises and falls over this fuzzy number; apply one that does only one")
+    return falls
+
+
+def _inside(low: float | None, high: float | None) -> float:
+    if low is not None and high is not None:
+        return low + 0.618 * (high - low)
+    return 1.618 if low is None and high is None else low + 1.618 if low is not None else (high or 0) - 1.618
