@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Any
 
 from pyomo.common.errors import PyomoException
-from pyomo.core.expr import identify_variables, value
+from pyomo.core.expr import DivisionExpression, ProductExpression, identify_variables, value
 
 _TRUSTED = ContextVar("no factor is negative", default=False)
 
@@ -75,8 +75,12 @@ def _walker() -> Any:
 
         def exitNode(self, node: Any, data: Any) -> Any:
             is_unknown = node.nargs() == 1 and node.getname() in ("tanh", "sinh", "cosh")
-            self.seen[id(node)] = (-math.inf, math.inf) if is_unknown else super().exitNode(node, data)
-            return self.seen[id(node)]
+            low, high = (-math.inf, math.inf) if is_unknown else super().exitNode(node, data)
+            if isinstance(node, ProductExpression | DivisionExpression):  # Pyomo gives up at 0 times infinity
+                sign = math.prod(1 if least >= 0 else -1 if most <= 0 else 0 for least, most in data)
+                low, high = max(low, 0) if sign > 0 else low, min(high, 0) if sign < 0 else high
+            self.seen[id(node)] = low, high
+            return low, high
 
     return Walker
 

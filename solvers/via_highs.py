@@ -23,7 +23,8 @@ def solve_linear(model: Any, gap: float, seconds: float) -> Found | None:
             model,
             rel_gap=gap,
             time_limit=seconds,
-            solver_options={"mip_feasibility_tolerance": 1e-9},
+            # At so tight a tolerance, presolve can cut off the optimum.
+            solver_options={"mip_feasibility_tolerance": 1e-9, "presolve": "off"},
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
         )

@@ -44,7 +44,13 @@ def wide(name, *keys):
         lambda: fl.Eoq(**EOQ, production_rate=[1400, 2000, 2100], shortage_cost=0.01, max_order=[300, 400, 450]),
         lambda: ProductionLot(**LOT, max_stock=[200, 300, 330]),
         lambda: fl.load(
-            "display", {"shelf_space": [40, 50, 70], "shelf_area": [0.9, 1, 1.2], "min_display": [1, 2, 4], "weights": {"profit": 5}}
+            "display",
+            {
+                "shelf_space": [40, 50, 70],
+                "shelf_area": [0.9, 1, 1.2],
+                "min_display": [1, 2, 4],
+                "weights": {"profit": 5},
+            },
         ),
     ],
     ids=range(6),

@@ -81,7 +81,7 @@ def test_function_principle_keeps_the_shape():
 @pytest.mark.parametrize("width, index", [(0, 0.4), (1e-13, 0.4), (1e-5, 0.64)])
 def test_agreement_of_a_vanishing_triangle_as_a_number_and_as_an_expression(width, index):
     m = pyo.ConcreteModel()
-    m.x = pyo.Var(initialize=width)
+    m.x = pyo.Var(bounds=(0, None), initialize=width)
     found = [fuzzy.agreement_index(300 + fuzzy.triangle(1, 2, 4) * x, (270, 320)) for x in (width, m.x)]
     assert [*map(pyo.value, found)] == approx([index] * 2, abs=1e-5)
 
@@ -109,7 +109,7 @@ def test_pessimism_leans_to_high_costs_and_low_benefits():
 @pytest.mark.parametrize("literal", [row[0] for row in TABLE[:-1]])
 def test_objective_of_pyomo_expressions_has_the_numbers_value(method, literal):
     m = pyo.ConcreteModel()
-    m.x = pyo.Var(initialize=0.5)
+    m.x = pyo.Var(bounds=(0, 1), initialize=0.5)
     m.goal = Weighting(method, 0.5, (2, 5)).objective(m.x * fuzzy.parse(literal) * 2)
     if method == "agreement_index":
         assert (pyo.value(m.goal), m.goal.sense) == (approx(fuzzy.agreement_index(literal, (2, 5))), pyo.maximize)

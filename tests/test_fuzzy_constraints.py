@@ -154,6 +154,8 @@ def test_the_sign_of_a_factor_is_read_from_its_bounds():
         assert corners(T(1, 2, 6) * m.down) == [-60, -20, -20, -10]
         assert corners(T(10, 20, 60) / m.down) == [-6, -2, -2, -1]
         assert corners((T(1, 2, 6) * m.down) * T(1, 1, 2)) == [-120, -20, -20, -10]
+        m.up = pyo.Var(bounds=(0, None), initialize=1)
+        assert corners(T(1, 2, 6) * (m.up * m.up / (2 * m.up))) == [0.5, 1, 1, 3]
         assert corners(T(1, 2, 6) * m.either**2) == [4, 8, 8, 24]
     with pytest.warns(UserWarning, match="either sign"):
         T(1, 2, 6) * (m.either + m.down)

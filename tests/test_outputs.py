@@ -32,7 +32,7 @@ def test_a_plans_workbook(tmp_path):
     plan = fl.plan(shop(3), shared=SHARED)
     plan.save(tmp_path / "plan.xlsx")
     book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
-    assert book.sheetnames == ["Summary", "Order list", "Assumptions", "Attention"]
+    assert book.sheetnames == ["Summary", "Orders", "Order list", "Assumptions", "Attention"]
     orders = book["Order list"]
     heads = [cell.value for cell in orders[1]]
     assert heads[:5] == ["Item", "Order now (units)", "Lot (units)", "Reorder point (units)", "Cost (per year)"]
@@ -87,7 +87,13 @@ def test_a_plans_page_at_desktop_and_phone_width(browser, tmp_path):
             page.on(kind, lambda event, seen=events: seen.append(event))
         page.goto((tmp_path / "a.html").as_uri())
         assert events == [] and page.locator("script, link").count() == 0
-        assert page.locator("h2").all_inner_texts()[:4] == ["Summary", "To order now", "Where the cost is", "Limits"]
+        assert page.locator("h2").all_inner_texts()[:5] == [
+            "Summary",
+            "Orders, the most urgent first",
+            "Why and when",
+            "Where the cost is",
+            "Limits",
+        ]
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
         assert page.inner_text(".lead").startswith("Order 299 of the 299 items now")

@@ -88,7 +88,7 @@ def test_a_saddle_on_a_bound_is_no_optimum():
 
 def test_a_range_of_displays_is_left_out_only_if_it_cannot_reach_a_floor():
     problem, rng, seen = fl.load(generators.display(random.Random(4), 2)), random.Random(0), Counter()
-    p, lines = problem.typical, problem.goal_values(fl.solve(problem).payoff)
+    p, lines = problem.strictest, problem.goal_values(fl.solve(problem).payoff)
     whole, lots = Scan(p), np.geomspace(1, 1e4, 400)[:, None]
     for _ in range(60):
         least, most = np.sort([whole.grid[rng.sample(range(96), 2), k] for k in range(2)]).T

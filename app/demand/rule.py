@@ -80,6 +80,10 @@ class Rule:
     def _scatter(self, span: np.ndarray, times: np.ndarray) -> np.ndarray:
         return np.hypot(np.sqrt(span) * self._deviation[times], self.past.level[times] * self.terms.lead_sd)
 
+    def expected(self) -> np.ndarray:
+        """Each item's sales in a period, as foreseen today for its lead time and review."""
+        return np.asarray(self._forecast[-1] / self._span)
+
     def cover(self, targets: Sequence[Target]) -> np.ndarray:
         """The demand that each item's reorder point must cover today."""
         span, today = self.terms.lead + self.terms.review, np.array([self.past.periods])

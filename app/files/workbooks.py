@@ -4,7 +4,9 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass, field, replace
+from datetime import date
 from itertools import islice
 from pathlib import Path
 from textwrap import wrap
@@ -12,6 +14,8 @@ from typing import Any
 
 Records = Callable[[], Iterable[Mapping[str, Any]]]  # read twice: for the columns, then for the rows
 MOST_COLUMNS, MOST_ROWS = 16_384, 1_048_575  # that a sheet can hold, under its header
+
+BOLD = "\0bold"  # a record with this key is a row of totals
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LOOKED_AT = 2000  # rows, to choose a column's format and width
@@ -26,6 +30,7 @@ class Tab:
     as_typed: Collection[str] = ()  # the user's own columns, whose numbers get no format
     filtered: bool = True
     prose: bool = False  # long text wraps, and each number has its own format
+    formats: Mapping[str, str] = field(default_factory=dict)  # by column, where three digits would not do
 
     @classmethod
     def of_rows(
@@ -90,7 +95,7 @@ def write(path: Path, tabs: Sequence[Tab]) -> None:
 
 def _fill(sheet: Any, tab: Tab) -> None:
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Alignment, Font, PatternFill
+    from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
     from openpyxl.utils import get_column_letter
 
     def put(cell: Any, value: Any) -> Any:
@@ -107,6 +112,14 @@ def _fill(sheet: Any, tab: Tab) -> None:
                 cell.number_format, cell.alignment = number_format([value])[0], Alignment(vertical="top")
         return cell
 
+    def in_bold(plain: Any) -> Any:
+        cell = WriteOnlyCell(sheet)
+        cell.font, cell.border = Font("Calibri", 11, b=True), Border(top=Side("thin"), bottom=Side("medium"))
+        if plain is not None:
+            cell.value, cell.data_type = plain.value, plain.data_type
+            cell.number_format, cell.alignment = plain.number_format, copy(plain.alignment)
+        return cell
+
     sample, heads, body, widths, lines = list(islice(tab.records(), _LOOKED_AT)), [], [], [], 1
     for k, name in enumerate(tab.columns, 1):
         values = [record.get(name) for record in sample]
@@ -114,6 +127,10 @@ def _fill(sheet: Any, tab: Tab) -> None:
         form, needed = number_format(numbers)
         if name in tab.as_typed:
             form, needed = "General", max((len(f"{number:.10g}") for number in numbers), default=0)
+        if name in tab.formats:
+            form, needed = tab.formats[name], max((len(f"{number:,.2f}") + 2 for number in numbers), default=0)
+        if any(isinstance(value, date) for value in values):
+            form, needed = "yyyy-mm-dd", 12
         texts = max((len(value) for value in values if isinstance(value, str)), default=0)
         # A heading may wrap, but not inside a word. The filter's button takes some room.
         width = min(max(needed + 2, texts + 3, len(name) // 2 + 5, *(len(word) + 6 for word in name.split())), _WIDEST)
@@ -143,8 +160,9 @@ def _fill(sheet: Any, tab: Tab) -> None:
                 1, *(len(wrap(t, w - 2)) for t, w in zip(texts_in_row, widths))
             )
         # A row is written out as it is appended, so each column's one styled cell can be used again.
-        sheet.append(
-            [None if (value := record.get(name)) is None else put(cell, value) for name, cell in zip(tab.columns, body)]
-        )
+        row = [
+            None if (value := record.get(name)) is None else put(cell, value) for name, cell in zip(tab.columns, body)
+        ]
+        sheet.append(list(map(in_bold, row)) if BOLD in record else row)
     if tab.filtered and tab.columns:
         sheet.auto_filter.ref = f"A1:{get_column_letter(len(tab.columns))}{count}"

@@ -12,6 +12,7 @@ from fuzzylot import loading
 from fuzzylot.batch import workers
 from fuzzylot.batch.rows import Job
 from fuzzylot.batch.shared import files_named
+from fuzzylot.demand.rule import Rule
 from fuzzylot.files import cells
 from fuzzylot.files.tables import Reading
 from fuzzylot.files.text import kept_notices
@@ -21,16 +22,20 @@ from fuzzylot.models.eoq import Eoq
 from fuzzylot.planning import outputs, wording
 from fuzzylot.planning.flags import flags
 from fuzzylot.planning.limits.sharing import share
+from fuzzylot.planning.orders import make_orders
 from fuzzylot.planning.plan import Plan as Contents
 from fuzzylot.planning.problems import Entry, entries_of, held_at, labelled
 from fuzzylot.planning.reading import ItemList, Tables, read_items
 from fuzzylot.planning.safety import Safety, Seller
+from fuzzylot.planning.timing import tidy, timing
 from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.types import Settings
 
 EXAMPLE = loading.SHIPPED / "shop"
+_EXAMPLES_DAY = date(2025, 11, 10)  # just after its last sales
 _USUAL = "eoq"
+_COUNTS = ("order_quantity", "shortage", "order_now", "reorder_point", "safety_stock", "peak_stock")
 _TURNS, _SETTLED = 2, 0.05  # further plans under limits, and a change in the safety factor that is not worth one
 
 
@@ -86,6 +91,7 @@ def plan(
     """
     if isinstance(items, str) and items == "example" and not Path(items).is_file():
         items, template = EXAMPLE / "items.csv", template or EXAMPLE / "plan.toml"
+        today = today or _EXAMPLES_DAY
     settings, day = Settings(solver, options or {}, time_limit, executable=executable), _day(today)
     with kept_notices() as notes:
         job = Job.prepare(settings, model, template, shared or {}, Reading(encoding, decimal, sheet), columns, _USUAL)
@@ -109,9 +115,15 @@ def plan(
         prices = [limit["price"] or 0 for limit in made.limits.values()] or np.zeros(len(totals))
         return made, (use @ prices)[list(sellers)]
 
-    if sellers and found.history:
-        unit = found.sources[0].columns.time or "year"
-        made = _with_replay(planned, Safety(list(sellers.values()), found.history.past, found.history.days, unit))
+    forecasts: dict[int, float] = {}
+    if sellers and (past := found.history):
+        safety = Safety(list(sellers.values()), past.past, past.days, found.sources[0].columns.time or "year")
+        made, rule = _with_replay(planned, safety)
+        forecasts = dict(zip(sellers, (rule.expected() / past.days).tolist()))
+        made.sales, made.period_days = (
+            {k: past.past.sales[:, seller.column] for k, seller in sellers.items()},
+            past.days,
+        )
     else:
         made, _ = planned([])
         if made.ok and "demand_to_cover" in job.table_model().parameters():
@@ -120,10 +132,19 @@ def plan(
     made.decimal = found.sources[0].table.carried_decimal
     named = files_named(template, encoding) if isinstance(template, str | os.PathLike) else []
     made.inputs = [Path(path).absolute() for path in (*tables.paths, *named)]
-    for entry, result in zip(entries, made.items):
+    given = set(found.assumptions)
+    for k, (entry, result) in enumerate(zip(entries, made.items)):
         if result.ok:
-            result.notes = flags(entry, result, set(found.assumptions), day, job.shared.dates) or None
+            _tidy(result)
+            result.notes = flags(entry, result, given, day, job.shared.dates) or None
+            result.timing = timing(result, day, forecasts.get(k))
+    made.orders = make_orders(made, entries)
     return made
+
+
+def _tidy(result: Result) -> None:
+    for figures in (result.decisions or {}, result.quantities or {}):
+        figures |= {name: tidy(figures[name]) for name in _COUNTS if isinstance(figures.get(name), float)}
 
 
 def _day(today: date | str | None) -> date:
@@ -154,7 +175,7 @@ def _sellers(found: ItemList, entries: Sequence[Entry]) -> dict[int, Seller]:
     return sellers
 
 
-def _with_replay(planned: Callable[[Sequence[float]], tuple[Plan, np.ndarray]], safety: Safety) -> Plan:
+def _with_replay(planned: Callable[[Sequence[float]], tuple[Plan, np.ndarray]], safety: Safety) -> tuple[Plan, Rule]:
     """Shared limits shrink the lots, and smaller lots can need another safety factor. So the two take turns."""
     rule = safety.rule(np.zeros(len(safety.sellers)))
     made, charges = planned(rule.cover(safety.targets).tolist())
@@ -169,7 +190,7 @@ def _with_replay(planned: Callable[[Sequence[float]], tuple[Plan, np.ndarray]], 
     if made.ok:
         outcome = safety.replay(rule, charges)
         made.replay, made.untested = (None, outcome) if isinstance(outcome, str) else (outcome, None)
-    return made
+    return made, rule
 
 
 def _solve(job: Job, problems: Sequence[Problem | Result], progress: bool) -> list[Result]:

@@ -4,6 +4,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from fuzzylot.columns import headings, matching
@@ -36,7 +37,7 @@ class Source:
 
     @property
     def title(self) -> str:
-        return self.table.path or "a joined table"
+        return Path(self.table.path).name if self.table.path else "a joined table"
 
     @property
     def is_by_supplier(self) -> bool:

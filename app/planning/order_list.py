@@ -1,10 +1,14 @@
 """A plan's items as tables for people: plain headings with units, and the user's own columns last."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from typing import Any
 
 from fuzzylot.files.cells import as_number
+from fuzzylot.models.eoq import Eoq
+from fuzzylot.planning.flags import RETIRED
 from fuzzylot.planning.plan import Plan, order_value
+from fuzzylot.planning.timing import slack_days, tidy
 from fuzzylot.results.result import Result
 from fuzzylot.results.sections import sentence, words
 
@@ -71,42 +75,89 @@ def columns(plan: Plan) -> dict[str, Column]:
     }
 
 
+def reasons(plan: Plan) -> dict[str, Column]:
+    """Why and when, and from whom. What no item has is left out."""
+
+    def timed(name: str) -> Callable[[Result], Any]:
+        return lambda item: (item.timing or {}).get(name)
+
+    def price(item: Result) -> float | None:
+        units = (item.quantities or {}).get("order_now") or (item.decisions or {}).get("order_quantity") or 0
+        paid = item.problem.price_of(units) if isinstance(item.problem, Eoq) else None
+        return paid and tidy(paid)
+
+    found: dict[str, Column] = {
+        "supplier": ("Order from", lambda item: item.supplier),
+        "price": (heading(plan, "Price paid", "{money}"), price),
+        "position": (heading(plan, "Stock position", "{quantity}"), timed("position")),
+        "demand": (heading(plan, "Demand used", "{quantity}/{time}"), timed("demand")),
+        "daily_demand": ("Expected a day", timed("daily_demand")),
+        "lead_days": ("Lead time used (days)", timed("lead_days")),
+        "days_of_cover": ("Days of cover", timed("days_of_cover")),
+        "order_by": ("Order by", timed("order_by")),
+        "added": (heading(plan, "Added for the minimum", "{quantity}"), lambda item: timed("added")(item) or None),
+    }
+    return {name: column for name, column in found.items() if any(column[1](item) is not None for item in plan.planned)}
+
+
+def typed(name: str, value: Any) -> Any:
+    """A date as a workbook holds it."""
+    return date.fromisoformat(value) if value and name in ("order_by", "arrival") else value
+
+
 def by_urgency(plan: Plan) -> list[Result]:
-    """The items to order now, the dearest order first; then the rest, by cost."""
-    return sorted(
-        plan.planned,
-        key=lambda i: (not (i.quantities or {}).get("order_now"), -(order_value(i) or 0), -(i.objective or 0)),
-    )
+    """The items to order now, the first to run short first; then the rest, by their day to order and by cost."""
+
+    def rank(item: Result) -> tuple[Any, ...]:
+        if (item.quantities or {}).get("order_now"):
+            return 0, "", slack_days(item)
+        return 1, (item.timing or {}).get("order_by") or "never", -(item.objective or 0)
+
+    return sorted(plan.planned, key=rank)
 
 
 def records(plan: Plan, items: Sequence[Result], for_workbook: bool) -> Iterator[dict[str, Any]]:
-    """A workbook lists the rows that need attention apart. A flat table has their status and reason in place."""
-    figures = list(columns(plan).values()) if plan.planned else []
+    """A workbook lists the rows that need attention apart. A flat table has their status and reason in place, and its
+    columns keep their places for the programs that read it, so the reasons come last."""
+    figures, why = (list(columns(plan).values()), reasons(plan)) if plan.planned else ([], {})
+    carried = dict.fromkeys(header for item in items for header in item.extra or ())
     for item in items:
-        record = {"Item": name_of(item), **{text: value(item) for text, value in figures}}
-        if not for_workbook:
+        record = {"Item": name_of(item), **{text: _plain(value(item)) for text, value in figures}}
+        last = {text: typed(name, value(item)) if for_workbook else value(item) for name, (text, value) in why.items()}
+        if for_workbook:
+            record |= last
+        else:
             record |= {"Status": item.status, "Note": "; ".join(filter(None, [item.message, *(item.notes or ())]))}
-        for header, cell in (item.extra or {}).items():
+        for header in carried:
+            cell = (item.extra or {}).get(header)
             record[f"{header} (yours)" if header in record else header] = (
                 as_number(cell, plan.decimal) if for_workbook else cell
             )
-        yield record
+        yield record if for_workbook else record | {f"{t} (ours)" if t in record else t: v for t, v in last.items()}
+
+
+def _plain(value: Any) -> Any:
+    return tidy(value) if isinstance(value, float) else value
 
 
 def attention(plan: Plan) -> list[list[Any]]:
     """Row, item, what became of it, and why: first those that are not planned."""
     rows = [
-        [i.row, i.name or "", "not planned", i.message]
+        [i.row, name_of(i) * bool(i.name), "not planned", i.message]
         for i in plan.items
         if not i.ok and (plan.ok or i.status == "invalid")
     ]
-    for item in plan.planned:
+    for item in sorted(plan.planned, key=lambda item: item.notes == [RETIRED]):
         doubts = [item.message, *(item.notes or ())]
         if item.baseline and item.baseline["violations"]:
             doubts.append(
                 f"today's lot breaks a rule ({item.baseline['violations'][0]['description']}), so no saving is counted"
             )
-        rows += [[item.row, item.name or "", "planned", "; ".join(filter(None, doubts))]] if any(doubts) else []
+        rows += (
+            [[item.row, name_of(item) * bool(item.name), "planned", "; ".join(filter(None, doubts))]]
+            if any(doubts)
+            else []
+        )
     return rows
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from fuzzylot.batch.records import as_line
 from fuzzylot.files import writing
-from fuzzylot.files.workbooks import Tab
-from fuzzylot.planning import order_list, promise, wording
+from fuzzylot.files.workbooks import BOLD, Tab
+from fuzzylot.planning import order_list, promise, purchases, wording
 from fuzzylot.planning.plan import Plan
 from fuzzylot.results.sections import words
 
@@ -17,6 +17,8 @@ _KEYS = ("model", "status", "message", "total_cost", "free_cost", "bound", "gap"
 def as_data(plan: Plan) -> dict[str, Any]:
     data = {key: getattr(plan, key) for key in _KEYS} | {"totals": plan.totals() if plan.ok else None}
     return data | {
+        "today": str(plan.today),
+        "orders": plan.orders,
         "replay": plan.replay,
         "untested": plan.untested,
         "assumptions": plan.assumptions,
@@ -48,7 +50,7 @@ def save(plan: Plan, path: Path) -> None:
 
 def _tabs(plan: Plan) -> list[Tab]:
     records, sums = list(order_list.records(plan, order_list.by_urgency(plan), True)), plan.totals()
-    ours = {"Item", *(text for text, _ in order_list.columns(plan).values())}
+    ours = {"Item", *(text for text, _ in (*order_list.columns(plan).values(), *order_list.reasons(plan).values()))}
     headings, per_time = writing.survey(lambda: records)[0], plan.example.objective_measure().unit
     figures = [
         ("Items planned", "", sums["planned"]),
@@ -65,17 +67,36 @@ def _tabs(plan: Plan) -> list[Tab]:
     for name, limit in plan.limits.items():
         summary += [[f"{name}: limit", limit["limit"]], [f"{name}: used", limit["used"]]]
         summary.append([order_list.heading(plan, f"{name}: saving from 1 more", per_time), limit["price"]])
-    said = [wording.lead(plan), *promise.service(plan).text, *wording.totals(plan).text]
+    said = [wording.lead(plan), *purchases.remarks(plan), *promise.service(plan).text, *wording.totals(plan).text]
     said += wording.limits(plan).text if plan.limits else ()
     notes = [["Note", note, ""] for note in plan.notes]
     attention = order_list.attention(plan) or [[None, "", "", "No row needs attention."]]
     return [
         Tab.of_rows("Summary", [plan.title, "Figure"], [*summary, [None, None], *([line, None] for line in said)]),
+        *([_orders(plan)] if plan.orders else []),
         Tab("Order list", headings, lambda: records, as_typed=set(headings) - ours),
         Tab.of_rows("Assumptions", ["What", "Taken from", "Conversion"], order_list.assumptions(plan) + notes),
         Tab.of_rows("Attention", ["Row", "Item", "Outcome", "Why"], attention, filtered=True),
         *([_price_of_service(plan)] if plan.replay else []),
     ]
+
+
+def _orders(plan: Plan) -> Tab:
+    """Each supplier's lines, and then its total."""
+    columns, records = purchases.columns(plan, [line for order in plan.orders for line in order["lines"]]), []
+    for order in plan.orders:
+        supplier = {"Supplier": order["supplier"]}
+        records += [
+            supplier | {text: order_list.typed(key, line[key]) or None for key, text in columns.items()}
+            for line in order["lines"]
+        ]
+        total = {"name": "Total", "value": order["total"], "arrival": order_list.typed("arrival", order["arrival"])}
+        records.append(
+            supplier | {columns[key]: value for key, value in total.items() if key in columns} | {BOLD: True}
+        )
+    has_suppliers = any(order["supplier"] for order in plan.orders)
+    formats = {columns[key]: form for key, form in (("price", "#,##0.00##"), ("value", "#,##0.00")) if key in columns}
+    return Tab("Orders", [*["Supplier"] * has_suppliers, *columns.values()], lambda: records, formats=formats)
 
 
 def _price_of_service(plan: Plan) -> Tab:

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from fuzzylot.planning import order_list, promise, wording
+from fuzzylot.planning import charts, order_list, promise, purchases, wording
 from fuzzylot.planning.plan import Plan
 from fuzzylot.reports import plots
 from fuzzylot.results import page
@@ -19,9 +19,20 @@ _BARS = 10
 def document(plan: Plan) -> str:
     unit = plan.example.objective_measure().unit
     parts: list[Any] = [page.Heading("Summary", wording.lead(plan))]
+    parts += [Section(text=purchases.remarks(plan))]
     parts += [replace(promise.service(plan), title=""), replace(wording.totals(plan), title="")]
-    orders = wording.orders(plan, None)
-    parts += [page.Heading(orders.title), replace(orders, title="", fold=_OPEN)]
+    first = purchases.overview(plan) if plan.orders else wording.lots(plan, None)
+    parts += [page.Heading(first.title), replace(first, title="", fold=_OPEN)]
+    parts += [purchases.sheet(plan, order) for order in plan.orders]
+    if any(item.timing and item.timing["position"] is not None for item in plan.planned):
+        why = purchases.why_and_when(plan)
+        parts += [page.Heading(why.title), replace(why, title="", fold=_OPEN)]
+    if charted := charts.chosen(plan):
+        caption = "Past sales, the forecast and the reorder point, for items that need attention and the costliest."
+        parts += [
+            page.Heading("Sales and forecasts"),
+            page.Picture(plots.svg(plots.draw(charts.sales, plan, charted)), caption),
+        ]
     if plan.replay:
         prices = promise.price_of_service(plan)
         caption = "The stock that each target would have needed, against the service that it reached in the replay."

@@ -29,6 +29,9 @@ class Plan:
     untested: str | None = None  # why there is no replay
     notes: list[str] = field(default_factory=list)
     title: str = "Order plan"
+    orders: list[dict[str, Any]] = field(default_factory=list)
+    sales: dict[int, Any] = field(default_factory=dict)  # by an item's position: its sales in each period, for the page
+    period_days: float = 0.0  # of those
     today: date = field(default_factory=date.today)
     inputs: list[Path] = field(default_factory=list)  # the files that it was made from, which it must not replace
     decimal: str | None = None  # of the carried cells, if they come from a text file
@@ -60,7 +63,7 @@ class Plan:
             "cost_low": sum(min(item.fuzzy_objective or [0]) for item in planned),
             "cost_high": sum(max(item.fuzzy_objective or [0]) for item in planned),
             "to_order": len(due) if known else None,
-            "order_value": sum(order_value(item) or 0 for item in due) if known else None,
+            "order_value": round(sum(round(order_value(item) or 0, 2) for item in due), 2) if known else None,
             "compared": len(compared),
             "cost_today": sum(baseline["objective"] for baseline in compared) if compared else None,
             "saving": sum(baseline["saving"] for baseline in compared) if compared else None,
@@ -69,6 +72,6 @@ class Plan:
 
 def order_value(item: Result) -> float | None:
     """What the units to order now cost to buy."""
-    units, lot = (item.quantities or {}).get("order_now"), (item.decisions or {}).get("order_quantity")
-    price = item.problem.price_of(lot or units) if units and isinstance(item.problem, Eoq) else None
+    units = (item.quantities or {}).get("order_now")
+    price = item.problem.price_of(units) if units and isinstance(item.problem, Eoq) else None
     return None if price is None or units is None else float(units * price)

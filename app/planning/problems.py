@@ -14,7 +14,7 @@ from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.confidence import SIDES
 from fuzzylot.models.eoq import Eoq
 from fuzzylot.planning.items import Item, Offer
-from fuzzylot.planning.lines import USE
+from fuzzylot.planning.lines import USE, folded
 from fuzzylot.planning.reading import ItemList
 from fuzzylot.results.result import Result
 
@@ -136,10 +136,15 @@ def _with_least_value(problem: Eoq, value: float) -> Problem:
 def labelled(entries: Sequence[Entry], results: Sequence[Result]) -> list[Result]:
     """The results, with their items' names, rows and carried cells."""
     for entry, result in zip(entries, results):
-        item = entry.item
+        item, supplier = entry.item, folded(entry.supplier)
+        lines = (
+            sorted(item.lines, key=lambda line: folded(line.text("supplier")) != supplier)
+            if item.lines[1:]
+            else item.lines
+        )
         extra = {
             k: cell
-            for line in reversed(item.lines)
+            for line in reversed(lines)
             for k, cell in (Job.labels(line.source.columns, line.cells)[1] or {}).items()
         }
         result.name, result.row, result.extra = item.name, item.row, extra or None

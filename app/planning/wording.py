@@ -1,13 +1,15 @@
 """A plan in a planner's words, for the terminal and the page."""
 
 import math
+import re
 from typing import Any
 
-from fuzzylot.planning import order_list, promise
+from fuzzylot.planning import order_list, promise, purchases
 from fuzzylot.planning.plan import Plan
 from fuzzylot.results.sections import Section, amount, count, sentence, show
 
-_SHOWN = ("order_now", "order_quantity", "reorder_point", "order_value", "cost")
+_SHOWN = ("order_quantity", "reorder_point", "cost")
+_MOST_ROWS, _MOST_DOUBTS = 10, 4  # so that a terminal shows it all on about one screen
 
 
 def _money(plan: Plan, value: float, unit: str | None = None) -> str:
@@ -42,22 +44,20 @@ def _unknown(plan: Plan) -> str:
     return ", and ".join(text.format(count(number, "item")) for text, number in counts.items() if number)
 
 
-def orders(plan: Plan, most: int | None) -> Section:
-    """The items to order now or, if that is not known, the costliest."""
-    due, items, figures = plan.totals()["to_order"], order_list.by_urgency(plan), order_list.columns(plan)
-    items = items[:due] if due else items
+def lots(plan: Plan, most: int | None) -> Section:
+    """For a plan with nothing to order now: the items that are next due or, if that is not known, the costliest."""
+    items, figures = order_list.by_urgency(plan), order_list.columns(plan)
     shown = [name for name in figures if name in _SHOWN or name in plan.example.decisions]
-    shown = [name for name in shown if name not in (("cost",) if due else ("order_now", "order_value"))]
+    header = ["Item", *(figures[name][0] for name in shown)]
     rows = [[order_list.name_of(item), *(_tidy(figures[name][1](item)) for name in shown)] for item in items[:most]]
+    if is_dated := bool(items[0].timing and items[0].timing["order_by"]):
+        header.append("Order by")
+        rows = [[*row, purchases.day((item.timing or {}).get("order_by"))] for row, item in zip(rows, items)]
     after = [f"And {len(items) - len(rows):,} more; -o plan.xlsx writes them all."] if len(items) > len(rows) else []
-    if due is None and "on_hand" in plan.example.parameters():
+    if plan.totals()["to_order"] is None and "on_hand" in plan.example.parameters():
         after.append("To see what to order now, add a column with the stock on hand.")
     return Section(
-        "To order now" if due else "Lots, the costliest item first",
-        [],
-        ["Item", *(figures[n][0] for n in shown)],
-        rows,
-        after,
+        "Lots, the next due first" if is_dated else "Lots, the costliest item first", [], header, rows, after
     )
 
 
@@ -115,19 +115,21 @@ def limits(plan: Plan) -> Section:
     return Section("Limits", text)
 
 
-def describe(plan: Plan, most: int | None = 15) -> list[Section]:
-    """The terminal's sections. A long list is cut to `most` rows."""
+def describe(plan: Plan) -> list[Section]:
+    """The terminal's sections."""
     if not plan.ok:
-        return [*attention(plan, most), assumptions(plan)]
+        return [*attention(plan, _MOST_ROWS), assumptions_in_brief(plan)]
+    first = purchases.in_brief(plan, _MOST_ROWS) if plan.orders else lots(plan, _MOST_ROWS)
+    first.after += purchases.remarks(plan, _MOST_DOUBTS // 2)
+    service, prices = promise.service(plan), promise.price_of_service(plan)
     sections = [
         Section(plan.title, [lead(plan)]),
-        orders(plan, most),
-        promise.service(plan),
-        promise.price_of_service(plan),
-        totals(plan),
-        *([limits(plan)] if plan.limits else []),
-        *attention(plan, most and 8),
-        assumptions(plan),
+        first,
+        service,
+        prices,
+        Section("Totals", [" ".join(totals(plan).text), *[" ".join(limits(plan).text)] * bool(plan.limits)]),
+        *attention(plan, _MOST_DOUBTS),
+        assumptions_in_brief(plan),
     ]
     return [section for section in sections if section.text or section.rows or section.after]
 
@@ -148,3 +150,19 @@ def assumptions(plan: Plan) -> Section:
         for name, source, conversion in order_list.assumptions(plan)
     ]
     return Section("What was taken for what", rows=rows)
+
+
+def assumptions_in_brief(plan: Plan) -> Section:
+    """One paragraph. A conversion that the heading itself makes plain is left to the other outputs."""
+    parts = []
+    for name, source, conversion in order_list.assumptions(plan):
+        source = re.sub(
+            r"^the columns? |, from (--set|the template)|; where that is empty, 1, from the default", "", source
+        )
+        conversion = re.sub(r"(from [\w ]+ to [\w ]+, [×÷] \S+|fitted$|, and scaled to a \w+)", "", conversion).strip(
+            "; "
+        )
+        parts.append(
+            f"{name}: {source.replace(', from the default', ' by default')}{f' ({conversion})' if conversion else ''}."
+        )
+    return Section("What was taken for what", [" ".join(parts)])

@@ -45,6 +45,7 @@ class Record:
     confidence: dict[str, Any] | None = field(default=None, kw_only=True)
     location: str | None = field(default=None, kw_only=True)  # in a plan, if demand is given by location
     supplier: str | None = field(default=None, kw_only=True)
+    timing: dict[str, Any] | None = field(default=None, kw_only=True)
     problem: Problem | None = field(default=None, compare=False)
 
     @property

@@ -11,6 +11,10 @@ _FIGURES = re.compile(r"[-+]?[\d.,]+(%| to [-\d.,e+]+)")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
+class Figure(str):
+    """A number that is already written out."""
+
+
 @dataclass
 class Section:
     title: str = ""
@@ -20,11 +24,12 @@ class Section:
     after: list[str] = field(default_factory=list)
     digits: int = 4  # significant ones; a whole number keeps all of its own
     fold: int | None = None  # on a page, the rows past so many are hidden until asked for
+    is_sheet: bool = False  # it is printed on a sheet of its own, and ends in a row of totals
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align right."""
         return [
-            any(not isinstance(c, str | None) or _FIGURES.fullmatch(c or "") for c in cells)
+            any(isinstance(c, Figure) or not isinstance(c, str | None) or _FIGURES.fullmatch(c or "") for c in cells)
             for cells in zip(*self.rows)
         ]
 
