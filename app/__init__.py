@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fuzzylot.engine.hosts import read_block as read_block
     from fuzzylot.engine.solving import evaluate as evaluate
     from fuzzylot.engine.solving import solve as solve
+    from fuzzylot.exporting.api import export as export
     from fuzzylot.loading import load as load
     from fuzzylot.models import InstanceError as InstanceError
     from fuzzylot.models import Problem as Problem
@@ -48,6 +49,7 @@ _HOMES = {
     "compare": "studies.comparison",
     "compromise": "engine.goals",
     "evaluate": "engine.solving",
+    "export": "exporting.api",
     "load": "loading",
     "pareto": "studies.trade_off",
     "plan": "planning.api",

@@ -1,5 +1,6 @@
 """Rewrite what the manual takes from the code: each model's tables, the API page and the README's picture."""
 
+import dataclasses
 import inspect
 import re
 from pathlib import Path
@@ -15,6 +16,19 @@ HERE = Path(__file__).parent
 MARK = "<!-- docs/refresh.py writes the rest of this page. -->"
 
 
+def field_table(kind: type) -> list[str]:
+    """Each field, with the comment that ends its line in the source."""
+    source = "".join(inspect.getsource(owner) for owner in kind.__mro__[:-1])
+    lines = ["", "| Field | Default | Meaning |", "| --- | --- | --- |"]
+    for field in dataclasses.fields(kind):
+        comment = re.search(rf"^    {field.name}: .*?  # (.*)", source, re.MULTILINE)
+        assert comment, f"{kind.__name__}.{field.name} needs a comment"
+        default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+        shown = "needed" if default is dataclasses.MISSING else f"`{getattr(default, '__name__', repr(default))}`"
+        lines.append(f"| `{field.name}` | {shown} | {comment[1]} |")
+    return lines
+
+
 def entry(name: str, thing: Any, heading: str = "###") -> list[str]:
     """A name with its arguments and its own docstring; for a class, also the methods that its users call."""
     arguments = ""
@@ -24,6 +38,8 @@ def entry(name: str, thing: Any, heading: str = "###") -> list[str]:
     doc = inspect.cleandoc(thing.__doc__ or "") if not isinstance(thing, tuple) else f"`{thing}`"
     doc = "" if re.fullmatch(r"\w+\(.*", doc, re.DOTALL) else doc  # what a dataclass makes up
     lines = ["", f"{heading} `{name}{arguments}`", *(["", doc] if doc else [])]
+    if thing in (fl.models.Measure, fl.models.Parameter, fl.models.Trial, fl.models.Simulation):
+        lines += field_table(thing)
     owners = [thing, *thing.__bases__] if thing is fl.Result else [thing] if inspect.isclass(thing) else []
     for key, member in (pair for owner in owners for pair in vars(owner).items()):
         own = isinstance(member, property) or (inspect.isfunction(member) and "." in member.__qualname__)

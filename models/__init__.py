@@ -3,12 +3,13 @@
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.inputs import Values
 from fuzzylot.models.base.layout import Form
-from fuzzylot.models.base.parameters import Cost, Measure, Options, Parameter
+from fuzzylot.models.base.parameters import Coefficient, Cost, Measure, Options, Parameter
 from fuzzylot.models.base.problem import Problem
 from fuzzylot.models.base.search import Trial
 from fuzzylot.models.base.simulation import Simulation, integrate
 
 __all__ = [
+    "Coefficient",
     "Cost",
     "Form",
     "InstanceError",

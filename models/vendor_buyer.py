@@ -12,7 +12,18 @@ import pyomo.core as pyo
 from pydantic import Field, StrictBool
 
 from fuzzylot.fuzzy import FuzzyNumber, align
-from fuzzylot.models import Cost, Form, InstanceError, Measure, Problem, Simulation, Trial, Values, integrate
+from fuzzylot.models import (
+    Coefficient,
+    Cost,
+    Form,
+    InstanceError,
+    Measure,
+    Problem,
+    Simulation,
+    Trial,
+    Values,
+    integrate,
+)
 from fuzzylot.models.base.parameters import NO_SHORTAGE, ShortageOptions
 from fuzzylot.models.base.search import Outcome, Search
 
@@ -31,9 +42,10 @@ class VendorBuyer(Problem):
     summary = "One lot size for a vendor and a buyer together, with planned shortages"
     source = 'Sagaya Rani Deepa and Ritha, "Fuzzy Integrated Inventory Model with Fuzzy Parameters"'
 
-    demand: Annotated[FuzzyNumber, Cost("D", "{quantity}/{time}", "demand rate", positive=True)]
+    demand: Annotated[FuzzyNumber, Coefficient("D", "{quantity}/{time}", "demand rate", positive=True, effect=1)]
     production_rate: Annotated[
-        FuzzyNumber, Cost("P", "{quantity}/{time}", "vendor's production rate, above demand", positive=True, effect=-1)
+        FuzzyNumber,
+        Coefficient("P", "{quantity}/{time}", "vendor's production rate, above demand", positive=True, effect=-1),
     ]
     production_cost: Annotated[FuzzyNumber, Cost("Cv", "{money}/{quantity}", "vendor's cost of making a unit")]
     purchase_cost: Annotated[

@@ -42,7 +42,7 @@ def test_the_page_offline_at_desktop_and_phone_width(browser, tmp_path, name):
         assert (
             page.evaluate("[...document.images].filter(image => image.naturalWidth > 0 && image.alt).length")
             == page.locator("img").count()
-            == 5
+            == {"markup": 7, "ramp_demand": 8, "harvest_fuzzy": 7}[name]
         )
         assert page.locator(".lead").bounding_box()["y"] < 400
         if name == "markup":

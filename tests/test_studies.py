@@ -3,6 +3,7 @@
 import csv
 import itertools
 import json
+import random
 from typing import Annotated
 
 import generators
@@ -19,6 +20,7 @@ from fuzzylot.files.writing import flat
 from fuzzylot.models import Parameter
 from fuzzylot.studies import extension
 from fuzzylot.studies.box_search import BoxSearch
+from fuzzylot.studies.landscape import landscape
 from fuzzylot.studies.naming import outcomes
 from fuzzylot.studies.study import solve_variants
 
@@ -219,3 +221,70 @@ def test_every_form_of_output(cli, tmp_path, line):
     assert (list(sheet[0]), len(sheet)) == (rows[0], len(rows)) and len(rows) > 3
     assert "─" in cli(command, *arguments)[1]
     assert cli(command, "display", "--set", "shelf_space=1")[:2] == (1, "")
+
+
+@pytest.mark.parametrize("case", ["1", "2", "3"])
+def test_a_solve_and_a_sensitivity_keep_to_one_case(cli, case):
+    problem = fl.load("ramp_demand")
+    result = json.loads(cli("solve", "ramp_demand", "--case", case, "--json")[1])
+    assert (result["status"], result["case"], list(result["cases"])) == ("optimal", case, [case])
+    assert result["objective"] == approx(fl.solve(problem).cases[case]["objective"])
+    for row in fl.sensitivity(problem, ["own_capacity"], [-50, 50], case=case).rows:
+        whole = fl.solve(problem.replace({"own_capacity": row["value"]}))
+        assert (row["status"], row["case"]) == ("optimal", case)
+        assert row["objective"] == approx(whole.cases[case]["objective"])
+
+
+def test_a_case_names_its_edge_and_one_that_does_not_exist_is_refused(cli):
+    assert "It lies on the edge of case 1." in cli("solve", "ramp_demand", "--case", "1")[1]
+    assert "choose from 1, 2, 3" in cli("sensitivity", "ramp_demand", "--case", "4")[2]
+    assert cli("solve", "harvest", "--case", "1")[0] == 2
+
+
+def test_compare_makes_one_input_fuzzy_or_some_or_all(cli):
+    problem = fl.Eoq(demand=1200, order_cost=[30, 50, 130], unit_cost=4, carrying_rate=[0.1, 0.2, 0.6])
+    study = fl.compare(problem, ["each", ["order_cost", "carrying_rate"]])
+    means = {"none": (50, 0.2), "order_cost": (60, 0.2), "carrying_rate": (50, 0.25)}
+    means |= dict.fromkeys(("order_cost, carrying_rate", "all"), (60, 0.25))
+    lots = {name: approx((2 * 1200 * K / (4 * r)) ** 0.5) for name, (K, r) in means.items()}
+    assert {row["fuzzy"]: row["order_quantity"] for row in study.rows} == lots
+    assert study.rows[0]["objective_low"] == study.rows[0]["objective_high"] and study.rows[-1]["loss"] == 0
+    assert cli("compare", "ramp_demand", "--fuzzy", "order_cost,backlog_cost", "--plot", "a.png")[0] == 0
+    assert "it is not fuzzy" in cli("compare", "ramp_demand", "--fuzzy", "ramp_end")[2]
+
+
+def test_the_surface_has_the_true_costs_limits_and_cases():
+    problem = fl.load("ramp_demand")
+    land = landscape(best := fl.solve(problem))
+    assert land.objective[land.is_feasible].min() == approx(best.objective)
+    for down, across in ((3, 5), (10, 35), (38, 20)):
+        t1, t2 = land.axes[0][across], land.axes[1][down]
+        priced = fl.evaluate(problem, {**best.decisions, "rented_time": t1, "own_time": t2})
+        assert (land.objective[down, across], land.is_feasible[down, across]) == (approx(priced.objective), priced.ok)
+        case = "1" if t1 > 2 else "2" if t1 + t2 > 2 else "3"
+        assert [name for name, slack in land.cases.items() if slack[down, across] > 0] == [case]
+
+
+def test_displays_fuzzy_goals_are_the_range_over_the_inputs():
+    problem = fl.load("display_fuzzy")
+    result, rng = fl.solve(problem), random.Random(0)
+    fuzzy = {key: number.support for key, number in problem.given().items() if not number.is_crisp}
+    worst = {key: ends[not key.startswith("price")] for key, ends in fuzzy.items()}
+    scenarios = [worst, *({key: rng.uniform(*ends) for key, ends in fuzzy.items()} for _ in range(5))]
+    for scenario in scenarios:
+        block = problem.replace(scenario).block()
+        for name, variable in (("display", block.display_quantity), ("order_quantity", block.order_quantity)):
+            variable.set_values(result.decisions[name])
+        for goal, ends in result.fuzzy_goals.items():
+            value = block.component(goal)()
+            assert (
+                value == approx(ends[0 if goal == "profit" else -1])
+                if scenario is worst
+                else ends[0] < value < ends[-1]
+            )
+    assert result.fuzzy_levels == [0, 0.75, 1] and "The profit could be" in str(result)
+
+
+def test_harvests_share_that_decays():
+    figures = fl.solve(fl.load("harvest")).quantities
+    assert figures["decayed_share"] == approx(1 - figures["sold"] / figures["produced"])

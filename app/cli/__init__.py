@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    *(planning.plan, planning.fit, solving.solve, solving.evaluate, batch.batch),
+    *(planning.plan, planning.fit, solving.solve, solving.evaluate, solving.export, batch.batch),
     *(studies.sensitivity, studies.spread, studies.compare, studies.pareto, studies.report),
     *(listing.new, listing.models, listing.solvers),
 ):

@@ -42,6 +42,7 @@ Confidence = Annotated[
         metavar="LEVEL", help="From 0 to 1: how surely the limits must hold. At 1, for all values of the inputs."
     ),
 ]
+Case = Annotated[str | None, typer.Option("--case", metavar="N", help="Keep to one branch, as of ramp_demand.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The input's encoding, if it is not Unicode.")]
 Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="point or comma: a table's decimal mark.")]
 Solver = Annotated[str, typer.Option(metavar="NAME", help="The solver; `fuzzylot solvers` lists them.")]
@@ -113,11 +114,16 @@ def changes(assignments: list[str] | None, mark: str | None = None, **options: A
 
 
 def read(
-    file: str, assignments: list[str] | None, encoding: str | None, decimal: str | None, **options: Any
+    file: str,
+    assignments: list[str] | None,
+    encoding: str | None,
+    decimal: str | None,
+    case: str | None = None,
+    **options: Any,
 ) -> Problem:
     from fuzzylot.loading import load
 
-    return load(file, changes(assignments, **options), encoding=encoding, decimal=decimal)
+    return load(file, changes(assignments, **options), encoding=encoding, decimal=decimal).in_case(case)
 
 
 def check_output(

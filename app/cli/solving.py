@@ -1,4 +1,4 @@
-"""`fuzzylot solve` and `fuzzylot evaluate`."""
+"""`fuzzylot solve`, `fuzzylot evaluate` and `fuzzylot export`."""
 
 from __future__ import annotations
 
@@ -26,13 +26,14 @@ def solve(
     log: Annotated[bool, typer.Option("--log", help="Show the solver's own output, on standard error.")] = False,
     executable: c.Executable = None,
     refine: c.Refine = True,
+    case: c.Case = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
 ) -> None:
     """Find the best policy for an instance, and check it."""
     from fuzzylot.engine import solving
 
-    problem = c.read(file, assignments, encoding, decimal, defuzzify=defuzzify, confidence=confidence)
+    problem = c.read(file, assignments, encoding, decimal, case, defuzzify=defuzzify, confidence=confidence)
     c.check_output(output, file)
     options = c.pairs(solver_option, "--solver-option")
     with c.logs_to_stderr():
@@ -76,6 +77,25 @@ def evaluate(
     except InstanceError as error:
         raise error.within(file) from None
     _finish(result, file, as_json, output)
+
+
+def export(
+    file: c.File,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="End it in .nl, .gms, .bar or .txt.")],
+    case: c.Case = None,
+    defuzzify: c.Defuzzify = None,
+    confidence: c.Confidence = None,
+    assignments: c.Set = None,
+    encoding: c.Encoding = None,
+    decimal: c.Decimal = None,
+) -> None:
+    """Write an instance's model for solvers elsewhere, or as text to read."""
+    from fuzzylot.exporting import api
+
+    problem = c.read(file, assignments, encoding, decimal, case, defuzzify=defuzzify, confidence=confidence)
+    c.check_output(output, file, api.SUFFIXES)
+    api.export(problem, output)
+    c.say(f"Wrote {output}")
 
 
 def _finish(result: Result, file: str, as_json: bool, output: Path | None) -> None:

@@ -84,6 +84,7 @@ def sensitivity(
         str | None, typer.Option(metavar="A,B", help="The parameters to vary; by default, all.")
     ] = None,
     changes: Annotated[str, typer.Option(metavar="PERCENTS", help="The changes to try.")] = "-50,-25,25,50",
+    case: c.Case = None,
     **_: Any,
 ) -> None:
     """Solve again with one parameter scaled at a time, and rank the parameters."""
@@ -96,7 +97,7 @@ def sensitivity(
             f"cannot read {changes!r}; write percentages, as --changes=-50,-25,25,50", source="--changes"
         ) from None
     names = [name.strip() for name in parameters.split(",")] if parameters else None
-    _run("sensitivity", context, parameters=names, changes=percents)
+    _run("sensitivity", context, parameters=names, changes=percents, case=case)
 
 
 @_with_shared_options(tabular=True)
@@ -111,9 +112,17 @@ def spread(
 
 
 @_with_shared_options(tabular=True)
-def compare(context: typer.Context, file: c.File, **_: Any) -> None:
-    """Show the optimum at the most likely values and under each defuzzifier."""
-    _run("compare", context)
+def compare(
+    context: typer.Context,
+    file: c.File,
+    fuzzy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Compare making only these parameters fuzzy. Repeat it, or give 'each'."),
+    ] = None,
+    **_: Any,
+) -> None:
+    """Show the optimum at the most likely values and under each defuzzifier, or with only some inputs fuzzy."""
+    _run("compare", context, fuzzy=fuzzy and [[name.strip() for name in names.split(",")] for names in fuzzy])
 
 
 @_with_shared_options(tabular=True)

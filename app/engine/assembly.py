@@ -28,15 +28,18 @@ def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solv
     best = checked(outcome).resting_on(cases.values())
     result = Result(problem.model, best.status, message=best.message, solver=dict(solver), problem=problem)
     if not best.found:
-        result.check = summary(checks[id(outcome.numbers)], outcome) if outcome.found else None
+        result.check = summary(problem, checks[id(outcome.numbers)], outcome) if outcome.found else None
         return result
     fill(result, problem, best, checks[id(best.numbers)])
     result.decisions = in_order(problem, result.decisions or {})
     if best.status == "optimal":
-        result.optimality = "global" if best.proven or problem.is_convex() else "local"
+        result.optimality = "global" if best.proven or problem.is_convex() or problem.proof(best) else "local"
     size = abs(best.objective) or 1
     if best.bound is not None and abs(best.bound) < 1e6 * size:  # else it is as good as infinite
-        result.solver = solver | {"bound": best.bound, "gap": abs(best.objective - best.bound) / size}
+        result.solver = solver | {
+            "bound": problem.sign * best.bound if problem.maximises else best.bound,
+            "gap": abs(best.objective - best.bound) / size,
+        }
     result.cases = {name: _case(problem, part) for name, part in cases.items()} or None
     return replace(result, **best.extras) if best.extras else result
 
@@ -75,9 +78,12 @@ def fill(result: Result, problem: Problem, point: Outcome, check: Check) -> Resu
     result.decisions = named(problem, point, problem.decisions)
     quantities = named(problem, point, problem.quantities) | check.exact
     result.quantities = {name: quantities[name] for name in problem.quantities if name in quantities}
-    result.costs = dict(zip(model.block.costs, point["costs"]))
+    costs = [-cost for cost in point["costs"]] if problem.maximises else point["costs"]
+    result.costs = dict(zip(model.block.costs, costs))
     if "cost_corners" in model.places:
         result.fuzzy_objective, result.fuzzy_levels = point["cost_corners"], list(model.block.cost_outline[0])
+        if problem.maximises:
+            result.fuzzy_objective = [-end for end in reversed(point["cost_corners"])]
         if problem.options.budget:
             result.agreement_index = min(max(agreement_index(point.fuzzy_cost, problem.options.budget), 0.0), 1.0)
     if problem.goals:
@@ -85,7 +91,7 @@ def fill(result: Result, problem: Problem, point: Outcome, check: Check) -> Resu
         result.memberships = dict(zip(problem.goals, point["membership"]))
     result.constraints = _constraints(problem, point, _price_factor(problem, point, result.agreement_index))
     result.defuzzified = None if problem.count else defuzzified(problem)
-    result.check = summary(check, point)
+    result.check = summary(problem, check, point)
     return result
 
 
@@ -107,13 +113,12 @@ def _either(condition: Any, first: Any, second: Any) -> Any:
     return first if condition else second
 
 
-def summary(check: Check, point: Outcome) -> dict[str, Any]:
-    found: dict[str, Any] = {
-        "passed": np.ndim(check.gap) > 0 or check.passed,
-        "gap": check.gap,
-        "violation": check.violation,
-    }
-    found |= {"objective": check.objective, "panels": point.layout.form.panels}
+def summary(problem: Problem, check: Check, point: Outcome) -> dict[str, Any]:
+    objective = -check.objective if problem.maximises and check.objective is not None else check.objective
+    found = {"passed": bool(problem.count) or check.passed, "gap": check.gap, "violation": check.violation}
+    found |= {"objective": objective, "panels": point.layout.form.panels}
+    if not problem.is_simulated:
+        found |= {"passed": None, "gap": None}
     return found | ({"optimality_test": point.tested} if point.tested else {})
 
 
@@ -126,7 +131,7 @@ def _price_factor(problem: Problem, point: Outcome, index: float | None) -> floa
     """Under the agreement index, prices are the index's. Where the cost was minimised instead, the index is flat at 0
     or 1, or is a crisp cost's membership of the budget."""
     if problem.options.defuzzify != "agreement_index" or not (budget := problem.options.budget):
-        return 1.0
+        return -1.0 if problem.maximises else 1.0
     if not 1e-9 < (index or 0) < 1 - 1e-9:
         return 0.0
     return 1.0 if point.layout.form.aim == "agreement" else 1 / (budget[0] - budget[1] or 1)
@@ -134,7 +139,7 @@ def _price_factor(problem: Problem, point: Outcome, index: float | None) -> floa
 
 def _constraints(problem: Problem, point: Outcome, factor: float) -> dict[str, dict[str, Any]]:
     found = {}
-    for name in problem.limits:
+    for name in point.layout.block.reported:
         place = point.layout.rows.get(name)
         if place is None:
             continue

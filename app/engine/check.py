@@ -1,6 +1,6 @@
 """The check on every answer: price the policy again from the stock equations, and test its feasibility."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import Any, TypeVar, cast
@@ -31,6 +31,7 @@ class Check:
     exact: dict[str, Any] = field(default_factory=dict)
     objective: Any = None
     run: Simulation | None = None
+    simulated: Collection[str] = ()  # the constraints that were tested
 
     @property
     def priced(self) -> bool:
@@ -96,7 +97,9 @@ def check_stack(
         floor = 0.1 * np.max(np.abs(list(run.values.values())), axis=0)
         gaps += [relative(claimed(name) - v, np.maximum(np.abs(v), floor)) for name, v in run.values.items()]
     if run.cost is not None:
-        cost = run.cost + p.stock_charge * claimed("peak_stock") if "stock_charge" in stack.values else run.cost
+        cost = stack.as_cost(run.cost)
+        if "stock_charge" in stack.values:
+            cost += p.stock_charge * claimed("peak_stock")
         corners = np.column_stack(np.broadcast_arrays(*cost.corners))
         size, objective = np.abs(corners).max(axis=1), _by_definition(cost, stack.weighting)
         gaps += [relative(claimed("cost") - objective, size), *relative((claimed("cost_corners") - corners).T, size)]
@@ -139,7 +142,8 @@ def _check(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
     whole, count = check_together(answers), len(answers)
     assert whole.run is not None
     parts = {"gap": np.where(np.isfinite(whole.gap), whole.gap, np.nan), "violation": whole.violation}
-    checks = [Check(**row) for row in unstacked({**parts, "exact": whole.exact, "objective": whole.objective}, count)]
+    rows = unstacked({**parts, "exact": whole.exact, "objective": whole.objective}, count)
+    checks = [Check(**row, simulated=whole.run.limits.keys()) for row in rows]
     for name, (excess, size) in whole.run.limits.items():
         for k, position in zip(*np.nonzero(_shares(excess, size, count) > VIOLATION)):
             checks[k].broken[name, int(position)] = float(np.reshape(excess, (count, -1))[k, position])

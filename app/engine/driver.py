@@ -10,14 +10,13 @@ import numpy as np
 from fuzzylot.engine.compiling import Compiled, by_model
 from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.layout import flatten, tabulate
-from fuzzylot.models.base.search import Outcome, Search, Status, T, together
+from fuzzylot.models.base.search import PROVEN, Outcome, Search, Status, T, together
 from fuzzylot.solvers.backend import Backend
 from fuzzylot.solvers.scaling import Copies
 from fuzzylot.solvers.solutions import Solutions
 from fuzzylot.solvers.solve import solve
 from fuzzylot.solvers.types import Deadline, Stop
 
-CLOSED = 1e-6  # the largest gap to a global solver's bound, relative to the objective, that counts as a proof
 _STATUS: dict[Stop, Status] = {Stop.INFEASIBLE: "infeasible", Stop.UNBOUNDED: "unbounded"}
 
 
@@ -174,7 +173,7 @@ def _outcome(model: Compiled, trial: Trial, found: Solutions, k: int, backend: B
     objective, gain = float(found.objective[k]), float(found.gains[k])
     bound = float(found.bounds[k]) if backend.is_global and not math.isnan(found.bounds[k]) else None
     tested = {"passed": (solved := stop is Stop.SOLVED), "gain": gain if math.isfinite(gain) else None}
-    closed = solved and bound is not None and abs(objective - bound) <= CLOSED * abs(objective)
+    closed = solved and bound is not None and abs(objective - bound) <= PROVEN * abs(objective)
     return Outcome(
         "optimal" if solved else "feasible", message, model, trial, objective, numbers, *rows, tested, bound, closed
     )

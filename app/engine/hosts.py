@@ -57,14 +57,14 @@ def read_block(block: Any, results: Any = None) -> Result:
             k: v for k, v in (result.constraints or {}).items() if block.component(k.split(".")[0]) is not None
         }
     if result.fuzzy_objective and result.objective is not None:
-        gap = abs(evaluate(block.cost) - result.objective) / (max(map(abs, result.fuzzy_objective)) or 1)
-        result.check["gap"] = max(result.check["gap"], gap)
+        gap = abs(evaluate(block.cost) - problem.sign * result.objective) / (max(map(abs, result.fuzzy_objective)) or 1)
+        result.check["gap"] = max(result.check["gap"], gap) if problem.is_simulated else None
         if gap > 10 * GAP:  # an outside solver meets the block's equations less tightly than ours
             result.check["passed"] = False
             result.message = (
                 f"the block's cost is off by {gap:.1e}, relatively; build it with more panels, and solve again"
             )
-    if results is not None and result.check["passed"]:
+    if results is not None and result.check["passed"] is not False:
         tested = is_optimal(block.model(), results)
         if tested is not None:
             result.check["optimality_test"] = {"passed": tested}
@@ -122,7 +122,8 @@ def _read_duals(result: Result, block: Any) -> None:
     duals = block.model().component("dual")
     for key, entry in (result.constraints or {}).items() if duals is not None else ():
         name, _, label = key.partition(".")
-        component = block.component(name)
+        if (component := block.component(name)) is None:  # a variable's bound
+            continue
         row = component if not label else component[label if label in component else int(label)]
         if row in duals:
             entry["shadow_price"], entry["multiplier"] = duals[row], abs(duals[row])

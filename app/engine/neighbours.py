@@ -24,7 +24,7 @@ _CONFIRMED = 3  # rivals that seem better; rounding can put a false one ahead of
 
 def is_better(problem: Problem, lead: Any, rival: Any, best: Any) -> Any:
     """`lead` is the rival's in the agreement index, which comes first. Satisfaction is maximised, on a scale of 1."""
-    gain = rival - best if problem.goals else (best - rival) / np.abs(best)
+    gain = problem.sign * (best - rival) / (1 if problem.goals else np.abs(best))
     return (lead > 1e-5) | ((lead >= -1e-12) & (gain > BETTER))
 
 
@@ -122,7 +122,7 @@ class Field:
         lead = index - index[:, :1]
         better, doubts = feasible & is_better(stack, lead, price, price[:, :1]), np.full((count, _CONFIRMED), -1)
         for k in np.flatnonzero(better.any(axis=1)):
-            rank = np.lexsort((-price[k] if stack.goals else price[k], -lead[k].round(5), ~better[k]))[:_CONFIRMED]
+            rank = np.lexsort((stack.sign * price[k], -lead[k].round(5), ~better[k]))[:_CONFIRMED]
             doubts[k] = np.where(better[k, rank], rank, -1)
         return feasible[:, 1:].sum(axis=1), doubts
 
@@ -142,7 +142,7 @@ class Field:
             check = check_stack(picked(self.stack, rows[some]), lambda name: numbers[some, model.places[name]], own)
             return np.full(len(some), np.nan) if check.objective is None else check.objective
 
-        true, best = np.array(in_halves(simulated, np.arange(len(rows)), np.nan)), objectives[rows]
+        true, best = np.array(in_halves(simulated, np.arange(len(rows)), np.nan)), self.stack.sign * objectives[rows]
         error, worst = np.abs(numbers[:, model.places["cost"]] - true), np.zeros(len(objectives))
         matters = error > _MISPRICED * np.abs(true - best) + BETTER * np.abs(best)
         matters &= true < 2 * np.abs(best)  # a policy that costs several times the answer cannot be a hidden rival

@@ -67,15 +67,32 @@ def _priced(problem: Problem, point: Outcome, check: Check) -> Result:
         assembly.fill(result, problem, point, check)
     else:
         result.status, result.message = "failed", f"the policy cannot be priced: {check.complaint()}"
-        result.check = assembly.summary(check, point)
+        result.check = assembly.summary(problem, check, point)
+    broken = check.broken or _broken_in_the_model(problem, point, check)
     result.violations = [
-        {"constraint": assembly.constraint_name(problem, point, *key), "by": by, "description": problem.limits[key[0]]}
-        for key, by in check.broken.items()
+        {
+            "constraint": assembly.constraint_name(problem, point, name, k),
+            "by": by,
+            "description": problem.limits.get(name, name),
+        }
+        for (name, k), by in broken.items()
     ]
     if result.violations:
         result.status = "infeasible"
         result.message = "the policy breaks " + ", ".join(entry["constraint"] for entry in result.violations)
     return result
+
+
+def _broken_in_the_model(problem: Problem, point: Outcome, check: Check) -> dict[tuple[str, int], float]:
+    """For the constraints of which the simulation says nothing, the model's own algebra is all that there is."""
+    broken, size = {}, max(np.abs(value).max() for value in point.variables().values())
+    for name in point.layout.block.reported if check.priced else ():
+        if name in point.layout.rows and name not in check.simulated:
+            place = point.layout.rows[name]
+            for k, (slack, binds) in enumerate(zip(np.ravel(point.slacks[place]), np.ravel(point.binding[place]))):
+                if slack < -1e-9 * size and not binds:
+                    broken[name, k] = -float(slack)
+    return broken
 
 
 def price_baselines(results: Sequence[Result]) -> list[Result | None]:
@@ -86,7 +103,7 @@ def price_baselines(results: Sequence[Result]) -> list[Result | None]:
     for (best, problem), priced in zip(wanted, price_all(trials)):
         found[id(best)], saving = priced, None
         if priced.ok and priced.objective is not None and best.objective is not None:
-            saving = (best.objective - priced.objective) * (1 if problem.goals else -1)
+            saving = problem.sign * (priced.objective - best.objective)
         kept = ("status", "message", "objective", "decisions", "goals", "agreement_index", "violations")
         best.baseline = {key: value for key, value in priced.to_dict().items() if key in kept} | {"saving": saving}
     return [found.get(id(result)) for result in results]

@@ -57,7 +57,7 @@ def beats(rival: Result, best: Result) -> bool:
 def second_opinions(results: Sequence[Result]) -> list[Opinion]:
     opinions: dict[int, Opinion] = {}
     problems, panels = [cast(Problem, r.problem) for r in results], [(r.check or {})["panels"] for r in results]
-    for members in alike((p.structure, p.maximises_agreement, n) for p, n in zip(problems, panels)):
+    for members in alike((p.structure, p.maximises_agreement, p.use.case, n) for p, n in zip(problems, panels)):
         opinions |= zip(
             members, _opinions([results[k] for k in members], [problems[k] for k in members], panels[members[0]])
         )
@@ -78,7 +78,8 @@ def _opinions(results: list[Result], problems: list[Problem], panels: int) -> li
     given = [against(result, Trial([])).values for result in results]
     values = {name: np.array([each[name] for each in given]) for name in given[0]}
     field: Field = Field(stacked(problems), columns, values, lambda k, y: trial(k, y).starts[0])
-    tried, doubts = field.screen(form := trial(0, field.y[0]).form, panels)
+    form = trial(0, field.y[0]).form
+    tried, doubts = field.screen(form._replace(case=first.use.case or form.case), panels)
     opinions = [Opinion(count) for count in tried.tolist()]
     for column in doubts.T.tolist():
         picks = [(k, j) for k, j in enumerate(column) if j >= 0 and opinions[k].better is None]

@@ -35,16 +35,17 @@ def solve(
     log: bool = False,
     executable: str | None = None,
     refine: bool = True,
+    case: str | int | None = None,
 ) -> Result:
     """Find the best policy, and check it against the stock equations.
 
     `solver` is a name or a Pyomo solver object, and `options` go to it. `time_limit` is in seconds, for all its calls
     together. `log` prints the solver's own output. `executable` is the path for `ipopt-exe`. With
-    `refine=False`, the solver's answer is tested as it stands, and no Newton step moves it.
+    `refine=False`, the solver's answer is tested as it stands, and no Newton step moves it. `case` keeps to one branch.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"solve takes a problem, not a {type(problem).__name__}; read it with fuzzylot.load first")
-    (result,) = solve_all([problem], Settings(solver, options or {}, time_limit, log, executable, refine))
+    (result,) = solve_all([problem.in_case(case)], Settings(solver, options or {}, time_limit, log, executable, refine))
     result.risks = risks(result) or None
     return result
 
@@ -53,11 +54,11 @@ def evaluate(problem: Problem, policy: Mapping[str, Any]) -> Result:
     """Price a policy. Its status is `feasible`, or `infeasible` with the constraints broken in `violations`."""
     trial = problem.trial_at(read_policy(problem, policy))
     if not problem.goals:
-        return price_all([(problem, trial)])[0]
+        return _finished(price_all([(problem, trial)])[0])
     (best,) = solve_all([problem.replace({"baseline": None})])
     if not best.ok:
         return best
-    return replace(price_all([(problem, against(best, trial))])[0], payoff=best.payoff)
+    return _finished(replace(price_all([(problem, against(best, trial))])[0], payoff=best.payoff))
 
 
 def solve_valid(entries: Sequence[Problem | Result], solve: Callable[[list[Problem]], list[Result]]) -> list[Result]:
@@ -73,7 +74,7 @@ def solve_all(problems: Sequence[Problem], settings: Settings | None = None) -> 
         results = _solve_with(backend, problems)
         sure = [r for r in results if r.ok and r.problem and r.problem.options.confidence is not None]
         _add_cost_of_confidence([r for r in sure if r.problem and "stock_charge" not in r.problem.values], backend)
-        return list(map(_remarked, results))
+        return list(map(_finished, results))
 
 
 def _solve_with(backend: Backend, problems: Sequence[Problem]) -> list[Result]:
@@ -100,9 +101,18 @@ def _add_cost_of_confidence(results: Sequence[Result], backend: Backend) -> None
         }
 
 
-def _remarked(result: Result) -> Result:
-    if result.problem is not None and result.decisions is not None:
-        result.notes = [*(result.notes or ()), *result.problem.remarks(result.decisions)] or None
+def _finished(result: Result) -> Result:
+    """With what is worked out only for the policy that the user sees."""
+    problem, policy = result.problem, result.decisions
+    if problem is None or policy is None:
+        return result
+    notes = [*(result.notes or ()), *problem.remarks(policy)]
+    if not problem.is_simulated:
+        notes.append("the price was not checked by a second route, since the model has no `simulate`")
+    result.notes = notes or None
+    if goals := problem.fuzzy_goals(policy):
+        result.fuzzy_goals = {name: list(goal.corners) for name, goal in goals.items()}
+        result.fuzzy_levels = list(next(iter(goals.values())).levels)
     return result
 
 
@@ -177,7 +187,7 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
     settled = [(task, task.result) for task in tasks if task.result and task.result.ok and not task.again]
     results = [result for _, result in settled]
     for (task, result), opinion, baseline in zip(settled, second_opinions(results), price_baselines(results)):
-        if baseline and beats(baseline, opinion.better or result):
+        if baseline and not task.problem.use.case and beats(baseline, opinion.better or result):
             opinion.better = baseline
         opinion.record(result)
         if deadline.passed():
@@ -190,9 +200,13 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
 
 def _guarded(problem: Problem) -> Search[Outcome]:
     try:
-        return (yield from problem.search())
+        best = yield from problem.search()
     except ArithmeticError:
         return Outcome("failed", "the numbers overflow; check that all parameters are in the same units")
+    if (case := problem.use.case) is None or case not in best.cases:
+        return best
+    branch = replace(best.cases[case], outclassed=False, proven=False, bound=None)
+    return replace(branch, cases={case: branch}, extras={"case": case})
 
 
 def _wants_finer(best: Outcome, checks: Mapping[int, Check], refinement: int, backend: Backend) -> bool:

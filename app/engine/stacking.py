@@ -6,6 +6,7 @@ takes up the rest one by one.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,15 +27,18 @@ LEAST = 8  # problems; fewer are not worth a stack
 
 def suits_a_stack(problem: Problem) -> bool:
     """A bud's curve, a budget's agreement index and the cuts of a confidence are worked out one problem at a time."""
-    buds = any(getattr(value, "bulges", ()) for value in problem.values.values())
-    return problem.can_stack() and not buds and problem.options.budget is None and problem.options.confidence is None
+    is_plain = not problem.has_buds and problem.options.budget is None and problem.options.confidence is None
+    return problem.can_stack() and is_plain
 
 
 def stackable(problems: Sequence[Problem]) -> list[list[int]]:
     """The positions of each group of problems that can be solved as a stack. A table's brief rows have had that try."""
-    groups = alike((problem.structure, problem.options.budget is None, problem.is_brief) for problem in problems)
+    groups = alike(
+        (problem.structure, problem.options.budget is None, problem.use.is_brief, problem.use.case)
+        for problem in problems
+    )
     large = ((members, problems[members[0]]) for members in groups if len(members) >= LEAST)
-    return [members for members, first in large if suits_a_stack(first) and not first.is_brief]
+    return [members for members, first in large if suits_a_stack(first) and not first.use.is_brief]
 
 
 def searched(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, Problem, Outcome]]:
@@ -69,7 +73,9 @@ def solve_stack(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, 
             except ArithmeticError:
                 continue
             solver = backend.label() | assembly.work_done(outcome.work)
-            result = Result(part.model, "optimal", "global" if part.is_convex() else "local", solver=solver)
+            is_global = np.broadcast_to(part.is_convex() or part.proof(outcome), len(rows))
+            optimality: Any = np.where(is_global, "global", "local")
+            result = Result(part.model, "optimal", optimality, solver=solver)
             result = replace(assembly.fill(result, part, outcome, check), **outcome.extras)
             result.decisions = assembly.in_order(part, result.decisions or {})
             field = Field(part, {name: value.T for name, value in result.decisions.items()})
@@ -77,7 +83,7 @@ def solve_stack(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, 
             tried, doubts = field.screen(form, panels)
             coarse = field.coarseness(form, panels, outcome.objective) if part.panels else 0
         assert result.check is not None
-        result.check |= {"passed": True, "second_opinion": {"passed": True, "tried": tried, "better": None}}
+        result.check |= {"second_opinion": {"passed": True, "tried": tried, "better": None}}
         good = (check.gap <= GAP) & (check.violation <= VIOLATION) & (doubts[:, 0] < 0) & (coarse == 0)
         yield np.where(good, rows, -1), result
 

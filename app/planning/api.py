@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyomo.core import maximize
 
 from fuzzylot import loading
 from fuzzylot.batch import workers
@@ -103,6 +104,8 @@ def plan(
         }
         found = read_items(job, tables, list(totals), day)
         entries = entries_of(job, found)
+    if job.table_model().sense == maximize:
+        raise InstanceError(f"a plan adds up costs, and {job.table_model().model} maximises; use `fuzzylot batch`")
     sellers = _sellers(found, entries)
     use = np.array([entry.uses or [0.0] * len(totals) for entry in entries]).reshape(len(entries), len(totals))
 

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from fuzzylot.engine.check import check_together
 from fuzzylot.engine.pricing import points_at
 from fuzzylot.files import writing
+from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Problem
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
@@ -126,17 +127,43 @@ def costs(figure: Figure, result: Result) -> None:
     problem, parts = result.problem, sorted((result.costs or {}).items(), key=lambda pair: -pair[1])
     assert problem is not None
     measure = next(iter(problem.goals.values()), None) or problem.objective_measure()
-    bars(figure, [(sentence(words(name)), cost) for name, cost in parts], axis_label(problem, "cost", measure.unit))
+    bars(
+        figure,
+        [(sentence(words(name)), cost) for name, cost in parts],
+        axis_label(problem, "profit" if problem.maximises else "cost", measure.unit),
+    )
+
+
+def _membership(axes: Any, number: FuzzyNumber, label: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Draw the number, and give the ends of its cuts."""
+    alphas = np.unique([*np.linspace(0, 1, 81), *number.levels])
+    low, high = np.array([number.cut(alpha) for alpha in alphas]).T
+    outline = [*low, *high[::-1]], [*alphas, *alphas[::-1]]
+    axes.fill(*outline, facecolor=f"{BLUE}30", edgecolor=BLUE, linewidth=2, label=label)
+    return low, high
+
+
+def memberships(figure: Figure, numbers: Mapping[str, tuple[FuzzyNumber, float]]) -> None:
+    """A small panel for each fuzzy number, by its name, with the single figure that stands for it."""
+    lines = (len(numbers) + 2) // 3
+    figure.set_figheight(0.2 + 1.35 * lines)
+    grid = figure.subplots(lines, min(len(numbers), 3), sharey=True, squeeze=False)
+    for axes, (name, (number, single)) in zip(grid.flat, numbers.items()):
+        _membership(axes, number)
+        axes.axvline(single, color=GREY, linestyle="--")
+        axes.set_title(short(name, 26), fontsize=9)
+        axes.set(ylim=(0, 1.05), yticks=[0, 1])
+        axes.tick_params(labelsize=9)
+        plain_ticks(axes.xaxis, 2)
+    for unused in grid.flat[len(numbers) :]:
+        unused.set_visible(False)
+    figure.supylabel("Possibility α", fontsize=10.5)
 
 
 def fuzzy_cost(figure: Figure, result: Result) -> None:
     problem, point = _point(result)
-    number, axes = point.fuzzy_cost, figure.subplots()
-    alphas = np.unique([*np.linspace(0, 1, 81), *number.levels])
-    low, high = np.array([number.cut(alpha) for alpha in alphas]).T
-    axes.fill(
-        [*low, *high[::-1]], [*alphas, *alphas[::-1]], facecolor=f"{BLUE}30", edgecolor=BLUE, linewidth=2, label="cost"
-    )
+    number, axes = problem.as_cost(point.fuzzy_cost), figure.subplots()
+    low, high = _membership(axes, number, words(problem.objective_name))
     axes.axvline(result.objective or 0, color=GREY, linestyle="--", label=f"as one figure: {show(result.objective)}")
     if budget := problem.options.budget:
         start = min(low.min(), budget[0]) - 0.05 * np.ptp([*low, *high, *budget])

@@ -23,6 +23,8 @@ def describe(result: Record) -> list[Section]:
     if problem is None or result.decisions is None:
         return [Section(text=[failure(result)])]
     lead = [action(result), *warnings(result)] if result.solver else warnings(result)
+    if result.solver and (case := problem.use.case):
+        lead.append(f"This is the best policy of case {case} alone, in which {problem.cases[case]}.")
     return [
         Section(problem.title or problem.summary, lead),
         *recommendation(result),
@@ -56,8 +58,9 @@ def action(result: Record) -> str:
             f"order {now} now" if values["order_now"] else f"the next order is due when stock falls to {point}"
         )
     parts.append(f"the {measure.meaning} is about {amount(result.objective, problem.units.name(measure.unit), 3)}")
-    if (saving := (result.baseline or {}).get("saving") or 0) > 5e-3 * abs(result.objective or 0):
-        parts[-1] += f", {saving / (saving + (result.objective or 0)):.0%} less than the baseline's"
+    if result.baseline and (result.baseline["saving"] or 0) > 5e-3 * abs(result.objective or 0):
+        share = result.baseline["saving"] / (abs(result.baseline["objective"]) or 1)
+        parts[-1] += f", {share:.0%} {'more' if problem.maximises else 'less'} than the baseline's"
     return " ".join(f"{sentence(part)}." for part in parts)
 
 
@@ -143,7 +146,7 @@ def _confidence(confidence: dict[str, Any], problem: Problem) -> Section:
         text.append(
             "That costs nothing."
             if share < 1e-7
-            else f"That {'costs' if cost > 0 else 'saves'} {size}, or {share:.1%}."
+            else f"That {'costs' if problem.sign * cost > 0 else 'saves'} {size}, or {share:.1%}."
         )
     return Section(f"Confidence {show(level, 3)}", text)
 
@@ -166,7 +169,8 @@ def _cost(result: Record, problem: Problem) -> Section:
     after = []
     if max(ends) - min(ends) > 1e-9 * abs(total):
         after.append(
-            f"Since the costs are known only roughly, it could be {show(min(ends), 3)} to {show(max(ends), 3)}."
+            f"Since the {'inputs' if problem.maximises else 'costs'} are known only roughly, "
+            f"it could be {show(min(ends), 3)} to {show(max(ends), 3)}."
         )
     if result.agreement_index is not None:
         after.append(f"Agreement with the budget {show(problem.options.budget)}: {result.agreement_index:.1%}.")
@@ -182,10 +186,14 @@ def _goals(result: Record, problem: Problem) -> Section:
             column = [row[name] for row in result.payoff.values()]
             best = result.payoff[name][name]
             rows[-1] += [f"{result.memberships[name]:.0%}", best, max(column, key=lambda other: abs(other - best))]
+    after = [
+        f"The {words(name)} could be {show(min(ends), 3)} to {show(max(ends), 3)}."
+        for name, ends in (result.fuzzy_goals or {}).items()
+    ]
     if result.objective is None:
-        return Section("Goals", header=header, rows=rows)
+        return Section("Goals", header=header, rows=rows, after=after)
     title = f"{sentence(problem.objective_measure().meaning)}: {result.objective:.1%}"
-    return Section(title, header=[*header, "Satisfied", "Best", "Worst"][: len(rows[0])], rows=rows)
+    return Section(title, header=[*header, "Satisfied", "Best", "Worst"][: len(rows[0])], rows=rows, after=after)
 
 
 def _baseline(result: Record, baseline: dict[str, Any], problem: Problem) -> Section:
@@ -198,17 +206,20 @@ def _baseline(result: Record, baseline: dict[str, Any], problem: Problem) -> Sec
         )
         if saving is not None:
             text.append(f"Its satisfaction is {price:.1%}; this policy adds {100 * saving:.1f} points.")
-    elif saving is None:
-        text.append(
-            f"The baseline would cost {show(price, 4)}, but it is not feasible, so there is no saving to state."
-        )
-    elif abs(saving) <= 1e-7 * abs(price):
-        text.append(f"The baseline costs {show(price, 4)}, the same as this policy.")
     else:
-        change = (
-            f"{'saves' if saving > 0 else 'costs more by'} {show(abs(saving), 3)} ({abs(saving / (price or 1)):.1%})"
+        gives, better, worse = (
+            ("earns", "earns more by", "earns less by") if problem.maximises else ("costs", "saves", "costs more by")
         )
-        text.append(f"The baseline costs {show(price, 4)}. This policy {change}.")
+        if saving is None:
+            text.append(
+                f"The baseline would {gives[:-1]} {show(price, 4)}, "
+                "but it is not feasible, so there is no saving to state."
+            )
+        elif abs(saving) <= 1e-7 * abs(price):
+            text.append(f"The baseline {gives} {show(price, 4)}, the same as this policy.")
+        else:
+            change = f"{better if saving > 0 else worse} {show(abs(saving), 3)} ({abs(saving / (price or 1)):.1%})"
+            text.append(f"The baseline {gives} {show(price, 4)}. This policy {change}.")
     return Section(
         "Against the baseline", text + [_broken(problem, entry) for entry in baseline["violations"][:_MOST_LIMITS]]
     )
@@ -224,7 +235,9 @@ def details(result: Record) -> list[Section]:
             [name, problem.cases[name], case["objective"], "best" if name == result.case else case.get("message", "")]
             for name, case in result.cases.items()
         ]
-        sections.append(Section("Branches", header=["Case", "In which", "Best cost", ""], rows=rows))
+        sections.append(
+            Section("Branches", header=["Case", "In which", f"Best {words(problem.objective_name)}", ""], rows=rows)
+        )
     if result.defuzzified:
         used = [f"{key} = {show(value, 4)}" for key, value in result.defuzzified.items()]
         more = f", and {len(used) - _MOST_LIMITS} more" if len(used) > _MOST_LIMITS else ""
@@ -235,14 +248,18 @@ def details(result: Record) -> list[Section]:
 def _binding(result: Record, problem: Problem) -> Section:
     binding = {key: entry for key, entry in (result.constraints or {}).items() if entry["binding"]}
     rows = [
-        [key, problem.limits[key.partition(".")[0]], entry["multiplier"]]
+        [key, problem.limits.get(key.partition(".")[0], ""), entry["multiplier"]]
         for key, entry in sorted(binding.items(), key=lambda pair: -(pair[1]["multiplier"] or 0))
         if key not in problem.identities
     ]
     others = [f"{sentence(reason)}." for reason in problem.held_by(result.decisions or {})]
     if not rows:
         return Section("What binds", others or ["No limit holds this policy back."])
-    gain = "satisfaction rises" if problem.goals else "the cost falls"
+    gain = (
+        "satisfaction rises"
+        if problem.goals
+        else f"the {words(problem.objective_name)} {'rises' if problem.maximises else 'falls'}"
+    )
     gain = "the agreement index rises" if problem.options.defuzzify == "agreement_index" else gain
     after = [f"The shadow price is how much {gain} for each unit that the limit is eased."]
     if len(rows) > _MOST_LIMITS:
@@ -263,12 +280,15 @@ def provenance(result: Record) -> list[Section]:
     assert problem is not None
     if result.fuzzy_objective and min(result.fuzzy_objective) < max(result.fuzzy_objective):
         method = words(problem.options.defuzzify.replace("agreement_index", "signed_distance"))
-        text.append(f"The single figure for the cost is the {method} of its range.")
+        text.append(f"The single figure for the {words(problem.objective_name)} is the {method} of its range.")
     text.append(f"In files and commands, the decisions are called {', '.join(problem.decisions)}.")
     if solver:
-        proof = (
-            "its bound proves it" if solver.get("gap") is not None and solver["gap"] <= 1e-6 else "the cost is convex"
-        )
+        if solver.get("gap") is not None and solver["gap"] <= 1e-6:
+            proof = "its bound proves it"
+        elif problem.is_convex():
+            proof = "the profit is concave" if problem.maximises else "the cost is convex"
+        else:
+            proof = "a lower bound on every policy's cost proves it"
         kind = {"local": "a local optimum", "global": f"the global optimum, since {proof}"}.get(result.optimality or "")
         version = f" ({solver['version']})" if solver["version"] else ""
         text.append(f"Solved by {solver['name']}{version}: {kind or 'feasible, but not shown to be optimal'}.")

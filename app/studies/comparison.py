@@ -1,15 +1,19 @@
-"""Compare: does the choice of defuzzifier matter?"""
+"""Compare: does the choice of defuzzifier matter, or of the inputs that are fuzzy?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from fuzzylot.files.writing import flat
 from fuzzylot.fuzzy import METHODS
-from fuzzylot.models import Problem
+from fuzzylot.models import InstanceError, Problem
 from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.sections import Section, show, words
 from fuzzylot.studies.naming import label, outcomes
+from fuzzylot.studies.one_at_a_time import parameter_groups
 from fuzzylot.studies.study import Study, price_in, shortfall, solve_base, solve_variants
+
+_MOST_COLUMNS = 6
 
 
 @dataclass(repr=False)
@@ -17,6 +21,11 @@ class Comparison(Study):
     """A row a method. `loss` is how much worse its policy is than the best, judged by the instance's own method."""
 
     painter = "methods"
+    varied: ClassVar[str] = "method"  # the key that names a row
+
+    @property
+    def own_row(self) -> str:
+        return self.problem.options.defuzzify
 
     def _sections(self) -> list[Section]:
         problem = self.problem
@@ -46,27 +55,87 @@ class Comparison(Study):
         return [Section("Does the method matter?", header=header, rows=rows, after=after)]
 
 
-def compare(problem: Problem, *, progress: bool = False, **solver: Any) -> Comparison:
-    """The optimum at the most likely values, and under each defuzzifier. Further keywords are those of `solve`."""
+@dataclass(repr=False)
+class Fuzziness(Comparison):
+    """A row for each set of `fuzzy` inputs. `objective_low` and `objective_high` are the ends of its fuzzy
+    objective."""
+
+    varied = "fuzzy"
+
+    @property
+    def own_row(self) -> str:
+        return "all"
+
+    def _sections(self) -> list[Section]:
+        names, ends = (
+            list(outcomes(self.base))[:_MOST_COLUMNS],
+            ["objective_low", "objective_high"] * (not self.problem.goals),
+        )
+        header = ["Fuzzy", *(label(self.problem, name) for name in names), *["lowest", "highest"][: len(ends)], "loss"]
+        rows = [
+            [row["fuzzy"], *(row[name] for name in (*names, *ends)), "infeasible" if row["breaks"] else row["loss"]]
+            for row in self.rows
+        ]
+        text = [
+            "The other inputs are at their most likely values. "
+            "The loss is how much worse a policy is than the best, with all of them fuzzy."
+        ]
+        after = [f"{row['fuzzy']}: {row['message']}" for row in self.rows if row["message"]]
+        return [Section("Which fuzzy inputs matter?", text, header, rows, after)]
+
+
+def compare(
+    problem: Problem, fuzzy: Sequence[str | Sequence[str]] | None = None, *, progress: bool = False, **solver: Any
+) -> Comparison:
+    """The optimum at the most likely values, and under each defuzzifier. Further keywords are those of `solve`.
+
+    With `fuzzy`, the instance's own method is kept. Each entry names a parameter, or several, to leave fuzzy while the
+    rest take their most likely values. "each" stands for every fuzzy parameter in turn.
+    """
+    likeliest = {key: number.most_likely for key, number in problem.given().items() if not number.is_crisp}
+    if fuzzy:
+        subsets = {
+            name: {key: likeliest[key] for key in likeliest.keys() - kept}
+            for name, kept in _subsets(problem, fuzzy).items()
+        }
+        variants = {"none": likeliest, **subsets, "all": {}}
+    else:
+        methods = [method for method in METHODS if method != "agreement_index" or problem.options.budget]
+        variants = {"most_likely": likeliest, **{method: {"defuzzify": method} for method in methods}}
     problem, settings, base = solve_base(problem, solver)
+    study = Fuzziness(base) if fuzzy else Comparison(base)
     if not base.ok:
-        return Comparison(base)
-    variants: dict[str, dict[str, Any]] = {"most_likely": {key: n.most_likely for key, n in problem.given().items()}}
-    variants |= {
-        method: {"defuzzify": method} for method in METHODS if method != "agreement_index" or problem.options.budget
-    }
+        return study
     with progress_bar("Compare", len(variants), progress) as advance:
         results = dict(zip(variants, solve_variants(problem, list(variants.values()), settings, advance)))
-    solved = [method for method, result in results.items() if result.ok]
-    judged = dict(zip(solved, price_in([(results[method], base) for method in solved])))
-    study = Comparison(base)
-    for method, result in results.items():
-        row = {"method": method, "status": result.status, **dict.fromkeys(outcomes(base)), **outcomes(result)}
+    solved = [name for name, result in results.items() if result.ok]
+    judged = dict(zip(solved, price_in([(results[name], base) for name in solved])))
+    for name, result in results.items():
+        row = {study.varied: name, "status": result.status, **dict.fromkeys(outcomes(base)), **outcomes(result)}
         if problem.options.budget:
             row["agreement_index"] = result.agreement_index
-        priced = judged.get(method)
+        if fuzzy and not problem.goals:
+            ends = result.fuzzy_objective or ()
+            row |= {"objective_low": min(ends, default=None), "objective_high": max(ends, default=None)}
+        priced = judged.get(name)
         breaks = ", ".join(entry["constraint"] for entry in (priced and priced.violations) or ())
-        study.rows.append(
-            {**row, "loss": priced and shortfall(priced, base), "breaks": breaks, "message": result.message}
-        )
+        row |= {"loss": priced and shortfall(priced, base), "breaks": breaks, "message": result.message}
+        study.rows.append(row)
     return study
+
+
+def _subsets(problem: Problem, asked: Sequence[str | Sequence[str]]) -> dict[str, set[str]]:
+    """By a row's name, the keys of the numbers that stay fuzzy in it."""
+    fuzzy = list(dict.fromkeys(key.partition(".")[0] for key, n in problem.given().items() if not n.is_crisp))
+    subsets = {}
+    for entry in [asked] if isinstance(asked, str) else asked:
+        given = [entry] if isinstance(entry, str) else list(entry)
+        for names in [[name] for name in fuzzy] if given == ["each"] else [given]:
+            groups = parameter_groups(problem, names)
+            for name, numbers in groups.items():
+                if all(number.is_crisp for number in numbers.values()):
+                    raise InstanceError(
+                        "it is not fuzzy; give it a range, as [low, likely, high]", ["parameters", name]
+                    )
+            subsets[", ".join(names)] = {key for numbers in groups.values() for key in numbers}
+    return subsets

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fuzzylot.files.writing import flat
-from fuzzylot.models import InstanceError, Problem
+from fuzzylot.models import Cost, InstanceError, Problem
 from fuzzylot.models.base.search import together
 from fuzzylot.reports.progress import progress_bar
 from fuzzylot.results.result import Result
@@ -125,7 +125,8 @@ class _Scenarios:
     def __init__(self, problem: Problem, base: Result, settings: Settings) -> None:
         self.problem, self.base, self.settings = problem, base, settings
         self.fuzzy = {key: number for key, number in problem.given().items() if not number.is_crisp}
-        self.effects = [problem.parameters()[key.partition(".")[0]].effect for key in self.fuzzy]
+        declared = [problem.parameters()[key.partition(".")[0]] for key in self.fuzzy]
+        self.effects = [0 if problem.maximises and isinstance(p, Cost) else p.effect for p in declared]
         self.values: dict[Place, dict[str, float]] = {}
         self.broken: dict[Place, list[str]] = {}
         self.unsolved: dict[Place, str] = {}

@@ -13,14 +13,16 @@ from fuzzylot.reports import plots
 from fuzzylot.reports.model_help import toml
 from fuzzylot.results import page, wording
 from fuzzylot.results.result import Result
-from fuzzylot.results.sections import Section
+from fuzzylot.results.sections import Section, words
 from fuzzylot.studies.assurance import assurance
 from fuzzylot.studies.comparison import compare
 from fuzzylot.studies.extension import spread
+from fuzzylot.studies.landscape import MOST_ITEMS, landscape
 from fuzzylot.studies.one_at_a_time import sensitivity
+from fuzzylot.studies.plots import contours
 from fuzzylot.studies.trade_off import pareto
 
-_FEW_FUZZY = 12
+_FEW_FUZZY, _MOST_DRAWN = 12, 21
 _MOST_FUZZY = 40  # parameters; past this the spread takes minutes, and is left to its own command
 
 
@@ -42,10 +44,14 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     ]
 
     parts.append(page.Heading("Stock and costs"))
-    parts.append(_picture(plots.draw(plots.stock, result), "Stock over one cycle, with any backlog below zero"))
+    if problem.is_simulated:
+        parts.append(_picture(plots.draw(plots.stock, result), "Stock over one cycle, with any backlog below zero"))
     parts.append(_picture(plots.draw(plots.costs, result), "Cost by component"))
     if result.fuzzy_objective and (problem.options.budget or min(result.fuzzy_objective) < max(result.fuzzy_objective)):
         parts.append(_picture(plots.draw(plots.fuzzy_cost, result), "How possible each cost is, under this policy"))
+    if len(problem.item_names) <= MOST_ITEMS and (land := landscape(result)).names:
+        caption = f"The {words(problem.objective_name)} round the optimum. Any other decision keeps its best value."
+        parts.append(_picture(plots.draw(contours, land), caption))
     parts += wording.details(result)
 
     parts.append(page.Heading("What the answer depends on"))
@@ -75,6 +81,7 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     parts += [
         table,
         page.Heading("Inputs"),
+        *_fuzzy_inputs(result),
         *_inputs(problem),
         page.Heading("Solver and check"),
         *wording.provenance(result),
@@ -85,6 +92,16 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
 
 def _picture(figure: Any, caption: str) -> page.Picture:
     return page.Picture(plots.svg(figure), caption)
+
+
+def _fuzzy_inputs(result: Result) -> list[page.Picture]:
+    problem, used = result.problem, result.defuzzified or {}
+    assert problem is not None
+    fuzzy = {key: number for key, number in problem.given().items() if not number.is_crisp}
+    shown = {key: (n, used.get(key, problem.weighting.value(n))) for key, n in list(fuzzy.items())[:_MOST_DRAWN]}
+    which = f"The first {len(shown)} of {len(fuzzy):,} fuzzy inputs" if len(shown) < len(fuzzy) else "The fuzzy inputs"
+    caption = f"{which}. A dashed line marks the single figure that the method makes of each."
+    return [_picture(plots.draw(plots.memberships, shown), caption)] if shown else []
 
 
 def _inputs(problem: Problem) -> list[Section]:

@@ -45,6 +45,7 @@ class Sensitivity(Study):
             for entry in self.ranking
         ]
         text = "Elasticity: the percent by which the optimum moves when the parameter rises by 1%."
+        text += f" Every solve keeps to case {self.problem.use.case}." * bool(self.problem.use.case)
         return Section("What matters most", [text], ["Parameter", *(f"Elasticity of {name}" for name in names)], rows)
 
     def _sections(self) -> list[Section]:
@@ -65,17 +66,18 @@ def sensitivity(
     parameters: Sequence[str] | None = None,
     changes: Sequence[float] = CHANGES,
     *,
+    case: str | int | None = None,
     progress: bool = False,
     **solver: Any,
 ) -> Sensitivity:
     """Solve with each parameter scaled by each percentage. `price` scales every item's price, `price.shirt` one.
 
-    Further keywords are those of `solve`.
+    `case` keeps every solve to one branch. Further keywords are those of `solve`.
     """
     if not len(changes) or not all(isinstance(change, int | float) and math.isfinite(change) for change in changes):
         raise InstanceError("give percentages, such as -50, -25, 25, 50", ["changes"])
-    groups = _groups(problem, parameters)
-    problem, settings, base = solve_base(problem, solver)
+    groups = parameter_groups(problem, parameters)
+    problem, settings, base = solve_base(problem.in_case(case), solver)
     if not base.ok:
         return Sensitivity(base)
     steps = [(name, change) for name in groups for change in dict.fromkeys((*changes, -_NUDGE, _NUDGE))]
@@ -105,8 +107,8 @@ def sensitivity(
     return study
 
 
-def _groups(problem: Problem, names: Sequence[str] | None) -> dict[str, dict[str, FuzzyNumber]]:
-    """For each name, the numbers that it scales. By default, every parameter that was given and is not zero."""
+def parameter_groups(problem: Problem, names: Sequence[str] | None) -> dict[str, dict[str, FuzzyNumber]]:
+    """For each name, the numbers that it stands for. By default, every parameter that was given and is not zero."""
     given = problem.given()
     groups: dict[str, dict[str, FuzzyNumber]] = {key: {key: number} for key, number in given.items()}
     for key, number in given.items():
@@ -119,9 +121,7 @@ def _groups(problem: Problem, names: Sequence[str] | None) -> dict[str, dict[str
     for name in (names := [names] if isinstance(names, str) else names):
         if name not in groups:
             fix = (
-                "it has no value to scale; give it one"
-                if name in problem.parameters()
-                else f"unknown; {suggest(name, groups)}"
+                "it has no value; give it one" if name in problem.parameters() else f"unknown; {suggest(name, groups)}"
             )
             raise InstanceError(fix, ["parameters", name])
     return {name: groups[name] for name in names}

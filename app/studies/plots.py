@@ -1,17 +1,20 @@
 """Pictures of the studies."""
 
 import textwrap
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fuzzylot.reports.plots import BLUE, GREY, ORANGE, WIDTH, axis_label, plain_ticks, short
+from fuzzylot.reports.plots import BLUE, COLOURS, GREY, ORANGE, WIDTH, axis_label, plain_ticks, short
 from fuzzylot.results.sections import sentence, show, words
+from fuzzylot.studies.landscape import Landscape
 from fuzzylot.studies.naming import label, outcomes
 
 _MOST_PANELS = 8
+_SHADE = "#e4e4e4"
 
 
 def tornado(figure: Figure, study: Any) -> None:
@@ -101,17 +104,74 @@ def fuzzy_optimum(figure: Figure, study: Any) -> None:
 
 def methods(figure: Figure, study: Any) -> None:
     rows = [row for row in study.rows if row["objective"] is not None]
-    own = [row["method"] == study.problem.options.defuzzify for row in rows]
+    own = [row[study.varied] == study.own_row for row in rows]
     for axes, name in _panels(figure, study, 0.65 + 0.22 * len(rows)):
         values = [row[name] for row in rows]
         axes.scatter(
-            values, [words(row["method"]) for row in rows], c=[ORANGE if chosen else BLUE for chosen in own], zorder=3
+            values,
+            [short(words(row[study.varied]), 40) for row in rows],
+            c=[ORANGE if chosen else BLUE for chosen in own],
+            zorder=3,
         )
         axes.set_ylim(len(rows) - 0.5, -0.5)
         axes.grid(axis="y", color="#dddddd")
         axes.margins(x=0.15)
         _steady(axes, values)
-    figure.suptitle("The optimum by method; the instance's own is orange", fontsize=10.5)
+    figure.suptitle(
+        f"The optimum by {'method' if study.varied == 'method' else 'fuzzy inputs'}; the instance's own is orange",
+        fontsize=10.5,
+    )
+
+
+def contours(figure: Figure, land: Landscape) -> None:
+    """The objective over two decisions; or, if there is only one, along it."""
+    problem, optimum, axes = land.result.problem, land.result.objective, figure.subplots()
+    assert problem is not None and optimum is not None
+    item = f", {problem.item_names[0]}" if problem.item_names else ""
+    labels = [axis_label(problem, words(name) + item, problem.decisions[name].unit) for name in land.names]
+    worse = problem.sign * (land.objective - optimum) / (abs(optimum) or 1)
+    if len(land.names) == 1:
+        (x,), (y,), measure = land.axes, np.where(worse < 1, land.objective, np.nan), problem.objective_measure()
+        axes.plot(x, y, color=BLUE, linewidth=2)
+        axes.fill_between(x, 0, 1, ~land.is_feasible[0], color=_SHADE, transform=axes.get_xaxis_transform())
+        axes.set(xlabel=labels[0], ylabel=axis_label(problem, measure.meaning, measure.unit))
+    else:
+        figure.set_figheight(4.4)
+        axes.set(xlabel=labels[0], ylabel=labels[1])
+        _draw_surface(axes, land, optimum + problem.sign * (abs(optimum) or 1) * _ladder(worse))
+    axes.plot(*[*land.best, optimum][:2], "o", color=ORANGE, markersize=8, clip_on=False, zorder=5, label="the optimum")
+    if not land.is_feasible.all():
+        axes.fill([], [], color=_SHADE, label="not allowed")
+    plain_ticks(axes.xaxis)
+    plain_ticks(axes.yaxis)
+    figure.legend(loc="outside upper center", ncols=3, fontsize=9.5)
+
+
+def _ladder(worse: np.ndarray) -> np.ndarray:
+    """Shares of the optimum at which to draw contours. They close in on it as the square does."""
+    reach = np.percentile(np.abs(worse[np.isfinite(worse)]), 80) or 1
+    return np.asarray(reach * np.array([-1, -0.3, -0.1, 0.02, 0.1, 0.25, 0.55, 1]))
+
+
+def _draw_surface(axes: Any, land: Landscape, levels: np.ndarray) -> None:
+    def edge(slack: np.ndarray, **style: Any) -> bool:
+        if is_in_view := bool(np.nanmin(slack) < 0 < np.nanmax(slack)):
+            axes.contour(*land.axes, slack, [0], **style)
+        return is_in_view
+
+    slacks = [slack / (np.nanmax(np.abs(slack)) or 1) for slack in land.slacks.values()]
+    tightest = np.min([np.ones_like(land.objective), *slacks], axis=0)
+    tightest[~land.is_feasible & (tightest >= 0)] = -0.01  # outside a variable's own bounds
+    axes.contourf(*land.axes, tightest, [-2, -1e-9], colors=[_SHADE])
+    lines = axes.contour(*land.axes, land.objective, np.sort(levels), colors=BLUE, linewidths=1, linestyles="solid")
+    axes.clabel(lines, fmt=lambda value: show(value, 4), fontsize=8.5)
+    for (name, slack), colour in zip(land.slacks.items(), cycle(COLOURS[1:])):
+        if edge(slack, colors=colour, linewidths=2):
+            axes.plot([], [], color=colour, linewidth=2, label=short(words(name), 24))
+    for case, slack in land.cases.items():
+        if edge(slack, colors=GREY, linewidths=1, linestyles="dashed"):
+            x, y = (values[slack > 0].mean() for values in np.meshgrid(*land.axes))
+            axes.text(x, y, f"case {case}", color=GREY, ha="center", fontweight="bold", backgroundcolor="#ffffffb0")
 
 
 def confidence(figure: Figure, study: Any) -> None:

@@ -115,7 +115,7 @@ def price_in(pairs: Sequence[tuple[Result, Result]]) -> list[Result]:
 
 def shortfall(priced: Result, best: Result) -> float | None:
     """How much worse a feasible policy is than the best one; None if it is not feasible."""
-    if not priced.ok or priced.objective is None or best.objective is None:
+    if not priced.ok or priced.objective is None or best.objective is None or best.problem is None:
         return None
-    loss = (priced.objective - best.objective) * (-1 if best.goals else 1)
+    loss = (priced.objective - best.objective) * best.problem.sign
     return 0.0 if abs(loss) <= 1e-8 * abs(best.objective) else loss

@@ -49,7 +49,12 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
 
     p = Values(**symbols, weighting=weighting)
     with signs.trusted(problem.factors_never_negative):
-        parts = problem.formulate(b, p, form)
+        parts = _as_costs(problem, problem.formulate(b, p, form))
+        _check_decisions(b, problem)
+        if hosted is None:
+            _add_bounds_as_limits(b, problem)
+        own = [c.local_name for c in b.component_objects(pyo.Constraint, descend_into=False)]
+        b.reported = [name for name in dict.fromkeys([*problem.limits, *own]) if name not in problem.internal]
         if options.confidence is not None:
             _add_confidence(b, problem, p, form, hosted or {})
     if "stock_charge" in problem.values:
@@ -57,6 +62,8 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
         parts = {**parts, "stock_charge": FuzzyNumber.point(b.stock_charge * b.peak_stock)}
     if parts:
         _add_cost(b, parts, weighting, with_index=hosted is not None or form.aim == "agreement")
+        if b.component(problem.objective_name) is None:
+            b.add_component(problem.objective_name, pyo.Expression(expr=problem.sign * b.cost))
     for name, measure in {**problem.decisions, **problem.quantities}.items():
         if (component := b.component(measure.component or name)) is not None:  # some are there only with their inputs
             component.doc, component.never_negative = measure.meaning, name in _NEVER_NEGATIVE
@@ -70,6 +77,53 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
     for component in b.component_objects((pyo.Constraint, pyo.Expression)):
         component._rule = None  # it has done its work, and a lambda would stop the block from being pickled
     return b
+
+
+def _as_costs(problem: Definition, parts: Any) -> dict[str, FuzzyNumber]:
+    """What `formulate` gave, as fuzzy numbers that are to be minimised."""
+    if not isinstance(parts, Mapping) or not (parts or problem.goals):
+        raise InstanceError(
+            f'`formulate` of {problem.model} must return its terms by name, as {{"holding": h * q / 2}}'
+        )
+    return {name: problem.as_cost(part) for name, part in parts.items()}
+
+
+def _check_decisions(b: pyo.Block, problem: Definition) -> None:
+    declared = [measure.component or name for name, measure in problem.decisions.items()]
+    for name in declared:
+        if b.component(name) is None:
+            raise InstanceError(
+                f"{problem.model} declares the decision {name}; add b.{name} = pyo.Var() to `formulate`"
+            )
+    if all(getattr(type(problem), hook) is getattr(Definition, hook) for hook in ("variables_at", "trial_at")):
+        for variable in b.component_objects(pyo.Var) if not problem.is_simulated else ():
+            if variable.local_name not in declared:
+                raise InstanceError(
+                    f"{problem.model} has the variable {variable.local_name}; "
+                    "add it to `decisions`, or write `variables_at`"
+                )
+
+
+def _add_bounds_as_limits(b: pyo.Block, problem: Definition) -> None:
+    """A decision's own bounds, other than 0, become constraints, so that results report them with their prices."""
+    for name, measure in problem.decisions.items():
+        variable = b.component(measure.component or name)
+        if not isinstance(variable, pyo.Var) or variable.is_indexed() or not variable.is_continuous():
+            continue
+        if variable.has_ub():
+            b.add_component(f"{name}_upper_bound", pyo.Constraint(expr=variable <= variable.upper))
+            variable.setub(None)
+        if variable.has_lb() and not (pyo.is_constant(variable.lower) and variable.lb <= 0):
+            b.add_component(f"{name}_lower_bound", pyo.Constraint(expr=variable >= variable.lower))
+            variable.setlb(0)
+
+
+def initial_values(variable: pyo.Var) -> Any:
+    def initial(member: Any) -> float:
+        low, high = (side * np.inf if end is None else end for side, end in zip((-1, 1), member.bounds))
+        return float(np.clip(1, low, high) if member.value is None else member.value)
+
+    return list(map(initial, variable.values())) if variable.is_indexed() else initial(variable)
 
 
 def _add_parameter(b: pyo.Block, problem: Definition, name: str, hosted: Mapping[str, Any] | None) -> Any:

@@ -7,6 +7,7 @@ import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models.base import agreement
+from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.inputs import Inputs, Values
 from fuzzylot.models.base.layout import Form
 from fuzzylot.models.base.search import Outcome, Search, Trial
@@ -19,15 +20,17 @@ class Definition(Inputs):
     cases_depend_on: ClassVar[tuple[str, ...]] = ()  # parameters that say where one branch ends
     panels: ClassVar[int] = 0  # the quadrature's first fineness; 0 if the model has no integrals
 
-    # Every model writes these three.
+    # Every model writes `formulate`, and most write the next two.
 
     def formulate(self, b: pyo.Block, p: Values, form: Form) -> Mapping[str, FuzzyNumber]:
-        """Add variables, constraints and quantities to the block b, and return the cost by component.
+        """Add variables, constraints and quantities to the block b, and return the cost, or the profit, by component.
 
         `p` has each parameter: a Cost as a FuzzyNumber of Params, any other as a Param, an absent one as None.
         Values must come from `p`, not from `self`: the compiled model serves every problem of this `structure`.
         """
-        raise NotImplementedError
+        raise InstanceError(
+            f"{self.model} has no `formulate`; add formulate(self, b, p, form), which returns its costs"
+        )
 
     def trial(self, case: str | None = None) -> Trial:
         """Start points and sizes, from the data."""
@@ -35,13 +38,25 @@ class Definition(Inputs):
 
     def simulate(self, p: Values, x: Values, samples: int = 0) -> Simulation:
         """Price the policies `x` from the stock equations. `p` and `x` hold arrays, with a policy to a row."""
-        raise NotImplementedError
+        return Simulation(None)
+
+    @property
+    def is_simulated(self) -> bool:
+        return type(self).simulate is not Definition.simulate
 
     # These have defaults that suit a model with one cost and one basin.
 
     def is_convex(self) -> bool:
         """True if every local optimum is sure to be global."""
         return False
+
+    def proof(self, best: Outcome) -> Any:
+        """Whether this local optimum is shown to be global, where the model is not always convex."""
+        return False
+
+    def fuzzy_goals(self, policy: Mapping[str, Any]) -> dict[str, FuzzyNumber]:
+        """For a model with several goals: the values that each can take under this policy."""
+        return {}
 
     def can_stack(self) -> bool:
         """True if `check_data` and `search` also work on a stack of problems like this one; see `stacks`."""
@@ -62,7 +77,7 @@ class Definition(Inputs):
         return []
 
     def held_by(self, policy: Mapping[str, Any]) -> list[str]:
-        """What holds this best policy where it is, other than the constraints in `limits`."""
+        """What holds this best policy where it is, other than its constraints."""
         return []
 
     def remarks(self, policy: Mapping[str, Any]) -> list[str]:
@@ -87,6 +102,10 @@ class Definition(Inputs):
     def add_aim(self, b: pyo.Block, aim: str) -> tuple[Any, Any]:
         """The objective and sense of a trial with this aim."""
         return agreement.add_aim(b, aim)
+
+    def whole_block(self, payoff: Any = None) -> pyo.Block:
+        """The block that leaves nothing of the problem out, for `export`. Several goals need their pay-off table."""
+        raise NotImplementedError
 
     def trade_off(self, steps: int) -> Search[list[Outcome]]:
         """For a model with several goals: plans along their trade-off surface."""

@@ -1,18 +1,20 @@
 """A problem's data: what a model declares, and the views of its values that the rest of the package reads."""
 
 from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
-from pydantic import Field, StrictStr, ValidationError
+import pyomo.core as pyo
+from pydantic import Field, PrivateAttr, StrictStr, ValidationError
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting
 from fuzzylot.fuzzy.integrals import outline
 from fuzzylot.models.base import confidence
 from fuzzylot.models.base.errors import InstanceError
-from fuzzylot.models.base.parameters import Item, Measure, Options, Parameter, Table, Units, declared
+from fuzzylot.models.base.parameters import Item, Measure, Options, Parameter, ShortageOptions, Table, Units, declared
 from fuzzylot.models.base.validation import explain
 
 _UNITS, _NOTHING = Units(), FuzzyNumber.point(0.0)
@@ -22,18 +24,34 @@ class Values(SimpleNamespace):
     """Parameters or decisions by attribute: Pyomo components in a formulation, else numbers or arrays."""
 
 
+@dataclass(frozen=True)
+class Use:
+    """How a copy of a problem is being used. None of this is part of an instance file."""
+
+    case: str | None = None  # only this branch is wanted
+    is_brief: bool = False  # only the best policy is wanted, so a search need not report the branches that lose
+    values: dict[str, Any] | None = None  # in place of those of the fields, which then only tell what is present
+    weighting: Weighting | None = None
+    count: int | None = None  # how many problems it stands for, if it is a stack of them
+    sample: Any = None  # one of those
+
+
+_PLAINLY = Use()
+
+
 class Inputs(Table):
     # What a model declares, beside its parameters.
     model: ClassVar[str]
-    summary: ClassVar[str]
+    summary: ClassVar[str] = ""
     source: ClassVar[str] = ""
     decisions: ClassVar[dict[str, Measure]]
-    quantities: ClassVar[dict[str, Measure]]
-    limits: ClassVar[dict[str, str]] = {}  # the constraints that results report, each with a description
-    identities: ClassVar[tuple[str, ...]] = ()  # those of them that always bind, and so are not worth a mention
-    # For `confidence`: by limit, the side of each parameter that strains it, as "low", "high" or "either". If this is
-    # not
-    # declared, a limit is held at both ends of every parameter that it mentions.
+    quantities: ClassVar[dict[str, Measure]] = {}
+    sense: ClassVar[Any] = pyo.minimize  # with pyo.maximize, `formulate` and `simulate` give a profit
+    limits: ClassVar[dict[str, str]] = {}  # a description of each constraint
+    identities: ClassVar[tuple[str, ...]] = ()  # constraints that always bind, and so are not worth a mention
+    internal: ClassVar[tuple[str, ...]] = ()  # constraints that only tie variables together, and are not reported
+    # For `confidence`: by limit, the side of each parameter that strains it, as "low", "high" or "either".
+    # Without this, a limit is held at both ends of every parameter that it mentions.
     worst: ClassVar[dict[str, dict[str, str]] | None] = None
     goals: ClassVar[dict[str, Measure]] = {}  # if there are several; pricing a policy then needs their pay-off table
     cases: ClassVar[dict[str, str]] = {}  # the branches, each with a description
@@ -49,6 +67,7 @@ class Inputs(Table):
     units: Units = Field(default_factory=lambda: _UNITS)
     options: Options = Field(default_factory=Options)
     baseline: Any = None
+    _use: Use = PrivateAttr(default_factory=lambda: _PLAINLY)
 
     def __init__(self, /, **data: Any) -> None:
         try:
@@ -63,6 +82,9 @@ class Inputs(Table):
             raise InstanceError(f"missing; add it ({parameter.meaning}){otherwise}", ["parameters", name])
         if self.options.confidence is not None:
             self._check_confidence()
+        if self.maximises and self.options.budget:
+            fix = f"a budget is a ceiling on a cost, and {self.model} maximises; leave it out"
+            raise InstanceError(fix, ["options", "budget"])
         self.check_data()
 
     def _check_confidence(self) -> None:
@@ -95,7 +117,7 @@ class Inputs(Table):
         return values
 
     def objective_measure(self) -> Measure:
-        return Measure("", "{money}/{time}", "cost")
+        return Measure("", "{money}/{time}", self.objective_name.replace("_", " "))
 
     def width(self, decision: str) -> int:
         """How many numbers the decision is."""
@@ -104,6 +126,8 @@ class Inputs(Table):
     @cached_property
     def structure(self) -> Hashable:
         """Equal for problems whose Pyomo models differ only in their Params' values."""
+        if self.count:
+            return self.sample.structure
         shapes = [
             (outline(value), name in self.costly and value.is_crisp)
             if type(value) is FuzzyNumber
@@ -134,7 +158,7 @@ class Inputs(Table):
 
     @property
     def _has_shortages(self) -> bool:
-        return bool(self.options.__dict__.get("shortages", True))
+        return not isinstance(self.options, ShortageOptions) or self.options.shortages
 
     @classmethod
     def check_partial(cls, data: Mapping[str, Any]) -> None:
@@ -153,7 +177,7 @@ class Inputs(Table):
 
     @property
     def _items(self) -> list[Item]:
-        return list(self.__dict__.get("items", ()))
+        return list(vars(self)["items"]) if self.item_parameters() else []
 
     @cached_property
     def item_names(self) -> list[str]:
@@ -161,7 +185,8 @@ class Inputs(Table):
 
     @cached_property
     def weighting(self) -> Weighting:
-        return Weighting(self.options.defuzzify, self.options.pessimism, self.options.budget)
+        options = self.options
+        return self.use.weighting or Weighting(options.defuzzify, options.pessimism, options.budget)
 
     def given(self) -> dict[str, FuzzyNumber]:
         """Every parameter that has a value and is used, as written. An item's is under `parameter.item`."""
@@ -173,7 +198,7 @@ class Inputs(Table):
     @cached_property
     def values(self) -> dict[str, Any]:
         """Costs as fuzzy numbers and the rest defuzzified; None if absent; for items an array, NaN where absent."""
-        return self.values_from(self.__dict__)
+        return self.use.values or self.values_from(vars(self))
 
     def values_from(self, numbers: Mapping[str, Any]) -> dict[str, Any]:
         """`values`, were the parameters these. Their ends may be a stack's arrays."""
@@ -243,38 +268,57 @@ class Inputs(Table):
         return self.options.defuzzify not in ("centroid", "agreement_index")
 
     @property
-    def count(self) -> int | None:
-        """How many problems this is, if it is a stack of them."""
-        return self.__dict__.get("_count")
+    def has_buds(self) -> bool:
+        return any(getattr(value, "bulges", ()) for value in self.values.values())
 
     @property
-    def is_brief(self) -> bool:
-        """True if only the best policy is wanted, so that a search need not report the branches that lose."""
-        return bool(self.__dict__.get("_brief"))
+    def charge(self) -> Any:
+        """The price that `charged` has put on each unit of `peak_stock`."""
+        return self.values.get("stock_charge", 0)
 
-    def briefly(self) -> Self:
-        copy = self.model_copy()
-        copy.__dict__["_brief"] = True
-        return copy
+    @property
+    def maximises(self) -> bool:
+        return bool(self.sense == pyo.maximize)
+
+    @property
+    def sign(self) -> int:
+        """+1 if a lower objective is better, and −1 for a profit or a satisfaction."""
+        return -1 if self.maximises or self.goals else 1
+
+    def as_cost(self, term: Any) -> FuzzyNumber:
+        """A term of the objective as a fuzzy number to minimise; or, given that, the term again."""
+        number = term if isinstance(term, FuzzyNumber) else FuzzyNumber.point(term)
+        return -number if self.maximises else number
+
+    @cached_property
+    def use(self) -> Use:
+        return self._use  # pydantic is slow to look up a private attribute
+
+    @property
+    def count(self) -> int | None:
+        return self.use.count
 
     @property
     def sample(self) -> Self:
         """A single problem of this structure: one of the stack, or this problem itself."""
-        return self.__dict__.get("_sample") or self
+        return self.use.sample or self
+
+    def used(self, **how: Any) -> Self:
+        """A copy for another `Use`. It is not checked again, and it forgets what was worked out from the old one."""
+        copy = self.model_copy()
+        for cached in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[cached]
+        copy._use = replace(self.use, **how)
+        return copy
+
+    def briefly(self) -> Self:
+        return self.used(is_brief=True, values=self.values)
 
     def with_values(self, values: dict[str, Any], count: int | None, weighting: Weighting | None = None) -> Self:
-        """A copy with other `values`, unchecked. Its fields stay as they are, and so only tell what is present."""
-        copy = self.model_copy()
-        for derived in ("typical", "strictest", "param_values", "structure"):
-            copy.__dict__.pop(derived, None)
-        copy.__dict__.update(values=values, weighting=weighting or self.weighting, _count=count)
-        if count:
-            copy.__dict__.update(_sample=self.sample, structure=self.sample.structure)
-        return copy
+        sample = self.sample if count else None
+        return self.used(values=values, weighting=weighting or self.weighting, count=count, sample=sample)
 
     def charged(self, price: Any) -> Self:
         """A copy whose cost includes this price for each unit of `peak_stock`, as a shared limit would charge it."""
-        copy = self.with_values({**self.values, "stock_charge": price}, self.count)
-        if self.count:
-            copy.__dict__.update(_sample=(sample := self.sample.charged(0.0)), structure=sample.structure)
-        return copy
+        sample = self.sample.charged(0.0) if self.count else None
+        return self.used(values={**self.values, "stock_charge": price}, sample=sample)

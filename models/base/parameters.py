@@ -24,9 +24,9 @@ _LARGEST = 1e50  # products of a few such numbers must stay finite
 class Measure:
     """A named amount. `unit` is written with {money}, {quantity} and {time}."""
 
-    symbol: str
-    unit: str
-    meaning: str
+    symbol: str  # as in the model's formulas; it may be empty
+    unit: str  # such as "{money}/{quantity}/{time}"
+    meaning: str  # a few words for messages and pages
     positive: bool = False  # zero makes no sense
     component: str | None = None  # its name in a block, where Pyomo reserves its own
     default: float | None = field(default=None, kw_only=True)  # for a decision that a policy may leave out
@@ -36,12 +36,12 @@ class Measure:
 class Parameter(Measure):
     """An input that shapes the stock path or a constraint. If it is fuzzy, it is defuzzified first."""
 
-    at_least: float = 0.0
-    at_most: float = math.inf
-    below: float = math.inf
+    at_least: float = 0.0  # the lowest value allowed
+    at_most: float = math.inf  # the highest value allowed
+    below: float = math.inf  # a value that it must stay under
     effect: int = 0  # +1 or −1 if raising it provably never lowers, or never raises, the optimal objective
     pessimism: int = 0  # +1 or −1 if pessimism raises, or lowers, the value used
-    read: Callable[[Any], FuzzyNumber] = fuzzy.parse
+    read: Callable[[Any], FuzzyNumber] = fuzzy.parse  # turns what a user wrote into a fuzzy number
     shortage: bool = False  # it only prices or shapes a shortage, so it is not needed if there are to be none
     per_time: float | None = None  # the power of the time unit's length that it grows with, if `unit` does not tell
     known_as: str = ""  # the kind of column in an item list that holds it, if that is not its own name
@@ -99,11 +99,17 @@ class Parameter(Measure):
 
 
 @dataclass(frozen=True)
-class Cost(Parameter):
-    """An input that appears only in the objective, and so stays fuzzy."""
+class Coefficient(Parameter):
+    """An input that stays fuzzy in the objective, such as a demand or a price."""
 
-    effect: int = 1
     stays_fuzzy: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Cost(Coefficient):
+    """A coefficient of which more never lowers the cost."""
+
+    effect: int = 1  # as for a Parameter; it is not relied on if the model maximises
 
 
 class Pairs(tuple[tuple[float, float], ...]):

@@ -14,6 +14,7 @@ from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.layout import Form
 from fuzzylot.models.base.policies import read_policy
+from fuzzylot.models.base.search import Trial
 
 REGISTERED: dict[str, type["Problem"]] = {}  # a subclass that names its `model` adds itself
 # A block starts at its problem's best policy. Models know no solver, so they ask for it by name, on first use.
@@ -23,10 +24,16 @@ _BEST_START = "fuzzylot.engine.hosts:best_start"
 class Problem(Definition):
     """An instance of a model. Build one from keywords, as `fl.VendorBuyer(demand=...)`, or with `load`.
 
-    A new model is a subclass: it declares its parameters, and writes `formulate`, `trial` and `simulate`.
+    A new model is a subclass: it declares its parameters, and its `decisions`, and writes `formulate`. It should also
+    write `simulate`, by which each answer's price is checked.
     """
 
     def __init__(self, /, **data: Any) -> None:
+        for name, example in (("model", '"my_model"'), ("decisions", '{"lot": Measure("Q", "{quantity}", "order")}')):
+            if not hasattr(type(self), name):
+                raise InstanceError(f"the class {type(self).__name__} has no `{name}`; add {name} = {example}")
+        if self.sense not in (pyo.minimize, pyo.maximize):
+            raise InstanceError(f"{self.model} has the sense {self.sense!r}; write pyo.minimize or pyo.maximize")
         super().__init__(**data)
         if self.baseline is not None:
             read_policy(self, self.baseline, "baseline")
@@ -35,6 +42,22 @@ class Problem(Definition):
         super().__init_subclass__(**kwargs)
         if "model" in vars(cls):
             REGISTERED[cls.model] = cls
+        if cls.sense == pyo.maximize and cls.objective_name == "cost":
+            cls.objective_name = "profit"
+
+    def trial(self, case: str | None = None) -> Trial:
+        # By default each variable starts at its initial value in `formulate`, or else as near to 1 as it may.
+        b = blocks.build(self, Form(case, panels=self.panels or 1), {})
+        return Trial([{v.local_name: blocks.initial_values(v) for v in b.component_objects(pyo.Var)}])
+
+    def in_case(self, case: str | int | None) -> Self:
+        """A copy whose solves keep to one branch."""
+        if case is None:
+            return self
+        if str(case) not in self.cases:
+            choices = f"choose from {', '.join(self.cases)}" if self.cases else "leave it out"
+            raise InstanceError(f"{self.model} has no case {case!r}; {choices}", ["case"])
+        return self.used(case=str(case))
 
     def block(self, case: str | int | None = None, panels: int | None = None, **parameters: Any) -> pyo.Block:
         """A self-contained Pyomo block: variables, constraints and expressions, but no objective.
@@ -44,6 +67,9 @@ class Problem(Definition):
         """
         problem, hosted = self._split_hosted(parameters)
         return problem._block(case, panels, hosted)
+
+    def whole_block(self, payoff: Any = None) -> pyo.Block:
+        return self.block(self.use.case)
 
     def _split_hosted(self, given: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
         changes = {
@@ -59,12 +85,9 @@ class Problem(Definition):
         return self.replace(changes) if changes else self, {name: given[name] for name in given.keys() - changes.keys()}
 
     def _block(self, case: str | int | None, panels: int | None, parameters: Mapping[str, Any]) -> pyo.Block:
-        if case is not None and str(case) not in self.cases:
-            choices = f"choose from {', '.join(self.cases)}" if self.cases else "leave it out"
-            raise InstanceError(f"{self.model} has no case {case!r}; {choices}", ["case"])
+        case = self.in_case(case).use.case
         if panels is not None and (not isinstance(panels, int) or panels < 1):
             raise InstanceError(f"{panels!r} cannot be used; give a whole number, 1 or more", ["panels"])
-        case = None if case is None else str(case)
         trial = self.trial(case) if self.is_convex() else resolve_name(_BEST_START)(self, case)
         b = blocks.build(
             self, Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True), parameters
@@ -76,4 +99,4 @@ class Problem(Definition):
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values, by key: `demand`, `defuzzify`, `baseline.shortage`, `price.shirt`."""
         data = {name: getattr(self, name) for name in self.model_fields_set}
-        return type(self)(**changed(type(self), data, changes))
+        return type(self)(**changed(type(self), data, changes)).in_case(self.use.case)

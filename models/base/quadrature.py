@@ -1,14 +1,30 @@
 """Integrals as algebra: Gauss-Legendre sums that any Pyomo solver can read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from numpy.polynomial import legendre
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, UnaryFunctionExpression
 
 from fuzzylot.fuzzy.number import magnitude
+
+NODE, WHOLE, RUNNING = "ξ", "∫[0,1]", "∫[0,ξ]"
+_AS_SYMBOLS = ContextVar("as_symbols", default=False)
+
+
+@contextmanager
+def as_symbols() -> Iterator[None]:
+    """Within this, the functions here give what they stand for. Such a model is for reading, and cannot be solved."""
+    token = _AS_SYMBOLS.set(True)
+    try:
+        yield
+    finally:
+        _AS_SYMBOLS.reset(token)
 
 
 class Rule:
@@ -23,15 +39,22 @@ class Rule:
         x, slope = w**grade, grade * w ** (grade - 1)
         if both_ends:
             x, slope = x * (grade + 1 - grade * w), slope * (grade + 1) * (1 - w)
-        self.nodes: list[float] = x.tolist()
+        self.nodes: list[Any] = x.tolist()
         self.widths: list[float] = (slope * np.tile(weights, panels) / (2 * panels)).tolist()
+        if _AS_SYMBOLS.get():
+            self.nodes = [pyo.Param(name=NODE, initialize=0.5, mutable=True)]
+            self.nodes[0].construct()
 
     def total(self, values: Iterable[Any]) -> Any:
         """∫₀¹ f dx, from f at the nodes."""
+        if _AS_SYMBOLS.get():
+            return UnaryFunctionExpression(tuple(values), WHOLE, float)
         return sum(width * value for width, value in zip(self.widths, values))
 
     def running(self, values: Sequence[Any]) -> list[Any]:
         """∫₀ˣ f at each node x, by a spectral integration matrix. A double integral so built keeps Gauss's order."""
+        if _AS_SYMBOLS.get():
+            return [UnaryFunctionExpression(tuple(values), RUNNING, float)]
         order, terms = len(self._partial), [width * value for width, value in zip(self.widths, values)]
         found: list[Any] = []
         for first in range(0, len(terms), order):
@@ -50,20 +73,23 @@ def _panel(order: int) -> tuple[np.ndarray, np.ndarray, list[list[float]]]:
 
 def power(base: Any, exponent: Any) -> Any:
     """base^exponent for base ≥ 0, with finite derivatives at 0 and defined where a solver steps just below it."""
-    return (base**2 + 1e-60) ** (exponent / 2)
+    return base**exponent if _AS_SYMBOLS.get() else (base**2 + 1e-60) ** (exponent / 2)
 
 
 def expm1(x: Any, exp: Any = None) -> Any:
     """e^x − 1, with all its digits for a small x. Giving `exp`, which is e^x, saves working that out again."""
-    return pyo.tanh(x / 2) * ((pyo.exp(x) if exp is None else exp) + 1)
+    exp = pyo.exp(x) if exp is None else exp
+    return exp - 1 if _AS_SYMBOLS.get() else pyo.tanh(x / 2) * (exp + 1)
 
 
 def lesser(a: Any, b: Any) -> Any:
     """Exact, however far apart the two are."""
+    if _AS_SYMBOLS.get():
+        return MinExpression((a, b))
     above = (1 + (a - b) / magnitude(a - b)) / 2
     return a * (1 - above) + b * above
 
 
 def greater(a: Any, b: Any) -> Any:
     """Exactly a, if that is the greater."""
-    return a + (b - a + magnitude(b - a)) / 2
+    return MaxExpression((a, b)) if _AS_SYMBOLS.get() else a + (b - a + magnitude(b - a)) / 2

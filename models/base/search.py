@@ -16,6 +16,7 @@ from fuzzylot.models.base.layout import Form, Layout
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "failed", "invalid"]
 T = TypeVar("T")
 Vector = Sequence[Any] | np.ndarray
+PROVEN = 1e-6  # the largest gap to a lower bound, relative to the objective, that counts as a proof
 _UNSURE = "a better policy may exist: in part of the search, "
 
 
@@ -23,10 +24,10 @@ _UNSURE = "a better policy may exist: in part of the search, "
 class Trial:
     """One model to solve, from each of some starts. Mappings are by the name of a variable or a Param."""
 
-    starts: Sequence[Mapping[str, Any]]
+    starts: Sequence[Mapping[str, Any]]  # each has a value for every variable
     sizes: Mapping[str, Any] | None = None  # the variables' typical sizes; by default, the first start
     box: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)  # where to look, within the model's own bounds
-    form: Form = field(default_factory=Form)
+    form: Form = field(default_factory=Form)  # which branch, and which aim
     values: Mapping[str, Any] = field(default_factory=dict)  # Params that differ from the problem's
     ignored: Sequence[str] = ()  # constraints that the solver is not told of; their slack may come out negative
     filled: Sequence[str] = ()  # constraints that are held at their upper limit

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.models.base.errors import InstanceError
 
 _MOST_EVALUATIONS = 20_000
 # Once under way, an integration is given up if at its pace so far it would need this many.
@@ -33,16 +34,30 @@ class Run:
 class Simulation:
     """What the stock equations say of some policies. Arrays have a policy to a row."""
 
-    cost: FuzzyNumber | None
-    limits: dict[str, tuple[Any, Any]]  # by constraint: how far past it the policy goes, and a typical size
+    cost: Any  # a FuzzyNumber or an array; the profit, if the model maximises; None with several goals
+    limits: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # by constraint: the excess, and a typical size
     values: dict[str, Any] = field(default_factory=dict)  # to compare with the block's expressions of the same name
     exact: dict[str, Any] = field(default_factory=dict)  # quantities that the block only approximates
-    path: list[tuple[str, Any, Any]] = field(default_factory=list)
+    path: list[tuple[str, Any, Any]] = field(default_factory=list)  # for the picture of stock: pieces from `Run.stock`
 
 
 def graded(start: Any, end: Any, grade: Any) -> Any:
     """The grade for a phase whose rates are singular at time 0. One that starts well after that needs none."""
     return np.where(start > _WELL_AFTER * end, 1, grade)
+
+
+def _require_plain(values: Callable[[], Sequence[Any]]) -> None:
+    try:
+        is_fuzzy = any(isinstance(value, FuzzyNumber) for value in values())
+    except TypeError as error:  # NumPy's functions refuse a fuzzy number
+        if not (is_fuzzy := "FuzzyNumber" in str(error)):
+            raise
+    if is_fuzzy:
+        raise InstanceError(
+            "`integrate` cannot take a fuzzy number. Integrate the stock alone, and multiply by the cost afterwards; "
+            "or integrate each of its ends, as p.rate.apply(lambda rate: integrate(...).end[0]); "
+            "or, if it shapes the stock's path, declare it as a Parameter"
+        )
 
 
 def integrate(
@@ -57,17 +72,20 @@ def integrate(
 ) -> Run:
     """Integrate state' = rates(t, *state) over [start, end], from `state` at the start or, `backward`, at the end.
 
-    Every argument may be an array. `sizes` are the states' typical sizes. Time runs as w^grade from the start, which
+    Every argument may be an array, but nothing may be a fuzzy number. `sizes` are the states' typical sizes. Time runs
+    as w^grade from the start, which
     smooths a rate that is singular there. Raises ArithmeticError if any one policy cannot be integrated.
     """
     from scipy.integrate import solve_ivp
 
+    _require_plain(lambda: [start, end, *state, *sizes])
     start, end, *rest = np.broadcast_arrays(start, end, *state, *sizes)
     first, scale = np.array(rest[: len(state)], float), np.abs(np.array(rest[len(state) :], float))
     scale[scale == 0] = 1
     span, slope, calls = end - start, np.empty_like(first), 0
     if not (samples or span.any()):
         return Run(first, None, [0.0])
+    _require_plain(lambda: rates(start + span / 2, *first))
     pace, steeper = grade * span / scale, grade - 1
 
     def scaled_rates(w: float, y: np.ndarray) -> np.ndarray:

@@ -2,11 +2,11 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from fuzzylot.models.display import formulation, search, simulation
-from fuzzylot.models.display.data import Data
+from fuzzylot.models.display import formulation, ranges, search, simulation
+from fuzzylot.models.display.data import DisplayInputs
 
 
-class Display(Data):
+class Display(DisplayInputs):
     """How much of each item to display and to order, trading profit against two costs."""
 
     model = "display"
@@ -17,6 +17,7 @@ class Display(Data):
     trial_at = search.trial_at
     add_aim = formulation.add_aim
     goal_values = formulation.goal_values
+    fuzzy_goals = ranges.fuzzy_goals
     trade_off = search.trade_off
     search = search.search
 
@@ -31,3 +32,6 @@ class Display(Data):
             if problem.options.aggregate == "max_min":
                 b.least_membership.set_value(min(map(pyo.value, b.membership.values())), skip_validation=True)
         return b
+
+    def whole_block(self, payoff: Any = None) -> pyo.Block:
+        return self.block(payoff=payoff)

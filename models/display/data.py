@@ -72,7 +72,7 @@ class DisplayOptions(Options):
         return value
 
 
-class Data(Problem):
+class DisplayInputs(Problem):
     summary = "How much of each item to display and to order, trading profit against two costs"
     source = 'Dhanam and Parimaladevi, "Multi Objective–Multi Item Inventory Model Using Pentagonal Fuzzy Number"'
 
@@ -97,6 +97,7 @@ class Data(Problem):
         "production_limit": f"the display at which demand reaches {BUSIEST:.0%} of production_rate",
         "acceptable": "a goal is no worse than its worst in the pay-off table",
     }
+    internal = ("at_level",)
     in_logs = ("display_quantity", "order_quantity")
     objective_name = "satisfaction"
     worst: ClassVar = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from fuzzylot.models import Form, Trial
 from fuzzylot.models.base.search import Outcome, Search, together
-from fuzzylot.models.display.data import GOALS, SENSES, Data
+from fuzzylot.models.display.data import GOALS, SENSES, DisplayInputs
 from fuzzylot.models.display.scan import Scan
 
 _REACH = 1e8  # how many times the start an order quantity may go; it only keeps exp(log Q) finite
@@ -21,20 +21,20 @@ _ROUGH = 0.01  # the most that the scan could be out by, as a share of a goal an
 _NOTHING = 1e-7  # a membership or a multiplier this small is rounding
 
 
-def trial(problem: Data, case: str | None = None) -> Trial:
+def trial(problem: DisplayInputs, case: str | None = None) -> Trial:
     scan = Scan(problem.strictest)
     return Trial([scan.plan(np.sqrt(scan.least * scan.most), np.ones(3))])
 
 
-def trial_at(problem: Data, policy: Mapping[str, Any]) -> Trial:
+def trial_at(problem: DisplayInputs, policy: Mapping[str, Any]) -> Trial:
     return Trial([problem.variables_at(problem.typical, policy)], form=Form("compromise"))
 
 
-def search(problem: Data) -> Search[Outcome]:
+def search(problem: DisplayInputs) -> Search[Outcome]:
     return Compromise(problem).search()
 
 
-def trade_off(problem: Data, steps: int) -> Search[list[Outcome]]:
+def trade_off(problem: DisplayInputs, steps: int) -> Search[list[Outcome]]:
     return Compromise(problem).trade_off(steps)
 
 
@@ -50,7 +50,7 @@ def _may_meet_floors(scan: Scan, values: Mapping[str, Any]) -> bool:
 
 
 class Compromise:
-    def __init__(self, problem: Data) -> None:
+    def __init__(self, problem: DisplayInputs) -> None:
         self.problem, self.scan = problem, Scan(problem.strictest)
 
     def search(self) -> Search[Outcome]:

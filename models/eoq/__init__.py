@@ -5,10 +5,10 @@ import pyomo.core as pyo
 from fuzzylot.models import Form, InstanceError
 from fuzzylot.models.base import blocks
 from fuzzylot.models.eoq import formulation, search, simulation
-from fuzzylot.models.eoq.data import Data
+from fuzzylot.models.eoq.data import EoqInputs
 
 
-class Eoq(Data):
+class Eoq(EoqInputs):
     """The buyer's own lot size, with packs, price breaks and a reorder point."""
 
     model = "eoq"
@@ -40,3 +40,6 @@ class Eoq(Data):
             b.tier.fix()
         b.fuzzylot_problem = problem
         return b
+
+    def whole_block(self, payoff: Any = None) -> pyo.Block:
+        return self.block(integers=bool(self.breaks or self.values["pack_size"]))

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field, StrictStr
 
 from fuzzylot.fuzzy import FuzzyNumber, crisp
-from fuzzylot.models import Cost, InstanceError, Measure, Options, Parameter, Problem
+from fuzzylot.models import Coefficient, Cost, InstanceError, Measure, Options, Parameter, Problem
 from fuzzylot.models.base.parameters import Pairs, Schedule, Units
 
 _HOLDING, _RATE, _AMOUNT = "{money}/{quantity}/{time}", "{quantity}/{time}", "{quantity}"
@@ -40,11 +40,11 @@ class YearlyUnits(Units):
 _UNITS = YearlyUnits()
 
 
-class Data(Problem):
+class EoqInputs(Problem):
     summary = "A buyer's lot size and reorder point, with packs, minimum orders and price breaks"
     source = "Snyder and Shen, Fundamentals of Supply Chain Theory, chapter 3"
 
-    demand: Annotated[FuzzyNumber, Cost("D", _RATE, "demand rate", effect=0)]
+    demand: Annotated[FuzzyNumber, Coefficient("D", _RATE, "demand rate")]
     order_cost: Annotated[FuzzyNumber, Cost("K", "{money}", "cost of placing an order")]
     unit_cost: Annotated[_Optional, Cost("c", "{money}/{quantity}", "what a unit costs to buy")] = None
     carrying_rate: Annotated[_Optional, Cost("r", "1/{time}", "holding cost as a share of the stock's value")] = None
@@ -104,6 +104,7 @@ class Data(Problem):
         "no_shortage": "there is no shortage without a shortage_cost",
     }
     action = "Order {order_quantity} every {cycle}"
+    internal = ("tier_from", "tier_to", "one_tier", "tier_stocks", "tier_in_use")
     absent_if_zero = ("pack_size",)
     identities = ("no_shortage",)
     worst: ClassVar = {

@@ -22,14 +22,14 @@ import pyomo.core as pyo
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
 from fuzzylot.models.base.quadrature import greater
-from fuzzylot.models.eoq.data import Data
+from fuzzylot.models.eoq.data import EoqInputs
 
 AT_BREAK = 1 - 1e-7  # a lot that a solver leaves this close to a break has reached it
 _TINY = 1e-100  # keeps 0/0 at 0, for an item with no demand
 _NONE = FuzzyNumber.point(0)
 
 
-def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
+def formulate(problem: EoqInputs, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
     b.order_quantity = q = pyo.Var(bounds=(0, None))
     b.shortage = pyo.Var(bounds=(0, None))
     D = problem.centre(p.demand, p.weighting)
@@ -89,7 +89,7 @@ def safety_and_cover(p: Values, D: Any, z: Any) -> tuple[Any, Any]:
     return safety, usual + safety
 
 
-def _add_tiers(problem: Data, b: pyo.Block, p: Values, stock: Any, form: Form) -> tuple[Any, Any, Any]:
+def _add_tiers(problem: EoqInputs, b: pyo.Block, p: Values, stock: Any, form: Form) -> tuple[Any, Any, Any]:
     """The mean price, the lowest price, and the price times stock². `tier[j]` is 1 for the lot's tier, and else 0.
 
     With integers, each tier has a stock of its own. That and the squares of `tier` keep the model convex while a solver
@@ -120,7 +120,7 @@ def _add_tiers(problem: Data, b: pyo.Block, p: Values, stock: Any, form: Form) -
     return price, prices[-1], sum((c + e / lot) * stocks[j] ** 2 for j, c, e in zip(every, prices, extras))
 
 
-def tiers(problem: Data, first_price: Any, breaks: Any) -> tuple[list[Any], list[Any], list[Any]]:
+def tiers(problem: EoqInputs, first_price: Any, breaks: Any) -> tuple[list[Any], list[Any], list[Any]]:
     """Each tier's least quantity, c_j and e_j. `breaks` has each break's quantity and price in turn."""
     count = len(problem.breaks)
     starts, prices = (
@@ -133,7 +133,7 @@ def tiers(problem: Data, first_price: Any, breaks: Any) -> tuple[list[Any], list
     return starts, prices, extras
 
 
-def variables_at(problem: Data, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+def variables_at(problem: EoqInputs, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
     if not problem.breaks:
         return dict(policy)
     reached = np.asarray(policy["order_quantity"])[..., None] >= AT_BREAK * p.price_breaks[..., ::2]

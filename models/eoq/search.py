@@ -11,7 +11,7 @@ import numpy as np
 
 from fuzzylot.models import Trial, Values
 from fuzzylot.models.base.search import Outcome, Search, best_of, together
-from fuzzylot.models.eoq.data import WHOLE, Data, least_lot
+from fuzzylot.models.eoq.data import WHOLE, EoqInputs, least_lot
 from fuzzylot.models.eoq.formulation import AT_BREAK, safety_and_cover, tiers
 
 _REACH = 100  # how many times the classical lot size a search may go, either way
@@ -37,7 +37,7 @@ class Tier(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def _tiers(problem: Data, typical: Values | None = None) -> list[Tier]:
+def _tiers(problem: EoqInputs, typical: Values | None = None) -> list[Tier]:
     """`typical` stands in for the problem's own values."""
     D = problem.centre(problem.values["demand"]) if typical is None else typical.demand
     typical, found = typical or problem.typical, []
@@ -67,12 +67,12 @@ def _tiers(problem: Data, typical: Values | None = None) -> list[Tier]:
     return found
 
 
-def _start(problem: Data, tier: Tier, lot: Any) -> dict[str, Any]:
+def _start(problem: EoqInputs, tier: Tier, lot: Any) -> dict[str, Any]:
     start = {"order_quantity": lot, "shortage": lot * tier.shortage}
     return start | ({"tier": np.eye(len(problem.breaks) + 1)[tier.number - 1]} if problem.breaks else {})
 
 
-def _trial(problem: Data, tier: Tier) -> Trial:
+def _trial(problem: EoqInputs, tier: Tier) -> Trial:
     start, lot = _start(problem, tier, tier.lot + 0.0), tier.lot + 0.0
     lots = np.maximum(tier.least, lot / _REACH), np.minimum(tier.most, lot * _REACH)
     box = {"order_quantity": lots, "shortage": (0, 2 * lots[1])}
@@ -80,7 +80,7 @@ def _trial(problem: Data, tier: Tier) -> Trial:
     return Trial([start], sizes, box, held=("tier",) if problem.breaks else ())
 
 
-def trial(problem: Data, case: str | None = None) -> Trial:
+def trial(problem: EoqInputs, case: str | None = None) -> Trial:
     """The tier with this number, or the one that is cheapest at the typical values; with the variables of a block."""
     every = _tiers(problem)
     tier = every[int(case) - 1] if case else min(every, key=lambda tier: (tier.least > tier.most, tier.cost))
@@ -91,7 +91,7 @@ def trial(problem: Data, case: str | None = None) -> Trial:
     return replace(found, starts=[start], sizes={**(found.sizes or {}), "packs": 1, "tier": 1, "tier_stock": lot})
 
 
-def search(problem: Data) -> Search[Outcome]:
+def search(problem: EoqInputs) -> Search[Outcome]:
     allowed = [tier for tier in _tiers(problem) if (tier.least <= tier.most).all()]
     if not allowed:
         return Outcome("infeasible", "no lot, in whole packs, lies between min_order and max_order; change one of them")
@@ -110,7 +110,7 @@ def search(problem: Data) -> Search[Outcome]:
     return best
 
 
-def _best_in(problem: Data, tier: Tier) -> Search[Outcome]:
+def _best_in(problem: EoqInputs, tier: Tier) -> Search[Outcome]:
     smooth, pack = _trial(problem, tier), problem.values["pack_size"]
     best = yield from problem.optimise(smooth)
     if pack is None or not best.found:
@@ -129,7 +129,9 @@ def _best_in(problem: Data, tier: Tier) -> Search[Outcome]:
 
 
 @np.errstate(all="ignore")
-def classical_lots(problems: Sequence[Data], rates: np.ndarray, charges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def classical_lots(
+    problems: Sequence[EoqInputs], rates: np.ndarray, charges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The textbook lots and backlogs of problems of one structure, a problem to a column, at these demand rates and
     charges on the peak stock. They depend on no other figure of demand. Where there is no best lot, they are 0."""
     first, rows = problems[0], [vars(problem.typical) for problem in problems]
@@ -148,14 +150,14 @@ def classical_lots(problems: Sequence[Data], rates: np.ndarray, charges: np.ndar
     return lots, lots * shares
 
 
-def nearest(problem: Data, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+def nearest(problem: EoqInputs, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
     lot = policy["order_quantity"]
     if p.pack_size is not None:
         lot = p.pack_size * np.maximum(np.round(lot / p.pack_size), p.demand > 0)
     return {"order_quantity": lot, "shortage": policy["shortage"] * (problem.shortage_cost is not None)}
 
 
-def parts(problem: Data, policy: Mapping[str, Any]) -> list[dict[str, Any]]:
+def parts(problem: EoqInputs, policy: Mapping[str, Any]) -> list[dict[str, Any]]:
     """By price tier; or, within one, the packs near the policy's each alone, and the rest below and above them."""
     ranges = [(float(tier.least), float(tier.most)) for tier in _tiers(problem) if tier.least <= tier.most]
     if len(ranges) == 1 and (pack := problem.values["pack_size"]):

@@ -1,8 +1,8 @@
 from fuzzylot.models.harvest import formulation, search, simulation
-from fuzzylot.models.harvest.data import Data
+from fuzzylot.models.harvest.data import HarvestInputs
 
 
-class Harvest(Data):
+class Harvest(HarvestInputs):
     """When to harvest, store and sell a crop that decays."""
 
     model = "harvest"

@@ -17,7 +17,7 @@ class HarvestOptions(Options):
     defuzzify: Method = "signed_distance"
 
 
-class Data(Problem):
+class HarvestInputs(Problem):
     summary = "When to harvest, store and sell a crop that decays"
     source = (
         'Dhanam and Jesintha (2015), "Fuzzy Non-Instantaneous Deteriorating Inventory Model with Probabilistic '
@@ -52,6 +52,7 @@ class Data(Problem):
         "deteriorated": Measure("", "{quantity}", "stock that decays"),
         "peak_stock": Measure("max I", "{quantity}", "highest stock"),
         "stock_at_sale": Measure("I(t3)", "{quantity}", "stock when selling starts"),
+        "decayed_share": Measure("", "", "share of the harvest that decays"),
     }
     limits: ClassVar = {
         "crop_ripe": "the harvest starts no earlier than earliest_harvest",
@@ -63,6 +64,7 @@ class Data(Problem):
     }
     action = "Harvest {produced}, starting at {harvest_start}, and start selling at {sale_start}"
     identities = ("stock_balance",)
+    internal = ("calendar",)
     rising = tuple(decisions)
     derived = ("sale_end",)
     panels = 1

@@ -19,12 +19,12 @@ import pyomo.core as pyo
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
 from fuzzylot.models.base.quadrature import Rule, greater
-from fuzzylot.models.harvest.data import Data
+from fuzzylot.models.harvest.data import HarvestInputs
 
 SPOILT = 25.0  # after this much cumulative decay, next to nothing is left
 
 
-def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
+def formulate(problem: HarvestInputs, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
     b.harvest_start, b.harvest_end, b.sale_start, b.sale_end = t = [pyo.Var(bounds=(0, None)) for _ in range(4)]
     # The phases' lengths are variables too, since no iterate crosses a variable's bound.
     b.lengths = pyo.Var([1, 2, 3], bounds=(0, None), doc="of the harvest, the storage and the selling")
@@ -55,6 +55,7 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
         doc="∫I dt",
     )
     b.deteriorated = pyo.Expression(expr=b.produced - b.stock_at_sale + b.stock_needed - b.sold)
+    b.decayed_share = pyo.Expression(expr=b.deteriorated / (b.produced + 1e-100))  # 0, if nothing is picked
     # Late in a long harvest decay can outrun picking. The peak is then the last stock plus that fall.
     falls = (
         (a * (t[0] + picking * x) + p.harvest_decay_base) * picking * share - 1 for x, share in zip(rule.nodes, left)
@@ -76,11 +77,11 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
     }
 
 
-def add_aim(problem: Data, b: pyo.Block, aim: str) -> tuple[Any, Any]:
-    return (b.sold, pyo.maximize) if aim == "sales" else Data.add_aim(problem, b, aim)
+def add_aim(problem: HarvestInputs, b: pyo.Block, aim: str) -> tuple[Any, Any]:
+    return (b.sold, pyo.maximize) if aim == "sales" else HarvestInputs.add_aim(problem, b, aim)
 
 
-def variables_at(problem: Data, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+def variables_at(problem: HarvestInputs, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
     t1, t2, t3 = (policy[name] for name in list(problem.decisions)[:3])
     return point(t1, t2, t3, policy["sale_end"] if "sale_end" in policy else selling_out(p, t1, t2, t3))
 

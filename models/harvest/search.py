@@ -6,7 +6,7 @@ from typing import Any
 
 from fuzzylot.models import Form, Trial, Values
 from fuzzylot.models.base.search import Outcome, Search
-from fuzzylot.models.harvest.data import Data
+from fuzzylot.models.harvest.data import HarvestInputs
 from fuzzylot.models.harvest.formulation import SPOILT, point
 
 _NO_TARGET = {"sales_target": 0.0, "sales_target_high": 0.0}
@@ -17,7 +17,7 @@ _AMPLE = 3.0  # and so many times, to find the most that can be sold
 _INSIDE = 0.98  # a start takes this share of the harvest's window, so that the deadline is slack
 
 
-def search(problem: Data) -> Search[Outcome]:
+def search(problem: HarvestInputs) -> Search[Outcome]:
     p, usual = problem.strictest, trial(problem)
     if p.sales_target is not None:
         best = yield from _meeting_target(problem, usual)
@@ -39,7 +39,7 @@ def search(problem: Data) -> Search[Outcome]:
     return best
 
 
-def _meeting_target(problem: Data, usual: Trial) -> Search[Outcome]:
+def _meeting_target(problem: HarvestInputs, usual: Trial) -> Search[Outcome]:
     p = problem.strictest
     # A solver is slow to give up, so it is not asked for more than could even be picked.
     if p.sales_target <= p.production_rate * _window(p) and (best := (yield from problem.optimise(usual))).found:
@@ -78,7 +78,7 @@ def _rough_plan(p: Values, t1: float, t2: float) -> dict[str, Any]:
     return point(t1, t2, t3, t3 + lasts)
 
 
-def trial(problem: Data, case: str | None = None, largest: bool = False) -> Trial:
+def trial(problem: HarvestInputs, case: str | None = None, largest: bool = False) -> Trial:
     """Two starts: harvest just before the market opens, and as early as possible."""
     p = problem.strictest
     a, b, c, first = p.harvest_decay_slope, p.harvest_decay_base, p.storage_decay_slope, p.earliest_harvest

@@ -1,8 +1,8 @@
-from fuzzylot.models.power_demand import formulation, search, simulation
-from fuzzylot.models.power_demand.data import Data
+from fuzzylot.models.power_demand import formulation, proof, search, simulation
+from fuzzylot.models.power_demand.data import PowerDemandInputs
 
 
-class PowerDemand(Data):
+class PowerDemand(PowerDemandInputs):
     """An own and a rented store over a fixed cycle, with demand that comes early or late."""
 
     model = "power_demand"
@@ -11,4 +11,5 @@ class PowerDemand(Data):
     simulate = simulation.simulate
     trial = search.trial
     variables_at = formulation.variables_at
+    proof = proof.proof
     search = search.search

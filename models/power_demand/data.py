@@ -18,7 +18,7 @@ class PowerDemandOptions(ShortageOptions):
     """first_order uses the paper's series, 1 + θt and 1 − δ(T−t)"""
 
 
-class Data(Problem):
+class PowerDemandInputs(Problem):
     summary = "An own and a rented store over a fixed cycle, with demand that comes early or late"
     source = (
         'Mandal and Islam (2015), "A Fuzzy Two-Warehouse Inventory Model for Power Demand Pattern, '
@@ -66,6 +66,7 @@ class Data(Problem):
     }
     action = "Order {order_quantity} every {cycle}, and put {rented_stock} in the rented store"
     identities = tuple(NO_SHORTAGE)
+    internal = ("own_empty_pattern", "rented_empty_pattern")
     rising = tuple(decisions)
     costly = ("holding_growth",)
     panels = 2
@@ -94,4 +95,4 @@ class Data(Problem):
 
     @cached_property
     def structure(self) -> Hashable:
-        return super().structure, self.typical.pattern >= 1
+        return super().structure, self.sample.typical.pattern >= 1

@@ -18,10 +18,10 @@ import pyomo.core as pyo
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
 from fuzzylot.models.base.quadrature import Rule, power
-from fuzzylot.models.power_demand.data import Data
+from fuzzylot.models.power_demand.data import PowerDemandInputs
 
 
-def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
+def formulate(problem: PowerDemandInputs, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
     T, d, n, delta = p.cycle, p.demand, p.pattern, p.impatience
     exact = problem.options.approximation == "exact"
 
@@ -87,6 +87,6 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
     }
 
 
-def variables_at(problem: Data, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+def variables_at(problem: PowerDemandInputs, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
     rented, stocked = ((policy[name] / p.cycle) ** (1 / p.pattern) for name in problem.decisions)
     return {**policy, "rented_share": rented, "stocked_share": stocked}

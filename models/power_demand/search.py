@@ -6,12 +6,12 @@ from dataclasses import replace
 from fuzzylot.fuzzy import align
 from fuzzylot.models import Trial
 from fuzzylot.models.base.search import Outcome, Search, best_of, together
-from fuzzylot.models.power_demand.data import Data
+from fuzzylot.models.power_demand.data import PowerDemandInputs
 
 _LEAST_SHARE = 0.05  # of demand, that a start stocks: with less, a time or a share is flat in the other
 
 
-def trial(problem: Data, case: str | None = None, own: bool = True) -> Trial:
+def trial(problem: PowerDemandInputs, case: str | None = None, own: bool = True) -> Trial:
     """The own store holds all that it can, or nothing."""
     (p,) = problem.at_worst("own_store_capacity")
     # Stock runs out about when holding a unit until then costs as much as making it wait. Both are
@@ -33,7 +33,7 @@ def trial(problem: Data, case: str | None = None, own: bool = True) -> Trial:
     return replace(both, filled=("rented_first",), ignored=("own_store_capacity",), values={"own_holding_cost": 0})
 
 
-def search(problem: Data) -> Search[Outcome]:
+def search(problem: PowerDemandInputs) -> Search[Outcome]:
     """Where renting is the cheaper, the cost is concave in the split between the stores."""
     rented, own = align(problem.rented_holding_cost, problem.own_holding_cost)
     dearer = [a - b for a, b in zip(rented.corners, own.corners)]

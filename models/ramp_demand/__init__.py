@@ -1,8 +1,8 @@
-from fuzzylot.models.ramp_demand import formulation, search, simulation
-from fuzzylot.models.ramp_demand.data import Data
+from fuzzylot.models.ramp_demand import bound, formulation, search, simulation
+from fuzzylot.models.ramp_demand.data import RampDemandInputs
 
 
-class RampDemand(Data):
+class RampDemand(RampDemandInputs):
     """An own and a rented store for decaying goods, with demand that ramps up and levels off."""
 
     model = "ramp_demand"
@@ -11,4 +11,5 @@ class RampDemand(Data):
     simulate = simulation.simulate
     trial = search.trial
     prepare = classmethod(search.prepare)
+    proof = bound.proof
     search = search.search

@@ -1,4 +1,4 @@
-"""When one branch's optimum is sure to be the best of all, so that the other branches need no solve.
+"""A short cut for stacks: when one branch's optimum is sure to beat the others, so that they need no solve.
 
 Let r(t) and o(t) be what it costs to keep a unit for sale at t, in the rented and in the own store. With h a store's
 holding cost, z its decay rate and c the cost of a unit that decays, each rises as r' = h + z·(r + c). A sale from the
@@ -14,34 +14,67 @@ beats the other branches even if m rises only until T1, because none of their po
 later. But a policy in its own branch may then be cheaper.
 """
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import starmap
+from typing import Any, cast
 
 import numpy as np
 
-from fuzzylot.models import Values
-from fuzzylot.models.base.search import Outcome
-from fuzzylot.models.ramp_demand.data import Data
+from fuzzylot.models import Trial, Values
+from fuzzylot.models.base.search import Outcome, Search, joined
+from fuzzylot.models.ramp_demand.data import RampDemandInputs
+from fuzzylot.models.ramp_demand.scan import CLOSE, PIECES, TIE, Guess, scan
 
 _SHARES = np.linspace(0, 1, 25) ** 0.5  # of a span of time; closer toward its end, where decay is fastest
 
 
-def attains_bound(problem: Data, best: Outcome, in_own_branch: Any = False) -> Any:
-    """Whether no policy of another branch is cheaper; nor, if that is asked, any `in_own_branch`.
-
-    Like the other functions here, it gives a stack an array of answers.
-    """
-    if best.status != "optimal":
-        return False
-    inside = ~np.any(best.binding[best.layout.rows["branch"]], axis=0)
-    return inside & would_attain_bound(problem, best["rented_time"], best["own_time"], in_own_branch)
+def is_covered(problem: RampDemandInputs) -> bool:
+    """Whether a bound can be had. Only a linear method's objective is the cost at the typical values. A charge on the
+    peak stock is not paid by the cycle, and a confidence holds the store to other values than those that are priced."""
+    return problem.is_linear and "stock_charge" not in problem.values and not problem.cut
 
 
-def would_attain_bound(problem: Data, rented_time: Any, own_time: Any, in_own_branch: Any = False) -> Any:
-    """Whether an optimum with these times would. Only a linear method's objective is the cost at the typical values.
-    A charge on the peak stock is not paid by the cycle, so the argument does not cover it, nor a confidence."""
+def settle_by_bound(
+    stack: RampDemandInputs, trial_from: Callable[[RampDemandInputs, str, Guess], Trial]
+) -> Search[Outcome]:
+    """Solve each problem from its best rough policy. An answer counts only if the bound makes other solves needless."""
+    p, (mixed, rented) = stack.typical, scan(vars(stack.typical), stack)
+    # Without one of these costs, there may be no finite optimum.
+    finite = (p.order_cost > 0) & (p.rented_holding_cost > 0)
+    finite &= (p.backlog_fraction * p.backlog_cost > 0) | (not stack.options.shortages)
+    trials, least = [], mixed[:, 0].min(axis=0)
+    contested = rented[:, 0].min(axis=0) <= CLOSE * least  # by a policy that rents everything
+    for piece, guess in zip(PIECES, starmap(Guess, mixed)):
+        hopeful = (
+            finite & (guess.cost < TIE * least) & _attains_bound(stack, guess.rented_time, guess.own_time, contested)
+        )
+        trials += [replace(trial_from(stack, piece, guess), among=hopeful)] if hopeful.any() else []
+    if not (outcomes := (yield trials)):
+        return Outcome("failed", "the bound can settle none of these problems")
+    settled = []
+    for found in outcomes:
+        inside = ~np.any(found.binding[found.layout.rows["branch"]], axis=0)
+        in_own_branch = contested | left_its_basin(found)
+        settled.append(inside & _attains_bound(stack, found["rented_time"], found["own_time"], in_own_branch))
+    case = np.select(settled, [str(trial.form.case)[0] for trial in trials], "")
+    best = joined(outcomes, settled, rows=cast(slice, outcomes[0].layout.rows["branch"]).start)
+    return replace(best, extras={"case": case})
+
+
+def proof(problem: RampDemandInputs, best: Outcome) -> Any:
+    """For the answers of `settle_by_bound`. A single problem's search brings its own proof."""
+    return bool(problem.count) and _attains_bound(problem, best["rented_time"], best["own_time"], True)
+
+
+def left_its_basin(found: Outcome) -> Any:
+    return found["own_time"] < found.trial.starts[0]["own_time"] / 10
+
+
+def _attains_bound(problem: RampDemandInputs, rented_time: Any, own_time: Any, in_own_branch: Any) -> Any:
+    """Whether an optimum with these times beats the other branches; and, if that is asked, all `in_own_branch` too."""
     until = rented_time + own_time * (in_own_branch | (rented_time <= problem.typical.ramp_end))
-    is_covered = problem.is_linear and "stock_charge" not in problem.values and not problem.cut
-    return is_covered & (own_time > 0) & room_saves_ever_more(problem.typical, until)
+    return is_covered(problem) & (own_time > 0) & room_saves_ever_more(problem.typical, until)
 
 
 @np.errstate(all="ignore")

@@ -20,7 +20,7 @@ class RampDemandOptions(ShortageOptions):
     """how demand grows until ramp_end: A·e^(bt), or A(1 + bt)"""
 
 
-class Data(Problem):
+class RampDemandInputs(Problem):
     summary = "An own and a rented store for decaying goods, with demand that ramps up and levels off"
     source = (
         'Tyagi, Yadav, Sharma and Swami (2018), "Two ware-house Fuzzy Inventory model for Deteriorating Items with '
@@ -75,6 +75,7 @@ class Data(Problem):
     }
     action = "Order {order_quantity} every {cycle}, and put {rented_stock} in the rented store"
     identities = tuple(NO_SHORTAGE)
+    internal = ("branch",)
     cases: ClassVar = {
         "1": "demand levels off while the rented store serves",
         "2": "demand levels off while the own store serves",
@@ -101,7 +102,12 @@ class Data(Problem):
             )
 
     def can_stack(self) -> bool:
-        return self.is_linear and self.is_brief
+        return self.is_linear and self.use.is_brief
+
+    def held_by(self, policy: Mapping[str, Any]) -> list[str]:
+        turn = policy["rented_time"]
+        is_on_edge = np.isclose([turn, turn + policy["own_time"]], self.typical.ramp_end, 1e-6, 0).any()
+        return [f"it lies on the edge of case {self.use.case}"] if self.use.case and is_on_edge else []
 
     def check_policy(self, policy: Mapping[str, Any]) -> None:
         if not any(policy.values()):

@@ -21,18 +21,28 @@ import pyomo.core as pyo
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
 from fuzzylot.models.base.quadrature import Rule, expm1, greater, lesser, power
-from fuzzylot.models.ramp_demand.data import Data
+from fuzzylot.models.ramp_demand.data import RampDemandInputs
 
 _HAZARD_CAP = 100.0  # one unit in 1e43 is left by then, so a greater hazard would only overflow
 
-# Whether 0, T1, T1+T2 and T are past the ramp's end. None leaves it open, which puts a kink in the second derivative.
-_PAST: dict[str | None, tuple[bool | None, ...]] = {
-    None: (False, None, None, None),
-    "1": (False, True, True, True),
-    "2": (False, False, True, True),
-    "3": (False, False, False, None),
-    "3 long": (False, False, False, True),
-    "3 short": (False, False, False, False),
+
+class Branch(NamedTuple):
+    """The moments of a cycle are its start, the turn to the own store, the stock-out and its end. A moment that is not
+    named as before or after the ramp's end may be either, which puts a kink in the second derivative."""
+
+    last_on_ramp: int  # the last moment that is no later than the ramp's end
+    first_level: int | None  # the first that is no earlier
+
+
+START, TURN, STOCK_OUT, END = range(4)
+_MOMENTS = ("start", "turn", "stock_out", "end")
+BRANCHES: dict[str | None, Branch] = {
+    None: Branch(START, None),
+    "1": Branch(START, TURN),  # u ≤ T1
+    "2": Branch(TURN, STOCK_OUT),  # T1 ≤ u ≤ T1 + T2
+    "3": Branch(STOCK_OUT, None),  # T1 + T2 ≤ u
+    "3 long": Branch(STOCK_OUT, END),  # and u ≤ T
+    "3 short": Branch(END, None),  # and T ≤ u
 }
 
 
@@ -45,31 +55,38 @@ class Stretch(NamedTuple):
     level: bool
 
 
-def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
+def formulate(problem: RampDemandInputs, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
     b.rented_time, b.own_time, b.shortage_time = lengths = [pyo.Var(bounds=(0, None)) for _ in range(3)]
     b.cycle = T = pyo.Expression(expr=sum(lengths))
-    moments, past, u = (0, b.rented_time, b.rented_time + b.own_time, T), _PAST[form.case], p.ramp_end
+    moments, u = (0, b.rented_time, b.rented_time + b.own_time, T), p.ramp_end
+    last_on_ramp, first_level = BRANCHES[form.case]
     linear = problem.options.demand_curve == "linear"
 
     def demand(t: Any) -> Any:
         return p.demand_scale * (1 + p.demand_growth * t if linear else pyo.exp(p.demand_growth * t))
 
+    def is_level(k: int) -> bool:
+        return first_level is not None and k >= first_level
+
+    def time_on_ramp(k: int) -> Any:
+        return u if is_level(k) else moments[k] if k <= last_on_ramp else lesser(moments[k], u)
+
     def phase(k: int) -> list[Stretch]:
         """The time from moment k to the next: its stretch on the ramp, and its stretch after it."""
-        if past[k]:
+        if is_level(k):
             return [Stretch(moments[k], lengths[k], lambda _: demand(u), True)]
-        if past[k + 1] is False:
+        if k + 1 <= last_on_ramp:
             return [Stretch(moments[k], lengths[k], demand, False)]
-        first, last = (u if past[j] else moments[j] if past[j] is False else lesser(moments[j], u) for j in (k, k + 1))
+        first, last = time_on_ramp(k), time_on_ramp(k + 1)
         climb = last - first
         rest = Stretch(moments[k] + climb, lengths[k] - climb, lambda _: demand(last), True)
         return [Stretch(first, climb, demand, False), rest]
 
     rule = Rule(form.panels, grade=2)
     rented, own = (p.rented_decay_scale, p.rented_decay_shape), (p.own_decay_scale, p.own_decay_shape)
-    rented_sold, rented_decayed, rented_held = _store(phase(0), moments[1], *rented, rule)
-    own_sold, own_decayed, own_held = _store(phase(1), moments[2], *own, rule)
-    unmet, waiting = _shortage(phase(2), linear, form.panels)
+    rented_sold, rented_decayed, rented_held = _store(phase(START), moments[TURN], *rented, rule)
+    own_sold, own_decayed, own_held = _store(phase(TURN), moments[STOCK_OUT], *own, rule)
+    unmet, waiting = _shortage(phase(STOCK_OUT), linear, form.panels)
 
     b.rented_stock = pyo.Expression(expr=rented_sold + rented_decayed)
     b.own_stock = pyo.Expression(expr=own_sold + own_decayed)
@@ -87,11 +104,12 @@ def formulate(problem: Data, b: pyo.Block, p: Values, form: Form) -> dict[str, F
         b.longest_cycle = pyo.Constraint(expr=p.max_cycle >= T)
     if not problem.options.shortages:
         b.no_shortage = pyo.Constraint(expr=b.shortage_time <= 0)
-    b.branch = pyo.ConstraintList(doc="the ramp ends in this branch's phase")
-    if True in past:
-        b.branch.add(moments[past.index(True)] >= u)
-    if last_before := past.count(False) - 1:
-        b.branch.add(moments[last_before] <= u)
+    edges = {}
+    if first_level is not None:
+        edges[f"level_by_{_MOMENTS[first_level]}"] = moments[first_level] >= u
+    if last_on_ramp != START:
+        edges[f"rising_until_{_MOMENTS[last_on_ramp]}"] = moments[last_on_ramp] <= u
+    b.branch = pyo.Constraint(list(edges), rule=edges, doc="the ramp ends in this branch's phase")
 
     return {
         "ordering": p.order_cost / T,

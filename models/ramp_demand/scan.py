@@ -13,11 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzylot.models import Values
-from fuzzylot.models.ramp_demand.data import Data
+from fuzzylot.models.ramp_demand.data import RampDemandInputs
 
 PIECES = ("1", "2", "3 long", "3 short")
+CLOSE = 1.25  # the scan's prices are good to well within this factor
+TIE = 1.001  # branches whose rough prices are this close meet near the optimum, which may lie in either
 _AROUND = 1.3 ** np.arange(-8, 4)  # the grid's times, as multiples of each time that matters
-_TIE = 1.1  # a store that costs at most this many times the other may be the cheaper under the true objective
+_ALIKE = 1.1  # a store that costs at most this many times the other may be the cheaper under the true objective
 _HAZARD_CAP = 100.0  # keeps e^hazard finite
 _AT_ONCE = 300  # problems; each has tables by two times, which take much memory
 _HALVINGS = 16  # find a time from e^−250 to e^250 to within 1%
@@ -43,7 +45,7 @@ class Scan(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def scan(columns: Mapping[str, Any], sample: Data) -> np.ndarray:
+def scan(columns: Mapping[str, Any], sample: RampDemandInputs) -> np.ndarray:
     """From many problems' typical values: the fields of a Guess, by way (mixed or rented), piece, field and problem."""
     arrays = {name: np.array(column, float).reshape(-1, 1) for name, column in columns.items()}
     longest = np.nan_to_num(arrays["max_cycle"], nan=np.inf)
@@ -57,7 +59,7 @@ def scan(columns: Mapping[str, Any], sample: Data) -> np.ndarray:
 
 
 class _Grid:
-    def __init__(self, p: Values, sample: Data) -> None:
+    def __init__(self, p: Values, sample: RampDemandInputs) -> None:
         self.p, self.linear, self.shortages = p, sample.options.demand_curve == "linear", sample.options.shortages
         self.crowded = sample.at_worst("own_store_capacity", p=p)  # the values at which the own store must suffice
         self.room = self.crowded[0].own_capacity
@@ -139,9 +141,9 @@ class _Grid:
         switch, keeping, peak = self.switches[piece == "1"]
         # Each is a local optimum only if its store is the cheaper: the own over its whole phase, the rented at its end.
         forced = (piece == "2") & (t > u)
-        pays = keeping + self.toll * peak < _TIE * (self.rented + self.toll * self.rented_stocked)
+        pays = keeping + self.toll * peak < _ALIKE * (self.rented + self.toll * self.rented_stocked)
         pays = (switch < t) & (forced | pays)
-        is_rented_cheaper = self.rented_unit + self.extra_rented <= _TIE * self.own_unit
+        is_rented_cheaper = self.rented_unit + self.extra_rented <= _ALIKE * self.own_unit
         stays = ~forced & (is_rented_cheaper | (self.room == 0))
         found: list[tuple[np.ndarray, ...]] = []
         for first, cost, stock, allowed in (

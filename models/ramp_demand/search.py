@@ -4,18 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import starmap
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from fuzzylot.models import Form, Trial
-from fuzzylot.models.base.search import Outcome, Search, best_of, joined, together
-from fuzzylot.models.ramp_demand.bound import attains_bound, would_attain_bound
-from fuzzylot.models.ramp_demand.data import Data
-from fuzzylot.models.ramp_demand.scan import PIECES, Guess, Scan, scan
+from fuzzylot.models.base.search import PROVEN, Outcome, Search, best_of, together
+from fuzzylot.models.ramp_demand.bound import is_covered, left_its_basin, settle_by_bound
+from fuzzylot.models.ramp_demand.data import RampDemandInputs
+from fuzzylot.models.ramp_demand.proof import none_is_cheaper
+from fuzzylot.models.ramp_demand.scan import CLOSE, PIECES, TIE, Guess, Scan, scan
 
-_CLOSE = 1.25  # the scan's prices are good to well within this factor
-_TIE = 1.001  # branches whose rough prices are this close meet near the optimum, which may lie in either
 _SPOILT = 20.0  # at this hazard, one unit in 500 million is left
 _REACH = 1e3  # how many times the scan's cycle a search may go
 _FREE_STOCK = "rented stock costs nothing to keep, so ever longer cycles keep lowering the cost; set max_cycle"
@@ -25,21 +24,21 @@ _NEVER_STOCK = (
 )
 
 
-def prepare(_: Any, problems: Sequence[Data]) -> None:
+def prepare(_: Any, problems: Sequence[RampDemandInputs]) -> None:
     typical = [problem.typical for problem in problems]
     found = scan({name: [getattr(p, name) for p in typical] for name in problems[0].values}, problems[0])
     for p, ways in zip(typical, np.moveaxis(found, -1, 0).tolist()):
         p.scan = Scan(*(dict(zip(PIECES, starmap(Guess, way))) for way in ways))
 
 
-def _scan(problem: Data) -> Scan:
+def _scan(problem: RampDemandInputs) -> Scan:
     if not hasattr(problem.typical, "scan"):
         prepare(None, [problem])
     found: Scan = problem.typical.scan
     return found
 
 
-def trial(problem: Data, case: str | None = None) -> Trial:
+def trial(problem: RampDemandInputs, case: str | None = None) -> Trial:
     found = _scan(problem)
     pieces = [piece for piece in PIECES if case in (None, piece[0])]
     guess = min(way[piece] for way in found for piece in pieces)
@@ -48,7 +47,7 @@ def trial(problem: Data, case: str | None = None) -> Trial:
     return _trial(problem, case, guess)
 
 
-def _trial(problem: Data, piece: str | None, guess: Guess, rented_only: bool = False) -> Trial:
+def _trial(problem: RampDemandInputs, piece: str | None, guess: Guess, rented_only: bool = False) -> Trial:
     def either(first: Any, otherwise: Any) -> Any:
         return first + (first == 0) * otherwise
 
@@ -60,32 +59,9 @@ def _trial(problem: Data, piece: str | None, guess: Guess, rented_only: bool = F
     return Trial([start], sizes, box, Form(piece), unpriced=unpriced, near=True)
 
 
-def search(problem: Data) -> Search[Outcome]:
-    return _search_stack(problem) if problem.count else _search(problem)
-
-
-def _search_stack(stack: Data) -> Search[Outcome]:
-    """Solve each problem from its best rough policy. An answer counts only if the bound makes every other solve of
-    `_search` needless."""
-    p, (mixed, rented) = stack.typical, scan(vars(stack.typical), stack)
-    # Without one of these costs, there may be no finite optimum.
-    finite = (p.order_cost > 0) & (p.rented_holding_cost > 0)
-    finite &= (p.backlog_fraction * p.backlog_cost > 0) | (not stack.options.shortages)
-    trials, least = [], mixed[:, 0].min(axis=0)
-    contested = rented[:, 0].min(axis=0) <= _CLOSE * least  # by a policy that rents everything
-    for piece, guess in zip(PIECES, starmap(Guess, mixed)):
-        hopeful = finite & (guess.cost < _TIE * least)
-        hopeful &= would_attain_bound(stack, guess.rented_time, guess.own_time, contested)
-        trials += [replace(_trial(stack, piece, guess), among=hopeful)] if hopeful.any() else []
-    if not (outcomes := (yield trials)):
-        return Outcome("failed", "the bound can settle none of these problems")
-    proven = [attains_bound(stack, o, contested | _left_its_basin(o.trial, o)) for o in outcomes]
-    case = np.select(proven, [str(trial.form.case)[0] for trial in trials], "")
-    best = joined(outcomes, proven, rows=cast(slice, outcomes[0].layout.rows["branch"]).start)
-    return replace(best, extras={"case": case})
-
-
-def _search(problem: Data) -> Search[Outcome]:
+def search(problem: RampDemandInputs) -> Search[Outcome]:
+    if problem.count:
+        return (yield from settle_by_bound(problem, _trial))
     p, found = problem.typical, _scan(problem)
     if p.order_cost == 0:
         message = "with no order_cost, ever shorter cycles keep lowering the cost; give it a value"
@@ -93,34 +69,37 @@ def _search(problem: Data) -> Search[Outcome]:
     if not (p.max_cycle or p.rented_holding_cost or p.rented_decay_scale * p.deterioration_cost):
         return Outcome("unbounded", _FREE_STOCK)
     rough = {case: min(found.least(n) for n in PIECES if n[0] == case) for case in problem.cases}
+    wanted = [problem.use.case] if problem.use.case else list(rough)
+    if problem.use.is_brief:
+        wanted = [case for case in rough if rough[case] <= TIE * min(rough.values())]
     branches = dict[str, Outcome]()
-    wanted = _first_branches(problem, rough) if problem.is_brief else list(rough)
     while wanted:
         branches |= zip(wanted, (yield from together([_branch(problem, case) for case in wanted])))
-        least = min((branch["cost"] for branch in branches.values() if branch.found), default=math.inf)
-        # A branch is left out if its rough price is far above the best price so far, or a bound rules it out.
-        wanted = [case for case in rough if case not in branches and not rough[case] > _CLOSE * least]
-        if wanted and any(attains_bound(problem, branch) for branch in branches.values()):
+        best = best_of(list(branches.values()), problem.merit)
+        least, is_proven = best["cost"] if best.found else math.inf, _is_global(problem, best)
+        # Where no proof can be had, a branch is left out if its rough price is far above the best price so far.
+        far = math.inf if is_covered(problem) else CLOSE * least
+        wanted = [case for case in rough if case not in branches and not rough[case] > far]
+        if is_proven or problem.use.case:
             break
-    cases = {case: replace(branches[case], outclassed=rough[case] > _CLOSE * least) for case in sorted(branches)}
-    best = best_of(list(cases.values()), problem.merit)
     if not best.found:
         return best
-    winner = next(name for name, case in cases.items() if case.numbers is best.numbers)
-    cases[winner].outclassed = False
-    # The scan has chosen what to solve, so a global solver's bounds do not cover every policy.
-    best = replace(best, proven=False, bound=None)
-    return replace(best, cases=cases, extras={"case": winner})
+    winner, cases = next(case for case, branch in branches.items() if branch.numbers is best.numbers), {}
+    for case in sorted(branches):
+        is_outclassed = case != winner and (is_proven or rough[case] > CLOSE * least)
+        # The scan has chosen what to solve, so a global solver's bounds do not cover every policy.
+        cases[case] = replace(branches[case], outclassed=is_outclassed, proven=is_proven, bound=None)
+    return replace(cases[winner].resting_on(cases.values()), cases=cases, extras={"case": winner})
 
 
-def _first_branches(problem: Data, rough: dict[str, float]) -> list[str]:
-    """Those that will probably have to be solved, if only the winner is wanted. One round is quicker than two."""
-    guess = min(guess for way in _scan(problem) for guess in way.values())
-    margin = _TIE if would_attain_bound(problem, guess.rented_time, guess.own_time) else _CLOSE
-    return [case for case in rough if rough[case] <= margin * guess.cost]
+def _is_global(problem: RampDemandInputs, best: Outcome) -> bool:
+    if not (best.found and is_covered(problem)) or problem.use.case:
+        return False
+    linear, target = problem.options.demand_curve == "linear", (1 - PROVEN) * best["cost"]
+    return none_is_cheaper(problem.typical, linear, problem.options.shortages, target, best["cycle"])
 
 
-def _branch(problem: Data, case: str) -> Search[Outcome]:
+def _branch(problem: RampDemandInputs, case: str) -> Search[Outcome]:
     (p,), found = problem.at_worst("longest_cycle"), _scan(problem)
     if case != "3" and p.max_cycle is not None and p.max_cycle < p.ramp_end:
         return Outcome("infeasible", "max_cycle ends the cycle before demand levels off")
@@ -132,7 +111,7 @@ def _branch(problem: Data, case: str) -> Search[Outcome]:
     least = min(guess.cost for guess, _, _ in guesses)
     if math.isinf(least):
         return Outcome("infeasible", "it needs a shortage, or a cycle of no length")
-    trials = [_trial(problem, piece, guess, alone) for guess, piece, alone in guesses if guess.cost <= _CLOSE * least]
+    trials = [_trial(problem, piece, guess, alone) for guess, piece, alone in guesses if guess.cost <= CLOSE * least]
     outcomes = yield from together([_in_its_basin(problem, trial) for trial in trials])
     # The scan has seen a feasible policy, so a solver that finds none has failed.
     outcomes = [Outcome("failed", o.message) if o.status == "infeasible" else o for o in outcomes]
@@ -147,11 +126,11 @@ def _branch(problem: Data, case: str) -> Search[Outcome]:
     return best
 
 
-def _in_its_basin(problem: Data, trial: Trial) -> Search[Outcome]:
+def _in_its_basin(problem: RampDemandInputs, trial: Trial) -> Search[Outcome]:
     """A long step can pass over a policy that uses the own store, and land on one that rents everything. The solve is
     then repeated with the own store kept in use, and is set free only from where that ends."""
     found, own_time = (yield from problem.optimise(trial)), trial.starts[0]["own_time"]
-    if not found.found or not _left_its_basin(trial, found):
+    if not found.found or not left_its_basin(found):
         return found
     box = {**trial.box, "own_time": (own_time / 2, trial.box["own_time"][1])}
     kept = yield from problem.optimise(replace(trial, box=box))
@@ -159,10 +138,6 @@ def _in_its_basin(problem: Data, trial: Trial) -> Search[Outcome]:
         return found
     freed = yield from problem.optimise(replace(trial, starts=[{name: kept[name] for name in problem.decisions}]))
     return best_of([found, freed], problem.merit)
-
-
-def _left_its_basin(trial: Trial, found: Outcome) -> Any:
-    return found["own_time"] < trial.starts[0]["own_time"] / 10
 
 
 def _survives(t: float, scale: float, shape: float) -> bool:

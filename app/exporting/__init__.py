@@ -1,0 +1,1 @@
+"""Write a problem's model out."""
