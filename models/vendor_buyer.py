@@ -110,8 +110,11 @@ class VendorBuyer(Problem):
         holding, mean_backlog = p.carrying_rate * p.purchase_cost, shortage * shortage / (2 * q)
         if self.options.fuzzy_shortage:
             buyer_holding = holding * (mean_backlog + q / 2) - holding * shortage
-        else:  # the same, without the rounding of large terms that cancel; a fuzzy number less itself is not 0
-            buyer_holding = holding * ((q - b.shortage) ** 2 / (2 * q)) + (holding - holding) * b.shortage
+        else:
+            # The same, as a square, so that no large terms cancel. But fuzzy subtraction takes each end from the other:
+            # the paper's −r·Cp·b pays the opposite end of r·Cp to the one in the square. That leaves this difference.
+            end_less_opposite_end = holding + (-holding)
+            buyer_holding = holding * ((q - b.shortage) ** 2 / (2 * q)) + end_less_opposite_end * b.shortage
         return {
             "ordering": p.demand * p.order_cost / q,
             "setup": p.demand * p.setup_cost / q,
@@ -141,7 +144,7 @@ class VendorBuyer(Problem):
     def trial(self, case: str | None = None) -> Trial:
         """The classical lot size with backorders, at the typical values."""
         p = self.typical
-        holding = np.add(p.carrying_rate * p.purchase_cost, 2 * getattr(p, "stock_charge", 0))
+        holding = np.multiply(p.carrying_rate, p.purchase_cost)
         short = (holding > 0) & self.options.shortages
         waiting = np.where(short, holding / (holding + p.shortage_cost), 0)
         per_unit = p.carrying_rate * p.demand * p.production_cost / p.production_rate
@@ -155,7 +158,7 @@ class VendorBuyer(Problem):
                 spans = [(0 * waiting, waiting), (0.7 * waiting, (1 + waiting) / 2)]
                 shares += [np.where(np.arange(4) <= gap, low, high) for gap in range(3) for low, high in spans]
         starts = [{"order_quantity": q, "shortage": q * share} for share in shares]
-        box = {"order_quantity": (q / _REACH, q * _REACH), "shortage": (0, 2 * q * _REACH * short)}
+        box = {"order_quantity": (q / _REACH**3, q * _REACH), "shortage": (0, 2 * q * _REACH * self.options.shortages)}
         return Trial(starts, {"order_quantity": q, "shortage": q * (waiting + (waiting == 0))}, box)
 
     def search(self) -> Search[Outcome]:

@@ -40,7 +40,7 @@ class Copies(Rows):
     filled: np.ndarray | bool = False  # by constraint: held at its upper limit
     group: np.ndarray | None = None  # copies with one number are the same problem from different starts
     convex: bool = False  # so a point that passes the test of optimality needs no solver's proof
-    near: bool = False  # each start is close to the optimum that it is meant for
+    near: np.ndarray | bool = False  # its start is close to the optimum that it is meant for
     magnitude: np.ndarray | None = None  # the objective's size, if it is known
     is_users: bool = False  # it is the one copy of a user's own model, which may be degenerate
     fence: float = np.inf  # the solver may move a variable by so many times its size

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fuzzylot.solvers.attempts import Attempts
 from fuzzylot.solvers.optimality import FEASIBLE, Verdict
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Bounds, Rows, Scaled
-from fuzzylot.solvers.stacking import Attempts
 from fuzzylot.solvers.types import Stop
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fuzzylot.solvers.attempts import Attempts, attempt_all
 from fuzzylot.solvers.backend import FROM_NEARBY, SCALED_OPTIONS, STOCK_OPTIONS, Attempt, Backend
 from fuzzylot.solvers.first_order import DRIFTED, drift, settle
 from fuzzylot.solvers.optimality import FEASIBLE, GAIN, Verdict, examine, unmoved
@@ -12,7 +13,6 @@ from fuzzylot.solvers.polish import ROOM
 from fuzzylot.solvers.program import Program
 from fuzzylot.solvers.scaling import Bounds, Copies, Scaled, scale
 from fuzzylot.solvers.solutions import Solutions, unscaled
-from fuzzylot.solvers.stacking import Attempts, attempt_all
 from fuzzylot.solvers.types import LIMITS, Deadline, Stop
 
 # Each further solve starts where the last ended, scaled there. Staying near the start keeps its basin; leaving it helps
@@ -61,57 +61,92 @@ def _round(
     backend: Backend, program: Program, copies: Copies, deadline: Deadline, tuning: dict[str, Any]
 ) -> tuple[Solutions, Copies, np.ndarray]:
     """One solve of each copy: the answers, the copies rescaled at them, and which of those are worth solving."""
-    bounds = Bounds(program, copies)
-    scaled = scale(program, copies, bounds, by_slope="nlp_scaling_method" in tuning)
-    impossible = bounds.crossed.any(axis=1) | bounds.broken.any(axis=1)
-    pinned = (scaled.lower == scaled.upper).all(axis=1) & ~impossible
-    attempts = Attempts.untried(scaled)
-    attempts.note(pinned, Attempt(Stop.SOLVED, "", scaled.start[pinned], iterations=0))
-    for k in np.flatnonzero(impossible).tolist():
-        attempts.note(k, Attempt(Stop.INFEASIBLE, bounds.conflict(program, k), iterations=0))
-    if (free := ~impossible & ~pinned).any():
-        tuning = {**tuning, "limits/nodes": _NODES_IF_CONVEX} if backend.is_global and copies.convex else tuning
-        roomy = scaled[free].with_room(again=copies.magnitude is not None).fenced(copies.fence)
-        attempts[free] = attempt_all(backend, program, roomy, tuning, deadline, copies.near)
+    this = _Round(backend, program, copies, tuning)
+    this.attempt(deadline)
+    this.test()
+    is_optimal, is_refuted = this.is_optimal(), this.is_refuted()
+    is_usable, is_worth_repeating = this.is_usable(is_optimal), this.is_worth_repeating(is_optimal)
+    this.correct_stops(is_optimal, is_usable)
+    found = unscaled(program, this.scaled, this.bounds, this.attempts, is_usable, this.verdict)
+    found.bounds[is_refuted], found.drift = np.nan, this.drifts
+    return found, _rescaled(program, copies, this.scaled, found.x, this.verdict), is_worth_repeating
 
-    solved = attempts.stopped(Stop.SOLVED)
-    # A limit that the user set is kept, but our own limit on iterations only means that the scaling was poor.
-    ends: tuple[Stop, ...] = (Stop.UNBOUNDED, *(LIMITS if backend.users_options else [Stop.TIME_LIMIT]))
-    ends = (Stop.UNBOUNDED,) if backend.is_global and copies.convex else ends
-    final = ~attempts.has_point | attempts.stopped(*ends)
-    z, multipliers, claimed = _points(program, scaled, attempts, final | (not backend.settings.refine))
-    refines, drifts = backend.settings.refine, np.zeros(len(z))
-    verdict = examine(program, scaled, z, multipliers)
-    if copies.is_users:
-        drifts = drift(program, scaled, z)
-        verdict = verdict if final[0] else settle(program, scaled, z, multipliers, verdict)
-        final |= (drifts > (DRIFTED if tuning is STOCK_OPTIONS else DRIFTED**2)) & ~(solved & verdict.passed)
-    if not refines:
-        verdict = unmoved(program, scaled, z, verdict)
-    if not backend.has_incumbent:  # at a limit, the solver's own last point is kept
-        verdict.z[final] = z[final]
-    feasible = np.isfinite(verdict.objective) & (verdict.violation <= FEASIBLE)
-    # With integers or a proof, the solver's own word counts too, and the test cannot stand in for it.
-    on_trust = backend.is_global or bool(program.integer.any())
-    refuted = on_trust & (claimed - verdict.objective > ROOM * verdict.step.magnitude)
-    passed = verdict.passed & feasible & ~final & (solved | (not on_trust) | copies.convex)
-    passed &= ~(refuted & program.integer.any())
-    with_a_point = (Stop.SOLVED, Stop.REFUTED, *LIMITS * backend.has_incumbent)
-    usable = feasible & attempts.has_point & (passed | attempts.stopped(*with_a_point))
-    may_improve = ~final & ~pinned & ~attempts.stopped(Stop.REFUTED) & refines
-    for k in np.flatnonzero(passed != solved).tolist():
-        # A solver that stalls on rounding may be at the optimum, and one that reports success may not be.
-        stop = (
-            Stop.SOLVED if passed[k] else Stop.UNPROVEN if usable[k] else Stop.INFEASIBLE if pinned[k] else Stop.ERROR
+
+class _Round:
+    """The decisions that one round makes. Each is a mask over the copies."""
+
+    def __init__(self, backend: Backend, program: Program, copies: Copies, tuning: dict[str, Any]) -> None:
+        self.backend, self.program, self.copies, self.tuning = backend, program, copies, tuning
+        self.bounds = Bounds(program, copies)
+        self.scaled = scale(program, copies, self.bounds, by_slope="nlp_scaling_method" in tuning)
+        self.is_impossible = self.bounds.crossed.any(axis=1) | self.bounds.broken.any(axis=1)
+        self.is_pinned = (self.scaled.lower == self.scaled.upper).all(axis=1) & ~self.is_impossible
+        # With integers or a proof, the solver's own word counts too, and the test cannot stand in for it.
+        self.takes_on_trust = backend.is_global or bool(program.integer.any())
+        self.needs_no_proof = backend.is_global and copies.convex
+
+    def attempt(self, deadline: Deadline) -> None:
+        """Give the solver the copies that have anything to decide."""
+        self.attempts = attempts = Attempts.untried(self.scaled)
+        attempts.note(self.is_pinned, Attempt(Stop.SOLVED, "", self.scaled.start[self.is_pinned], iterations=0))
+        for k in np.flatnonzero(self.is_impossible).tolist():
+            attempts.note(k, Attempt(Stop.INFEASIBLE, self.bounds.conflict(self.program, k), iterations=0))
+        if (is_free := ~self.is_impossible & ~self.is_pinned).any():
+            tuning = {**self.tuning, "limits/nodes": _NODES_IF_CONVEX} if self.needs_no_proof else self.tuning
+            roomy = self.scaled[is_free].with_room(again=self.copies.magnitude is not None).fenced(self.copies.fence)
+            is_near = (self.copies.near & is_free)[is_free]
+            attempts[is_free] = attempt_all(self.backend, self.program, roomy, tuning, deadline, is_near)
+        # A limit that the user set is kept, but our own limit on iterations only means that the scaling was poor.
+        limits = () if self.needs_no_proof else LIMITS if self.backend.users_options else (Stop.TIME_LIMIT,)
+        self.is_final = ~attempts.has_point | attempts.stopped(Stop.UNBOUNDED, *limits)
+        self.says_solved = attempts.stopped(Stop.SOLVED)
+
+    def test(self) -> None:
+        """Put the solver's points to the test of optimality, which may move them."""
+        program, scaled, refines = self.program, self.scaled, self.backend.settings.refine
+        z, multipliers, self.claimed = _points(program, scaled, self.attempts, self.is_final | (not refines))
+        verdict, self.drifts = examine(program, scaled, z, multipliers), np.zeros(len(z))
+        if self.copies.is_users:
+            verdict = verdict if self.is_final[0] else settle(program, scaled, z, multipliers, verdict)
+            self.drifts = drift(program, scaled, z)
+            ran_away = self.drifts > (DRIFTED if self.tuning is STOCK_OPTIONS else DRIFTED**2)
+            self.is_final |= ran_away & ~(self.says_solved & verdict.passed)
+        self.verdict = verdict if refines else unmoved(program, scaled, z, verdict)
+        if not self.backend.has_incumbent:  # at a limit, the solver's own last point is kept
+            self.verdict.z[self.is_final] = z[self.is_final]
+        self.is_feasible = np.isfinite(self.verdict.objective) & (self.verdict.violation <= FEASIBLE)
+
+    def is_refuted(self) -> np.ndarray:
+        """The test has found a better point than the one that the solver vouched for."""
+        gain = self.claimed - self.verdict.objective
+        return np.asarray(self.takes_on_trust & (gain > ROOM * self.verdict.step.magnitude))
+
+    def is_optimal(self) -> np.ndarray:
+        is_vouched_for = self.says_solved | (not self.takes_on_trust) | self.copies.convex
+        has_wrong_integers = self.is_refuted() & self.program.integer.any()
+        return np.asarray(
+            self.verdict.passed & self.is_feasible & is_vouched_for & ~self.is_final & ~has_wrong_integers
         )
-        attempts.stops[k], attempts.details[k] = stop, "" if usable[k] else "the point that it gave breaks a constraint"
-    found = unscaled(program, scaled, bounds, attempts, usable, verdict)
-    found.bounds[refuted], found.drift = np.nan, drifts
 
-    # A solver's absolute tolerances mean little beside a tiny objective.
-    coarse = on_trust & (verdict.step.magnitude < 1e-3) & (verdict.objective != 0) & (copies.magnitude is None)
-    doubted = (~passed | refuted | coarse) & may_improve
-    return found, _rescaled(program, copies, scaled, found.x, verdict), doubted
+    def is_usable(self, is_optimal: np.ndarray) -> np.ndarray:
+        left_a_point = self.attempts.stopped(Stop.SOLVED, Stop.REFUTED, *LIMITS * self.backend.has_incumbent)
+        return np.asarray(self.is_feasible & self.attempts.has_point & (is_optimal | left_a_point))
+
+    def is_worth_repeating(self, is_optimal: np.ndarray) -> np.ndarray:
+        # A solver's absolute tolerances mean little beside a tiny objective.
+        is_tiny = (self.verdict.step.magnitude < 1e-3) & (self.verdict.objective != 0)
+        is_coarse = is_tiny & self.takes_on_trust & (self.copies.magnitude is None)
+        may_improve = ~(self.is_final | self.is_pinned | self.attempts.stopped(Stop.REFUTED))
+        return np.asarray((~is_optimal | self.is_refuted() | is_coarse) & may_improve & self.backend.settings.refine)
+
+    def correct_stops(self, is_optimal: np.ndarray, is_usable: np.ndarray) -> None:
+        """A solver that stalls on rounding may be at the optimum, and one that reports success may not be."""
+        for k in np.flatnonzero(is_optimal != self.says_solved).tolist():
+            if is_usable[k]:
+                self.attempts.stops[k], self.attempts.details[k] = Stop.SOLVED if is_optimal[k] else Stop.UNPROVEN, ""
+            else:
+                self.attempts.stops[k] = Stop.INFEASIBLE if self.is_pinned[k] else Stop.ERROR
+                self.attempts.details[k] = "the point that it gave breaks a constraint"
 
 
 def _points(program: Program, scaled: Scaled, attempts: Attempts, final: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -14,7 +14,6 @@ from pydantic_core import from_json
 from fuzzylot.columns import units
 from fuzzylot.columns.layout import SPREADS, Columns
 from fuzzylot.files.cells import PLAIN_POINTS
-from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.shapes import corners_of_lists
 from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import filled
@@ -49,16 +48,23 @@ def stacks(
         corners[key], low, high = corners_of_lists(*_points(joined, by))
         empty = np.array([not text for text in joined])
         good &= empty | parameters[key].admits(low, high)
-        patterns.append((empty + 2 * (key in columns.model.absent_if_zero) * (high == 0)).tolist())
+        is_none = (key in columns.model.absent_if_zero) & (high == 0)
+        is_short = (key in columns.model.costly) & (low == high)  # a crisp one has a shorter model
+        patterns.append((empty + 2 * is_none + 4 * is_short).tolist())
     groups = defaultdict(list)
     for k, pattern in enumerate(zip(*patterns)):
         groups[pattern].append(k)
-    for group in groups.values():
-        if len(members := np.array(group)[good[group]]) >= least and isinstance(first := read(members[0]), Problem):
-            given = {key: ends[:, members] for key, ends in corners.items() if not np.isnan(ends[0, members[0]])}
-            numbers = {key: FuzzyNumber.from_corners(list(ends)) for key, ends in given.items()}
-            if first.can_stack():
-                yield members, filled(first, numbers, len(members))
+    waiting = [np.array(group)[good[group]] for group in groups.values()]
+    while waiting:
+        members = waiting.pop()
+        if len(members) < least or not isinstance(first := read(members[0]), Problem) or not first.can_stack():
+            continue
+        given = {key: ends[:, members] for key, ends in corners.items() if not np.isnan(ends[0, members[0]])}
+        stack = filled(first, given, len(members))
+        if len(variants := np.unique(stack.variant)) > 1:
+            waiting += [members[stack.variant == variant] for variant in variants]
+        else:
+            yield members, stack
 
 
 def _texts(cells: Sequence[Any], decimal: str | None) -> Sequence[str]:

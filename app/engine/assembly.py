@@ -26,14 +26,10 @@ def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solv
 
     cases = {name: checked(part) for name, part in outcome.cases.items()}
     best = checked(outcome).resting_on(cases.values())
-    result = Result(problem.model, best.status, message=best.message, solver=dict(solver), problem=problem)
     if not best.found:
-        result.check = summary(problem, checks[id(outcome.numbers)], outcome) if outcome.found else None
-        return result
-    fill(result, problem, best, checks[id(best.numbers)])
-    result.decisions = in_order(problem, result.decisions or {})
-    if best.status == "optimal":
-        result.optimality = "global" if best.proven or problem.is_convex() or problem.proof(best) else "local"
+        check = summary(problem, checks[id(outcome.numbers)], outcome) if outcome.found else None
+        return Result(problem.model, best.status, message=best.message, solver=solver, check=check, problem=problem)
+    result = answer(problem, best, checks[id(best.numbers)], solver)
     size = abs(best.objective) or 1
     if best.bound is not None and abs(best.bound) < 1e6 * size:  # else it is as good as infinite
         result.solver = solver | {
@@ -41,6 +37,16 @@ def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solv
             "gap": abs(best.objective - best.bound) / size,
         }
     result.cases = {name: _case(problem, part) for name, part in cases.items()} or None
+    return result
+
+
+def answer(problem: Problem, best: Outcome, check: Check, solver: dict[str, Any]) -> Result:
+    """For a stack, its fields hold arrays."""
+    result = Result(problem.model, best.status, message=best.message, solver=solver, problem=problem)
+    fill(result, problem, best, check)
+    result.decisions = in_order(problem, result.decisions or {})
+    if best.status == "optimal":
+        result.optimality = _either(best.proven or problem.is_convex() or problem.proof(best), "global", "local")
     return replace(result, **best.extras) if best.extras else result
 
 
@@ -115,7 +121,7 @@ def _either(condition: Any, first: Any, second: Any) -> Any:
 
 def summary(problem: Problem, check: Check, point: Outcome) -> dict[str, Any]:
     objective = -check.objective if problem.maximises and check.objective is not None else check.objective
-    found = {"passed": bool(problem.count) or check.passed, "gap": check.gap, "violation": check.violation}
+    found = {"passed": check.passed, "gap": check.gap, "violation": check.violation}
     found |= {"objective": objective, "panels": point.layout.form.panels}
     if not problem.is_simulated:
         found |= {"passed": None, "gap": None}

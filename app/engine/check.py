@@ -34,12 +34,12 @@ class Check:
     simulated: Collection[str] = ()  # the constraints that were tested
 
     @property
-    def priced(self) -> bool:
+    def priced(self) -> Any:
         return self.gap is not None and self.gap <= GAP
 
     @property
-    def passed(self) -> bool:
-        return self.priced and not self.broken
+    def passed(self) -> Any:
+        return self.priced & (self.violation <= VIOLATION)
 
     def complaint(self) -> str:
         if self.gap is None:
@@ -98,8 +98,8 @@ def check_stack(
         gaps += [relative(claimed(name) - v, np.maximum(np.abs(v), floor)) for name, v in run.values.items()]
     if run.cost is not None:
         cost = stack.as_cost(run.cost)
-        if "stock_charge" in stack.values:
-            cost += p.stock_charge * claimed("peak_stock")
+        for name in stack.use.priced:
+            cost += stack.price_on(name) * claimed(name)
         corners = np.column_stack(np.broadcast_arrays(*cost.corners))
         size, objective = np.abs(corners).max(axis=1), _by_definition(cost, stack.weighting)
         gaps += [relative(claimed("cost") - objective, size), *relative((claimed("cost_corners") - corners).T, size)]

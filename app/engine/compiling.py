@@ -9,7 +9,7 @@ import pyomo.core as pyo
 
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base import blocks
-from fuzzylot.models.base.layout import Layout, flatten, tabulate
+from fuzzylot.models.base.layout import Layout, tabulate
 from fuzzylot.solvers.broadcasting import Broadcast
 from fuzzylot.solvers.program import Program
 
@@ -42,11 +42,9 @@ class Compiled(Layout):
             self._screens[name] = Broadcast(program.x, program.p, [program.f, program.g, program.outputs[at]])
         return self._screens[name]
 
-    def parameters(self, problem: Problem, trial: Trial) -> list[float]:
-        return flatten(self.params, {**self.defaults, **problem.param_values, **trial.values})
-
-    def parameter_rows(self, stack: Problem, values: Mapping[str, Any]) -> np.ndarray:
-        return tabulate(self.params, {**self.defaults, **stack.param_values, **values}, stack.count or 1)
+    def parameters(self, problem: Problem, values: Mapping[str, Any]) -> np.ndarray:
+        """A row for each problem of a stack, or one row. `values` are Params that differ from the problem's."""
+        return tabulate(self.params, {**self.defaults, **problem.param_values, **values}, problem.count)
 
 
 def compiled(problem: Problem, form: Form) -> Compiled:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fuzzylot.engine.compiling import Compiled, by_model
 from fuzzylot.models import Problem, Trial
-from fuzzylot.models.base.layout import flatten, tabulate
+from fuzzylot.models.base.layout import tabulate
 from fuzzylot.models.base.search import PROVEN, Outcome, Search, Status, T, together
 from fuzzylot.solvers.backend import Backend
 from fuzzylot.solvers.scaling import Copies
@@ -50,7 +50,7 @@ def drive(
 def _owned(problem: Problem, search: Search[T]) -> Any:
     """The search, with each trial paired with its problem. Its outcome is credited with the work of all its trials."""
     outcomes: Any = None
-    work = np.zeros((2, problem.count) if problem.count else 2)
+    work: Any = np.zeros((2, problem.count) if problem.count else 2)
     while True:
         try:
             trials = search.send(outcomes)
@@ -63,46 +63,63 @@ def _owned(problem: Problem, search: Search[T]) -> Any:
 def _solve(
     model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend, deadline: Deadline, hints: Mapping[int, Any]
 ) -> list[Outcome]:
-    if asked[0][0].count:
-        return [_solve_stack(model, stack, trial, backend, deadline) for stack, trial in asked]
-    shared, starts, counts, hinted = [], list[list[float]](), [], []
-    for problem, trial in asked:
-        tried = trial.starts[:1] if backend.is_global and not trial.held else trial.starts
-        if id(problem) in hints and not backend.is_global:
-            hinted += [] if trial.held else [len(starts) + len(tried)]
-            tried = [*tried, {**tried[0], **hints[id(problem)]}] if _may_start(trial, hints[id(problem)]) else tried
-        counts.append(len(tried))
-        starts += [flatten(model.variables, start, 0.0) for start in tried]
-        shared.append((model.parameters(problem, trial), *(flatten(model.variables, *part) for part in _frame(trial))))
-    parameters, *frame = (np.repeat(np.array(rows, float), counts, axis=0) for rows in zip(*shared))
+    """Each start of each row is a copy of the model. A single problem is one row, and a stack has many."""
+    firsts = np.cumsum([0, *(problem.count or 1 for problem, _ in asked)]).tolist()
+    tables = [_copies(model, problem, trial, backend, hints.get(id(problem))) for problem, trial in asked]
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    group = np.concatenate([first + table["row"] for first, table in zip(firsts, tables)])
+    start, is_held = columns["start"], columns["held"] > 0
     copies = Copies(
-        parameters,
-        np.array(starts, float),
-        frame[0],
-        frame[1],
-        frame[2],
-        group=np.repeat(np.arange(len(asked)), counts),
+        columns["parameters"],
+        start,
+        sizes=np.where(columns["sizes"] > 0, columns["sizes"], 1),
+        lower=np.where(is_held, start, columns["lower"]),
+        upper=np.where(is_held, start, columns["upper"]),
+        ignored=columns["ignored"] > 0,
+        filled=columns["filled"] > 0,
+        group=group,
+        convex=backend.is_global and all(problem.is_convex() for problem, _ in asked),
+        near=columns["near"],
     )
-    copies.convex = backend.is_global and all(problem.is_convex() for problem, _ in asked)
-    copies.near = all(trial.near for _, trial in asked)
-    copies.lower[hinted], copies.upper[hinted] = -math.inf, math.inf
+    found = solve(backend, model.program, copies, deadline)
 
-    def mask(names: list[Sequence[str]]) -> Any:
-        rows = [flatten(model.rows, dict.fromkeys(own, 1), 0) for own in names] if any(names) else None
-        return rows is not None and np.repeat(np.array(rows, bool), counts, axis=0)
-
-    copies.ignored, copies.filled = mask([t.ignored for _, t in asked]), mask([t.filled for _, t in asked])
-    found, best = _best(model, copies, frame[3], backend, deadline)
-    outcomes = [_outcome(model, trial, found, k, backend) for (_, trial), k in zip(asked, best.tolist())]
-    for outcome, work in zip(outcomes, _work(found, copies).T):
-        outcome.work = work
+    best = _best_copies(model.program.sign * found.objective, found, group, firsts[-1])
+    work = np.array([np.bincount(group, counts, firsts[-1]) for counts in (found.iterations, found.newton_steps)])
+    outcomes = []
+    for (problem, trial), first, last in zip(asked, firsts, firsts[1:]):
+        if problem.count:
+            outcomes.append(_outcome_in_columns(model, trial, found, best[first:last]))
+        else:
+            outcomes.append(_outcome(model, trial, found, best[first], backend))
+        outcomes[-1].work = work[:, first:last] if problem.count else work[:, first]
     return outcomes
 
 
-def _work(found: Solutions, copies: Copies) -> np.ndarray:
-    """The solver's iterations and our Newton steps for each group, a group to a column."""
-    assert copies.group is not None
-    return np.array([np.bincount(copies.group, counts) for counts in (found.iterations, found.newton_steps)])
+def _copies(model: Compiled, problem: Problem, trial: Trial, backend: Backend, hint: Any) -> dict[str, np.ndarray]:
+    """What the solver must know of each copy, with the `row` of the stack that it is for."""
+    count, variables = problem.count, model.variables
+    starts = list(trial.starts[:1] if backend.is_global and not trial.held else trial.starts)
+    if is_hinted := hint is not None and not backend.is_global and _may_start(trial, hint):
+        starts.append({**starts[0], **hint})
+    start = np.array([tabulate(variables, each, count, 0.0) for each in starts])
+    is_wanted = (start != start[0]).any(axis=2)  # a further start that repeats a row's first is left out
+    is_wanted[0] = True
+    is_wanted[-1] |= is_hinted
+    which, row = np.nonzero(is_wanted & (True if trial.among is None else trial.among))
+    by_row = {
+        "near": np.full(count or 1, trial.near | problem.is_convex()),  # if it is convex, any start will do
+        "parameters": model.parameters(problem, trial.values),
+        "sizes": tabulate(variables, trial.sizes or trial.starts[0], count, 1.0),
+        "lower": tabulate(variables, {name: low for name, (low, _) in trial.box.items()}, count, -math.inf),
+        "upper": tabulate(variables, {name: high for name, (_, high) in trial.box.items()}, count, math.inf),
+        "held": tabulate(variables, dict.fromkeys(trial.held, 1), count, 0),
+        "ignored": tabulate(model.rows, dict.fromkeys(trial.ignored, 1), count, 0),
+        "filled": tabulate(model.rows, dict.fromkeys(trial.filled, 1), count, 0),
+    }
+    table = {name: matrix.take(row, axis=0) for name, matrix in by_row.items()}
+    if is_hinted and not trial.held:
+        table["lower"][-1], table["upper"][-1] = -math.inf, math.inf
+    return table | {"start": start[which, row], "row": row}
 
 
 def _may_start(trial: Trial, hint: Mapping[str, Any]) -> bool:
@@ -111,54 +128,24 @@ def _may_start(trial: Trial, hint: Mapping[str, Any]) -> bool:
     return not trial.held or all(inside)
 
 
-def _frame(trial: Trial) -> list[tuple[Mapping[str, Any], float]]:
-    """The variables' sizes, lower and upper ends, and whether they are held; each with its default."""
-    lower, upper = ({name: ends[side] for name, ends in trial.box.items()} for side in (0, 1))
-    return [
-        (trial.sizes or trial.starts[0], 1.0),
-        (lower, -math.inf),
-        (upper, math.inf),
-        (dict.fromkeys(trial.held, 1), 0),
-    ]
-
-
-def _best(
-    model: Compiled, copies: Copies, held: np.ndarray, backend: Backend, deadline: Deadline
-) -> tuple[Solutions, np.ndarray]:
-    """Solve the copies, and find the best of each group. An optimum wins a near tie, and the earlier start a tie."""
-    copies.sizes = np.where(copies.sizes > 0, copies.sizes, 1)
-    copies.lower, copies.upper = (np.where(held > 0, copies.start, ends) for ends in (copies.lower, copies.upper))
-    found, group = solve(backend, model.program, copies, deadline), copies.group
-    assert group is not None
-    merit = model.program.sign * found.objective + np.where(
-        found.stops == Stop.SOLVED, 0, 1e-6 * np.abs(found.objective)
-    )
-    merit, least = np.where(found.usable, merit, np.inf), np.full(group.max() + 1, np.inf)
+def _best_copies(cost: np.ndarray, found: Solutions, group: np.ndarray, count: int) -> np.ndarray:
+    """Each group's best copy, or −1 if it has none. An optimum wins a near tie, and the earlier start a tie."""
+    handicap = np.where(found.stops == Stop.SOLVED, 0, 1e-6 * np.abs(cost))
+    merit, least, best = np.where(found.usable, cost + handicap, np.inf), np.full(count, np.inf), np.full(count, -1)
     np.minimum.at(least, group, merit)
     tied = np.flatnonzero(merit <= least[group] + 1e-10 * np.abs(least[group]))
-    return found, tied[np.unique(group[tied], return_index=True)[1]]
+    groups, first = np.unique(group[tied], return_index=True)
+    best[groups] = tied[first]
+    return best
 
 
-def _solve_stack(model: Compiled, stack: Problem, trial: Trial, backend: Backend, deadline: Deadline) -> Outcome:
-    count, times = stack.count or 1, len(trial.starts)
-    among = np.arange(count) if trial.among is None else np.flatnonzero(trial.among)
-    starts = np.vstack([tabulate(model.variables, start, count, 0.0)[among] for start in trial.starts])
-    shared = (
-        model.parameter_rows(stack, trial.values),
-        *(tabulate(model.variables, v, count, d) for v, d in _frame(trial)),
-        *(tabulate(model.rows, dict.fromkeys(names, 1), count, 0) > 0 for names in (trial.ignored, trial.filled)),
-    )
-    parameters, sizes, lower, upper, held, ignored, filled = (np.tile(matrix[among], (times, 1)) for matrix in shared)
-    copies = Copies(parameters, starts, sizes, lower, upper, ignored, filled, np.tile(np.arange(len(among)), times))
-    copies.near = trial.near or stack.is_convex()  # any start will then do
-    found, best = _best(model, copies, held, backend, deadline)
-    chosen, work = np.full(count, -1), np.zeros((2, count))
-    chosen[among], work[:, among] = best, _work(found, copies)
-    found = found[chosen]
-    unsolved = np.where((chosen >= 0) & (found.stops == Stop.SOLVED), 0, np.nan)
+def _outcome_in_columns(model: Compiled, trial: Trial, found: Solutions, best: np.ndarray) -> Outcome:
+    """A stack keeps only optima. Its other rows are NaN, and get their reasons when they are solved alone."""
+    found = found[best]
+    unsolved = np.where((best >= 0) & (found.stops == Stop.SOLVED), 0, np.nan)
     numbers, tested = np.hstack([found.x, found.outputs]).T + unsolved, {"passed": True, "gain": found.gains}
     rows = found.slacks.T, found.binding.T, found.duals.T
-    return Outcome("optimal", "", model, trial, found.objective + unsolved, numbers, *rows, tested, work=work)
+    return Outcome("optimal", "", model, trial, found.objective + unsolved, numbers, *rows, tested)
 
 
 def _outcome(model: Compiled, trial: Trial, found: Solutions, k: int, backend: Backend) -> Outcome:

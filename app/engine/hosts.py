@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fuzzylot.engine.check import GAP
-from fuzzylot.engine.pricing import price_all
+from fuzzylot.engine.evaluation import price_all
 from fuzzylot.engine.solving import solve_all
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, InstanceError, Problem, Trial

@@ -106,11 +106,16 @@ class Field:
             found = {name: np.array([one[name] for one in starts]) for name in starts[0]}
         return tabulate(model.variables, found, len(y), 0.0)
 
-    def screen(self, form: Form, panels: int) -> tuple[np.ndarray, np.ndarray]:
+    def examine(self, form: Form, panels: int, objectives: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each answer: the rivals tried, those that seem better, and how coarse the quadrature is near it."""
+        coarse = self._coarseness(form, panels, objectives) if self.stack.panels else np.zeros(len(objectives))
+        return *self._screen(form._replace(case=self.stack.use.case or form.case), panels), coarse
+
+    def _screen(self, form: Form, panels: int) -> tuple[np.ndarray, np.ndarray]:
         """For each answer: how many rivals are feasible, and which seem better, best first and padded with −1."""
         stack, model, (count, each, width) = self.stack, self._model(form, panels), self.rivals.shape
         rows, y = np.repeat(np.arange(count), each), self.rivals.reshape(-1, width)
-        p = model.parameter_rows(stack, self.values)
+        p = model.parameters(stack, self.values)
         aim, g, price = model.screen(stack.objective_name)(self._variables(model, y, rows).reshape(count, each, -1), p)
         aim, price, (_, _, lower, upper, *_) = aim[:, :, 0], price[:, :, 0], model.program.limits(p)
         excess = np.maximum(lower[:, None] - g, g - upper[:, None])
@@ -126,7 +131,7 @@ class Field:
             doubts[k] = np.where(better[k, rank], rank, -1)
         return feasible[:, 1:].sum(axis=1), doubts
 
-    def coarseness(self, form: Form, panels: int, objectives: np.ndarray) -> np.ndarray:
+    def _coarseness(self, form: Form, panels: int, objectives: np.ndarray) -> np.ndarray:
         """For each answer: by how much the quadrature misprices a policy near it, or 0 if that could hide no rival.
         It is probed with every number a little lower and, if some are 0, with those higher."""
         lower, least = (1 - _PROBE) * self.y, self.y.min(axis=1, where=self.y > 0, initial=np.inf)[:, None]
@@ -134,7 +139,7 @@ class Field:
         with_zeros = np.flatnonzero((self.y == 0).any(axis=1) & self.y.any(axis=1))
         rows, model = np.r_[np.arange(len(lower)), with_zeros], self._model(form, panels)
         x = self._variables(model, np.vstack([lower, raised[with_zeros]]), rows)
-        p = model.parameter_rows(self.stack, self.values)[rows]
+        p = model.parameters(self.stack, self.values)[rows]
         numbers = np.hstack([x, model.program.report(x, p)[2]])
 
         def simulated(some: np.ndarray) -> Any:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from fuzzylot.engine.pricing import against, price_all
+from fuzzylot.engine.evaluation import against, price_all
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.results.result import Result

@@ -6,13 +6,13 @@ coarse quadrature could hide such a rival, so policies near the answer are also 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from fuzzylot.engine.compiling import alike
+from fuzzylot.engine.evaluation import against, price_all
 from fuzzylot.engine.neighbours import Field, is_better
-from fuzzylot.engine.pricing import against, price_all
 from fuzzylot.models import InstanceError, Problem, Trial
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.stacks import stacked
@@ -21,7 +21,7 @@ from fuzzylot.results.result import Result
 
 @dataclass
 class Opinion:
-    tried: int  # how many feasible rivals were priced
+    tried: Any  # how many feasible rivals were priced
     better: Result | None = None
     coarse: float = 0.0  # by how much the quadrature misprices a policy near the answer, if that matters
 
@@ -78,15 +78,11 @@ def _opinions(results: list[Result], problems: list[Problem], panels: int) -> li
     given = [against(result, Trial([])).values for result in results]
     values = {name: np.array([each[name] for each in given]) for name in given[0]}
     field: Field = Field(stacked(problems), columns, values, lambda k, y: trial(k, y).starts[0])
-    form = trial(0, field.y[0]).form
-    tried, doubts = field.screen(form._replace(case=first.use.case or form.case), panels)
-    opinions = [Opinion(count) for count in tried.tolist()]
+    objectives = np.array([result.objective or 0.0 for result in results])
+    tried, doubts, coarse = field.examine(trial(0, field.y[0]).form, panels, objectives)
+    opinions = [Opinion(count, coarse=error) for count, error in zip(tried.tolist(), coarse.tolist())]
     for column in doubts.T.tolist():
         picks = [(k, j) for k, j in enumerate(column) if j >= 0 and opinions[k].better is None]
         for (k, _), rival in zip(picks, price_all([(problems[k], trial(k, field.rivals[k, j])) for k, j in picks])):
             opinions[k].better = rival if beats(rival, results[k]) else None
-    if first.panels:
-        objectives = np.array([result.objective or 0.0 for result in results])
-        for opinion, coarse in zip(opinions, field.coarseness(form, panels, objectives).tolist()):
-            opinion.coarse = coarse
     return opinions

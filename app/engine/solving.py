@@ -9,7 +9,7 @@ from fuzzylot.engine import assembly
 from fuzzylot.engine.check import GAP, Check, check_all
 from fuzzylot.engine.compiling import alike
 from fuzzylot.engine.driver import drive
-from fuzzylot.engine.pricing import FINEST, against, price_all, price_baselines
+from fuzzylot.engine.evaluation import FINEST, against, price_all, price_baselines
 from fuzzylot.engine.risks import risks
 from fuzzylot.engine.rivals import beats, second_opinions
 from fuzzylot.engine.stacking import solve_alike, stackable
@@ -73,7 +73,7 @@ def solve_all(problems: Sequence[Problem], settings: Settings | None = None) -> 
         backend = open_solver(settings or Settings())
         results = _solve_with(backend, problems)
         sure = [r for r in results if r.ok and r.problem and r.problem.options.confidence is not None]
-        _add_cost_of_confidence([r for r in sure if r.problem and "stock_charge" not in r.problem.values], backend)
+        _add_cost_of_confidence([r for r in sure if r.problem and not r.problem.use.priced], backend)
         return list(map(_finished, results))
 
 

@@ -1,20 +1,19 @@
-"""Take a stack of problems through the search, the checks and the assembly all at once.
+"""A first pass that keeps many problems as arrays from their search to their result.
 
-These are the steps of `solving`, on arrays. They serve the rows for which all goes well at the first try, and `solving`
-takes up the rest one by one.
+It takes the same steps as `solving`, and has no rules of its own. But it repairs nothing: a row that does not pass
+every check is left for `solving`, which can refine it, restart it, or say what went wrong.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from fuzzylot.engine import assembly
-from fuzzylot.engine.check import GAP, VIOLATION, check_stack
+from fuzzylot.engine.check import check_stack
 from fuzzylot.engine.compiling import alike
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.neighbours import Field
+from fuzzylot.engine.rivals import Opinion
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.models.base.stacks import picked, stacked, unstacked
@@ -33,10 +32,7 @@ def suits_a_stack(problem: Problem) -> bool:
 
 def stackable(problems: Sequence[Problem]) -> list[list[int]]:
     """The positions of each group of problems that can be solved as a stack. A table's brief rows have had that try."""
-    groups = alike(
-        (problem.structure, problem.options.budget is None, problem.use.is_brief, problem.use.case)
-        for problem in problems
-    )
+    groups = alike((p.structure, p.options.budget is None, p.use.is_brief, p.use.case) for p in problems)
     large = ((members, problems[members[0]]) for members in groups if len(members) >= LEAST)
     return [members for members, first in large if suits_a_stack(first) and not first.use.is_brief]
 
@@ -72,20 +68,13 @@ def solve_stack(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, 
                 check = check_stack(part, lambda name, at=outcome: at[name].T)  # type: ignore[misc]
             except ArithmeticError:
                 continue
-            solver = backend.label() | assembly.work_done(outcome.work)
-            is_global = np.broadcast_to(part.is_convex() or part.proof(outcome), len(rows))
-            optimality: Any = np.where(is_global, "global", "local")
-            result = Result(part.model, "optimal", optimality, solver=solver)
-            result = replace(assembly.fill(result, part, outcome, check), **outcome.extras)
-            result.decisions = assembly.in_order(part, result.decisions or {})
-            field = Field(part, {name: value.T for name, value in result.decisions.items()})
-            form, panels = outcome.trial.form, outcome.layout.form.panels
-            tried, doubts = field.screen(form, panels)
-            coarse = field.coarseness(form, panels, outcome.objective) if part.panels else 0
-        assert result.check is not None
-        result.check |= {"second_opinion": {"passed": True, "tried": tried, "better": None}}
-        good = (check.gap <= GAP) & (check.violation <= VIOLATION) & (doubts[:, 0] < 0) & (coarse == 0)
-        yield np.where(good, rows, -1), result
+            result = assembly.answer(part, outcome, check, backend.label() | assembly.work_done(outcome.work))
+            field = Field(part, {name: value.T for name, value in (result.decisions or {}).items()})
+            tried, doubts, coarse = field.examine(
+                outcome.trial.form, outcome.layout.form.panels, outcome[part.objective_name]
+            )
+        Opinion(tried).record(result)
+        yield np.where(check.passed & (doubts[:, 0] < 0) & (coarse == 0), rows, -1), result
 
 
 def solve_alike(problems: Sequence[Problem], backend: Backend) -> dict[int, Result]:
@@ -95,5 +84,7 @@ def solve_alike(problems: Sequence[Problem], backend: Backend) -> dict[int, Resu
         given = {key: value for key, value in vars(result).items() if value is not None}
         for k, values in zip(rows.tolist(), unstacked(given, len(rows))):
             if k >= 0:
-                results[k] = Result(**values, defuzzified=assembly.defuzzified(problems[k]), problem=problems[k])
+                results[k] = Result(
+                    **values | {"defuzzified": assembly.defuzzified(problems[k]), "problem": problems[k]}
+                )
     return results

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fuzzylot.engine.check import check_together
-from fuzzylot.engine.pricing import points_at
+from fuzzylot.engine.evaluation import points_at
 from fuzzylot.files import writing
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Problem

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.engine.pricing import against, points_at
+from fuzzylot.engine.evaluation import against, points_at
 from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from fuzzylot.batch.workers import chunked
-from fuzzylot.engine.pricing import against, price_all
+from fuzzylot.engine.evaluation import against, price_all
 from fuzzylot.engine.solving import solve_all, solve_valid
 from fuzzylot.files import writing
 from fuzzylot.models import InstanceError, Problem

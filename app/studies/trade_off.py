@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.engine.driver import drive
-from fuzzylot.engine.pricing import against, price_all
+from fuzzylot.engine.evaluation import against, price_all
 from fuzzylot.files.writing import flat
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.reports.progress import progress_bar

@@ -57,9 +57,9 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
         b.reported = [name for name in dict.fromkeys([*problem.limits, *own]) if name not in problem.internal]
         if options.confidence is not None:
             _add_confidence(b, problem, p, form, hosted or {})
-    if "stock_charge" in problem.values:
-        b.stock_charge = pyo.Param(initialize=0.0, mutable=True)
-        parts = {**parts, "stock_charge": FuzzyNumber.point(b.stock_charge * b.peak_stock)}
+    for name in problem.use.priced:
+        b.add_component(f"{name}_price", price := pyo.Param(initialize=0.0, mutable=True))
+        parts[price.local_name] = FuzzyNumber.point(price * b.component(name))
     if parts:
         _add_cost(b, parts, weighting, with_index=hosted is not None or form.aim == "agreement")
         if b.component(problem.objective_name) is None:

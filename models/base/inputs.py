@@ -34,6 +34,7 @@ class Use:
     weighting: Weighting | None = None
     count: int | None = None  # how many problems it stands for, if it is a stack of them
     sample: Any = None  # one of those
+    priced: tuple[str, ...] = ()  # quantities on which the objective pays a price
 
 
 _PLAINLY = Use()
@@ -123,6 +124,11 @@ class Inputs(Table):
         """How many numbers the decision is."""
         return len(self.item_names) or 1
 
+    @property
+    def variant(self) -> Any:
+        """A number that differs where the values call for other equations. A stack gives one for each row."""
+        return 0
+
     @cached_property
     def structure(self) -> Hashable:
         """Equal for problems whose Pyomo models differ only in their Params' values."""
@@ -135,7 +141,14 @@ class Inputs(Table):
             for name, value in self.values.items()
         ]
         cuts = self.options.confidence is not None and self.cut
-        return type(self), tuple(shapes), tuple(self.options.switches().values()), len(self.item_names), cuts
+        return (
+            type(self),
+            tuple(shapes),
+            tuple(self.options.switches().values()),
+            len(self.item_names),
+            cuts,
+            self.variant,
+        )
 
     # What the package reads.
 
@@ -272,11 +285,6 @@ class Inputs(Table):
         return any(getattr(value, "bulges", ()) for value in self.values.values())
 
     @property
-    def charge(self) -> Any:
-        """The price that `charged` has put on each unit of `peak_stock`."""
-        return self.values.get("stock_charge", 0)
-
-    @property
     def maximises(self) -> bool:
         return bool(self.sense == pyo.maximize)
 
@@ -318,7 +326,11 @@ class Inputs(Table):
         sample = self.sample if count else None
         return self.used(values=values, weighting=weighting or self.weighting, count=count, sample=sample)
 
-    def charged(self, price: Any) -> Self:
-        """A copy whose cost includes this price for each unit of `peak_stock`, as a shared limit would charge it."""
-        sample = self.sample.charged(0.0) if self.count else None
-        return self.used(values={**self.values, "stock_charge": price}, sample=sample)
+    def with_price(self, quantity: str, price: Any) -> Self:
+        """A copy whose cost includes this price for each unit of a quantity, as in a Lagrangian relaxation."""
+        sample = self.sample.with_price(quantity, 0.0) if self.count else None
+        values = {**self.values, f"{quantity}_price": price}
+        return self.used(values=values, sample=sample, priced=(*self.use.priced, quantity))
+
+    def price_on(self, quantity: str) -> Any:
+        return self.values.get(f"{quantity}_price", 0)

@@ -44,25 +44,12 @@ def _places(components: Iterable[Any]) -> Places:
     return places
 
 
-def tabulate(places: Places, values: Mapping[str, Any], count: int, default: float | None = None) -> np.ndarray:
-    """`flatten` for a stack: a matrix with a problem to a row. A tuple has an entry for each member of a component."""
-    width = max((place + 1 if isinstance(place, int) else place.stop for place in places.values()), default=0)
-    matrix = np.empty((count, width))
+def tabulate(places: Places, values: Mapping[str, Any], count: int | None, default: float | None = None) -> np.ndarray:
+    """Values by component, as a matrix with a row for each problem of a stack, or one row. A tuple has an entry for
+    each member of a component, and one number stands for them all."""
+    last = next(reversed(places.values()), slice(0, 0))
+    matrix = np.empty((count or 1, last + 1 if isinstance(last, int) else last.stop))
     for name, place in places.items():
         value = values[name] if default is None else values.get(name, default)
-        matrix[:, place] = np.transpose(value) if isinstance(value, tuple) else value
+        matrix[:, place] = np.transpose(value) if count and isinstance(value, tuple) else value
     return matrix
-
-
-def flatten(places: Places, values: Mapping[str, Any], default: float | None = None) -> list[float]:
-    """Values by component, as one vector. One number stands for all of an indexed component's."""
-    flat: list[float] = []
-    for name, place in places.items():
-        value = values[name] if default is None else values.get(name, default)
-        if isinstance(place, int):
-            flat.append(value)
-        elif isinstance(value, float | int):
-            flat += [value] * (place.stop - place.start)
-        else:
-            flat.extend(value)
-    return flat

@@ -15,9 +15,11 @@ from fuzzylot.fuzzy import FuzzyNumber, Weighting
 from fuzzylot.fuzzy.shapes import real
 from fuzzylot.fuzzy.weighting import Method
 from fuzzylot.models.base.errors import InstanceError
+from fuzzylot.models.base.random_rates import rate
 
 _COUNTABLE = ("unit", "piece", "case", "crate", "pallet", "period", "hour", "day", "week", "month", "year")
 _LARGEST = 1e50  # products of a few such numbers must stay finite
+_OUT_OF_SCALE = f"only sizes from {1 / _LARGEST:g} to {_LARGEST:g}, or 0, can be used; change the units"
 
 
 @dataclass(frozen=True)
@@ -52,23 +54,28 @@ class Parameter(Measure):
         low, high = number.support
         if isinstance(number.literal, list):  # a pentagon's points reach past its cuts
             low, high = number.literal[0], number.literal[-1]
-        if low < self.at_least or (self.positive and low <= 0):
-            raise ValueError(f"{low:g} is too low; write a number {self.allowed()}")
-        if high > self.at_most or high >= self.below:
-            raise ValueError(f"{high:g} is too high; write a number {self.allowed()}")
-        if high > _LARGEST or 0 < abs(low) < 1 / _LARGEST:
-            raise ValueError(f"only sizes from {1 / _LARGEST:g} to {_LARGEST:g}, or 0, can be used; change the units")
+        for holds, complaint in self._rules(low, high):
+            if not holds:
+                raise ValueError(complaint.format(low=low, high=high, allowed=self.allowed()))
         if number.bulges and number != number.with_corners(number.corners):
             raise ValueError("a mixture of a bud and another shape cannot be a parameter; use one shape")
         return number
 
     def admits(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Which of many plain fuzzy numbers, by their lowest and highest points, are sure to pass `check`."""
-        inside = (
-            (low >= self.at_least) & ((low > 0) | (not self.positive)) & (high <= self.at_most) & (high < self.below)
-        )
-        plain = type(self).check is Parameter.check and self.read is fuzzy.parse
-        return np.asarray(inside & (high <= _LARGEST) & ((low == 0) | (np.abs(low) >= 1 / _LARGEST)) & plain)
+        is_plain = type(self).check is Parameter.check and self.read in (fuzzy.parse, rate)
+        return np.asarray(np.all([holds for holds, _ in self._rules(low, high)], axis=0) & is_plain)
+
+    def _rules(self, low: Any, high: Any) -> list[tuple[Any, str]]:
+        """Whether each holds, for numbers or arrays, and what to say if it does not."""
+        return [
+            (
+                (low >= self.at_least) & ((low > 0) | (not self.positive)),
+                "{low:g} is too low; write a number {allowed}",
+            ),
+            ((high <= self.at_most) & (high < self.below), "{high:g} is too high; write a number {allowed}"),
+            ((high <= _LARGEST) & ((low == 0) | (abs(low) >= 1 / _LARGEST)), _OUT_OF_SCALE),
+        ]
 
     def allowed(self) -> str:
         if self.at_least < 0:

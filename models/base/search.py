@@ -33,8 +33,8 @@ class Trial:
     filled: Sequence[str] = ()  # constraints that are held at their upper limit
     held: Sequence[str] = ()  # variables that stay at each start's own values
     unpriced: Sequence[str] = ()  # constraints whose shadow price this box hides
-    near: bool = False  # a scan has put each start close to an optimum, so Newton's method may go first
-    among: np.ndarray | None = None  # for a stack: a mask of the problems that it is for, if not for all
+    near: Any = False  # each start is close to an optimum, so Newton's method may go first; for a stack, a mask
+    among: Any = None  # for a stack: a mask of the problems that it is for, if not for all
 
 
 @dataclass
@@ -122,6 +122,8 @@ def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Out
     found = [outcome for outcome in outcomes if outcome.found]
     if not found:
         return min(outcomes, key=lambda outcome: outcome.status == "infeasible")
+    if np.ndim(found[0].objective):
+        return _best_in_each_row(found)
     best = min(found, key=merit).resting_on(outcomes)
     if best.bound is None:
         return best
@@ -129,7 +131,15 @@ def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Out
     return replace(best, bound=None if None in bounds else min(b for b in bounds if b is not None))
 
 
-def joined(outcomes: Sequence[Outcome], masks: Sequence[np.ndarray], rows: int) -> Outcome:
+def _best_in_each_row(outcomes: Sequence[Outcome]) -> Outcome:
+    """A row for which any of its own pieces is unsolved stays unsolved."""
+    costs = np.array(
+        [np.where(True if o.trial.among is None else o.trial.among, o.objective, np.inf) for o in outcomes]
+    )
+    return joined(outcomes, [costs.argmin(axis=0) == k for k in range(len(costs))])  # argmin takes a NaN first
+
+
+def joined(outcomes: Sequence[Outcome], masks: Sequence[np.ndarray], rows: int | None = None) -> Outcome:
     """One outcome for a stack, in which each problem has the first of these whose mask holds for it. Their models must
     have the same variables and expressions. Of the constraints, the first so many `rows` are kept."""
 

@@ -20,27 +20,26 @@ def stacked(problems: Sequence[P]) -> P:
     first, values = problems[0], dict[str, Any]()
     for name, value in first.values.items():
         column = [problem.values[name] for problem in problems]
-        if not isinstance(value, FuzzyNumber):
-            values[name] = None if value is None else np.array(column)
-        elif value.is_crisp and name in first.costly:
-            values[name] = FuzzyNumber.point(np.array([number.left[0] for number in column]))
+        if isinstance(value, FuzzyNumber):
+            values[name] = _like(first, name, np.array([number.corners for number in column]).T)
         else:
-            values[name] = value.with_corners(list(np.array([number.corners for number in column]).T))
+            values[name] = None if value is None else np.array(column)
     pessimism = np.array([problem.options.pessimism for problem in problems])
     budget = first.options.budget and tuple(np.array([p.options.budget or (0, 0) for p in problems]).T)
     return first.with_values(values, len(problems), Weighting(first.options.defuzzify, pessimism, budget))
 
 
-def filled(sample: P, columns: Mapping[str, FuzzyNumber], count: int) -> P:
-    """The stack of problems that are as the sample, but for these parameters, whose ends are arrays."""
-
-    def spread(value: Any) -> Any:
+def filled(sample: P, corners: Mapping[str, np.ndarray], count: int) -> P:
+    """The stack of problems that are as the sample, but for these parameters, which have four corners in each
+    column."""
+    numbers = {name: FuzzyNumber.from_corners(list(ends)) for name, ends in corners.items()}
+    values = sample.values_from({**vars(sample), **numbers})
+    for name, value in values.items():
         if isinstance(value, FuzzyNumber):
-            return value.with_corners([spread(end) for end in value.corners])
-        return None if value is None else np.broadcast_to(value, count)
-
-    values = sample.values_from({**vars(sample), **columns})
-    return sample.with_values({name: spread(value) for name, value in values.items()}, count)
+            values[name] = _like(sample, name, [np.broadcast_to(end, count) for end in value.corners])
+        elif value is not None:
+            values[name] = np.broadcast_to(value, count)
+    return sample.with_values(values, count)
 
 
 def picked(stack: P, rows: np.ndarray) -> P:
@@ -53,6 +52,12 @@ def picked(stack: P, rows: np.ndarray) -> P:
 
     weighting = Weighting(stack.weighting.method, pick(stack.weighting.pessimism), pick(stack.weighting.budget))
     return stack.with_values({name: pick(value) for name, value in stack.values.items()}, len(rows), weighting)
+
+
+def _like(sample: Inputs, name: str, corners: Any) -> FuzzyNumber:
+    """A fuzzy number of arrays, in the shape that the sample's compiled model has for it."""
+    own: FuzzyNumber = sample.values[name]
+    return FuzzyNumber.point(corners[0]) if own.is_crisp and name in sample.costly else own.with_corners(list(corners))
 
 
 def unstacked(tree: Any, count: int) -> Iterator[Any]:

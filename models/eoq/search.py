@@ -56,7 +56,7 @@ def _tiers(problem: EoqInputs, typical: Values | None = None) -> list[Tier]:
             most = np.minimum(most, np.maximum(getattr(p, "demand_low", D) * fresh.shelf_life, p.least_lot))
         if problem.values["pack_size"] is not None:
             least, most = least_lot(least, p.pack_size), p.pack_size * np.floor(most / p.pack_size + WHOLE)
-        holding = p.holding_cost + p.carrying_rate * price + 2 * getattr(p, "stock_charge", 0)
+        holding = p.holding_cost + p.carrying_rate * price + 2 * getattr(p, "peak_stock_price", 0)
         waiting = 0 if problem.shortage_cost is None else np.nan_to_num(holding / np.add(holding, p.shortage_cost))
         slope = rho * (holding if problem.shortage_cost is None else waiting * p.shortage_cost) / 2
         fixed = p.demand * (p.order_cost + extra) + p.carrying_rate * safety * extra
@@ -138,7 +138,7 @@ def classical_lots(
     values = {
         name: None if value is None else np.array([row[name] for row in rows]).T for name, value in rows[0].items()
     }
-    values |= {"demand": rates, "stock_charge": charges, "lead_time": None, "demand_to_cover": None}
+    values |= {"demand": rates, "peak_stock_price": charges, "lead_time": None, "demand_to_cover": None}
     lots, shares, least_cost = np.zeros_like(rates), np.zeros_like(rates), np.full_like(rates, np.inf)
     for tier in _tiers(first, Values(**values)):
         lot = tier.lot

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber, crisp
@@ -88,11 +89,14 @@ class HarvestInputs(Problem):
 
     def check_data(self) -> None:
         p = self.strictest
-        if p.harvest_deadline is not None and p.harvest_deadline <= p.earliest_harvest:
+        if p.harvest_deadline is not None and np.any(p.harvest_deadline <= p.earliest_harvest):
             raise InstanceError(
-                f"{p.harvest_deadline:g} leaves no time to harvest; set it after earliest_harvest",
+                f"{np.min(p.harvest_deadline):g} leaves no time to harvest; set it after earliest_harvest",
                 ["parameters", "harvest_deadline"],
             )
+
+    def can_stack(self) -> bool:
+        return self.is_linear
 
     def check_policy(self, policy: Mapping[str, Any]) -> None:
         if self.sales_target is None and policy.get("sale_end") == policy["sale_start"]:

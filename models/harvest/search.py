@@ -1,8 +1,10 @@
 """Which solves `harvest` needs, and their starts, from rough economic-production-quantity reasoning."""
 
-import math
 from dataclasses import replace
+from functools import reduce
 from typing import Any
+
+import numpy as np
 
 from fuzzylot.models import Form, Trial, Values
 from fuzzylot.models.base.search import Outcome, Search
@@ -19,6 +21,11 @@ _INSIDE = 0.98  # a start takes this share of the harvest's window, so that the 
 
 def search(problem: HarvestInputs) -> Search[Outcome]:
     p, usual = problem.strictest, trial(problem)
+    if problem.count:  # the rows that need none of the special cases below
+        is_usual = (p.harvest_decay_slope + p.storage_decay_slope > 0) & (p.setup_cost > 0)
+        if p.sales_target is not None:
+            is_usual &= (p.sales_target > 0) & (p.sales_target <= p.production_rate * _window(p))
+        return (yield from problem.optimise(replace(usual, among=is_usual))) if is_usual.any() else Outcome("failed")
     if p.sales_target is not None:
         best = yield from _meeting_target(problem, usual)
     elif p.setup_cost == 0:
@@ -56,57 +63,58 @@ def _meeting_target(problem: HarvestInputs, usual: Trial) -> Search[Outcome]:
     return (yield from problem.optimise(replace(usual, starts=[*usual.starts, most.variables()])))
 
 
-def _lasting(hazard: float, start: float, slope: float, base: float = 0.0) -> float:
-    """How long after `start` the rate slope·t + base has added up to `hazard`."""
+def _lasting(hazard: float, start: Any, slope: Any, base: Any = 0.0) -> Any:
+    """How long after `start` the rate slope·t + base has added up to `hazard`. It is infinite if nothing decays."""
     now = slope * start + base
-    return 2 * hazard / (now + math.sqrt(now**2 + 2 * slope * hazard)) if now or slope else math.inf
+    return 2 * hazard / (now + np.sqrt(now**2 + 2 * slope * hazard))
 
 
-def _window(p: Values) -> float:
-    return math.inf if p.harvest_deadline is None else float(p.harvest_deadline - p.earliest_harvest)
+def _window(p: Values) -> Any:
+    return np.inf if p.harvest_deadline is None else p.harvest_deadline - p.earliest_harvest
 
 
-def _rough_plan(p: Values, t1: float, t2: float) -> dict[str, Any]:
+def _least(*values: Any) -> Any:
+    return reduce(np.minimum, values)
+
+
+def _rough_plan(p: Values, t1: Any, t2: Any) -> dict[str, Any]:
     """Harvest on [t1, t2] and sell as soon as allowed. It understates the sales, if anything."""
-    t3, c = max(t2, p.earliest_sale), p.storage_decay_slope
+    t3, c = np.maximum(t2, p.earliest_sale), p.storage_decay_slope
     decay = (p.harvest_decay_slope * t2 + p.harvest_decay_base) * (t2 - t1)
-    stock = p.production_rate * (t2 - t1) * (-math.expm1(-decay) / decay if decay else 1)
-    lasts = stock * math.exp(-min(c * (t3**2 - t2**2) / 2, 2 * SPOILT)) / p.demand_rate
-    if c and lasts:
-        rate = c * (t3 + min(lasts, _lasting(_WASTEFUL, t3, c)) / 2)
-        lasts = math.log1p(rate * lasts) / rate
-    return point(t1, t2, t3, t3 + lasts)
+    stock = p.production_rate * (t2 - t1) * np.where(decay > 0, -np.expm1(-decay) / decay, 1)
+    lasts = stock * np.exp(-np.minimum(c * (t3**2 - t2**2) / 2, 2 * SPOILT)) / p.demand_rate
+    rate = c * (t3 + np.minimum(lasts, _lasting(_WASTEFUL, t3, c)) / 2)
+    return point(t1, t2, t3, t3 + np.where(rate > 0, np.log1p(rate * lasts) / rate, lasts))
 
 
+@np.errstate(all="ignore")
 def trial(problem: HarvestInputs, case: str | None = None, largest: bool = False) -> Trial:
-    """Two starts: harvest just before the market opens, and as early as possible."""
+    """Harvest just before the market opens. If decay quickens, also as early as possible, and all the way between."""
     p = problem.strictest
     a, b, c, first = p.harvest_decay_slope, p.harvest_decay_base, p.storage_decay_slope, p.earliest_harvest
-    opens = max(first, p.earliest_sale)
+    opens = np.maximum(first, p.earliest_sale)
     if p.sales_target is not None:
         crop = p.sales_target * (_AMPLE if largest else _SPARE)
     else:
         keeping = (p.holding_cost + p.deterioration_cost * (a * opens + b)) / p.production_rate
         keeping += (p.holding_cost + p.deterioration_cost * c * opens) / p.demand_rate
-        crop = math.sqrt(2 * p.setup_cost / keeping) if keeping else math.inf
-        crop = min(
-            crop,
-            _WASTEFUL * p.demand_rate * _lasting(_WASTEFUL, opens, c),
-            p.production_rate * _lasting(_WASTEFUL, first, c),
-        )
-    length = min(crop / p.production_rate, _lasting(_WASTEFUL, first, a, b), _INSIDE * _window(p))
-    if not 0 < length < math.inf:
-        length = min(opens or 1.0, _INSIDE * _window(p))
+        economic = np.where(keeping > 0, np.sqrt(2 * p.setup_cost / keeping), np.inf)
+        saleable = _WASTEFUL * p.demand_rate * _lasting(_WASTEFUL, opens, c)
+        crop = _least(economic, saleable, p.production_rate * _lasting(_WASTEFUL, first, c))
+    length = _least(crop / p.production_rate, _lasting(_WASTEFUL, first, a, b), _INSIDE * _window(p))
+    length = np.where((length > 0) & (length < np.inf), length, np.minimum(opens + (opens == 0), _INSIDE * _window(p)))
 
-    latest = max(min(opens, first + _window(p)) - length, first)
-    starts = [_rough_plan(p, t1, t1 + length) for t1 in dict.fromkeys([latest, first] if a else [latest])]
-    if a and latest > first + length:  # decay that quickens can also favour using the whole window
-        starts.append(_rough_plan(p, first, latest + length))
-    selling, idle = starts[0]["lengths"][2] or length, latest - first
-    span = max(length, idle / 10)  # the dates' size, such that a few steps can cross the idle time
-    sizes = {"harvest_start": span, "harvest_end": span, "sale_start": span, "sale_end": max(span, selling)}
-    longest = min(_REACH * (length + opens - first), _lasting(SPOILT, first, a, b), 2 * _window(p))
-    most_sold = min(longest * p.production_rate / p.demand_rate, _lasting(SPOILT, opens, c))
+    latest = np.maximum(np.minimum(opens, first + _window(p)) - length, first)
+    earliest, drawn_out = (np.where((a > 0) & (latest > first + gap), first, latest) for gap in (0, length))
+    starts = [
+        _rough_plan(p, t1, t2 + length) for t1, t2 in ((latest, latest), (earliest, earliest), (drawn_out, latest))
+    ]
+    selling = starts[0]["sale_end"] - starts[0]["sale_start"]
+    selling = np.where(selling > 0, selling, length)
+    span = np.maximum(length, (latest - first) / 10)  # the dates' size, such that a few steps can cross the idle time
+    sizes = {"harvest_start": span, "harvest_end": span, "sale_start": span, "sale_end": np.maximum(span, selling)}
+    longest = _least(_REACH * (length + opens - first), _lasting(SPOILT, first, a, b), 2 * _window(p))
+    most_sold = np.minimum(longest * p.production_rate / p.demand_rate, _lasting(SPOILT, opens, c))
     # Decay only quickens, so there is no gain in starting after the market opens, or in storing past then.
     # Where the model has a limit of its own, the box is twice as wide, so that the limit gets the shadow price.
     box = {
@@ -114,8 +122,8 @@ def trial(problem: HarvestInputs, case: str | None = None, largest: bool = False
         "harvest_end": (0, opens + length + longest),
         "sale_start": (0, 2 * (opens + length) + longest),
         "sale_end": (0, 2 * (opens + length) + longest + 2 * most_sold),
-        "lengths": (0, [longest, opens - first + length, 2 * most_sold]),
+        "lengths": (0, (longest, opens - first + length, 2 * most_sold)),
     }
-    if p.sales_target == 0:
+    if np.all(p.sales_target == 0):
         box = {name: (value, value) for name, value in point(first, first, opens, opens).items()}
-    return Trial(starts, {**sizes, "lengths": [length, span, selling]}, box, unpriced=("stock_balance",))
+    return Trial(starts, {**sizes, "lengths": (length, span, selling)}, box, unpriced=("stock_balance",))

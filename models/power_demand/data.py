@@ -1,9 +1,9 @@
 """The parameters, options and reported figures of `power_demand`."""
 
-from collections.abc import Hashable, Mapping
-from functools import cached_property
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber
@@ -81,18 +81,19 @@ class PowerDemandInputs(Problem):
 
     def check_data(self) -> None:
         p = self.typical
-        if self.options.approximation == "first_order" and p.impatience * p.cycle >= 1:
-            raise InstanceError(
-                f"first_order needs impatience × cycle below 1, and it is {p.impatience * p.cycle:g}; "
-                'use approximation = "exact"',
-                ["options", "approximation"],
-            )
-        if self.holding_growth.support[1] * p.cycle > 200:
+        if self.options.approximation == "first_order" and (most := np.max(p.impatience * p.cycle)) >= 1:
+            fix = f'first_order needs impatience × cycle below 1, and it is {most:g}; use approximation = "exact"'
+            raise InstanceError(fix, ["options", "approximation"])
+        if np.max(np.multiply(self.values["holding_growth"].right, p.cycle)) > 200:
             raise InstanceError(
                 "holding costs would grow by more than e^200 in a cycle; give holding_growth in the cycle's time unit",
                 ["parameters", "holding_growth"],
             )
 
-    @cached_property
-    def structure(self) -> Hashable:
-        return super().structure, self.sample.typical.pattern >= 1
+    def can_stack(self) -> bool:
+        return self.is_linear
+
+    @property
+    def variant(self) -> Any:
+        """Early demand has other variables, and a store of no size has no shadow price."""
+        return (self.typical.pattern >= 1) + 2 * (self.typical.own_capacity == 0)

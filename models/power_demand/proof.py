@@ -19,14 +19,49 @@ from fuzzylot.fuzzy import align
 from fuzzylot.models.base.search import PROVEN, Outcome
 from fuzzylot.models.power_demand.data import PowerDemandInputs
 
-_STEPS = np.array([0.0, *np.geomspace(1e-12, 1, 13)])  # of the share stocked
+_STEPS = np.array([0, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 1])  # of the share stocked
 
 
-def dearer_store(problem: PowerDemandInputs) -> tuple[Any, Any]:
-    """Whether the rented store is never the cheaper, and whether the own store never is."""
+def extra_for_renting(problem: PowerDemandInputs) -> np.ndarray:
+    """By how much the rented store is the dearer, at each corner of the two fuzzy costs."""
     rented, own = align(problem.values["rented_holding_cost"], problem.values["own_holding_cost"])
-    extra = np.array([a - b for a, b in zip(rented.corners, own.corners)])
-    return (extra >= 0).all(axis=0), (extra <= 0).all(axis=0)
+    return np.subtract(rented.corners, own.corners)
+
+
+class Slope:
+    """The cost's slope in the share that is stocked, in units of d/T. For a stack, all its figures are arrays."""
+
+    def __init__(self, problem: PowerDemandInputs) -> None:
+        self.problem, p, self.is_exact = problem, problem.typical, problem.options.approximation == "exact"
+        (crowded,), extra = problem.at_worst("own_store_capacity"), extra_for_renting(problem)
+        fills_own, rents_all = extra.min(axis=0) >= 0, extra.max(axis=0) <= 0
+        self.room = np.where(fills_own, crowded.own_capacity / crowded.demand, 0)
+        self.lowest = 0 if problem.options.shortages else 1
+        self.costs = align(*(problem.values[n] for n in ("holding_growth", "rented_holding_cost", "own_holding_cost")))
+        longest_wait = p.backlog_cost * (1 - 2 * p.impatience * p.cycle) + p.lost_sale_cost * p.impatience
+        is_mean_of_ends = problem.is_linear and not problem.has_buds
+        self.rises = is_mean_of_ends & (fills_own | rents_all) & (self.is_exact | (longest_wait >= 0))
+
+    def keeping(self, share: Any) -> list[Any]:
+        """r and o, at the time by which this share of demand has come."""
+        t, (growth, *rates) = self.problem.typical.cycle * share**self.problem.typical.pattern, self.costs
+        held = growth.apply(lambda theta: t * (exprel(theta * t) if self.is_exact else 1 + theta * t / 2))
+        return [self.problem.weighting.value(rate * held) for rate in rates]
+
+    def at(self, share: Any) -> Any:
+        p = self.problem.typical
+        wait = p.cycle * (1 - share**p.pattern)
+        waits = 1 / (1 + p.impatience * wait) if self.is_exact else 1 - p.impatience * wait
+        unmet = p.backlog_cost * wait * waits + p.lost_sale_cost * (1 - waits)
+        stocking = self.keeping(share)[1] + np.subtract(*self.keeping(np.maximum(share - self.room, 0)))
+        return stocking + p.cycle * self.problem.price_on("peak_stock") - unmet
+
+    def turning_point(self) -> Any:
+        """By bisection, to four digits."""
+        share = np.full_like(self.room, 0.5)
+        for halvings in range(2, 15):
+            share -= np.sign(self.at(share)) / 2**halvings
+        return np.maximum(share, self.lowest)
 
 
 def proof(problem: PowerDemandInputs, best: Outcome) -> Any:
@@ -35,33 +70,15 @@ def proof(problem: PowerDemandInputs, best: Outcome) -> Any:
 
 @np.errstate(all="ignore")
 def is_best(problem: PowerDemandInputs, rented: Any, stocked: Any, cost: Any) -> Any:
-    """For these shares of demand, and their cost. A stack gets an array of answers."""
-    if not problem.is_linear or problem.has_buds:  # else the objective is no weighted mean of the cost's ends
+    """For these shares of demand, and their cost."""
+    if not (slope := Slope(problem)).rises.any():
         return False
-    p, exact = problem.typical, problem.options.approximation == "exact"
-    (crowded,), (fills_own, rents_all) = problem.at_worst("own_store_capacity"), dearer_store(problem)
-    room = np.where(fills_own, crowded.own_capacity / crowded.demand, 0)
-    costs = align(*(problem.values[name] for name in ("holding_growth", "rented_holding_cost", "own_holding_cost")))
-
-    def keeping(share: Any) -> list[Any]:
-        """r and o, at the time by which this share of demand has come."""
-        t = p.cycle * share**p.pattern
-        held = costs[0].apply(lambda theta: t * (exprel(theta * t) if exact else 1 + theta * t / 2))
-        return [problem.weighting.value(rate * held) for rate in costs[1:]]
-
-    def slope(share: Any) -> Any:
-        wait = p.cycle * (1 - share**p.pattern)
-        waits = 1 / (1 + p.impatience * wait) if exact else 1 - p.impatience * wait
-        unmet = p.backlog_cost * wait * waits + p.lost_sale_cost * (1 - waits)
-        return np.subtract(*keeping(np.maximum(share - room, 0))) + keeping(share)[1] - unmet + p.cycle * problem.charge
-
     # The best share is no further away than the first step downhill at which the slope has turned.
-    here, steps = slope(stocked), _STEPS.reshape(-1, *[1] * np.ndim(stocked))
-    there = np.clip(stocked - np.sign(here) * steps, 0 if problem.options.shortages else 1, 1)
+    here, steps = slope.at(stocked), _STEPS.reshape(-1, *[1] * np.ndim(stocked))
+    there = np.clip(stocked - np.sign(here) * steps, slope.lowest, 1)
     distance = np.abs(there - stocked)
-    distance = np.where(slope(there) * here <= 0, distance, distance[-1]).min(axis=0)
-    least_rented = np.maximum(stocked - room, 0)
-    misplaced = np.abs((rented - least_rented) * np.subtract(*keeping(np.maximum(rented, least_rented))))
-    above_least = p.demand * (np.abs(here) * distance + misplaced) / p.cycle
-    rises = exact | (p.backlog_cost * (1 - 2 * p.impatience * p.cycle) + p.lost_sale_cost * p.impatience >= 0)
-    return (fills_own | rents_all) & rises & (above_least <= PROVEN * cost)
+    distance = np.where(slope.at(there) * here <= 0, distance, distance[-1]).min(axis=0)
+    least_rented = np.maximum(stocked - slope.room, 0)
+    misplaced = np.abs((rented - least_rented) * np.subtract(*slope.keeping(np.maximum(rented, least_rented))))
+    above_least = problem.typical.demand * (np.abs(here) * distance + misplaced) / problem.typical.cycle
+    return slope.rises & (above_least <= PROVEN * cost)

@@ -1,12 +1,13 @@
 """Which solves `power_demand` needs: with the own store as full as it can be, and with it empty."""
 
-import math
 from dataclasses import replace
 
-from fuzzylot.fuzzy import align
+import numpy as np
+
 from fuzzylot.models import Trial
 from fuzzylot.models.base.search import Outcome, Search, best_of, together
 from fuzzylot.models.power_demand.data import PowerDemandInputs
+from fuzzylot.models.power_demand.proof import Slope, extra_for_renting
 
 _LEAST_SHARE = 0.05  # of demand, that a start stocks: with less, a time or a share is flat in the other
 
@@ -17,27 +18,32 @@ def trial(problem: PowerDemandInputs, case: str | None = None, own: bool = True)
     # Stock runs out about when holding a unit until then costs as much as making it wait. Both are
     # taken at their means over a cycle: a unit is held for a quarter of it, and waits for half.
     shortage = p.backlog_cost + p.impatience * p.lost_sale_cost
-    holding = p.own_holding_cost if own else p.rented_holding_cost
-    holding *= math.exp(p.holding_growth * p.cycle / 4)
-    balance = shortage / (shortage + holding * (1 + p.impatience * p.cycle / 2) or 1)
-    stocked = max(balance ** (1 / p.pattern), _LEAST_SHARE) if problem.options.shortages else 1.0
-    shares = {"rented_share": max(stocked - own * p.own_capacity / p.demand, 0), "stocked_share": stocked}
+    holding = (p.own_holding_cost if own else p.rented_holding_cost) * np.exp(p.holding_growth * p.cycle / 4)
+    both = shortage + holding * (1 + p.impatience * p.cycle / 2)
+    balance = shortage / np.where(both > 0, both, 1)
+    stocked = np.maximum(balance ** (1 / p.pattern), _LEAST_SHARE if problem.options.shortages else 1.0)
+    is_near = False
+    if problem.count:  # for many rows at once, it pays to find the best share where the cost is convex
+        slope = Slope(problem)
+        is_near = slope.rises & (own == (slope.room > 0)) & ((best := slope.turning_point()) > _LEAST_SHARE)
+        stocked = np.where(is_near, best, stocked)
+    shares = {"rented_share": np.maximum(stocked - own * p.own_capacity / p.demand, 0), "stocked_share": stocked}
     start = {name: p.cycle * share**p.pattern for name, share in zip(problem.decisions, shares.values())} | shares
     sizes = {"rented_empty": p.cycle, "own_empty": p.cycle, "rented_share": 1.0, "stocked_share": 1.0}
     # rented_first may be written in shares of demand, so its price is not one for time.
-    unpriced = ("rented_first",) if p.own_capacity else ("rented_first", "own_store_capacity")
-    both = Trial([start], sizes, {name: (0, size) for name, size in sizes.items()}, unpriced=unpriced)
+    unpriced = ("rented_first",) if np.all(p.own_capacity) else ("rented_first", "own_store_capacity")
+    usual = Trial([start], sizes, {name: (0, size) for name, size in sizes.items()}, unpriced=unpriced, near=is_near)
     if own:
-        return both
+        return usual
     # An empty store costs nothing, but a huge rate would magnify the rounding of its stock.
-    return replace(both, filled=("rented_first",), ignored=("own_store_capacity",), values={"own_holding_cost": 0})
+    return replace(usual, filled=("rented_first",), ignored=("own_store_capacity",), values={"own_holding_cost": 0})
 
 
 def search(problem: PowerDemandInputs) -> Search[Outcome]:
     """Where renting is the cheaper, the cost is concave in the split between the stores."""
-    rented, own = align(problem.rented_holding_cost, problem.own_holding_cost)
-    dearer = [a - b for a, b in zip(rented.corners, own.corners)]
-    ways = [True] if problem.at_worst("own_store_capacity")[0].own_capacity and max(dearer) >= 0 else []
-    ways += [False] if not ways or min(dearer) < 0 else []
-    outcomes = yield from together([problem.optimise(trial(problem, own=own)) for own in ways])
-    return best_of(outcomes, problem.merit)
+    extra, (crowded,) = extra_for_renting(problem), problem.at_worst("own_store_capacity")
+    may_fill_own = (extra.max(axis=0) >= 0) & (crowded.own_capacity > 0)
+    may_rent_all = ~may_fill_own | (extra.min(axis=0) < 0)
+    ways = ((True, may_fill_own), (False, may_rent_all))
+    trials = [replace(trial(problem, own=own), among=among) for own, among in ways if among.any()]
+    return best_of((yield from together(list(map(problem.optimise, trials)))), problem.merit)

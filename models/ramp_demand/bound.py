@@ -32,7 +32,7 @@ _SHARES = np.linspace(0, 1, 25) ** 0.5  # of a span of time; closer toward its e
 def is_covered(problem: RampDemandInputs) -> bool:
     """Whether a bound can be had. Only a linear method's objective is the cost at the typical values. A charge on the
     peak stock is not paid by the cycle, and a confidence holds the store to other values than those that are priced."""
-    return problem.is_linear and "stock_charge" not in problem.values and not problem.cut
+    return problem.is_linear and not problem.use.priced and not problem.cut
 
 
 def settle_by_bound(

@@ -12,7 +12,8 @@ a point of the grid, or a whole store away from one. Cells where that is negativ
 """
 
 import numpy as np
-from scipy.special import hyp1f1
+from numpy.polynomial.polynomial import polyval
+from scipy.special import exprel, hyp1f1
 
 from fuzzylot.models import Values
 from fuzzylot.models.base.quadrature import Rule
@@ -47,7 +48,8 @@ class _Costs:
         for holding, scale, shape in self.stores:
             until = np.minimum(t, (_HAZARD_CAP / scale) ** (1 / shape))
             hazard = scale * until**shape
-            held = until * hyp1f1(1, 1 + 1 / shape, hazard)  # e^Z(t)·∫₀ᵗ e^−Z
+            series = 1 / np.cumprod(np.r_[1, 1 / shape + np.arange(1, 16 + 3 * hazard.max())])
+            held = until * polyval(hazard, series)  # e^Z(t)·∫₀ᵗ e^−Z, by Kummer's series
             costs.append(holding * held + self.p.deterioration_cost * np.expm1(hazard))
         return costs[0], costs[1], np.exp(hazard)
 
@@ -83,7 +85,7 @@ class _Costs:
             unmet, waited = climb * (rate + rise * climb / 2), climb**2 * (rate / 2 + rise * climb / 6)
         else:
             growth = p.demand_growth * climb
-            unmet, waited = rate * climb * hyp1f1(1, 2, growth), rate * climb**2 * hyp1f1(1, 3, growth) / 2
+            unmet, waited = rate * climb * exprel(growth), rate * climb**2 * hyp1f1(1, 3, growth) / 2
         top = self.demand(np.asarray(p.ramp_end))
         level = np.nan_to_num((self.target - lost * top - w * unmet) / (w * top), posinf=np.inf)
         level = np.minimum(level, self.longest - t - climb).clip(0)

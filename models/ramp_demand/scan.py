@@ -49,7 +49,7 @@ def scan(columns: Mapping[str, Any], sample: RampDemandInputs) -> np.ndarray:
     """From many problems' typical values: the fields of a Guess, by way (mixed or rented), piece, field and problem."""
     arrays = {name: np.array(column, float).reshape(-1, 1) for name, column in columns.items()}
     longest = np.nan_to_num(arrays["max_cycle"], nan=np.inf)
-    arrays.setdefault("stock_charge", np.zeros_like(arrays["ramp_end"]))
+    arrays.setdefault("peak_stock_price", np.zeros_like(arrays["ramp_end"]))
     arrays["max_cycle"], found = np.broadcast_to(longest, arrays["ramp_end"].shape), []
     for first in range(0, len(arrays["ramp_end"]), _AT_ONCE):
         p = Values(**{name: array[first : first + _AT_ONCE] for name, array in arrays.items()})
@@ -78,9 +78,9 @@ class _Grid:
         self.rented_stocked = self._so_far(self.rate * rented_needed)
         # What a unit of stock is charged in a cycle whose stock runs out at each time.
         self.toll = np.zeros_like(t)
-        if p.stock_charge.any():
+        if p.peak_stock_price.any():
             short = self._with_shortage("3 long", p.order_cost + np.minimum(self.rented, self.own))[1]
-            self.toll = p.stock_charge * (t + np.nan_to_num(short, posinf=0).clip(0))
+            self.toll = p.peak_stock_price * (t + np.nan_to_num(short, posinf=0).clip(0))
         self.extra_rented = self.toll * (rented_needed - needed)  # in tolls, for a sale at each time
         self.switches = {late: self._best_switch(late) for late in (True, False)}
 
@@ -120,8 +120,8 @@ class _Grid:
         by_rented = self._first(lambda t: too_long(t, *rented))
         by_own = self._first(lambda t: too_long(t, *own) | overfull(t))
         centres = [by_rented, by_own, np.where(self.waiting > 0, late, 0), p.ramp_end]
-        if p.stock_charge.any():  # it shortens either the cycle, or only the time in stock
-            centres.append(self._first(lambda t: p.stock_charge * self._demand(t) * t * t >= p.order_cost))
+        if p.peak_stock_price.any():  # it shortens either the cycle, or only the time in stock
+            centres.append(self._first(lambda t: p.peak_stock_price * self._demand(t) * t * t >= p.order_cost))
             centres += [np.minimum(by_rented, centres[-1]) / 1.3**k for k in (12, 24)]
         clusters = [np.minimum(centre, p.max_cycle) * _AROUND for centre in centres]
         return np.sort(np.minimum(np.hstack([0 * p.ramp_end, *clusters]), p.max_cycle), axis=1)
@@ -151,7 +151,7 @@ class _Grid:
             (t, self.rented, self.rented_stocked, ~forced),
         ):
             rate, short = self._with_shortage(piece, self.p.order_cost + cost)
-            rate = np.where(within & allowed & (rate >= 0), rate + self.p.stock_charge * stock, np.inf)
+            rate = np.where(within & allowed & (rate >= 0), rate + self.p.peak_stock_price * stock, np.inf)
             at = np.arange(len(t)), rate.argmin(axis=1)
             found.append((rate[at], first[at], (t - first)[at], short[at]))
         found[1][0][~stays[at] & np.isfinite(found[0][0])] = np.inf

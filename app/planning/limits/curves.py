@@ -48,7 +48,7 @@ class Curves:
     def note(self, sample: int, column: int, charge: float, result: Result) -> None:
         self.sure &= result.optimality == "global" or np.isnan(charge)
         if result.ok and result.costs is not None and result.quantities is not None:
-            cost = sum(part for name, part in result.costs.items() if name != "stock_charge")
+            cost = sum(part for name, part in result.costs.items() if name != "peak_stock_price")
             at = sample, column
             self.charge[at], self.cost[at], self.peak[at] = charge, cost, result.quantities["peak_stock"]
             self.policy[at] = result.decisions
@@ -75,19 +75,16 @@ class Curves:
                 if len(rows := np.flatnonzero(np.isfinite(wanted[members]))) >= LEAST:
                     self._sample_stack(row, members[rows], picked(stack, rows), wanted[members[rows]])
         rest = np.flatnonzero(np.isfinite(wanted) & np.isnan(self.charge[row])).tolist()
-        for k, result in zip(
-            rest, solve_all([self.problems[k].charged(float(wanted[k])) for k in rest], self.settings)
-        ):
+        charged = [self.problems[k].with_price("peak_stock", float(wanted[k])) for k in rest]
+        for k, result in zip(rest, solve_all(charged, self.settings)):
             self.note(row, k, wanted[k], result)
         return row
 
     def _sample_stack(self, row: int, columns: np.ndarray, stack: Problem, charges: np.ndarray) -> None:
-        for rows, part, outcome in searched(stack.charged(charges), open_solver(self.settings)):
-            self.sure &= part.is_convex()
+        for rows, part, outcome in searched(stack.with_price("peak_stock", charges), open_solver(self.settings)):
+            self.sure &= bool(np.all((part.is_convex() or part.proof(outcome)) | np.isnan(outcome.objective)))
             at = row, columns[rows]
             self.charge[at] = np.where(np.isfinite(outcome.objective), charges[rows], np.nan)
-            self.cost[at], self.peak[at] = (
-                outcome["costs"][:-1].sum(axis=0),
-                outcome["peak_stock"],
-            )  # the charge is last
+            self.cost[at] = outcome["costs"][:-1].sum(axis=0)  # the charge is last
+            self.peak[at] = outcome["peak_stock"]
             self.policy[at] = list(unstacked({name: outcome[name] for name in part.decisions}, len(rows)))

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from fuzzylot.engine.evaluation import price_all
 from fuzzylot.engine.hosts import policy_in
-from fuzzylot.engine.pricing import price_all
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base import blocks
-from fuzzylot.models.base.layout import Layout, flatten
+from fuzzylot.models.base.layout import Layout, tabulate
 from fuzzylot.planning.limits.allotment import INSIDE, Allotment
 from fuzzylot.solvers.by_name import open_solver
 from fuzzylot.solvers.locking import LOCK
@@ -103,7 +103,7 @@ class _Host:
         self.program = Program(m, list(m.room.values()), list(m.component_data_objects(pyo.Var)))
 
     def _joined(self, values: Sequence[Any], default: float) -> np.ndarray:
-        return np.concatenate([flatten(at.variables, own, default) for at, own in zip(self.layouts, values)])
+        return np.concatenate([tabulate(at.variables, own, None, default)[0] for at, own in zip(self.layouts, values)])
 
     def point(self, policies: Sequence[Any]) -> np.ndarray:
         return self._joined([p.trial_at(policy).starts[0] for p, policy in zip(self.problems, policies)], 0.0)

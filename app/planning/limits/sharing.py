@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fuzzylot.engine.check import GAP
-from fuzzylot.engine.pricing import price_all
+from fuzzylot.engine.evaluation import price_all
 from fuzzylot.models.base.search import Status
 from fuzzylot.planning.limits.curves import Curves
 from fuzzylot.planning.limits.hosting import FEW

@@ -10,7 +10,7 @@ from fuzzylot.engine import assembly
 from fuzzylot.engine.check import Check, check_all
 from fuzzylot.engine.compiling import by_model
 from fuzzylot.models import Problem, Trial
-from fuzzylot.models.base.layout import flatten
+from fuzzylot.models.base.layout import tabulate
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
@@ -47,8 +47,8 @@ def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> li
     """Evaluate each problem's model at its trial's one start."""
     points = {}
     for model, members in by_model(asked, refinement):
-        p = np.array([model.parameters(*asked[k]) for k in members], float)
-        x = np.array([flatten(model.variables, asked[k][1].starts[0], 0.0) for k in members], float)
+        p = np.vstack([model.parameters(asked[k][0], asked[k][1].values) for k in members])
+        x = np.vstack([tabulate(model.variables, asked[k][1].starts[0], None, 0.0) for k in members])
         f, g, outputs = model.program.report(x, p)
         _, _, lower, upper, *_ = model.program.limits(p)
         with np.errstate(invalid="ignore"):

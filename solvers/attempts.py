@@ -68,15 +68,16 @@ def attempt_all(
     copies: Scaled,
     tuning: dict[str, Any],
     deadline: Deadline,
-    starts_are_near: bool,
+    is_near: np.ndarray,
 ) -> Attempts:
     """Rough starts are left to Ipopt, whose barrier carries them past shallow optima."""
-    if not (starts_are_near and backend.stacks_now) or len(copies) < _WORTH_NEARING:
+    if not backend.stacks_now or is_near.sum() < _WORTH_NEARING:
         return _in_stacks(backend, program, copies, tuning, deadline)
     # All the copies of a stack share one step length, so it needs many iterations. Newton's method
     # moves each by itself. Where that comes all but to a nearby optimum, Ipopt starts there.
     near = examine(program, copies, copies.start, np.zeros(copies.row_lower.shape), _NEARING_STEPS, leeway=0.05)
-    close = near.passed & (np.abs(near.z - copies.start) <= _SAME_BASIN * copies.reach(copies.start)).all(axis=1)
+    in_basin = (np.abs(near.z - copies.start) <= _SAME_BASIN * copies.reach(copies.start)).all(axis=1)
+    close = is_near & near.passed & in_basin
     warm, attempts = replace(copies, start=near.z, multipliers=near.step.multipliers), Attempts.untried(copies)
     for chosen, some, options in ((close, warm, WARM), (~close, copies, {})):
         if chosen.any():
