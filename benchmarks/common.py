@@ -1,13 +1,10 @@
 """What the benchmarks share. Each prints ratios measured in one run, and exits 1 if a target is missed."""
 
-import compileall
 import csv
-import io
 import os
 import random
 import subprocess
 import sys
-import tarfile
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +13,6 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import generators
 
 FUZZYLOT = [sys.executable, "-m", "fuzzylot"]
-FIRST_RELEASE, BEFORE_REPLAYS = "c4614b3", "aaad9d4"
 QUICK = "--quick" in sys.argv  # a hundredth of the work and no targets: it shows only that the script runs
 _missed: list[str] = []
 
@@ -49,20 +45,6 @@ def run(*command: Any, repeat: int = 1, output: Path | None = None) -> Cost:
 def wanted(part: str) -> bool:
     """Parts can be named on the command line; by default, all are run."""
     return part in sys.argv or not set(sys.argv[1:]) - {"--quick"}
-
-
-def release(folder: Path, commit: str = FIRST_RELEASE) -> list[str]:
-    """The command that runs a release, taken from this clone's history."""
-    site, root = folder / commit, Path(__file__).parents[1]
-    if not site.exists():
-        archive = subprocess.check_output(["git", "archive", commit], cwd=root)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(site)
-        (site / "app").rename(site / "fuzzylot")
-        for name in ("models", "solvers", "fuzzy", "instances"):
-            (site / name).rename(site / "fuzzylot" / name)
-        compileall.compile_dir(site / "fuzzylot", quiet=1)
-    return ["env", f"PYTHONPATH={site}", *FUZZYLOT]
 
 
 def size(count: int) -> int:

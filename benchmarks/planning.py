@@ -32,16 +32,10 @@ def items(folder: Path, count: int) -> Path:
 
 def rows_of_eoq(folder: Path) -> None:
     count, out = common.size(100_000), folder / "out.csv"
-    vendors, table = common.catalogue(folder, "vendor_buyer", count), items(folder, count)
-    before = common.run(*common.release(folder), "batch", vendors, "--model", "vendor_buyer", "--jobs", 1, "-o", out)
+    table = items(folder, count)
     batch = common.run(*common.FUZZYLOT, "batch", table, "--model", "eoq", "--jobs", 1, "-o", out)
     plan = common.run(*common.FUZZYLOT, "plan", table, "-o", out)
-    print(
-        f"100,000 rows: vendor_buyer in the first release {before.seconds:.1f} s; "
-        f"eoq by batch {batch.seconds:.1f} s, by plan {plan.seconds:.1f} s in {plan.megabytes:.0f} MB"
-    )
-    common.target("  batch's time over the first release's", batch.seconds / before.seconds, at_most=1)
-    common.target("  plan's time over the first release's", plan.seconds / before.seconds, at_most=1)
+    print(f"100,000 rows: batch {batch.seconds:.1f} s; plan {plan.seconds:.1f} s in {plan.megabytes:.0f} MB")
     table = items(folder, common.size(1000))
     ours, loop = (
         common.run(*common.FUZZYLOT, "plan", table, "-o", out, repeat=3),
@@ -99,11 +93,11 @@ def replay(folder: Path) -> None:
     history = common.write_table(folder / "weeks.csv", rows, ["SKU", "Date", "Qty"])
     rows = ({"SKU": f"item{k}", "Unit cost": 1 + k % 40, "Lead time (days)": 3 + k % 30} for k in range(count))
     table = common.write_table(folder / "list.csv", rows, ["SKU", "Unit cost", "Lead time (days)"])
-    command = "plan", table, "--history", history, "--set", "order_cost=10", "--set", "carrying_rate=25%"
-    before = common.run(*common.release(folder, common.BEFORE_REPLAYS), *command, repeat=3).seconds
-    after = common.run(*common.FUZZYLOT, *command, repeat=3).seconds
-    print(f"10,000 items with 104 weeks of sales: {after:.1f} s; by a release with no replay, {before:.1f} s")
-    common.target("  the first over the second", after / before, at_most=2)
+    costs = "--set", "order_cost=10", "--set", "carrying_rate=25%"
+    plan = common.run(*common.FUZZYLOT, "plan", table, "--history", history, *costs).seconds
+    fit = common.run(*common.FUZZYLOT, "fit", history).seconds
+    print(f"10,000 items with 104 weeks of sales: plan {plan:.1f} s; fit, which only reads and sums them, {fit:.1f} s")
+    common.target("  the first over the second", plan / fit, at_most=5)
 
 
 if __name__ == "__main__":

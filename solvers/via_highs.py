@@ -41,12 +41,9 @@ def row_duals(
     """The duals of: least costs·x, with the sparse rows·x ≤ room and x within its bounds. None if HiGHS fails."""
     highs, rows = highspy.Highs(), rows.tocsr()
     highs.silent()
-    for option, value in {
-        "primal_feasibility_tolerance": 1e-10,
-        "dual_feasibility_tolerance": 1e-10,
-        "time_limit": 10.0,
-    }.items():
-        highs.setOptionValue(option, value)
+    for kind in ("primal", "dual"):
+        highs.setOptionValue(f"{kind}_feasibility_tolerance", 1e-10)
+    highs.setOptionValue("time_limit", 10.0)
     highs.addVars(len(costs), lower, upper)
     highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
     highs.addRows(len(room), np.full(len(room), -np.inf), room, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)

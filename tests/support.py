@@ -9,6 +9,7 @@ import time
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -95,3 +96,13 @@ def write_ods(path, rows, hidden=()):
             f"<office:document-content {names}><office:body>{sheet}</office:body></office:document-content>",
         )
     return path
+
+
+def goals_of(p, k, S, Q):
+    """One item's three goals, straight from their definitions."""
+    D = p.demand_scale[k] * S ** p.demand_shape[k]
+    idle = 1 - D / p.production_rate[k]
+    hs, hw = p.store_holding_cost[k] + p.store_power_cost[k], p.warehouse_holding_cost[k] + p.warehouse_power_cost[k]
+    store = p.setup_cost[k] * D / Q + hs * idle * (Q / 2 + S) + p.shelf_cost[k] * S
+    profit = (p.price[k] - p.purchase_cost[k]) * D - store - hw * idle * (Q / 2 + S)
+    return np.array([profit, store, p.transport_cost[k] * D / Q + hw * idle * Q / 2])

@@ -31,9 +31,8 @@ def records(job: Job, rows: Sequence[Row]) -> Iterator[tuple[int, dict[str, Any]
         with LOCK:
             parts = list(solve_stack(stack, open_solver(job.settings)))
         for positions, result in parts:
-            for at, k, record in zip(
-                positions.tolist(), members[positions].tolist(), unstacked(as_record(result), len(positions))
-            ):
+            figures = unstacked(as_record(result), len(positions))
+            for at, k, record in zip(positions.tolist(), members[positions].tolist(), figures):
                 if at >= 0:
                     record["row"], (record["name"], extra) = rows[k][0], job.labels(job.columns, cells[k])
                     yield k, record | extra_columns(stack.model, extra) if extra else record

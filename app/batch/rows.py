@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from fuzzylot.batch.shared import Shared, read_shared
 from fuzzylot.columns.layout import Columns
 from fuzzylot.columns.matching import Wishes, judge, match
 from fuzzylot.columns.survey import take_columns
+from fuzzylot.engine.check import in_halves
 from fuzzylot.engine.solving import solve_all, solve_valid
 from fuzzylot.files.cells import Money, Percent
 from fuzzylot.files.tables import Reading, Table
@@ -89,24 +90,13 @@ class Job:
 
     def answers(self, entries: Sequence[Problem | Result]) -> list[Result]:
         """The Results among the entries are those of bad input, and keep their places."""
-        return solve_valid(entries, self._solve)
+        solve = partial(solve_all, settings=self.settings)
+        return solve_valid(entries, lambda problems: in_halves(solve, problems, _surprised, on=Exception))
 
     def lost(self, row: Row, reason: str) -> Result:
         """The result for a row that could not be worked on at all."""
         _, (name, extra) = self.read(*row)
         return Result(self.model_name, "failed", message=reason, name=name, row=row[0], extra=extra)
-
-    def _solve(self, problems: list[Problem]) -> list[Result]:
-        try:
-            return solve_all(problems, self.settings)
-        except SolverError:
-            raise
-        except Exception as error:  # one row's surprise must not cost the others their answers
-            if len(problems) == 1 and isinstance(error, InstanceError):
-                return [Result(problems[0].model, "invalid", message=str(error))]
-            if len(problems) == 1:
-                return [Result(problems[0].model, "failed", message=f"unexpected {type(error).__name__}: {error}")]
-            return self._solve(problems[: len(problems) // 2]) + self._solve(problems[len(problems) // 2 :])
 
     @staticmethod
     def labels(columns: Columns, row: Sequence[Any]) -> tuple[str | None, dict[str, Any] | None]:
@@ -121,10 +111,8 @@ class Job:
                 return row.replace(self.changes) if self.changes else row, (row.title or None, None)
             if isinstance(row, str | os.PathLike):
                 name = Path(row).stem
-                return loading.load(row, self.changes, encoding=self.reading.encoding, decimal=self.reading.decimal), (
-                    name,
-                    None,
-                )
+                problem = loading.load(row, self.changes, encoding=self.reading.encoding, decimal=self.reading.decimal)
+                return problem, (name, None)
             if isinstance(row, Mapping) and "model" in row and row.keys() & {"parameters", "items"}:
                 name = row.get("name")
                 return loading.load({k: v for k, v in row.items() if k != "name"}, self.changes), (name, None)
@@ -141,6 +129,15 @@ class Job:
             if self.columns is None and columns:  # a mapping has no cells to point at
                 located = InstanceError(located.problem, located.key, place=f"row {number}")
             return Result(self.model_name, "invalid", message=str(located)), (name, extra)
+
+
+def _surprised(problem: Problem, error: Exception) -> Result:
+    """One row's surprise must not cost the others their answers. But a solver that cannot be used stops them all."""
+    if isinstance(error, SolverError):
+        raise error
+    if isinstance(error, InstanceError):
+        return Result(problem.model, "invalid", message=str(error))
+    return Result(problem.model, "failed", message=f"unexpected {type(error).__name__}: {error}")
 
 
 def briefly(entry: Problem | Result) -> Problem | Result:

@@ -74,10 +74,8 @@ def plan(
     items = "example" if items is None and history is None and len(named) < 2 else items
     if items == "example" and not Path(items).is_file():
         c.say(f"This is a made-up shop, whose files are in {api.EXAMPLE}. For yours, run: fuzzylot plan ITEMS")
-    changes, limits = (
-        c.changes(assignments, decimal, defuzzify=defuzzify, confidence=confidence),
-        c.pairs(limit, "--limit", str),
-    )
+    changes = c.changes(assignments, decimal, defuzzify=defuzzify, confidence=confidence)
+    limits = c.pairs(limit, "--limit", str)
     flags = asking.Flags(c.pairs(columns, "--column", str), list(where or ()), dates, changes, history)
 
     def run() -> api.Plan:
@@ -154,10 +152,8 @@ def fit(
 
     if output is not None:
         writing.check_output(output, writing.TABLES, [file])
-    flags, reading = (
-        asking.Flags(c.pairs(columns, "--column", str), list(where or ()), dates),
-        Reading(encoding, decimal, sheet),
-    )
+    flags = asking.Flags(c.pairs(columns, "--column", str), list(where or ()), dates)
+    reading = Reading(encoding, decimal, sheet)
     rows = asking.with_answers(
         lambda: fits.fit(file, flags.columns, flags.where, flags.dates, time_unit, reading), flags
     )

@@ -46,7 +46,9 @@ def answer(problem: Problem, best: Outcome, check: Check, solver: dict[str, Any]
     fill(result, problem, best, check)
     result.decisions = in_order(problem, result.decisions or {})
     if best.status == "optimal":
-        result.optimality = _either(best.proven or problem.is_convex() or problem.proof(best), "global", "local")
+        # Beside a global solver's open gap, the model's own proof would only confuse.
+        is_global = best.proven or problem.is_convex() or ("bound" not in solver and problem.proof(best))
+        result.optimality = _either(is_global, "global", "local")
     return replace(result, **best.extras) if best.extras else result
 
 
@@ -67,13 +69,10 @@ def named(problem: Problem, point: Outcome, measures: Mapping[str, Measure]) -> 
     """Each measure's value: a number, a list, or a mapping by item."""
     found = {}
     for name, measure in measures.items():
-        if (measure.component or name) not in point.layout.places:
+        if (component := measure.component or name) not in point.layout.places:
             continue
-        value = point[measure.component or name]
-        by_item = (
-            type(value) is list
-            and point.layout.labels(measure.component or name, problem.item_names) is problem.item_names
-        )
+        value = point[component]
+        by_item = type(value) is list and point.layout.labels(component, problem.item_names) is problem.item_names
         found[name] = dict(zip(problem.item_names, value)) if by_item else value
     return found
 
@@ -146,20 +145,14 @@ def _price_factor(problem: Problem, point: Outcome, index: float | None) -> floa
 def _constraints(problem: Problem, point: Outcome, factor: float) -> dict[str, dict[str, Any]]:
     found = {}
     for name in point.layout.block.reported:
-        place = point.layout.rows.get(name)
-        if place is None:
+        if (place := point.layout.rows.get(name)) is None:
             continue
-        if isinstance(place, int):
-            rows = {name: place}
-        else:
-            rows = {
-                f"{name}.{label}": k
-                for k, label in enumerate(point.layout.labels(name, problem.item_names) or (), place.start)
-            }
+        labels = point.layout.labels(name, problem.item_names)
+        keys = [name] if labels is None else [f"{name}.{label}" for label in labels]
         # Under a confidence, the limit may be held at further corners, whose rows lie so many further on.
         copies = takewhile(point.layout.rows.__contains__, (copy_name(name, k) for k in count()))
         offsets = [_first(point.layout.rows[copy]) - _first(place) for copy in copies]
-        for key, first in rows.items():
+        for first, key in enumerate(keys, _first(place)):
             row = first if len(offsets) == 1 else min((first + k for k in offsets), key=point.slacks.__getitem__)
             hidden = point.binding[row] & (name in point.trial.unpriced or name in problem.identities)
             dual, slack = factor * sum(point.duals[first + k] for k in offsets) + 0.0, point.slacks[row]

@@ -51,21 +51,22 @@ class Check:
 
 @np.errstate(all="ignore")
 def check_all(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
-    checks: dict[int, Check | None] = {}
+    checks: dict[int, Check] = {}
     for members in alike(problem.structure for problem, _ in answers):
-        checks |= zip(members, in_halves(_check, [answers[k] for k in members], None))
-    return [checks[k] or Check(None) for k in range(len(answers))]
+        checks |= zip(members, in_halves(_check, [answers[k] for k in members], lambda *_: Check(None)))
+    return [checks[k] for k in range(len(answers))]
 
 
-def in_halves(simulate: Callable[[Any], Iterable[T]], policies: Any, failed: T) -> list[T]:
-    """What `simulate` gives for each policy. One that spoils the joint integration is halved out, as `failed`."""
+def in_halves(
+    work: Callable[[Any], Iterable[T]], items: Any, failed: Callable[[Any, Exception], T], on: Any = ArithmeticError
+) -> list[T]:
+    """What `work` gives for each item, done together. An item that spoils that is halved out, and given to `failed`."""
     try:
-        return list(simulate(policies))
-    except ArithmeticError:
-        half = len(policies) // 2
-    if not half:
-        return [failed]
-    return in_halves(simulate, policies[:half], failed) + in_halves(simulate, policies[half:], failed)
+        return list(work(items))
+    except on as error:
+        if not (half := len(items) // 2):
+            return [failed(items[0], error)]
+    return in_halves(work, items[:half], failed, on) + in_halves(work, items[half:], failed, on)
 
 
 def check_together(answers: Sequence[tuple[Problem, Outcome]], samples: int = 0) -> Check:

@@ -32,12 +32,8 @@ def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
         while waiting:
             answers = list(zip((asked[k][0] for k in waiting), points_at([asked[k] for k in waiting], refinement)))
             for k, (problem, point), check in zip(waiting, answers, check_all(answers)):
-                if (
-                    check.priced
-                    or check.gap is None
-                    or not problem.panels
-                    or refinement >= (4 if check.broken else FINEST)
-                ):
+                may_refine = problem.panels and check.gap is not None and refinement < (4 if check.broken else FINEST)
+                if check.priced or not may_refine:
                     results[k] = _priced(problem, point, check)
             waiting, refinement = [k for k in waiting if k not in results], 2 * refinement
     return [results[k] for k in range(len(asked))]
@@ -68,15 +64,10 @@ def _priced(problem: Problem, point: Outcome, check: Check) -> Result:
     else:
         result.status, result.message = "failed", f"the policy cannot be priced: {check.complaint()}"
         result.check = assembly.summary(problem, check, point)
-    broken = check.broken or _broken_in_the_model(problem, point, check)
-    result.violations = [
-        {
-            "constraint": assembly.constraint_name(problem, point, name, k),
-            "by": by,
-            "description": problem.limits.get(name, name),
-        }
-        for (name, k), by in broken.items()
-    ]
+    result.violations = []
+    for (name, k), by in (check.broken or _broken_in_the_model(problem, point, check)).items():
+        key, description = assembly.constraint_name(problem, point, name, k), problem.limits.get(name, name)
+        result.violations.append({"constraint": key, "by": by, "description": description})
     if result.violations:
         result.status = "infeasible"
         result.message = "the policy breaks " + ", ".join(entry["constraint"] for entry in result.violations)

@@ -73,12 +73,7 @@ def read_block(block: Any, results: Any = None) -> Result:
             return result
         result.status, result.optimality = "optimal", "local"
         name = str(getattr(results, "solver_name", None) or results.solver.name)
-        result.solver = {
-            "name": name,
-            "version": None,
-            "iterations": None,
-            "newton_steps": None,
-        }  # those are the host's
+        result.solver = {"name": name} | dict.fromkeys(("version", "iterations", "newton_steps"))
         _read_duals(result, block)
     return result
 

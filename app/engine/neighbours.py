@@ -147,7 +147,10 @@ class Field:
             check = check_stack(picked(self.stack, rows[some]), lambda name: numbers[some, model.places[name]], own)
             return np.full(len(some), np.nan) if check.objective is None else check.objective
 
-        true, best = np.array(in_halves(simulated, np.arange(len(rows)), np.nan)), self.stack.sign * objectives[rows]
+        true, best = (
+            np.array(in_halves(simulated, np.arange(len(rows)), lambda *_: np.nan)),
+            self.stack.sign * objectives[rows],
+        )
         error, worst = np.abs(numbers[:, model.places["cost"]] - true), np.zeros(len(objectives))
         matters = error > _MISPRICED * np.abs(true - best) + BETTER * np.abs(best)
         matters &= true < 2 * np.abs(best)  # a policy that costs several times the answer cannot be a hidden rival

@@ -15,12 +15,12 @@ from fuzzylot.models import InstanceError, Problem
 from fuzzylot.solvers.translate import PYOMO, Translator, evaluate
 
 WRITERS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
-_LONGEST = 300  # terms; a longer part gets a name, or the writers would spell it out at each of its many uses
+_LONGEST = 300  # terms of one formula
 
 
 def write(problem: Problem, path: Path) -> None:
     kind = WRITERS[path.suffix.lower()]
-    model = _plain_model(problem, has_named_parts=kind == "nl")
+    model = _plain_model(problem, has_tanh=kind == "nl")
     with writing.replacing(path) as draft:
         if kind != "nl":
             WriterFactory(kind)(model, str(draft), lambda _: True, {"symbolic_solver_labels": True})
@@ -30,15 +30,18 @@ def write(problem: Problem, path: Path) -> None:
     writing.write_text(path.with_suffix(".col"), "".join(f"{variable.name}\n" for variable in written.variables))
 
 
-def _plain_model(problem: Problem, has_named_parts: bool) -> Any:
-    """The whole problem, started at its best policy. In a format without named parts, each is a variable."""
+def _plain_model(problem: Problem, has_tanh: bool) -> Any:
+    """The whole problem, started at its best policy.
+
+    A long part of a formula becomes a variable with its own equation, or the writers would spell it out at each of its
+    many uses. NL has defined variables for that, but the library in Ipopt's executable differentiates them wrongly.
+    """
     payoff = None
     if problem.goals and (payoff := (best := solve_all([problem])[0]).payoff) is None:
         raise InstanceError(f"its goals have no pay-off table to export: {best.message}")
     block, model = problem.whole_block(payoff), pyo.ConcreteModel(problem.model)
     stand_ins = _copy_variables(block, model)
-    model.part = pyo.Expression(pyo.PositiveIntegers) if has_named_parts else pyo.VarList()
-    model.definition = pyo.ConstraintList()
+    model.part, model.definition = pyo.VarList(), pyo.ConstraintList()
     lengths: dict[int, tuple[Any, int]] = {}  # holds the expression too, so that its id is not reused
 
     def shortened(operation: Callable[..., Any], *arguments: Any) -> Any:
@@ -47,14 +50,12 @@ def _plain_model(problem: Problem, has_named_parts: bool) -> Any:
         if length <= _LONGEST:
             lengths[id(made)] = made, length
             return made
-        if has_named_parts:
-            return model.part.add(len(model.part) + 1, made)
         (part := model.part.add()).set_value(evaluate(made))
         model.definition.add(part == made)
         return part
 
     algebra = {name: partial(shortened, operation) for name, operation in PYOMO.items()}
-    if not has_named_parts:  # BARON has no tanh
+    if not has_tanh:  # as for BARON
         algebra["tanh"] = partial(shortened, lambda x: 1 - 2 / (pyo.exp(2 * x) + 1))
     plain = Translator(lambda leaf: stand_ins[id(leaf)] if id(leaf) in stand_ins else float(pyo.value(leaf)), algebra)
 

@@ -148,9 +148,9 @@ def _header_choices(top: list[tuple[int, list[Any]]], judge: Judge) -> Iterator[
     for number, row in top:
         texts = [cells.as_text(cell) for cell in row[: limits.COLUMNS]]
         words = len({text for text in texts if _is_words(text)})
-        points, figures = (
-            score(texts),
-            any(isinstance(cell, int | float) or re.fullmatch(r"[\d.,|]+", text) for cell, text in zip(row, texts)),
+        points = score(texts)
+        figures = any(
+            isinstance(cell, int | float) or re.fullmatch(r"[\d.,|]+", text) for cell, text in zip(row, texts)
         )
         if points or words > 1:
             yield (points, 0 if points else words), number, row, texts, []

@@ -123,10 +123,8 @@ def plan(
         safety = Safety(list(sellers.values()), past.past, past.days, found.sources[0].columns.time or "year")
         made, rule = _with_replay(planned, safety)
         forecasts = dict(zip(sellers, (rule.expected() / past.days).tolist()))
-        made.sales, made.period_days = (
-            {k: past.past.sales[:, seller.column] for k, seller in sellers.items()},
-            past.days,
-        )
+        made.sales = {k: past.past.sales[:, seller.column] for k, seller in sellers.items()}
+        made.period_days = past.days
     else:
         made, _ = planned([])
         if made.ok and "demand_to_cover" in job.table_model().parameters():
@@ -210,10 +208,8 @@ def _add_up(made: Plan, use: np.ndarray, totals: Mapping[str, float], settings: 
     results = made.items
     solved = [result for result in results if result.ok]
     if not solved:
-        made.status, made.message = (
-            "invalid" if any(r.status == "invalid" for r in results) else "failed",
-            "no row could be planned",
-        )
+        made.status = "invalid" if any(r.status == "invalid" for r in results) else "failed"
+        made.message = "no row could be planned"
         return
     made.total_cost = made.free_cost = made.bound = sum(result.objective or 0 for result in solved)
     made.gap, made.proven = 0.0, all(result.optimality == "global" for result in solved)

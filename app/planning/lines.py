@@ -93,10 +93,8 @@ def folded(name: str | None) -> str:
 def pair_names(ours: Collection[str], theirs: Collection[str]) -> dict[str, str]:
     """Each of our names that another table has too, with its spelling there. A likeness counts if it is the only
     one."""
-    spare_here, spare_there = (
-        _by_likeness(n for n in ours if n not in theirs),
-        _by_likeness(n for n in theirs if n not in ours),
-    )
+    spare_here = _by_likeness(n for n in ours if n not in theirs)
+    spare_there = _by_likeness(n for n in theirs if n not in ours)
     alike = {name: spare_there[form] for form, name in spare_here.items() if form in spare_there}
     return {name: name for name in ours if name in theirs} | alike
 

@@ -13,6 +13,8 @@ from fuzzylot.results.result import Result
 from fuzzylot.results.sections import sentence, words
 
 Column = tuple[str, Callable[[Result], Any]]
+_ALWAYS = ("cost", "cost_low", "cost_high", "order_quantity")
+_EVEN_IF_ZERO = ("order_now", "reorder_point")
 _HEADINGS = {
     "order_quantity": "Lot",
     "shortage": "Largest backlog",
@@ -42,37 +44,21 @@ def columns(plan: Plan) -> dict[str, Column]:
 
         return value
 
+    def add(name: str, text: str, unit: str, value: Callable[[Result], Any]) -> None:
+        values = (value(item) for item in plan.planned)
+        if name in _ALWAYS or any(each is not None if name in _EVEN_IF_ZERO else each for each in values):
+            found[name] = heading(plan, text, unit), value
+
     for name in dict.fromkeys(["order_now", "order_quantity", "reorder_point", *problem.decisions]):
         if name in measures:
-            found[name] = (
-                heading(plan, _HEADINGS.get(name, sentence(measures[name].meaning)), measures[name].unit),
-                figure(name),
-            )
-    found["cost"] = heading(plan, "Cost", money), lambda item: item.objective
-    found["cost_low"] = (
-        heading(plan, "Lowest cost", money),
-        lambda item: item.fuzzy_objective and min(item.fuzzy_objective),
-    )
-    found["cost_high"] = (
-        heading(plan, "Highest cost", money),
-        lambda item: item.fuzzy_objective and max(item.fuzzy_objective),
-    )
-    found["saving"] = (
-        heading(plan, "Saving over today's lot", money),
-        lambda item: item.baseline and item.baseline["saving"],
-    )
-    found["order_value"] = heading(plan, "Value to order now", "{money}"), order_value
-    if "safety_stock" in measures:
-        found["safety_stock"] = heading(plan, "Safety stock", "{quantity}"), figure("safety_stock")
-    always = ("cost", "cost_low", "cost_high", "order_quantity")
-    return {
-        name: (text, value)
-        for name, (text, value) in found.items()
-        if name in always
-        or any(
-            value(item) is not None if name in ("order_now", "reorder_point") else value(item) for item in plan.planned
-        )
-    }
+            add(name, _HEADINGS.get(name, sentence(measures[name].meaning)), measures[name].unit, figure(name))
+    add("cost", "Cost", money, lambda item: item.objective)
+    add("cost_low", "Lowest cost", money, lambda item: item.fuzzy_objective and min(item.fuzzy_objective))
+    add("cost_high", "Highest cost", money, lambda item: item.fuzzy_objective and max(item.fuzzy_objective))
+    add("saving", "Saving over today's lot", money, lambda item: item.baseline and item.baseline["saving"])
+    add("order_value", "Value to order now", "{money}", order_value)
+    add("safety_stock", "Safety stock", "{quantity}", figure("safety_stock"))
+    return found
 
 
 def reasons(plan: Plan) -> dict[str, Column]:
@@ -150,14 +136,10 @@ def attention(plan: Plan) -> list[list[Any]]:
     for item in sorted(plan.planned, key=lambda item: item.notes == [RETIRED]):
         doubts = [item.message, *(item.notes or ())]
         if item.baseline and item.baseline["violations"]:
-            doubts.append(
-                f"today's lot breaks a rule ({item.baseline['violations'][0]['description']}), so no saving is counted"
-            )
-        rows += (
-            [[item.row, name_of(item) * bool(item.name), "planned", "; ".join(filter(None, doubts))]]
-            if any(doubts)
-            else []
-        )
+            rule = item.baseline["violations"][0]["description"]
+            doubts.append(f"today's lot breaks a rule ({rule}), so no saving is counted")
+        if any(doubts):
+            rows.append([item.row, name_of(item) * bool(item.name), "planned", "; ".join(filter(None, doubts))])
     return rows
 
 
@@ -167,10 +149,8 @@ def assumptions(plan: Plan) -> list[list[str]]:
     for name, entry in plan.assumptions.items():
         source = f"{entry['value']}, from {entry['source']}" if "value" in entry else entry["source"]
         source += f"; where that is empty, {entry['otherwise']}" if "otherwise" in entry else ""
-        label = (
-            "Today's lot"
-            if name == "baseline.order_quantity"
-            else sentence(words(name.replace("baseline.", "today's ")))
+        label = sentence(
+            words(name.replace("baseline.order_quantity", "baseline.lot").replace("baseline.", "today's "))
         )
         rows.append([label.replace(" sd", "'s deviation"), source, entry["conversion"] or ""])
     return rows

@@ -21,63 +21,45 @@ def document(plan: Plan) -> str:
     parts: list[Any] = [page.Heading("Summary", wording.lead(plan))]
     parts += [Section(text=purchases.remarks(plan))]
     parts += [replace(promise.service(plan), title=""), replace(wording.totals(plan), title="")]
-    first = purchases.overview(plan) if plan.orders else wording.lots(plan, None)
-    parts += [page.Heading(first.title), replace(first, title="", fold=_OPEN)]
+    parts += _under_its_heading(purchases.overview(plan) if plan.orders else wording.lots(plan, None))
     parts += [purchases.sheet(plan, order) for order in plan.orders]
     if any(item.timing and item.timing["position"] is not None for item in plan.planned):
-        why = purchases.why_and_when(plan)
-        parts += [page.Heading(why.title), replace(why, title="", fold=_OPEN)]
+        parts += _under_its_heading(purchases.why_and_when(plan))
     if charted := charts.chosen(plan):
         caption = "Past sales, the forecast and the reorder point, for items that need attention and the costliest."
-        parts += [
-            page.Heading("Sales and forecasts"),
-            page.Picture(plots.svg(plots.draw(charts.sales, plan, charted)), caption),
-        ]
+        picture = page.Picture(plots.svg(plots.draw(charts.sales, plan, charted)), caption)
+        parts += [page.Heading("Sales and forecasts"), picture]
     if plan.replay:
-        prices = promise.price_of_service(plan)
         caption = "The stock that each target would have needed, against the service that it reached in the replay."
         picture = page.Picture(plots.svg(plots.draw(_price_of_service, plan)), caption)
-        parts += [page.Heading(prices.title), replace(prices, title=""), picture]
+        parts += [*_under_its_heading(promise.price_of_service(plan)), picture]
     parts.append(page.Heading("Where the cost is"))
     kinds: Counter[str] = Counter()
     for item in plan.planned:
         kinds.update(item.costs or {})
-    parts.append(
-        _bars(plan, [(sentence(words(kind)), cost) for kind, cost in kinds.items()], "cost", "Cost by kind", "")
-    )
-    parts.append(
-        _bars(
-            plan,
-            [(order_list.name_of(i), i.objective or 0) for i in plan.planned],
-            "cost",
-            "The costliest items",
-            "the cost",
-        )
-    )
+    by_kind = [(sentence(words(kind)), cost) for kind, cost in kinds.items()]
+    by_item = [(order_list.name_of(item), item.objective or 0) for item in plan.planned]
+    parts.append(_bars(plan, by_kind, "cost", "Cost by kind", ""))
+    parts.append(_bars(plan, by_item, "cost", "The costliest items", "the cost"))
     savings = [(order_list.name_of(i), i.baseline["saving"] or 0) for i in plan.planned if i.baseline]
     if any(saving > 0 for _, saving in savings):
-        parts += [
-            page.Heading("Where the savings are"),
-            _bars(plan, savings, "saving", "The largest savings over today's lots", "all the savings"),
-        ]
+        parts.append(page.Heading("Where the savings are"))
+        parts.append(_bars(plan, savings, "saving", "The largest savings over today's lots", "all the savings"))
     if plan.limits:
-        parts += [page.Heading("Limits"), replace(wording.limits(plan), title="")]
+        parts += _under_its_heading(wording.limits(plan))
         for name, limit in plan.limits.items():
             if limit["eased"]:
                 figure = plots.draw(_easing, name, limit["eased"], plots.axis_label(plan.example, "cost", unit))
-                parts.append(
-                    page.Picture(
-                        plots.svg(figure),
-                        f"How the cost falls as the limit on {name} is eased. The line is an estimate.",
-                    )
-                )
+                caption = f"How the cost falls as the limit on {name} is eased. The line is an estimate."
+                parts.append(page.Picture(plots.svg(figure), caption))
     for section in (*wording.attention(plan, None), wording.assumptions(plan), Section("Notes", plan.notes)):
-        parts += (
-            [page.Heading(section.title), replace(section, title="", fold=_OPEN)]
-            if section.rows or section.text
-            else []
-        )
+        if section.rows or section.text:
+            parts += _under_its_heading(section)
     return page.document(plan.title, plan.example, [part for part in parts if part])
+
+
+def _under_its_heading(section: Section) -> list[Any]:
+    return [page.Heading(section.title), replace(section, title="", fold=_OPEN)]
 
 
 def _bars(plan: Plan, amounts: list[tuple[str, float]], meaning: str, caption: str, whole: str) -> page.Picture | None:

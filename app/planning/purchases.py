@@ -11,6 +11,7 @@ from fuzzylot.results.sections import Figure, Section, amount, count, show
 
 Order = dict[str, Any]
 _NO_SUPPLIER = "No supplier given"
+_IN_BRIEF = ("name", "units", "packs", "price", "value", "arrival")
 
 
 def day(text: str | None) -> str:
@@ -35,10 +36,9 @@ def columns(plan: Plan, lines: Sequence[dict[str, Any]]) -> dict[str, str]:
         "added": "Of which added",
         "arrival": "Expected",
     }
-    has_packs = any(line["pack_size"] not in (None, 1) for line in lines)
-    used = {key for key in headings if any(line[key] for line in lines)} - (
-        set() if has_packs else {"packs", "pack_size"}
-    )
+    used = {key for key in headings if any(line[key] for line in lines)}
+    if all(line["pack_size"] in (None, 1) for line in lines):
+        used -= {"packs", "pack_size"}
     return {key: text for key, text in headings.items() if key == "name" or key in used}
 
 
@@ -86,32 +86,17 @@ def in_brief(plan: Plan, most: int) -> Section:
             f"And {count(more, 'more order')}. " * (more > 0) + "-o plan.xlsx or -o plan.html writes every line."
         ]
         return section
-    headings = {
-        k: text
-        for k, text in columns(plan, lines).items()
-        if k in ("name", "units", "packs", "price", "value", "arrival")
-    }
+    headings = {key: text for key, text in columns(plan, lines).items() if key in _IN_BRIEF}
     rows: list[list[Any]] = []
     for order in plan.orders:
         if is_named := bool(order["supplier"] or len(plan.orders) > 1):
-            heads = {
-                "name": order["supplier"] or _NO_SUPPLIER,
-                "value": _total(order),
-                "arrival": day(order["arrival"]),
-            }
+            heads = {"name": order["supplier"] or _NO_SUPPLIER, "value": _total(order)}
+            heads["arrival"] = day(order["arrival"])
             rows.append([heads.get(key, "") for key in headings])
         for line in order["lines"][:most]:
-            name = " ".join(
-                filter(
-                    None,
-                    [
-                        _cell("name", line),
-                        (line["description"] or "")[:24],
-                        line["location"] and f"({line['location']})",
-                    ],
-                )
-            )
-            cells = {"name": "  " * is_named + name} | ({"arrival": ""} if is_named else {})
+            place = line["location"] and f"({line['location']})"
+            name = " ".join(filter(None, [_cell("name", line), (line["description"] or "")[:24], place]))
+            cells = {"name": f"  {name}", "arrival": ""} if is_named else {"name": name}
             rows.append([cells[key] if key in cells else _cell(key, line) for key in headings])
     after = [f"And {len(lines) - most:,} more; -o plan.xlsx writes them all."] * (len(lines) > most)
     return Section("Orders, the most urgent first", [], list(headings.values()), rows, after)
@@ -146,13 +131,10 @@ def why_and_when(plan: Plan) -> Section:
     figures = order_list.columns(plan) | order_list.reasons(plan)
     names = ("position", "daily_demand", "lead_days", "days_of_cover", "reorder_point", "order_quantity", "order_by")
     shown = [name for name in names if name in figures]
-    rows = [
-        [
-            order_list.name_of(item),
-            *(day(figures[n][1](item)) if n == "order_by" else figures[n][1](item) for n in shown),
-        ]
-        for item in order_list.by_urgency(plan)
-    ]
+    rows = []
+    for item in order_list.by_urgency(plan):
+        values = {name: figures[name][1](item) for name in shown}
+        rows.append([order_list.name_of(item), *(day(v) if name == "order_by" else v for name, v in values.items())])
     text = ["The stock position is what is on hand and on order, less what is reserved."]
     text += ["Order when it falls to the reorder point."]
     return Section("Why and when", [" ".join(text)], ["Item", *(figures[name][0] for name in shown)], rows, digits=3)

@@ -10,6 +10,8 @@ from fuzzylot.results.sections import Section, amount, count, sentence, show
 
 _SHOWN = ("order_quantity", "reorder_point", "cost")
 _MOST_ROWS, _MOST_DOUBTS = 10, 4  # so that a terminal shows it all on about one screen
+_PLAIN_SOURCE = re.compile(r"^the columns? |, from (--set|the template)|; where that is empty, 1, from the default")
+_PLAIN_CONVERSION = re.compile(r"from [\w ]+ to [\w ]+, [×÷] \S+|fitted$|, and scaled to a \w+")
 
 
 def _money(plan: Plan, value: float, unit: str | None = None) -> str:
@@ -27,10 +29,8 @@ def lead(plan: Plan) -> str:
     if not totals["to_order"]:
         return "Nothing needs ordering now: every item is above its reorder point, or has no demand."
     value = f", for {_money(plan, totals['order_value'], '{money}')}" if totals["order_value"] else ""
-    return (
-        f"Order {totals['to_order']:,} of the {count(totals['planned'], 'item')} now{value}."
-        + f" More may be needed: {doubt}." * bool(doubt)
-    )
+    more = f" More may be needed: {doubt}." if doubt else ""
+    return f"Order {totals['to_order']:,} of the {count(totals['planned'], 'item')} now{value}.{more}"
 
 
 def _unknown(plan: Plan) -> str:
@@ -56,9 +56,8 @@ def lots(plan: Plan, most: int | None) -> Section:
     after = [f"And {len(items) - len(rows):,} more; -o plan.xlsx writes them all."] if len(items) > len(rows) else []
     if plan.totals()["to_order"] is None and "on_hand" in plan.example.parameters():
         after.append("To see what to order now, add a column with the stock on hand.")
-    return Section(
-        "Lots, the next due first" if is_dated else "Lots, the costliest item first", [], header, rows, after
-    )
+    title = "Lots, the next due first" if is_dated else "Lots, the costliest item first"
+    return Section(title, [], header, rows, after)
 
 
 def _tidy(value: Any) -> Any:
@@ -67,23 +66,15 @@ def _tidy(value: Any) -> Any:
 
 def totals(plan: Plan) -> Section:
     sums, cost = plan.totals(), plan.total_cost or 0
-    text = [
-        f"These lots cost {_money(plan, cost)}"
-        + (
-            ", not counting the goods at their lowest price."
-            if sums["order_value"] is not None or "unit_cost" in plan.assumptions
-            else "."
-        )
-    ]
+    has_goods = sums["order_value"] is not None or "unit_cost" in plan.assumptions
+    but = ", not counting the goods at their lowest price" if has_goods else ""
+    text = [f"These lots cost {_money(plan, cost)}{but}."]
     low, high = show(sums["cost_low"], 3), show(sums["cost_high"], 3)
     if sums["cost_high"] - sums["cost_low"] > 1e-4 * abs(cost):
         text.append(f"With every rough input at its best or its worst, that is {low} to {high}.")
     if (saving := sums["saving"]) is not None:
-        which = (
-            ""
-            if sums["compared"] == sums["planned"]
-            else f" of the {count(sums['compared'], 'item')} that can be compared"
-        )
+        is_partial = sums["compared"] < sums["planned"]
+        which = f" of the {count(sums['compared'], 'item')} that can be compared" if is_partial else ""
         change = f"{'saves' if saving >= 0 else 'costs more by'} {show(abs(saving), 3)}"
         change += f" ({abs(saving) / (sums['cost_today'] or 1):.0%})"
         text.append(f"Today's lots{which} cost {_money(plan, sums['cost_today'])}. The plan {change}.")
@@ -156,13 +147,7 @@ def assumptions_in_brief(plan: Plan) -> Section:
     """One paragraph. A conversion that the heading itself makes plain is left to the other outputs."""
     parts = []
     for name, source, conversion in order_list.assumptions(plan):
-        source = re.sub(
-            r"^the columns? |, from (--set|the template)|; where that is empty, 1, from the default", "", source
-        )
-        conversion = re.sub(r"(from [\w ]+ to [\w ]+, [×÷] \S+|fitted$|, and scaled to a \w+)", "", conversion).strip(
-            "; "
-        )
-        parts.append(
-            f"{name}: {source.replace(', from the default', ' by default')}{f' ({conversion})' if conversion else ''}."
-        )
+        source = _PLAIN_SOURCE.sub("", source).replace(", from the default", " by default")
+        conversion = _PLAIN_CONVERSION.sub("", conversion).strip("; ")
+        parts.append(f"{name}: {source} ({conversion})." if conversion else f"{name}: {source}.")
     return Section("What was taken for what", [" ".join(parts)])

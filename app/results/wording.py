@@ -136,19 +136,16 @@ def _confidence(confidence: dict[str, Any], problem: Problem) -> Section:
     which = "all the inputs' values" if level == 1 else f"all inputs that are at least {show(1 - level, 3)} possible"
     text = [f"The limits hold for {which}."]
     if without.get("goals"):
-        text.append(
-            "Without that, the goals would be "
-            f"{', '.join(f'{words(g)} {show(v, 3)}' for g, v in without['goals'].items())}."
-        )
+        text.append(f"Without that, the goals would be {_listed_goals(without['goals'])}.")
     elif cost is not None:
         size = amount(abs(cost), problem.units.name(problem.objective_measure().unit), 3)
-        share = abs(cost / (without["objective"] or 1))
-        text.append(
-            "That costs nothing."
-            if share < 1e-7
-            else f"That {'costs' if problem.sign * cost > 0 else 'saves'} {size}, or {share:.1%}."
-        )
+        share, verb = abs(cost / (without["objective"] or 1)), "costs" if problem.sign * cost > 0 else "saves"
+        text.append("That costs nothing." if share < 1e-7 else f"That {verb} {size}, or {share:.1%}.")
     return Section(f"Confidence {show(level, 3)}", text)
+
+
+def _listed_goals(goals: dict[str, float]) -> str:
+    return ", ".join(f"{words(name)} {show(value, 3)}" for name, value in goals.items())
 
 
 def _with_unit(problem: Problem, measure: Measure) -> str:
@@ -201,28 +198,21 @@ def _baseline(result: Record, baseline: dict[str, Any], problem: Problem) -> Sec
     if price is None:
         text.append(sentence(baseline["message"]) + ".")
     elif problem.goals:
-        text.append(
-            "The baseline gives " + ", ".join(f"{words(g)} {show(v, 3)}" for g, v in baseline["goals"].items()) + "."
-        )
+        text.append(f"The baseline gives {_listed_goals(baseline['goals'])}.")
         if saving is not None:
             text.append(f"Its satisfaction is {price:.1%}; this policy adds {100 * saving:.1f} points.")
     else:
-        gives, better, worse = (
-            ("earns", "earns more by", "earns less by") if problem.maximises else ("costs", "saves", "costs more by")
-        )
+        verb, better = ("earn", "earns more by") if problem.maximises else ("cost", "saves")
+        worse, shown = "earns less by" if problem.maximises else "costs more by", show(price, 4)
         if saving is None:
-            text.append(
-                f"The baseline would {gives[:-1]} {show(price, 4)}, "
-                "but it is not feasible, so there is no saving to state."
-            )
+            text.append(f"The baseline would {verb} {shown}, but it is not feasible, so there is no saving to state.")
         elif abs(saving) <= 1e-7 * abs(price):
-            text.append(f"The baseline {gives} {show(price, 4)}, the same as this policy.")
+            text.append(f"The baseline {verb}s {shown}, the same as this policy.")
         else:
             change = f"{better if saving > 0 else worse} {show(abs(saving), 3)} ({abs(saving / (price or 1)):.1%})"
-            text.append(f"The baseline {gives} {show(price, 4)}. This policy {change}.")
-    return Section(
-        "Against the baseline", text + [_broken(problem, entry) for entry in baseline["violations"][:_MOST_LIMITS]]
-    )
+            text.append(f"The baseline {verb}s {shown}. This policy {change}.")
+    text += [_broken(problem, entry) for entry in baseline["violations"][:_MOST_LIMITS]]
+    return Section("Against the baseline", text)
 
 
 def details(result: Record) -> list[Section]:
@@ -264,14 +254,7 @@ def _binding(result: Record, problem: Problem) -> Section:
     after = [f"The shadow price is how much {gain} for each unit that the limit is eased."]
     if len(rows) > _MOST_LIMITS:
         after.insert(0, f"And {len(rows) - _MOST_LIMITS} more; the JSON result has them all.")
-    return Section(
-        "What binds",
-        others,
-        header=["Limit", "Meaning", "Shadow price"],
-        rows=rows[:_MOST_LIMITS],
-        after=after,
-        digits=3,
-    )
+    return Section("What binds", others, ["Limit", "Meaning", "Shadow price"], rows[:_MOST_LIMITS], after, digits=3)
 
 
 def provenance(result: Record) -> list[Section]:

@@ -67,10 +67,8 @@ class Fuzziness(Comparison):
         return "all"
 
     def _sections(self) -> list[Section]:
-        names, ends = (
-            list(outcomes(self.base))[:_MOST_COLUMNS],
-            ["objective_low", "objective_high"] * (not self.problem.goals),
-        )
+        names = list(outcomes(self.base))[:_MOST_COLUMNS]
+        ends = ["objective_low", "objective_high"] * (not self.problem.goals)
         header = ["Fuzzy", *(label(self.problem, name) for name in names), *["lowest", "highest"][: len(ends)], "loss"]
         rows = [
             [row["fuzzy"], *(row[name] for name in (*names, *ends)), "infeasible" if row["breaks"] else row["loss"]]

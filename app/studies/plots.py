@@ -32,9 +32,8 @@ def tornado(figure: Figure, study: Any) -> None:
             if row[measured] is None:
                 axes.plot(0, y, "x", color=looks[row["change"]]["color"], markersize=6, zorder=3)
             else:
-                axes.barh(
-                    y, 100 * (row[measured] - base[measured]) / (abs(base[measured]) or 1), 0.38, **looks[row["change"]]
-                )
+                percent = 100 * (row[measured] - base[measured]) / (abs(base[measured]) or 1)
+                axes.barh(y, percent, 0.38, **looks[row["change"]])
         axes.axvline(0, color=GREY, linewidth=0.8)
         name = words(label(study.problem, measured))
         axes.set_xlabel(
@@ -88,14 +87,8 @@ def fuzzy_optimum(figure: Figure, study: Any) -> None:
     for k, (axes, name) in enumerate(_panels(figure, study, 1.6, moving)):
         low, high = np.array([study.ranges(level)[name] for level in levels]).reshape(-1, 2).T
         axes.fill_betweenx(alphas, low, high, color=BLUE, alpha=0.18, linewidth=0)
-        axes.plot(
-            [*low, *high[::-1]],
-            [*alphas, *alphas[::-1]],
-            "o-",
-            color=BLUE,
-            markersize=3,
-            label=None if k else "range of the optimum",
-        )
+        outline = [*low, *high[::-1]], [*alphas, *alphas[::-1]]
+        axes.plot(*outline, "o-", color=BLUE, markersize=3, label=None if k else "range of the optimum")
         axes.axvline(base[name], color=ORANGE, linestyle="--", label=None if k else "recommended")
         axes.set(ylim=(0, 1.08), ylabel="" if k % 2 else "Possibility α")
         _steady(axes, [*low, *high, base[name]])
@@ -194,16 +187,8 @@ def surface(figure: Figure, study: Any) -> None:
     x, y, colours = ([row[name] for row in study.rows] for name in (across, up, shade))
     dots = axes.scatter(x, y, c=colours, cmap="viridis")
     chosen = study.base.goals
-    axes.plot(
-        chosen[across],
-        chosen[up],
-        "o",
-        markersize=15,
-        fillstyle="none",
-        markeredgewidth=2,
-        color=ORANGE,
-        label="compromise",
-    )
+    ring: dict[str, Any] = {"markersize": 15, "fillstyle": "none", "markeredgewidth": 2, "color": ORANGE}
+    axes.plot(chosen[across], chosen[up], "o", label="compromise", **ring)
     axes.set(xlabel=titles[across], ylabel=titles[up])
     for axis in (axes.xaxis, axes.yaxis, figure.colorbar(dots, label=titles[shade]).ax.yaxis):
         plain_ticks(axis, 4)

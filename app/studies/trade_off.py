@@ -64,15 +64,10 @@ def pareto(problem: Problem, steps: int = 6, *, progress: bool = False, **solver
         replace(problem.trial_at({}), starts=[outcome.variables()]) for outcome in found if outcome.status == "optimal"
     ]
     plans = [plan for plan in price_all([(problem, against(base, trial, strict=False)) for trial in trials]) if plan.ok]
-    rows = [
-        {
-            **flat(plan.goals),
-            **flat({"membership": plan.memberships}),
-            **flat(plan.decisions),
-            "compromise": plan is base,
-        }
-        for plan in _efficient([base, *plans])
-    ]
+    rows = []
+    for plan in _efficient([base, *plans]):
+        figures = flat(plan.goals) | flat({"membership": plan.memberships}) | flat(plan.decisions)
+        rows.append(figures | {"compromise": plan is base})
     first = next(iter(problem.goals))
     return Pareto(base, sorted(rows, key=lambda row: row[f"membership.{first}"]), len(found) - len(plans))
 

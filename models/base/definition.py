@@ -103,10 +103,6 @@ class Definition(Inputs):
         """The objective and sense of a trial with this aim."""
         return agreement.add_aim(b, aim)
 
-    def whole_block(self, payoff: Any = None) -> pyo.Block:
-        """The block that leaves nothing of the problem out, for `export`. Several goals need their pay-off table."""
-        raise NotImplementedError
-
     def trade_off(self, steps: int) -> Search[list[Outcome]]:
         """For a model with several goals: plans along their trade-off surface."""
         raise NotImplementedError

@@ -88,12 +88,16 @@ class Inputs(Table):
             raise InstanceError(fix, ["options", "budget"])
         self.check_data()
 
+    @property
+    def _strained(self) -> set[str]:
+        return {name for sides in (self.worst or {}).values() for name in sides}
+
     def _check_confidence(self) -> None:
-        strained, reasons = {name for sides in (self.worst or {}).values() for name in sides}, self.cannot_assure()
+        reasons = self.cannot_assure()
         for key, number in self.given().items():
             if (name := key.partition(".")[0]) in reasons and not number.is_crisp:
                 raise confidence.refusal(key, reasons[name])
-            if name in strained and number.bulges:
+            if name in self._strained and number.bulges:
                 raise confidence.refusal(key, "an LU-bud has no α-cuts")
 
     # What a model may add about its data.
@@ -226,15 +230,11 @@ class Inputs(Table):
             found[name] = np.array([used(parameter, getattr(item, name)) for item in self._items], float)
         found |= {name: None for name in self.absent_if_zero if not np.any(found[name])}
         if (level := self.options.confidence) is not None:
-            strained = {name for sides in (self.worst or {}).values() for name in sides}
             for name, parameter in self.parameters().items():
                 is_unused = parameter.shortage and not self._has_shortages
-                if not is_unused and (not parameter.stays_fuzzy or self.worst is None or name in strained):
-                    given = (
-                        [getattr(item, name) for item in self._items]
-                        if name in self.item_parameters()
-                        else numbers[name]
-                    )
+                if not is_unused and (not parameter.stays_fuzzy or self.worst is None or name in self._strained):
+                    is_by_item = name in self.item_parameters()
+                    given = [getattr(item, name) for item in self._items] if is_by_item else numbers[name]
                     found |= confidence.cut_ends(name, given, level)
         return self.fill_in(found)
 

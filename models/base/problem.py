@@ -69,6 +69,7 @@ class Problem(Definition):
         return problem._block(case, panels, hosted)
 
     def whole_block(self, payoff: Any = None) -> pyo.Block:
+        """The block that leaves nothing of the problem out, for `export`. Several goals need their pay-off table."""
         return self.block(self.use.case)
 
     def _split_hosted(self, given: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:

@@ -123,10 +123,8 @@ def _add_tiers(problem: EoqInputs, b: pyo.Block, p: Values, stock: Any, form: Fo
 def tiers(problem: EoqInputs, first_price: Any, breaks: Any) -> tuple[list[Any], list[Any], list[Any]]:
     """Each tier's least quantity, c_j and e_j. `breaks` has each break's quantity and price in turn."""
     count = len(problem.breaks)
-    starts, prices = (
-        [0, *(breaks[2 * k] for k in range(count))],
-        [first_price, *(breaks[2 * k + 1] for k in range(count))],
-    )
+    starts = [0, *(breaks[2 * k] for k in range(count))]
+    prices = [first_price, *(breaks[2 * k + 1] for k in range(count))]
     extras = [0]
     for start, before, price in zip(starts[1:], prices, prices[1:]):
         extras.append(extras[-1] + start * (before - price) if problem.options.discount == "incremental" else 0)

@@ -44,10 +44,8 @@ def _tiers(problem: EoqInputs, typical: Values | None = None) -> list[Tier]:
     safety, _ = safety_and_cover(typical, D, getattr(typical, "safety_factor", 0))
     p = Values(**{name: np.float64(0) if value is None else value for name, value in vars(typical).items()})
     rho = 1 if problem.production_rate is None else 1 - D / p.production_rate
-    (allowed,), (fresh,) = (
-        problem.at_worst("least_order", "most_order", p=p),
-        problem.at_worst("within_shelf_life", p=p),
-    )
+    (allowed,) = problem.at_worst("least_order", "most_order", p=p)
+    (fresh,) = problem.at_worst("within_shelf_life", p=p)
     starts, prices, extras = tiers(problem, p.unit_cost, p.price_breaks)
     for k, (start, end, price, extra) in enumerate(zip(starts, [*starts[1:], np.inf], prices, extras)):
         least = np.maximum(start, allowed.min_order)

@@ -15,9 +15,8 @@ class Response:
     """
 
     def __init__(self, curves: Curves, columns: np.ndarray, in_steps: bool) -> None:
-        order = np.argsort(curves.charge[:, columns], axis=0)[
-            : np.isfinite(curves.charge[:, columns]).sum(axis=0).max()
-        ]
+        most_samples = np.isfinite(curves.charge[:, columns]).sum(axis=0).max()
+        order = np.argsort(curves.charge[:, columns], axis=0)[:most_samples]
         charge, cost, peak = (
             np.take_along_axis(t[:, columns], order, axis=0) for t in (curves.charge, curves.cost, curves.peak)
         )
@@ -27,9 +26,8 @@ class Response:
         self.start, self.length = charge[:-1][falls], np.diff(charge, axis=0)[falls]
         self.fall, self.rise = -np.diff(peak, axis=0)[falls], np.diff(cost, axis=0)[falls]
         mean = np.clip((self.rise / self.fall - self.start) / self.length, 1e-12, 1 - 1e-12)
-        self.mean = np.where(
-            self.length < 1e-4 * self.start, 0.5, mean
-        )  # so close together, the costs differ by rounding
+        is_rounding = self.length < 1e-4 * self.start  # so close together, that is all that the costs differ by
+        self.mean = np.where(is_rounding, 0.5, mean)
         self.bend = (self.mean / (1 - self.mean)) ** 1.5
 
     def _shares(self, charges: np.ndarray) -> np.ndarray:
@@ -78,6 +76,6 @@ class Response:
             return float(use @ self.peaks(others + np.exp(log) * use) - total)
 
         low, top = np.log(high) - 100, np.log(high)
-        return (
-            float(np.exp(brentq(excess, low, top, xtol=1e-13, maxiter=300))) if excess(low) > 0 >= excess(top) else 0.0
-        )
+        if not excess(low) > 0 >= excess(top):
+            return 0.0
+        return float(np.exp(brentq(excess, low, top, xtol=1e-13, maxiter=300)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -51,10 +52,8 @@ def share(plan: Plan, free: Sequence[Result], use: np.ndarray, limits: Mapping[s
         return
     # The totals are checked from the items' own checked figures, not from those that the search worked with.
     cost, used = sum(r.objective or 0 for r in free), np.array([(r.quantities or {})["peak_stock"] for r in free]) @ use
-    gap, violation = (
-        abs(cost - best.cost) / (abs(cost) or 1),
-        float(np.max((used - totals) / np.maximum(totals, 1e-300), initial=0)),
-    )
+    gap = abs(cost - best.cost) / (abs(cost) or 1)
+    violation = float(np.max((used - totals) / np.maximum(totals, 1e-300), initial=0))
     plan.check = {"passed": bool(gap <= GAP and violation <= 1e-9), "gap": float(gap), "violation": violation}
     if not plan.check["passed"]:
         _fail(plan, free, "the items' checked costs and stocks do not add up to the plan's")
@@ -74,10 +73,8 @@ def _adopt(item: Result, priced: Result, status: Status) -> None:
     """The item takes the policy that was priced, and keeps its own name, solver and baseline."""
     if item.baseline and item.baseline["saving"] is not None and priced.objective is not None:
         item.baseline = {**item.baseline, "saving": item.baseline["objective"] - priced.objective}
-    kept = {
-        key: getattr(item, key)
-        for key in ("name", "row", "extra", "location", "supplier", "notes", "solver", "baseline")
-    }
+    own = ("name", "row", "extra", "location", "supplier", "notes", "solver", "baseline")
+    kept = {key: getattr(item, key) for key in own}
     vars(item).update(vars(replace(priced, status=status if priced.ok else "failed", violations=None, **kept)))
 
 
@@ -98,7 +95,6 @@ def _fail(plan: Plan, free: Sequence[Result], message: str, status: Status = "fa
     """No item keeps numbers that would pass for an answer."""
     plan.status, plan.message, plan.total_cost, plan.bound, plan.gap = status, message, None, None, None
     for item in free:
-        blank = Result(
-            item.model, status, message="the limits could not be kept", name=item.name, row=item.row, extra=item.extra
-        )
+        labels: dict[str, Any] = {"name": item.name, "row": item.row, "extra": item.extra}
+        blank = Result(item.model, status, message="the limits could not be kept", **labels)
         vars(item).update(vars(blank))

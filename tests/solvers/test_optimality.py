@@ -118,7 +118,8 @@ def test_a_coarse_quadrature_cannot_hide_the_better_policy():
         ("vendor_buyer", {}, "global", "the cost is convex"),
         ("vendor_buyer_fuzzy_shortage", {"defuzzify": "nearest_interval"}, "global", "the cost is convex"),
         ("vendor_buyer", {"defuzzify": "centroid"}, "local", "a local optimum"),
-        ("ramp_demand", {}, "local", "a local optimum"),
+        ("ramp_demand", {}, "global", "a lower bound on every policy's cost proves it"),
+        ("harvest", {}, "local", "a local optimum"),
     ],
 )
 def test_global_is_said_only_with_its_reason(name, changes, optimality, words):

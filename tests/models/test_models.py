@@ -12,6 +12,7 @@ import support
 from pytest import approx
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import minimize_scalar
+from support import goals_of
 
 import fuzzylot as fl
 
@@ -262,16 +263,6 @@ def test_the_peak_can_come_before_the_harvest_ends():
     stock = solve_ivp(lambda t, y: p - (2 * t + 5) * y, (0.1, 0.75), [0], t_eval=times, rtol=1e-11, atol=1e-14).y[0]
     assert result.quantities["peak_stock"] == approx(stock.max(), rel=1e-7)
     assert stock.max() > 1.005 * stock[-1]
-
-
-def goals_of(p, k, S, Q):
-    """One item's three goals, straight from their definitions."""
-    D = p.demand_scale[k] * S ** p.demand_shape[k]
-    idle = 1 - D / p.production_rate[k]
-    hs, hw = p.store_holding_cost[k] + p.store_power_cost[k], p.warehouse_holding_cost[k] + p.warehouse_power_cost[k]
-    store = p.setup_cost[k] * D / Q + hs * idle * (Q / 2 + S) + p.shelf_cost[k] * S
-    profit = (p.price[k] - p.purchase_cost[k]) * D - store - hw * idle * (Q / 2 + S)
-    return np.array([profit, store, p.transport_cost[k] * D / Q + hw * idle * Q / 2])
 
 
 def test_a_goal_that_is_locally_best_at_both_bounds_gets_the_better():

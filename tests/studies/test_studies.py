@@ -13,7 +13,7 @@ import pytest
 from production_lot import ProductionLot
 from pytest import approx
 from scipy.optimize import minimize
-from test_models import goals_of
+from support import goals_of
 
 import fuzzylot as fl
 from fuzzylot.files.writing import flat

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import quad
-from test_models import goals_of
+from support import goals_of
 
 import fuzzylot as fl
 from fuzzylot.batch.rows import Job

@@ -35,8 +35,9 @@ def test_reference_case(name, solver):
     expected = CASES[name]["expected"]
     result = fl.solve(fl.load(CASES[name]["instance"]), **support.solver(solver))
     assert (result.status, result.check["passed"]) == ("optimal", True), result.message
-    convex = result.model == "vendor_buyer" and result.problem.options.defuzzify not in ("centroid", "agreement_index")
-    assert result.optimality == ("global" if convex else "local")
+    is_linear = result.problem.options.defuzzify not in ("centroid", "agreement_index")
+    is_provable = is_linear and result.model in ("vendor_buyer", "power_demand", "ramp_demand")
+    assert result.optimality == ("global" if is_provable else "local")
     found = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     found["cases"] = {case: entry["objective"] for case, entry in found.get("cases", {}).items()}
     for field, group in expected.items():
