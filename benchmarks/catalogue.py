@@ -11,7 +11,11 @@ import pyomo.environ as pyo
 
 import fuzzylot as fl
 
-ROWS = {"vendor_buyer": 20_000, "power_demand": 3000}  # else 1,000; a quick model needs more, to outweigh the imports
+ROWS = {
+    "vendor_buyer": 20_000,
+    "power_demand": 10_000,
+    "harvest": 3000,
+}  # else 1,000; a quick model needs more, to outweigh the imports
 AFRESH = common.size(50)
 
 

@@ -37,7 +37,7 @@ def document(plan: Plan) -> str:
     kinds: Counter[str] = Counter()
     for item in plan.planned:
         kinds.update(item.costs or {})
-    by_kind = [(sentence(words(kind)), cost) for kind, cost in kinds.items()]
+    by_kind = [(sentence(words(kind)), float(cost)) for kind, cost in kinds.items()]
     by_item = [(order_list.name_of(item), item.objective or 0) for item in plan.planned]
     parts.append(_bars(plan, by_kind, "cost", "Cost by kind", ""))
     parts.append(_bars(plan, by_item, "cost", "The costliest items", "the cost"))

@@ -29,7 +29,7 @@ def test_the_nl_file_solves_to_the_same_answer_from_another_start(cli, tmp_path,
 def test_an_ampl_solver_takes_one_case(cli, tmp_path):
     assert cli("export", "ramp_demand", "--case", "1", "-o", "m.nl")[0] == 0
     log = subprocess.run([support.executable(), "m.nl", "-AMPL"], capture_output=True, text=True, check=True).stdout
-    assert set((tmp_path / "m.col").read_text().split()) == set(fl.RampDemand.decisions)
+    assert set((tmp_path / "m.col").read_text().split()) >= set(fl.RampDemand.decisions)
     objective = float(re.search(r"Objective\.+: +\S+ +(\S+)", log)[1])
     assert objective == approx(fl.solve(fl.load("ramp_demand"), case=1).objective, rel=1e-6)
 

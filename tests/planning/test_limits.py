@@ -122,7 +122,7 @@ def test_every_model_with_a_peak_stock_matches_a_host(model, count):
         approx(free.total_cost),
     )
     assert [limit["price"] for limit in made.limits.values()] == approx(prices, rel=1e-2, abs=1e-3 * max(prices))
-    assert made.proven == (model in ("eoq", "vendor_buyer"))
+    assert made.proven is (model in ("eoq", "vendor_buyer", "power_demand"))
 
 
 @pytest.mark.parametrize("k, name", list(enumerate(KNOWN)))

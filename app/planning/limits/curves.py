@@ -46,7 +46,7 @@ class Curves:
         return len(self.charge) - 1
 
     def note(self, sample: int, column: int, charge: float, result: Result) -> None:
-        self.sure &= result.optimality == "global" or np.isnan(charge)
+        self.sure &= result.optimality == "global" or bool(np.isnan(charge))
         if result.ok and result.costs is not None and result.quantities is not None:
             cost = sum(part for name, part in result.costs.items() if name != "peak_stock_price")
             at = sample, column
