@@ -9,7 +9,10 @@ The shortage's cost is convex in T, and its best T has a closed form. The store'
 0 ≤ U(t2) − U(T1) ≤ W. On a grid, f and g are bounded below by functions that are straight in U between its points, for
 their slopes are made of terms that only rise or only fall. The least sum of two such functions over the window is at
 a point of the grid, or a whole store away from one. Cells where that is negative are cut finer, until none is left.
+The same slopes bound f and g above. If even that sum is negative somewhere, no finer grid can help.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -23,6 +26,13 @@ _HAZARDS = np.r_[2.0 ** np.arange(-12, 0), np.arange(1, _HAZARD_CAP + 1)]  # poi
 _GROWTHS = np.arange(1.0, 201)  # cell's integrands are tame; and likewise for the logarithm of demand
 _CUTS, _MOST_POINTS, _ROUNDS = np.linspace(0, 1, 7)[1:-1], 20_000, 12
 _RULE = Rule(1, order=6)
+
+
+class _Band(NamedTuple):
+    """Values at a grid's times that, joined by straight lines, lie below and above a function."""
+
+    low: np.ndarray
+    high: np.ndarray
 
 
 class _Costs:
@@ -92,8 +102,8 @@ class _Costs:
         cost = lost * (unmet + top * level) + w * (waited + level * (unmet + top * level / 2))
         return t + climb + level, cost - self.target * (t + climb + level)
 
-    def lower_bounds(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """U at the grid's times, and values of f and g there that are low enough to be joined by straight lines."""
+    def bounds(self, t: np.ndarray) -> tuple[np.ndarray, _Band, _Band]:
+        """U, f and g at the grid's times."""
         widths = np.diff(t)
         nodes = t[:-1, None] + widths[:, None] * _RULE.nodes
         rates = self.demand(nodes) * self.keeping(nodes)
@@ -109,12 +119,12 @@ class _Costs:
         f_range = rented[1:] / room[:-1] - rented[:-1] / room[1:] + own_range
         g_range = most / room[:-1] - least / room[1:] + own_range
 
-        def sag(slope_range: np.ndarray) -> np.ndarray:
-            """How far below its chord a function can be, in the cells on either side of each time."""
-            by_cell = np.abs(slope_range) * np.diff(U) / 4
-            return np.asarray(np.maximum(np.r_[0, by_cell], np.r_[by_cell, 0]))
+        def band(values: np.ndarray, slope_range: np.ndarray) -> _Band:
+            by_cell = np.abs(slope_range) * np.diff(U) / 4  # how far from its chord the function can be
+            margin = np.maximum(np.r_[0, by_cell], np.r_[by_cell, 0])
+            return _Band(values - margin, values + margin)
 
-        return U, R - OWN - sag(f_range), self.p.order_cost + OWN + shortage - sag(g_range)
+        return U, band(R - OWN, f_range), band(self.p.order_cost + OWN + shortage, g_range)
 
 
 @np.errstate(all="ignore")
@@ -124,11 +134,15 @@ def none_is_cheaper(p: Values, linear: bool, shortages: bool, target: float, cyc
     if (t := costs.first_grid(cycle)) is None:
         return False
     for _ in range(_ROUNDS):
-        U, f, g = costs.lower_bounds(t)
-        if len(t) > _MOST_POINTS or not np.isfinite(f + g).all():
+        if len(t) > _MOST_POINTS:
             break
-        as_stock_out = g + _least_between(U, f, U - p.own_capacity, U) < 0
-        as_turn = f + _least_between(U, g, U, U + p.own_capacity) < 0
+        U, f, g = costs.bounds(t)
+        if not np.isfinite(f.low + g.low).all():
+            break
+        if np.any(g.high + _least_between(U, f.high, U - p.own_capacity, U) < 0):
+            break
+        as_stock_out = g.low + _least_between(U, f.low, U - p.own_capacity, U) < 0
+        as_turn = f.low + _least_between(U, g.low, U, U + p.own_capacity) < 0
         if not (doubted := as_stock_out | as_turn).any():
             return True
         partners = np.r_[U[as_stock_out] - p.own_capacity, U[as_turn] + p.own_capacity]

@@ -8,7 +8,7 @@ import pytest
 
 import fuzzylot as fl
 from fuzzylot.models.power_demand.proof import is_best
-from fuzzylot.models.ramp_demand.proof import none_is_cheaper
+from fuzzylot.models.ramp_demand.proof import _Costs, none_is_cheaper
 
 
 def solved(generator, count, **changes):
@@ -31,6 +31,13 @@ def test_ramps_are_proven_and_a_cost_just_above_the_least_is_not(generator, chan
     assert len(results) > 15 and {result.optimality for result in results} == {"global"}
     # Each cost was checked against the stock equations, so a bound above it would be wrong.
     assert not any(proves_ramp(result, result.objective * (1 + 3e-6)) for result in results)
+
+
+def test_a_ramp_proof_that_cannot_close_gives_up_on_a_coarse_grid(monkeypatch):
+    results, sizes, bounds = solved(generators.ramp_demand, 10), [], _Costs.bounds
+    monkeypatch.setattr(_Costs, "bounds", lambda costs, times: sizes.append(len(times)) or bounds(costs, times))
+    assert not any(proves_ramp(result, result.objective * 1.01) for result in results)
+    assert 0 < max(sizes) < 1000
 
 
 def test_a_ramp_policy_off_the_optimum_or_in_a_worse_branch_is_refused():
