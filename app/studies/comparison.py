@@ -78,7 +78,11 @@ class Fuzziness(Comparison):
             "The other inputs are at their most likely values. "
             "The loss is how much worse a policy is than the best, with all of them fuzzy."
         ]
-        after = [f"{row['fuzzy']}: {row['message']}" for row in self.rows if row["message"]]
+        after = [
+            f"An infeasible policy breaks {limits} at the values that are used when all inputs are fuzzy."
+            for limits in dict.fromkeys(row["breaks"] for row in self.rows if row["breaks"])
+        ]
+        after += [f"{row['fuzzy']}: {row['message']}" for row in self.rows if row["message"]]
         return [Section("Which fuzzy inputs matter?", text, header, rows, after)]
 
 
