@@ -52,7 +52,7 @@ def _cell(key: str, line: dict[str, Any]) -> Any:
         return Figure(show(value, 6))
     if isinstance(value, str):
         return value
-    return Figure(f"{value:,.2f}" if key in ("price", "value") else show(value, 12))
+    return Figure(f"{value:,.2f}" if key in ("price", "value") else show(value, 7))
 
 
 def _total(order: Order) -> str:

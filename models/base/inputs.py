@@ -228,7 +228,7 @@ class Inputs(Table):
         found = {name: used(parameter, numbers[name]) for name, parameter in declared(type(self)).items()}
         for name, parameter in self.item_parameters().items():
             found[name] = np.array([used(parameter, getattr(item, name)) for item in self._items], float)
-        found |= {name: None for name in self.absent_if_zero if not np.any(found[name])}
+        found |= {name: None for name in self.absent_if_zero if not np.count_nonzero(found[name])}
         if (level := self.options.confidence) is not None:
             for name, parameter in self.parameters().items():
                 is_unused = parameter.shortage and not self._has_shortages

@@ -99,7 +99,14 @@ def test_a_plans_page_at_desktop_and_phone_width(browser, tmp_path):
         assert page.inner_text(".lead").startswith("Order 299 of the 299 items now")
         assert NAME in page.text_content("main")
         # A long list is all there, but folded, so that the browser need not lay it out.
-        assert page.locator("section:not(.sheet) tr:visible").count() < 60 and page.locator(".sheet tr").count() > 299
+        assert page.locator("section:not(.sheet) tr:visible").count() < 60
+        shown = "rows => rows.filter(row => getComputedStyle(row).display != 'none').length"
+        assert page.eval_on_selector_all(".unfold + div tbody tr", shown) == 25 + 1  # and the total
+        page.emulate_media(media="print")
+        assert page.eval_on_selector_all(".unfold + div tbody tr", shown) == 298 + 1
+        page.emulate_media(media="screen")
+        page.check(".unfold input")
+        assert page.eval_on_selector_all(".unfold + div tbody tr", shown) == 298 + 1
 
 
 def test_a_summary_leads_with_the_action_and_then_the_warning():
