@@ -22,9 +22,9 @@ spent: Counter[str] = Counter()
 def time_calls(owner: Any, name: str, part: str) -> None:
     function = getattr(owner, name)
 
-    def timed(*arguments: Any) -> Any:
+    def timed(*arguments: Any, **named: Any) -> Any:
         before, began = spent[part], time.perf_counter()
-        found = function(*arguments)
+        found = function(*arguments, **named)
         # A timed call within this one is not counted twice.
         spent[part] = before + time.perf_counter() - began  # type: ignore[assignment]
         return found
@@ -34,8 +34,8 @@ def time_calls(owner: Any, name: str, part: str) -> None:
 
 if __name__ == "__main__":
     time_calls(solve, "examine", "test")
-    for owner, name in ((solving, "second_opinions"), (Field, "screen"), (Field, "coarseness")):
-        time_calls(owner, name, "opinion")
+    time_calls(solving, "second_opinions", "opinion")
+    time_calls(Field, "examine", "opinion")
     with tempfile.TemporaryDirectory() as scratch:
         for model, count in ROWS.items():
             table = common.catalogue(Path(scratch), model, common.size(count))
