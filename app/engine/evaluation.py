@@ -1,6 +1,5 @@
 """Price given policies, and name the constraints that they break."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -40,20 +39,23 @@ def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
 
 
 def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> list[Outcome]:
-    """Evaluate each problem's model at its trial's one start."""
+    """Evaluate each problem's model at its trial's one start. A stack's outcome holds arrays."""
     points = {}
     for model, members in by_model(asked, refinement):
         p = np.vstack([model.parameters(asked[k][0], asked[k][1].values) for k in members])
-        x = np.vstack([tabulate(model.variables, asked[k][1].starts[0], None, 0.0) for k in members])
+        x = np.vstack([tabulate(model.variables, asked[k][1].starts[0], asked[k][0].count, 0.0) for k in members])
         f, g, outputs = model.program.report(x, p)
         _, _, lower, upper, *_ = model.program.limits(p)
         with np.errstate(invalid="ignore"):
             slacks = np.minimum(g - lower, upper - g)
             binding = np.abs(slacks) <= 1e-6 * np.abs(g)
-        for row, k in enumerate(members):
-            numbers, unknown = x[row].tolist() + outputs[row].tolist(), [math.nan] * g.shape[1]
-            rows = slacks[row].tolist(), binding[row].tolist(), unknown
-            points[k] = Outcome("feasible", "", model, asked[k][1], f[row, 0], numbers, *rows)
+        tables, first = (np.hstack([x, outputs]), slacks, binding, np.full_like(g, np.nan)), 0
+        for k in members:
+            problem, trial = asked[k]
+            own = slice(first, first + problem.count) if problem.count else first
+            parts = (table[own].T if problem.count else table[own].tolist() for table in tables)
+            points[k] = Outcome("feasible", "", model, trial, f[own, 0], *parts)
+            first += problem.count or 1
     return [points[k] for k in range(len(asked))]
 
 

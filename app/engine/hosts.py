@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
+from pyomo.opt import check_optimal_termination
 
 from fuzzylot.engine.check import GAP
 from fuzzylot.engine.evaluation import price_all
@@ -37,7 +38,7 @@ def read_block(block: Any, results: Any = None) -> Result:
     if not isinstance(getattr(block, "fuzzylot_problem", None), Problem):
         raise TypeError("read_block takes a block that problem.block() made")
     problem = block.fuzzylot_problem
-    if results is not None and not pyo.check_optimal_termination(results):
+    if results is not None and not check_optimal_termination(results):
         ending = getattr(results, "termination_condition", None) or results.solver.termination_condition
         status: Any = next((word for word in ("infeasible", "unbounded") if word in str(ending).lower()), "failed")
         return Result(problem.model, status, message=f"the host model was not solved: {ending}", problem=problem)

@@ -4,7 +4,8 @@ It takes the same steps as `solving`, and has no rules of its own. But it repair
 every check is left for `solving`, which can refine it, restart it, or say what went wrong.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from fuzzylot.engine import assembly
 from fuzzylot.engine.check import check_stack
 from fuzzylot.engine.compiling import alike
 from fuzzylot.engine.driver import drive
+from fuzzylot.engine.evaluation import points_at
 from fuzzylot.engine.neighbours import Field
 from fuzzylot.engine.rivals import Opinion
 from fuzzylot.models import InstanceError, Problem
@@ -81,10 +83,26 @@ def solve_alike(problems: Sequence[Problem], backend: Backend) -> dict[int, Resu
     """The results, by position, that problems of one structure get as a stack."""
     results = {}
     for rows, result in solve_stack(stacked(problems), backend):
-        given = {key: value for key, value in vars(result).items() if value is not None}
-        for k, values in zip(rows.tolist(), unstacked(given, len(rows))):
-            if k >= 0:
-                results[k] = Result(
-                    **values | {"defuzzified": assembly.defuzzified(problems[k]), "problem": problems[k]}
-                )
+        for k, own in _by_row(rows, result).items():
+            own.problem, own.defuzzified = problems[k], assembly.defuzzified(problems[k])
+            results[k] = own
     return results
+
+
+@np.errstate(all="ignore")
+def price_stack(stack: Problem, rows: np.ndarray, policies: Sequence[Mapping[str, Any]]) -> dict[int, Result]:
+    """The results, by position, of policies that a solver found for these rows of a stack."""
+    part = picked(stack, rows)
+    trial = part.trial_at({name: np.array([policy[name] for policy in policies]) for name in part.decisions})
+    (point,) = points_at([(part, trial)])
+    try:
+        check = check_stack(part, lambda name: point[name].T)
+    except ArithmeticError:
+        return {}
+    return _by_row(np.where(check.passed, rows, -1), assembly.fill(Result(part.model, "feasible"), part, point, check))
+
+
+def _by_row(rows: np.ndarray, result: Result) -> dict[int, Result]:
+    """A Result of arrays as one for each position, but for those of −1."""
+    given = {key: value for key, value in vars(result).items() if value is not None}
+    return {k: Result(**values) for k, values in zip(rows.tolist(), unstacked(given, len(rows))) if k >= 0}

@@ -5,7 +5,7 @@ NumPy serves a stack with the same code, and pays Python's price once rather tha
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +21,8 @@ def stacked(problems: Sequence[P]) -> P:
     for name, value in first.values.items():
         column = [problem.values[name] for problem in problems]
         if isinstance(value, FuzzyNumber):
-            values[name] = _like(first, name, np.array([number.corners for number in column]).T)
+            corners = np.fromiter(chain.from_iterable(number.corners for number in column), float)
+            values[name] = _like(first, name, corners.reshape(len(column), -1).T)
         else:
             values[name] = None if value is None else np.array(column)
     pessimism = np.array([problem.options.pessimism for problem in problems])

@@ -1,12 +1,13 @@
 """How each item answers a charge on its peak stock. Arrays have a sample to a row, and an item to a column."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from fuzzylot.engine.evaluation import price_all
 from fuzzylot.engine.solving import solve_all
-from fuzzylot.engine.stacking import LEAST, searched, stackable
+from fuzzylot.engine.stacking import LEAST, price_stack, searched, stackable
 from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import picked, stacked, unstacked
 from fuzzylot.results.result import Result
@@ -88,3 +89,15 @@ class Curves:
             self.cost[at] = outcome["costs"][:-1].sum(axis=0)  # the charge is last
             self.peak[at] = outcome["peak_stock"]
             self.policy[at] = list(unstacked({name: outcome[name] for name in part.decisions}, len(rows)))
+
+    def priced(self, policies: Mapping[int, Any]) -> dict[int, Result]:
+        """The checked result of each column's policy."""
+        results: dict[int, Result] = {}
+        with LOCK:
+            for members, stack in self._stacks:
+                if len(rows := np.flatnonzero(np.isin(members, list(policies)))) >= LEAST:
+                    found = price_stack(stack, rows, [policies[k] for k in members[rows].tolist()])
+                    results |= {int(members[row]): result for row, result in found.items()}
+        rest = [k for k in policies if k not in results]
+        asked = [(self.problems[k], self.problems[k].trial_at(policies[k])) for k in rest]
+        return results | dict(zip(rest, price_all(asked)))

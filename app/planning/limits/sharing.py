@@ -1,13 +1,11 @@
 """Plan items together under shared limits, and check the outcome."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fuzzylot.engine.check import GAP
-from fuzzylot.engine.evaluation import price_all
 from fuzzylot.models.base.search import Status
 from fuzzylot.planning.limits.curves import Curves
 from fuzzylot.planning.limits.hosting import FEW
@@ -43,11 +41,11 @@ def share(plan: Plan, free: Sequence[Result], use: np.ndarray, limits: Mapping[s
 
     moved = np.flatnonzero(curves.peak[best.samples, best.columns] != curves.peak[first, columns]).tolist()
     policies = curves.policy[best.samples, best.columns]
-    priced = price_all([(problems[k], problems[k].trial_at(policies[k])) for k in moved])
+    priced = curves.priced({k: policies[k] for k in moved})
     close = best.gap <= CLOSE
-    for k, result in zip(moved, priced):
+    for k, result in priced.items():
         _adopt(free[k], result, "optimal" if close else "feasible")
-    if not all(result.ok for result in priced):
+    if not all(result.ok for result in priced.values()):
         _fail(plan, free, "an item's policy under the limits failed its check")
         return
     # The totals are checked from the items' own checked figures, not from those that the search worked with.
@@ -70,12 +68,12 @@ def share(plan: Plan, free: Sequence[Result], use: np.ndarray, limits: Mapping[s
 
 
 def _adopt(item: Result, priced: Result, status: Status) -> None:
-    """The item takes the policy that was priced, and keeps its own name, solver and baseline."""
+    """The item takes the policy that was priced, and keeps its own name, inputs, solver and baseline."""
     if item.baseline and item.baseline["saving"] is not None and priced.objective is not None:
         item.baseline = {**item.baseline, "saving": item.baseline["objective"] - priced.objective}
-    own = ("name", "row", "extra", "location", "supplier", "notes", "solver", "baseline")
+    own = ("name", "row", "extra", "location", "supplier", "notes", "problem", "defuzzified", "solver", "baseline")
     kept = {key: getattr(item, key) for key in own}
-    vars(item).update(vars(replace(priced, status=status if priced.ok else "failed", violations=None, **kept)))
+    vars(item).update(vars(priced), status=status if priced.ok else "failed", violations=None, **kept)
 
 
 def _refuse(plan: Plan, free: Sequence[Result], least: Mapping[str, float], limits: Mapping[str, float]) -> None:
