@@ -1,5 +1,6 @@
 """`fuzzylot plan` and `fuzzylot fit`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -68,6 +69,7 @@ def plan(
     from fuzzylot.planning import api, outputs, templates, wording
     from fuzzylot.results import terminal
 
+    gc.set_threshold(2_000_000)  # a plan keeps nearly all that it makes, so a search for garbage finds next to none
     named = files_named(template, encoding)
     if output is not None:
         writing.check_output(output, outputs.SUFFIXES, [*filter(None, [items, history]), *(join or ()), *named])
