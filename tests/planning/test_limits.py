@@ -15,8 +15,10 @@ import support
 from pytest import approx
 
 import fuzzylot as fl
-from fuzzylot.planning.limits import closing
+from fuzzylot.engine.evaluation import price_all
+from fuzzylot.planning.limits import closing, curves
 from fuzzylot.planning.limits.curves import Curves
+from fuzzylot.solvers.types import Settings
 
 KNOWN = json.loads((support.ROOT / "tests" / "limit_cases.json").read_text())
 
@@ -255,3 +257,25 @@ def test_highs_prints_nothing_at_its_time_limit_and_heeds_ctrl_c():
     command = [sys.executable, "-c", HIGHS_FOR_EVER]
     run = subprocess.run(command, capture_output=True, text=True, preexec_fn=support.heed_ctrl_c, timeout=400)
     assert (run.stdout, run.stderr) == ("False\ninterrupted\n", "")
+
+
+@pytest.mark.parametrize("model", ["eoq", "vendor_buyer", "power_demand", "harvest"])
+def test_policies_priced_as_a_stack_are_priced_as_each_alone(model, monkeypatch):
+    """The last is no policy that a solver would give. It must not pass for one."""
+    first = fl.load(generators.instance(model, random.Random(1)))
+    name = next(name for name, parameter in first.parameters().items() if parameter.stays_fuzzy)
+    literal = getattr(first, name).literal
+    problems = [first.replace({name: generators.times(literal, 1 + k / 50)}) for k in range(10)]
+    policies = {k: fl.solve(problem).decisions for k, problem in enumerate(problems) if k != 2}
+    policies[9] = {name: np.negative(value).tolist() for name, value in policies[9].items()}
+    alone = []
+    monkeypatch.setattr(curves, "price_all", lambda asked: alone.extend(asked) or price_all(asked))
+    together = Curves(Settings())
+    together.add(problems)
+    priced = together.priced(policies)
+    assert priced.keys() == policies.keys() and len(alone) == 1 and not priced.pop(9).ok
+    for k, result in priced.items():
+        expected = fl.evaluate(problems[k], policies[k])
+        assert result.check["passed"] and result.objective == approx(expected.objective, rel=1e-12)
+        assert result.quantities == approx(expected.quantities) and result.costs == approx(expected.costs)
+        assert result.constraints == {key: approx(row, abs=1e-9) for key, row in expected.constraints.items()}
