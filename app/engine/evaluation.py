@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> li
         for k in members:
             problem, trial = asked[k]
             own = slice(first, first + problem.count) if problem.count else first
-            parts = (table[own].T if problem.count else table[own].tolist() for table in tables)
+            parts: Any = [table[own].T if problem.count else table[own].tolist() for table in tables]
             points[k] = Outcome("feasible", "", model, trial, f[own, 0], *parts)
             first += problem.count or 1
     return [points[k] for k in range(len(asked))]
