@@ -191,8 +191,8 @@ class Columns:
 
     def _date_deviations(self, row: Sequence[Any], values: dict[str, Any]) -> None:
         for key, mean in units.deviations(self.undated | values).items():
-            is_dated = key in values and (self.period(key) or self._period_in(row, key))
-            if not is_dated and (days := self._period_in(row, mean)):
+            days = self._period_in(row, mean)
+            if days and not (key in values and (self.period(key) or self._period_in(row, key))):
                 by = units.factor(self.model.parameters()[key], days, self.time)
                 values[key] = units.scaled((self.undated | values)[key], by)
 
@@ -201,8 +201,8 @@ class Columns:
         if "min_order" in values and cells.currency_shown(self._first_cell(row, "min_order")):
             values["min_order_value"] = values.pop("min_order")
         for key in self._undated_durations:
-            is_dated = self._period_in(row, key) or self._period_in(row, key.removesuffix("_sd"))
-            if not is_dated and (fault := units.over_a_year(cells.top(values.get(key)), self.time)):
+            fault = units.over_a_year(cells.top(values.get(key)), self.time)
+            if fault and not (self._period_in(row, key) or self._period_in(row, key.removesuffix("_sd"))):
                 raise self.locate(InstanceError(f"{fault}; write its unit, as in 14 days", [key]), number)
 
     @cached_property
@@ -223,7 +223,7 @@ class Columns:
             return True if says(cell, "yes") else False if says(cell, "no") else cell
         if kind is str:
             return plain_key(cell)
-        text = cell if type(cell) in (str, int, float) else cells.plain(cell)
+        text = cells.plain(cell)
         days = counts_packs = None
         if isinstance(text, str) and not text[-1:].isdigit():
             if units.kind_of(key) == "pieces" and self.for_plan and says(text, "no_stock"):

@@ -51,6 +51,8 @@ def letter(column: int) -> str:
 
 def plain(cell: Any) -> Any:
     """A number of any library as Python's own, a fuzzy number as it is written, and a length of time as text."""
+    if type(cell) in (str, int, float):
+        return cell
     if isinstance(cell, Decimal):
         return float(cell)
     if isinstance(cell, timedelta):

@@ -10,19 +10,19 @@ from fuzzylot.models.base.parameters import Table
 
 def changed(model: type[Inputs], data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the constructor's arguments, with the changes made."""
-    data = dict(data)
+    data, parameters, by_item = dict(data), model.parameters(), model.item_parameters()
     for key, value in changes.items():
         name, _, rest = key.removeprefix("parameters.").partition(".")
-        if name in model.item_parameters():
+        if name in by_item:
             data["items"] = _set_on_items(data.get("items"), name, rest, value)
-        elif (name in model.parameters() or name == "title") and not rest:
+        elif (name in parameters or name == "title") and not rest:
             data[name] = value
         elif name in ("options", "units", "baseline"):
             data[name] = _set(data.get(name), rest, value)
         elif name in model.option_fields():
             data["options"] = _set(data.get("options"), key, value)
         else:
-            raise InstanceError(f"unknown key; {suggest(name, [*model.parameters(), *model.option_fields()])}", [key])
+            raise InstanceError(f"unknown key; {suggest(name, [*parameters, *model.option_fields()])}", [key])
     return data
 
 

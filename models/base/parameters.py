@@ -51,9 +51,10 @@ class Parameter(Measure):
 
     def check(self, literal: Any) -> FuzzyNumber:
         number = self.read(literal)
-        low, high = number.support
         if isinstance(number.literal, list):  # a pentagon's points reach past its cuts
             low, high = number.literal[0], number.literal[-1]
+        else:
+            low, high = number.support
         for holds, complaint in self._rules(low, high):
             if not holds:
                 raise ValueError(complaint.format(low=low, high=high, allowed=self.allowed()))
