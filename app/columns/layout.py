@@ -215,8 +215,7 @@ class Columns:
 
     def _period_in(self, row: Sequence[Any], key: str) -> float | None:
         """The days that a key's first cell names, as `14 days` does."""
-        text = str(cells.plain(self._first_cell(row, key)))
-        return None if text[-1:].isdigit() else units.split(text, key)[1]
+        return units.split(str(cells.plain(self._first_cell(row, key))), key)[1]
 
     def _read(self, key: str, column: int, cell: Any, decimal: str | None) -> Any:
         if (kind := self.options.get(key)) is bool:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.engine import assembly
-from fuzzylot.engine.check import check_stack
+from fuzzylot.engine.check import Check, check_stack
 from fuzzylot.engine.compiling import alike
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.evaluation import points_at
@@ -66,9 +66,7 @@ def solve_stack(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, 
         if len(solved) < len(rows):
             rows, part, outcome = rows[solved], picked(part, solved), outcome.picked(solved)
         with np.errstate(all="ignore"):
-            try:
-                check = check_stack(part, lambda name, at=outcome: at[name].T)  # type: ignore[misc]
-            except ArithmeticError:
+            if (check := _checked(part, outcome)) is None:
                 continue
             result = assembly.answer(part, outcome, check, backend.label() | assembly.work_done(outcome.work))
             field = Field(part, {name: value.T for name, value in (result.decisions or {}).items()})
@@ -90,16 +88,22 @@ def solve_alike(problems: Sequence[Problem], backend: Backend) -> dict[int, Resu
 
 
 @np.errstate(all="ignore")
-def price_stack(stack: Problem, rows: np.ndarray, policies: Sequence[Mapping[str, Any]]) -> dict[int, Result]:
-    """The results, by position, of policies that a solver found for these rows of a stack."""
-    part = picked(stack, rows)
-    trial = part.trial_at({name: np.array([policy[name] for policy in policies]) for name in part.decisions})
-    (point,) = points_at([(part, trial)])
-    try:
-        check = check_stack(part, lambda name: point[name].T)
-    except ArithmeticError:
+def price_stack(stack: Problem, keys: np.ndarray, policies: Mapping[int, Any]) -> dict[int, Result]:
+    """The results of policies that a solver found. Each row of the stack has a key, for its policy and its result."""
+    policy = {name: np.array([policies[key][name] for key in keys.tolist()]) for name in stack.decisions}
+    (point,) = points_at([(stack, stack.trial_at(policy))])
+    if (check := _checked(stack, point)) is None:
         return {}
-    return _by_row(np.where(check.passed, rows, -1), assembly.fill(Result(part.model, "feasible"), part, point, check))
+    result = assembly.fill(Result(stack.model, "feasible"), stack, point, check)
+    return _by_row(np.where(check.passed, keys, -1), result)
+
+
+def _checked(stack: Problem, outcome: Outcome) -> Check | None:
+    """None if the stock equations could not be integrated."""
+    try:
+        return check_stack(stack, lambda name: outcome[name].T)
+    except ArithmeticError:
+        return None
 
 
 def _by_row(rows: np.ndarray, result: Result) -> dict[int, Result]:

@@ -1,6 +1,6 @@
 """How each item answers a charge on its peak stock. Arrays have a sample to a row, and an item to a column."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -72,14 +72,19 @@ class Curves:
         wanted = np.full(len(self.problems), np.nan)
         wanted[columns[~same]] = charges[~same]
         with LOCK:
-            for members, stack in self._stacks:
-                if len(rows := np.flatnonzero(np.isfinite(wanted[members]))) >= LEAST:
-                    self._sample_stack(row, members[rows], picked(stack, rows), wanted[members[rows]])
+            for members, stack in self._stacks_of(np.flatnonzero(np.isfinite(wanted))):
+                self._sample_stack(row, members, stack, wanted[members])
         rest = np.flatnonzero(np.isfinite(wanted) & np.isnan(self.charge[row])).tolist()
         charged = [self.problems[k].with_price("peak_stock", float(wanted[k])) for k in rest]
         for k, result in zip(rest, solve_all(charged, self.settings)):
             self.note(row, k, wanted[k], result)
         return row
+
+    def _stacks_of(self, columns: np.ndarray) -> Iterator[tuple[np.ndarray, Problem]]:
+        """Those of these columns that are worth taking together, each group with its stack."""
+        for members, stack in self._stacks:
+            if len(rows := np.flatnonzero(np.isin(members, columns))) >= LEAST:
+                yield members[rows], picked(stack, rows)
 
     def _sample_stack(self, row: int, columns: np.ndarray, stack: Problem, charges: np.ndarray) -> None:
         for rows, part, outcome in searched(stack.with_price("peak_stock", charges), open_solver(self.settings)):
@@ -94,10 +99,8 @@ class Curves:
         """The checked result of each column's policy."""
         results: dict[int, Result] = {}
         with LOCK:
-            for members, stack in self._stacks:
-                if len(rows := np.flatnonzero(np.isin(members, list(policies)))) >= LEAST:
-                    found = price_stack(stack, rows, [policies[k] for k in members[rows].tolist()])
-                    results |= {int(members[row]): result for row, result in found.items()}
+            for members, stack in self._stacks_of(np.array(list(policies))):
+                results |= price_stack(stack, members, policies)
         rest = [k for k in policies if k not in results]
         asked = [(self.problems[k], self.problems[k].trial_at(policies[k])) for k in rest]
         return results | dict(zip(rest, price_all(asked)))
