@@ -4,23 +4,28 @@ possibility         L_X(h) ≤ R_Y(h)
 necessity           R_X(1−h) ≤ L_Y(1−h)
 credibility         possibility at 2h up to h = 0.5, then necessity at 2h − 1
 expected_interval   (1−h)·E₁(X) + h·E₂(X) ≤ h·E₁(Y) + (1−h)·E₂(Y),    with E₁ = ∫L dα and E₂ = ∫R dα
+
+L and R are the true ends: those of a product or a curved function come from `true_cuts`, not from Chen's straight line.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from numbers import Real
 from typing import Any, Literal, get_args
 
+import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.fuzzy.number import FuzzyNumber
 from fuzzylot.fuzzy.signs import is_expression
-from fuzzylot.fuzzy.weighting import as_fuzzy, nearest_interval
+from fuzzylot.fuzzy.true_cuts import true_cut
+from fuzzylot.fuzzy.weighting import as_fuzzy, nearest_interval, refuse_fuzzy_params
 
 Measure = Literal["possibility", "necessity", "credibility", "expected_interval"]
 _LEFT, _RIGHT = 0, 1
 _ROUNDING = 1e-7  # of the sides' size: a solver's answer may overstep a limit by this much
+_NODES = 8  # of the Gauss rule for the integral of a curved end, between two breakpoints
 
 
 def at_most(left: Any, right: Any, measure: Measure, level: Any) -> Any:
@@ -49,14 +54,15 @@ def at_least(left: Any, right: Any, measure: Measure, level: Any) -> Any:
 def degree(left: Any, right: Any, measure: Measure) -> float:
     """The greatest level at which left ≤ right holds, or 0. Variables are taken at their present values."""
     _check(measure)
-    x, y = (_evaluated(as_fuzzy(side)) for side in (left, right))
-    excess, rounding = x - y, _ROUNDING * max(map(abs, (*x.corners, *y.corners)))
-    if measure == "expected_interval":
-        return _greatest_level((0, 1), nearest_interval(excess), rounding)
-    _refuse_buds(excess)
-    possibility = _greatest_level(excess.levels, excess.left, rounding)
-    necessity = _greatest_level([1 - level for level in excess.levels[::-1]], excess.right[::-1], rounding)
-    return {"possibility": possibility, "necessity": necessity, "credibility": (possibility + necessity) / 2}[measure]
+    x, y = as_fuzzy(left), as_fuzzy(right)
+    rounding = _ROUNDING * max(abs(pyo.value(end)) for end in (*x.corners, *y.corners))
+
+    def excess(measure: str, level: float) -> float:
+        return float(pyo.value(_counted(measure, level, _LEFT, _RIGHT, x) - _counted(measure, level, _RIGHT, _LEFT, y)))
+
+    if measure == "credibility":
+        return sum(_greatest_level(partial(excess, each), rounding) for each in ("possibility", "necessity")) / 2
+    return _greatest_level(partial(excess, measure), rounding)
 
 
 def _check(measure: str) -> None:
@@ -69,12 +75,25 @@ def _refuse_buds(number: FuzzyNumber) -> None:
         raise ValueError("an LU-bud has no α-cuts; use the measure expected_interval, or another shape")
 
 
+def _expected_interval(number: FuzzyNumber) -> tuple[Any, ...]:
+    if number.origin is None or number.bulges:
+        return nearest_interval(number)
+    nodes, weights = (each.tolist() for each in np.polynomial.legendre.leggauss(_NODES))
+    cuts = [
+        (weight * (high - low) / 2, true_cut(number, low + (high - low) * (node + 1) / 2, _straight_cut))
+        for low, high in pairwise(number.levels)
+        for node, weight in zip(nodes, weights)
+    ]
+    return sum(width * cut.left[0] for width, cut in cuts), sum(width * cut.right[0] for width, cut in cuts)
+
+
 def _counted(measure: str, level: Any, hopeful: int, fearful: int, number: FuzzyNumber) -> Any:
     """The one value of a side that counts. Its `hopeful` end is the one that helps the constraint to hold."""
+    refuse_fuzzy_params(number.left[0])
     if number.is_crisp:
         return number.left[0]
     if measure == "expected_interval":
-        ends = nearest_interval(number)
+        ends = _expected_interval(number)
         return (1 - level) * ends[hopeful] + level * ends[fearful]
     _refuse_buds(number)
     if measure == "possibility":
@@ -89,6 +108,17 @@ def _counted(measure: str, level: Any, hopeful: int, fearful: int, number: Fuzzy
 
 
 def _end(number: FuzzyNumber, side: int, alpha: Any) -> Any:
+    if number.origin is None or (not is_expression(alpha) and alpha in (0, 1)):
+        return _straight_end(number, side, alpha)
+    cut = true_cut(number, alpha, _straight_cut)
+    return (cut.right if side else cut.left)[0]
+
+
+def _straight_cut(number: FuzzyNumber, alpha: Any) -> tuple[Any, Any]:
+    return _straight_end(number, _LEFT, alpha), _straight_end(number, _RIGHT, alpha)
+
+
+def _straight_end(number: FuzzyNumber, side: int, alpha: Any) -> Any:
     ends = number.right if side else number.left
     if len(ends) == 2:
         return ends[0] if ends[0] is ends[1] else (1 - alpha) * ends[0] + alpha * ends[1]
@@ -103,16 +133,20 @@ def _end(number: FuzzyNumber, side: int, alpha: Any) -> Any:
     return ends[0] + sum(share * (later - earlier) for share, (earlier, later) in zip(shares, pairwise(ends)))
 
 
-def _evaluated(number: FuzzyNumber) -> FuzzyNumber:
-    left, right = (tuple(map(pyo.value, ends)) for ends in (number.left, number.right))
-    return FuzzyNumber(number.levels, left, right, tuple(tuple(map(pyo.value, bulge)) for bulge in number.bulges))
-
-
-def _greatest_level(levels: Sequence[float], excesses: Sequence[float], rounding: float) -> float:
-    """Where a rising, piecewise straight excess last is not above zero."""
-    if excesses[0] > rounding:
+def _greatest_level(excess: Callable[[float], float], rounding: float) -> float:
+    """The last level at which an excess that rises with the level is not above zero."""
+    if excess(1.0) <= rounding:
+        return 1.0
+    if (at_zero := excess(0.0)) > rounding:
         return 0.0
-    for (low, high), (before, after) in zip(pairwise(levels), pairwise(excesses)):
-        if after > rounding:
-            return float(low + (high - low) * max(-before, 0) / (after - before))
-    return 1.0
+    # An excess that stays a hair above zero for a while still counts as none.
+    loosely, strictly = _last_level(excess, rounding), _last_level(excess, max(at_zero, 0.0))
+    return loosely if loosely - strictly > 1e-3 else strictly
+
+
+def _last_level(excess: Callable[[float], float], allowed: float) -> float:
+    low, high = 0.0, 1.0
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (middle, high) if excess(middle) <= allowed else (low, middle)
+    return low

@@ -2,21 +2,38 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr
 
-from fuzzylot.fuzzy.signs import is_expression, is_falling, sign_of
+from fuzzylot.fuzzy import pyomo_private
+from fuzzylot.fuzzy.signs import is_expression, is_falling, is_trusted, sign_of
 
 Bulge = tuple[float, Any, Any]
 """An LU-bud's exponent n, and how much of that bud's curve the left and the right end carry."""
+
+
+class Origin(NamedTuple):
+    """How a number whose sides are not truly straight was made. `true_cuts` works its cuts out from this."""
+
+    operation: Callable[..., FuzzyNumber]
+    operands: tuple[FuzzyNumber, ...]
+    curves: bool  # this very operation bends the sides, as a product does and a sum does not
+    is_trusted: bool  # its factors were known not to be negative
+    depth: float  # of the chain of operations; infinite if it holds a user's function, which may not be copied
+
+
+LOST = Origin(operator.pos, (), True, False, math.inf)  # the origin of a copy that could not take its own along
+_DEEPEST_COPIED = 30  # pickle and deepcopy follow a chain by recursion
 
 
 def magnitude(value: Any) -> Any:
@@ -45,6 +62,7 @@ class FuzzyNumber:
     bulges: tuple[Bulge, ...] = ()
     literal: Any = None
     """The form it was written in, if it was."""
+    origin: Origin | None = field(default=None, repr=False)
 
     __array_ufunc__ = None  # array * number comes to __rmul__
 
@@ -131,7 +149,7 @@ class FuzzyNumber:
         if merged == self.levels:
             return self
         left, right = zip(*map(self.cut, merged))
-        return FuzzyNumber(merged, left, left if self.is_crisp else right, self.bulges)
+        return FuzzyNumber(merged, left, left if self.is_crisp else right, self.bulges, None, self.origin)
 
     def apply(self, increasing: Callable[[Any], Any]) -> FuzzyNumber:
         """A function of the number that only rises, or only falls: exact at the breakpoints, and a bud stays a bud. On
@@ -139,7 +157,8 @@ class FuzzyNumber:
         if self.is_crisp:
             return FuzzyNumber.point(increasing(self.left[0]))
         corners = [increasing(end) for end in self.corners]
-        return self._with_ends(corners, is_falling(self.corners, corners))
+        result = self._with_ends(corners, is_falling(self.corners, corners))
+        return _made(result, lambda cut: cut.apply(increasing), self, curves=True, is_portable=False)
 
     def _with_ends(self, corners: Sequence[Any], falls: bool) -> FuzzyNumber:
         corners = corners[::-1] if falls else corners
@@ -150,7 +169,8 @@ class FuzzyNumber:
         does."""
         return measure(self)
 
-    def _sign(self) -> int:
+    def sign(self) -> int:
+        """1 if it is never negative, −1 if it is never positive, and 0 if it spans zero."""
         return sign_of(self.left[:1], self.right[:1]) if self.is_crisp else sign_of(self.left, self.right)
 
     def _is_bud(self) -> bool:
@@ -168,7 +188,7 @@ class FuzzyNumber:
         return FuzzyNumber(self.levels, left, right, tuple((n, by(a), by(b)) for n, a, b in self.bulges))
 
     def __neg__(self) -> FuzzyNumber:
-        return self._scaled(operator.neg, flips=True)
+        return _made(self._scaled(operator.neg, flips=True), operator.neg, self)
 
     def __add__(self, other: Any) -> FuzzyNumber:
         if type(other) is Sum:
@@ -178,7 +198,7 @@ class FuzzyNumber:
             return FuzzyNumber.point(self.left[0] + other.left[0])
         x, y = align(self, other)
         left, right = tuple(map(operator.add, x.left, y.left)), tuple(map(operator.add, x.right, y.right))
-        return FuzzyNumber(x.levels, left, right, _merge(x.bulges + y.bulges))
+        return _made(FuzzyNumber(x.levels, left, right, _merge(x.bulges + y.bulges)), operator.add, self, other)
 
     __radd__ = __add__
 
@@ -194,11 +214,15 @@ class FuzzyNumber:
         other = _lift(other)
         if other.is_crisp:
             factor = other.left[0]
-            return self._scaled(lambda end: end * factor, not self.is_crisp and other._sign() < 0)
+            scaled = self._scaled(lambda end: end * factor, not self.is_crisp and other.sign() < 0)
+            return _made(scaled, operator.mul, self, other)
         if self.is_crisp:
             return other * self
+        return _made(self._times(other), operator.mul, self, other, curves=True)
+
+    def _times(self, other: FuzzyNumber) -> FuzzyNumber:
         x, y = align(self, other)
-        signs = x._sign(), y._sign()
+        signs = x.sign(), y.sign()
         if 0 in signs:
             return _across_zero(x, y)
         (x, y), is_negative = (-number if sign < 0 else number for number, sign in zip((x, y), signs)), sum(signs) == 0
@@ -220,10 +244,13 @@ class FuzzyNumber:
         other = _lift(other)
         if other.is_crisp:
             divisor = other.left[0]
-            return self._scaled(lambda end: end / divisor, not self.is_crisp and other._sign() < 0)
+            scaled = self._scaled(lambda end: end / divisor, not self.is_crisp and other.sign() < 0)
+            return _made(scaled, operator.truediv, self, other)
         if other._is_numeric() and other.support[0] <= 0 <= other.support[1]:
             raise ZeroDivisionError(f"cannot divide by {other}, which reaches zero")
-        return self * other._with_ends([1 / end for end in other.corners], falls=True)
+        other.sign()  # warns if an expression may reach across zero
+        reciprocal = other._with_ends([1 / end for end in other.corners], falls=True)
+        return self * _made(reciprocal, partial(operator.truediv, 1), other, curves=True)
 
     def __rtruediv__(self, other: Any) -> FuzzyNumber:
         return _lift(other) / self
@@ -231,15 +258,23 @@ class FuzzyNumber:
     def __pow__(self, exponent: Any) -> FuzzyNumber:
         if isinstance(exponent, FuzzyNumber) and not exponent.is_crisp:
             return _function(_function(self, "log") * exponent, "exp")
-        exponent, sign = _lift(exponent).left[0], self._sign()
-        if self.is_crisp or sign > 0:
-            return self.apply(lambda end: end**exponent)
+        exponent = _lift(exponent)
+        if self.is_crisp:
+            return FuzzyNumber.point(self.left[0] ** exponent.left[0])
+        return _made(self._to_the(exponent.left[0]), operator.pow, self, exponent, curves=True)
+
+    def _to_the(self, exponent: Any) -> FuzzyNumber:
+        def powers(falls: bool) -> FuzzyNumber:
+            return self._with_ends([end**exponent for end in self.corners], falls)
+
+        if (sign := self.sign()) > 0:
+            return powers(falls=_is_negative(exponent))
         if not (isinstance(exponent, Real) and float(exponent).is_integer()):
             raise ValueError(f"{self} can be negative, so only a whole power of it is real")
         if exponent < 0:
             return 1 / self**-exponent
-        if exponent % 2 or sign < 0:
-            return self.apply(lambda end: end**exponent)
+        if exponent % 2 or sign < 0 or exponent == 0:
+            return powers(falls=exponent % 2 == 0)
         # An even power of a number that spans zero is least at zero.
         cuts = [(low**exponent, high**exponent, low < 0 < high) for low, high in zip(self.left, self.right)]
         left = tuple(0.0 if spans else min(low, high) for low, high, spans in cuts)
@@ -253,10 +288,7 @@ class FuzzyNumber:
         return 2
 
     def __le__(self, other: Any) -> NoReturn:
-        raise TypeError(
-            "a fuzzy number is above or below another only to a degree; "
-            "write a constraint with fuzzy.at_most or fuzzy.at_least, or ask fuzzy.degree"
-        )
+        _refuse_to_compare(self, other)
 
     __lt__ = __ge__ = __gt__ = __le__
 
@@ -276,7 +308,10 @@ class FuzzyNumber:
     def __reduce__(self) -> tuple[Any, ...]:  # pickle does not keep a float's identity, on which is_crisp rests
         if self.is_crisp and len(self.levels) == 2:
             return FuzzyNumber.point, (self.left[0], self.literal)
-        return FuzzyNumber, (self.levels, self.left, self.right, self.bulges, self.literal)
+        parts = self.levels, self.left, self.right, self.bulges, self.literal
+        if self.origin is not None and self.origin.depth > _DEEPEST_COPIED:
+            return _without_origin, parts
+        return FuzzyNumber, (*parts, self.origin)
 
     def __repr__(self) -> str:
         if self.literal is not None:
@@ -307,7 +342,7 @@ class Sum(FuzzyNumber):
         whole, *rest = (c if v is None else c._scaled(lambda end, v=v: end * v, flips=False) for c, v in terms)  # type: ignore[misc]
         for term in rest:
             whole += term
-        FuzzyNumber.__init__(self, whole.levels, whole.left, whole.right, whole.bulges)
+        FuzzyNumber.__init__(self, whole.levels, whole.left, whole.right, whole.bulges, None, whole.origin)
         return getattr(self, name)
 
     @property
@@ -341,10 +376,47 @@ def _function(number: FuzzyNumber, name: str, plain: Any = None) -> FuzzyNumber:
         corners = [getattr(numeric_expr, name)(end) for end in number.corners]
     except ValueError:
         raise ValueError(f"{name} is not defined for all of {number}") from None
-    return FuzzyNumber.point(corners[0]) if number.is_crisp else number._with_ends(corners, falls=False)
+    if number.is_crisp:
+        return FuzzyNumber.point(corners[0])
+    return _made(number._with_ends(corners, falls=False), partial(_function, name=name), number, curves=True)
 
 
-numeric_expr._fcn_dispatcher.update({FuzzyNumber: _function, Sum: _function})  # Pyomo has no public way to do this
+def _refuse_to_compare(*_: Any) -> NoReturn:
+    raise TypeError(
+        "a fuzzy number is above or below another only to a degree; "
+        "write a constraint with fuzzy.at_most or fuzzy.at_least, or ask fuzzy.degree"
+    )
+
+
+pyomo_private.take_over_functions((FuzzyNumber, Sum), _function)
+pyomo_private.take_over_comparisons(FuzzyNumber, _refuse_to_compare)
+
+
+def _made(
+    result: FuzzyNumber,
+    operation: Callable[..., FuzzyNumber],
+    *operands: FuzzyNumber,
+    curves: bool = False,
+    is_portable: bool = True,
+) -> FuzzyNumber:
+    """The new number `result`, with a record of how it was made if its sides are not truly straight."""
+    depths = [operand.origin.depth for operand in operands if operand.origin is not None]
+    if curves or depths:
+        depth = 1 + max(depths, default=0) if is_portable else math.inf
+        object.__setattr__(result, "origin", Origin(operation, operands, curves, is_trusted(), depth))
+    return result
+
+
+def _without_origin(*parts: Any) -> FuzzyNumber:
+    return FuzzyNumber(*parts, origin=LOST)  # type: ignore[misc]
+
+
+def _is_negative(exponent: Any) -> bool:
+    if isinstance(exponent, np.ndarray):
+        if (exponent < 0).any() and (exponent > 0).any():
+            raise ValueError("the exponents of a fuzzy number have both signs; raise it to those of each sign apart")
+        return bool((exponent < 0).any())
+    return FuzzyNumber.point(exponent).sign() < 0
 
 
 def align(*numbers: FuzzyNumber) -> list[FuzzyNumber]:
@@ -354,7 +426,11 @@ def align(*numbers: FuzzyNumber) -> list[FuzzyNumber]:
 
 
 def _lift(value: Any) -> FuzzyNumber:
-    return value if isinstance(value, FuzzyNumber) else FuzzyNumber.point(value)
+    if isinstance(value, FuzzyNumber):
+        return value
+    if isinstance(value, numeric_expr.SumExpression) and all(isinstance(term, Real) for term in value.args):
+        value = sum(value.args)  # the plain numbers that `quicksum` has gathered so far
+    return FuzzyNumber.point(value)
 
 
 def _merge(bulges: Iterable[Bulge]) -> tuple[Bulge, ...]:

@@ -1,6 +1,7 @@
 """The sign of a factor decides which end of a product is which. An expression's is read from its variables' bounds."""
 
 import math
+import random
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from pyomo.common.errors import PyomoException
 from pyomo.core.expr import DivisionExpression, ProductExpression, identify_variables, value
 
 _TRUSTED = ContextVar("no factor is negative", default=False)
+_PROBES = 12  # points at which a function of variables is tried, to see which way it runs
 
 
 @contextmanager
@@ -24,6 +26,10 @@ def trusted(is_so: bool) -> Iterator[None]:
         yield
     finally:
         _TRUSTED.reset(token)
+
+
+def is_trusted() -> bool:
+    return _TRUSTED.get()
 
 
 def is_expression(thing: Any) -> bool:
@@ -42,9 +48,8 @@ def sign_of(lowest: Sequence[Any], highest: Sequence[Any]) -> int:
     if all(_bounds(end)[1] <= 0 for end in highest):
         return -1
     warnings.warn(
-        "a fuzzy number meets a factor that can have either sign, "
-        "going by its variables' bounds, and is right only where "
-        "that factor is not negative; bound the variables, or split the factor into two parts that are not negative",
+        "a fuzzy number meets a factor or an exponent that can have either sign, going by its variables' bounds, and "
+        "is right only where that is not negative; bound the variables, or split it into two parts of one sign each",
         stacklevel=4,
     )
     return 1
@@ -87,28 +92,42 @@ def _walker() -> Any:
 
 def is_falling(given: Sequence[Any], found: Sequence[Any]) -> bool:
     """Whether a function fell from a number's corners to these. Raises ValueError if it both rose and fell. Variables
-    are tried at a point inside their bounds."""
+    are tried at several points within their bounds."""
     if _TRUSTED.get() or not all(isinstance(end, Real) or is_expression(end) for end in (*given, *found)):
         return False
     variables = {id(v): v for end in (*given, *found) for v in identify_variables(end, include_fixed=False)}
-    before = [(variable, variable.value) for variable in variables.values()]
+    before, steps, chance = [(v, v.value) for v in variables.values()], [], random.Random(0)
     try:
-        for variable, _ in before:
-            variable.set_value(_inside(*variable.bounds), skip_validation=True)
-        pairs = sorted((value(x, exception=False), value(y, exception=False)) for x, y in zip(given, found))
-        steps = [later[1] - earlier[1] for earlier, later in pairwise(pairs) if later[0] > earlier[0]]
-        rises, falls = any(step > 0 for step in steps), any(step < 0 for step in steps)
-    except (TypeError, ArithmeticError):  # it has no real value there
-        return False
+        for probe in range(_PROBES if before else 1):
+            for variable, _ in before:
+                share = (0.001, 0.999)[probe] if probe < 2 else chance.uniform(0.001, 0.999)
+                variable.set_value(_inside(variable.lb, variable.ub, share), skip_validation=True)
+            steps += _steps(given, found)
     finally:
         for variable, old in before:
             variable.set_value(old, skip_validation=True)
+    rises, falls = any(step > 0 for step in steps), any(step < 0 for step in steps)
     if rises and falls:
-        raise ValueError("the function both rises and falls over this fuzzy number; apply one that does only one")
+        raise ValueError(
+            "the function both rises and falls over this fuzzy number, for some values of any variables in it; "
+            "apply one that does only one, or bound the variables"
+        )
     return falls
 
 
-def _inside(low: float | None, high: float | None) -> float:
+def _steps(given: Sequence[Any], found: Sequence[Any]) -> list[float]:
+    """How the function changes from each corner to the next higher one, beyond rounding."""
+    try:
+        pairs = sorted((value(x, exception=False), value(y, exception=False)) for x, y in zip(given, found))
+        changes = [(later[1] - earlier[1], later[1]) for earlier, later in pairwise(pairs) if later[0] > earlier[0]]
+        return [change for change, size in changes if change > 1e-13 * abs(size) or change < -1e-13 * abs(size)]
+    except (TypeError, ValueError, ArithmeticError):  # it has no real value there
+        return []
+
+
+def _inside(low: float | None, high: float | None, share: float) -> float:
+    """The point that is this share of the way through a variable's range, which may be endless."""
     if low is not None and high is not None:
-        return low + 0.618 * (high - low)
-    return 1.618 if low is None and high is None else low + 1.618 if low is not None else (high or 0) - 1.618
+        return low + share * (high - low)
+    above, below = math.sqrt(share / (1 - share)), math.sqrt((1 - share) / share)
+    return low + above if low is not None else high - below if high is not None else above - below

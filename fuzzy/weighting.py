@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr import identify_mutable_parameters
 
 from fuzzylot.fuzzy import integrals
 from fuzzylot.fuzzy.number import FuzzyNumber, magnitude
@@ -81,6 +82,7 @@ class Weighting:
         if sense not in (pyo.minimize, pyo.maximize):
             raise ValueError(f"the sense is pyo.minimize or pyo.maximize, not {sense!r}")
         number, benefit = as_fuzzy(cost), sense == pyo.maximize
+        refuse_fuzzy_params(number.left[0])
         if self.method == "agreement_index" and self.budget is not None and not number.is_crisp:
             ceiling = (-self.budget[1], -self.budget[0]) if benefit else self.budget
             return pyo.Objective(expr=agreement_index(-number if benefit else number, ceiling), sense=pyo.maximize)
@@ -90,6 +92,16 @@ class Weighting:
 def as_fuzzy(thing: Any) -> FuzzyNumber:
     """A fuzzy number, its literal, or a Pyomo expression."""
     return FuzzyNumber.point(thing) if is_expression(thing) else parse(thing)
+
+
+def refuse_fuzzy_params(expression: Any) -> None:
+    """Raise ValueError if a mutable Param in it holds a fuzzy number, which Pyomo would take for a plain one."""
+    for param in identify_mutable_parameters(expression) if is_expression(expression) else ():
+        if isinstance(param(exception=False), FuzzyNumber):
+            raise ValueError(
+                f"the mutable Param {param.name} holds a fuzzy number, which Pyomo would take for a plain one; "
+                "leave out mutable=True, or make a fuzzy number of Params with FuzzyNumber.from_corners"
+            )
 
 
 def _now(setting: Any, otherwise: float) -> float:
