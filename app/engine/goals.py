@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
+from pyomo.repn import generate_standard_repn
 
 from fuzzylot.fuzzy import goals
 from fuzzylot.solvers import SolverError
@@ -50,11 +51,11 @@ def compromise(
     shares = _weights(list(named), weights)
     with _workshop(model) as b:
         search = _Search(model, b, named, solver)
-        payoff = {name: search.alone(name) for name in named}
-        sizes = np.abs([list(row.values()) for row in payoff.values()]).max(axis=0)
-        values = goals.goal_values(payoff, search.senses, shares, same=np.maximum(_SAME * sizes, _NOTHING))
-        goals.add_memberships(b, {name: objective.expr for name, objective in named.items()}, values)
-        if aggregate == "max_min":
+        payoff = search.payoff_table()
+        values = search.add_memberships(shares)
+        if not values["goal_slope"].any():  # the goals agree, and any row's plan is the best for all
+            _restore(search.plans[0])
+        elif aggregate == "max_min":
             search.max_min()
         else:
             search.weighted_mean()
@@ -113,10 +114,19 @@ def _workshop(model: Any) -> Iterator[Any]:
             component.activate()
 
 
+def _without_constant(expression: Any) -> Any:
+    """A fixed cost changes no plan, but it would change every tolerance that is relative to the goal's size."""
+    parts = generate_standard_repn(expression, quadratic=False)
+    rest = 0 if parts.nonlinear_expr is None else parts.nonlinear_expr
+    return pyo.quicksum(c * variable for c, variable in zip(parts.linear_coefs, parts.linear_vars)) + rest
+
+
 class _Search:
+    """It works on each goal's gain: the goal without its constant, and with the sign that makes more of it better."""
+
     def __init__(self, model: Any, b: Any, objectives: Mapping[str, Any], solver: Any) -> None:
         self.model, self.b, self.objectives, self.start = model, b, objectives, _values(model)
-        self.senses = np.array([-float(goal.sense) for goal in objectives.values()])
+        self.gains = {name: -float(goal.sense) * _without_constant(goal.expr) for name, goal in objectives.items()}
         self.solver, self.plans = solver, list[Any]()
         if isinstance(solver, str):
             self.solver = pyo.SolverFactory(ours if (ours := f"fuzzylot.{solver}") in pyo.SolverFactory else solver)
@@ -148,23 +158,51 @@ class _Search:
         if self._maximise(others, floors) or pyo.value(others) < before + _WORTH_IT:
             _restore(plan)
 
-    def alone(self, name: str) -> dict[str, float]:
-        """A row of the pay-off table."""
-        gains = {
-            other: sense * goal.expr for (other, goal), sense in zip(self.objectives.items(), self.senses.tolist())
-        }
+    def _alone(self, name: str) -> list[tuple[Any, Any]]:
+        """A plan that is best for this goal."""
         _restore(self.start)
-        self._require(gains[name], f"the objective {name} alone")
+        self._require(self.gains[name], f"the objective {name} alone")
         for variable in self.model.component_data_objects(pyo.Var):  # one that only another goal has
             if variable.value is None:
-                variable.set_value(
-                    np.clip(0.0, *variable.bounds).item() if any(variable.bounds) else 0, skip_validation=True
-                )
-        others = [gain / (abs(pyo.value(gain)) or 1) for other, gain in gains.items() if other != name]
-        if others:
-            self._break_ties([gains[name]], sum(others))
-        self.plans.append(_values(self.model))
-        return {other: float(pyo.value(goal)) for other, goal in self.objectives.items()}
+                low, high = (side * np.inf if end is None else end for side, end in zip((-1, 1), variable.bounds))
+                variable.set_value(np.clip(0.0, low, high).item(), skip_validation=True)
+        return _values(self.model)
+
+    def _table(self, measures: Mapping[str, Any]) -> dict[str, dict[str, float]]:
+        """Each measure's value under each goal's own plan."""
+        table = {}
+        for name, plan in zip(self.gains, self.plans):
+            _restore(plan)
+            table[name] = {other: float(pyo.value(measure)) for other, measure in measures.items()}
+        return table
+
+    def _spans(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each goal: how much it varies among the plans, and how much of that a solver's tolerance can explain."""
+        table = np.array([list(row.values()) for row in self._table(self.gains).values()])
+        return np.ptp(table, axis=0), np.maximum(_SAME * np.abs(table).max(axis=0), _NOTHING)
+
+    def payoff_table(self) -> dict[str, dict[str, float]]:
+        """Optimise each goal alone. Where several plans are best for one, take that which best serves the others."""
+        self.plans = [self._alone(name) for name in self.gains]
+        spans, noise = self._spans()
+        scales = dict(zip(self.gains, np.where(spans > noise, spans, noise / _SAME).tolist()))
+        for k, name in enumerate(self.gains if (spans > noise).any() else ()):
+            _restore(self.plans[k])
+            others = sum(gain / scales[other] for other, gain in self.gains.items() if other != name)
+            self._break_ties([self.gains[name]], others)
+            self.plans[k] = _values(self.model)
+        return self._table(self.objectives)
+
+    def add_memberships(self, weights: Mapping[str, float]) -> dict[str, Any]:
+        """A goal that is at its best in every row has a membership of 1 whatever happens, so it is held there."""
+        _, noise = self._spans()
+        values = goals.goal_values(self._table(self.gains), np.ones(len(noise)), weights, same=noise)
+        goals.add_memberships(self.b, self.gains, values)
+        self.b.agreed = pyo.ConstraintList()
+        for gain, slope, best, slip in zip(self.gains.values(), values["goal_slope"], values["goal_best"], noise):
+            if not slope and pyo.is_potentially_variable(gain):
+                self.b.agreed.add(gain >= float(best - slip))
+        return values
 
     def _from_each_plan(self, aim: Any) -> None:
         """Those of the pay-off table, since a model that is not convex has a basin at each."""
