@@ -63,7 +63,8 @@ def _scip(settings: Settings) -> Backend:
 def _other(settings: Settings) -> Backend:
     import pyomo.environ as pyo
 
-    from fuzzylot.solvers.via_pyomo import PyomoSolver, hushed, patient
+    from fuzzylot.solvers.pyomo_private import patient
+    from fuzzylot.solvers.via_pyomo import PyomoSolver, hushed
 
     name = settings.solver
     if not isinstance(name, str):

@@ -2,16 +2,18 @@
 
 import os
 import pickle
+import selectors
 import signal
 import subprocess
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from fuzzylot.solvers.solver_output import flush
 
 T = TypeVar("T")
+_GRACE = 1.0  # seconds
 
 
 def _fork() -> int:
@@ -33,8 +35,19 @@ def _guarded(child: int) -> Iterator[None]:
         yield
 
 
-def isolated(call: Callable[[], T]) -> T:
-    """What the call returns or raises; ChildProcessError if it crashes. Where there is no fork, it runs here."""
+def _keep_time(child: int, stream: BinaryIO, seconds: float) -> None:
+    """Wait for the child's reply. When its time is up it gets a Ctrl-C, and a moment to hand over what it has."""
+    with selectors.DefaultSelector() as replies:
+        replies.register(stream, selectors.EVENT_READ)
+        if not replies.select(seconds):
+            os.kill(child, signal.SIGINT)
+            if not replies.select(_GRACE + seconds / 20):
+                raise TimeoutError
+
+
+def isolated(call: Callable[[], T], seconds: float | None = None) -> T:
+    """What the call returns or raises; ChildProcessError if it crashes, and TimeoutError if it outlasts so many seconds
+    on the clock. Where there is no fork, it runs here, and must keep its own time."""
     if not hasattr(os, "fork"):
         return call()
     flush()
@@ -57,6 +70,8 @@ def isolated(call: Callable[[], T]) -> T:
     try:
         with open(reading, "rb") as stream, _guarded(child):
             os.write(go, b"1")
+            if seconds is not None:
+                _keep_time(child, stream, seconds)
             message = stream.read()
     finally:
         os.kill(child, signal.SIGKILL)

@@ -9,6 +9,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus
 
 from fuzzylot.solvers.program import Program, suffixes
+from fuzzylot.solvers.pyomo_private import name_by_symbols
 from fuzzylot.solvers.solutions import Solutions
 from fuzzylot.solvers.types import Stop
 
@@ -47,7 +48,7 @@ def attach(results: Any, program: Program, found: Solutions) -> None:
     """Put the solution in the results, for `model.solutions.load_from(results)` or a kernel model's `load_solution`."""
     solution, symbols = Solution(), SymbolMap()
     short = SolutionStatus.feasible if found.usable[0] else SolutionStatus.stoppedByLimit
-    solution.status, solution._cuid = SolutionStatus.optimal if found.stops[0] is Stop.SOLVED else short, False
+    solution.status = SolutionStatus.optimal if found.stops[0] is Stop.SOLVED else short
     parts = [*program.variables, *program.constraints, *([] if program.objective is None else [program.objective])]
     labels = {id(part): f"s{i}" for i, part in enumerate(parts)}
     symbols.addSymbols((part, labels[id(part)]) for part in parts)
@@ -61,5 +62,5 @@ def attach(results: Any, program: Program, found: Solutions) -> None:
             table.setdefault(labels[id(part)], {})[key] = price
     if isinstance(program.model, ICategorizedObject):
         solution.symbol_map, solution.default_variable_value = symbols, None
+    name_by_symbols(results, solution, symbols)
     results.solution.insert(solution)
-    results._smap = symbols

@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pyomo.common import Executable
 from pyomo.common.collections import Bunch
-from pyomo.contrib.solver.common.factory import SolverFactory as SolverFactoryV2
 from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
 from fuzzylot.solvers import solver_output
 from fuzzylot.solvers.locking import LOCK
-from fuzzylot.solvers.plugin_v2 import PluginV2
 from fuzzylot.solvers.types import LIMITS, Settings, SolverError, Stop
 
 if TYPE_CHECKING:
@@ -168,7 +166,19 @@ def provide_ipopt() -> bool:
     return True
 
 
+def _register(name: str) -> None:
+    """Pyomo's newer interface is not yet stable. If its modules have moved, the solver is still in the usual one."""
+    older, doc = partial(Plugin, name), f"{name} in process, for smooth models"
+    try:
+        from pyomo.contrib.solver.common.factory import SolverFactory as SolverFactoryV2
+
+        from fuzzylot.solvers.plugin_v2 import PluginV2
+    except ImportError:
+        SolverFactory.register(f"fuzzylot.{name}", doc=doc)(older)
+        return
+    newer = type(f"PluginV2 of {name}", (PluginV2,), {"older": staticmethod(older)})
+    SolverFactoryV2.register(f"fuzzylot.{name}", doc=doc)(newer, older)
+
+
 for _name in ("ipopt", "cyipopt", "ipopt-casadi", "bonmin", "scip"):
-    _older = partial(Plugin, _name)
-    _newer = type(f"PluginV2 of {_name}", (PluginV2,), {"older": staticmethod(_older)})
-    SolverFactoryV2.register(f"fuzzylot.{_name}", doc=f"{_name} in process, for smooth models")(_newer, _older)
+    _register(_name)

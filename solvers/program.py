@@ -1,5 +1,6 @@
 """A Pyomo model, walked once into CasADi functions of its variables and chosen parameters."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -14,6 +15,7 @@ from pyomo.core.kernel.sos import ISOS
 from pyomo.core.kernel.suffix import ISuffix
 
 from fuzzylot.solvers.derivatives import Derivatives, Rowwise
+from fuzzylot.solvers.pyomo_private import is_complementarity
 from fuzzylot.solvers.translate import CASADI, Translator
 from fuzzylot.solvers.types import Deadline, SolverError
 
@@ -85,6 +87,13 @@ class Program:
     def derivatives(self) -> Derivatives:
         return Derivatives(self.x, self.p, self.sign * self.f, self.g[self.general.tolist(), 0], self.in_logs)
 
+    @cached_property
+    def relaxed(self) -> "Program":
+        """The same program, in which the integer variables may take any value."""
+        relaxed = copy.copy(self)
+        relaxed.derivatives, relaxed.integer = self.derivatives, np.zeros_like(self.integer)
+        return relaxed
+
     def _leaf(self, node: Any) -> Any:
         if id(node) in self._stand_ins:
             return self._stand_ins[id(node)]
@@ -97,6 +106,8 @@ class Program:
         value = pyo.value(node, exception=False)
         if value is None:
             raise SolverError(f"{node.name} has no value; give it one")
+        if not hasattr(value, "__float__"):
+            raise SolverError(f"{node.name} holds {value!r}, which is not a plain number; give it one")
         if node.is_variable_type() and (
             (node.has_lb() and value < node.lb - 1e-8) or (node.has_ub() and value > node.ub + 1e-8)
         ):
@@ -141,7 +152,7 @@ def _refuse_what_is_not_read(model: Any) -> None:
         if matters and (found := next(model.component_data_objects(kind, active=True), None)) is not None:
             raise SolverError(f"{found.name}: a {kind.__name__} {fix}")
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        if hasattr(constraint, "_complementarity"):  # as mpec.nl marks it for the NL writer
+        if is_complementarity(constraint):
             raise SolverError(f"{constraint.name}: a complementarity is not supported; use mpec.simple_nonlinear")
     for name, suffix in suffixes(model, descend=True):
         if name in _SOS_SUFFIXES and len(suffix) and suffix.direction & suffix.EXPORT:

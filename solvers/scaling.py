@@ -57,9 +57,7 @@ def as_it_stands(program: Program, is_warm: bool = False) -> Copies:
                 members = key.values() if hasattr(key, "values") and key.is_indexed() else [key]
                 factors |= dict.fromkeys(map(id, members), abs(pyo.value(factor)) or 1.0)
     start = np.array([[v.value or 0.0 for v in program.variables]], float)
-    sizes = np.where(
-        program.integer, 1, [[1 / factors.get(id(v), factors.get(id(None), 1.0)) for v in program.variables]]
-    )
+    sizes = np.array([[1 / factors.get(id(v), factors.get(id(None), 1.0)) for v in program.variables]])
     unbounded = np.full_like(start, -np.inf), np.full_like(start, np.inf)
     copy = Copies(np.zeros((1, 0)), start, sizes, *unbounded, is_users=True)
     if is_warm:
@@ -146,6 +144,7 @@ def scale(program: Program, copies: Copies, bounds: Bounds, by_slope: bool) -> S
     """Divide each variable by its size and, `by_slope`, each row by its steepest slope. The objective is then divided
     by its magnitude or, if that is not known, by its steepest slope too."""
     derivatives, count = program.derivatives, len(copies.start)
+    copies = replace(copies, sizes=np.where(program.integer, 1.0, copies.sizes))  # or z would be whole, and not x
 
     def to_z(x: np.ndarray) -> np.ndarray:
         return np.where(program.in_logs, np.log(np.maximum(x, 0)), x / copies.sizes)

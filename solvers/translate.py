@@ -130,6 +130,6 @@ def evaluate(expression: Any) -> float:
 
 def _constant(node: Any, arguments: list[float]) -> float | SolverError:
     try:
-        return float(node._apply_operation(arguments))
+        return float(ex.value(node.create_node_with_local_data(tuple(arguments))))
     except (TypeError, ValueError, ArithmeticError):
         return SolverError(f"{node} has no real value; check its parameters and fixed variables")

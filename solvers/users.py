@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import value
 
@@ -20,6 +21,7 @@ from fuzzylot.solvers.types import LIMITS, Deadline, Stop
 
 _FENCE = 1e3  # times its size: how far a variable may go, where the solver has drifted
 _ROUGH = 1e-4  # of its objective, that a rough answer at a cusp can owe to the tolerance on the constraints
+_FURTHER = 10.0 ** np.arange(7)[:, None]  # multiples of the way that the solver came
 _DAMPED = {"kappa_d": 1.0}  # keeps the barrier from pushing a variable ever further from its only bound
 
 
@@ -76,6 +78,8 @@ def solve_model(backend: Backend, model: Any) -> Ending:
         if settled := _without_solving(program):
             return Ending(backend, *settled, program, None, reading, reading)
         found = _solve(backend, program, deadline)
+        if _is_solved(found) and _falls_for_ever(program, found.x[0]):
+            found.stops[0], found.details[0], found.usable[0] = Stop.UNBOUNDED, "the objective has no bound", False
         return Ending(backend, found.stops[0], found.details[0], program, found, reading, time.monotonic() - began)
 
 
@@ -118,14 +122,30 @@ def _solve(backend: Backend, program: Program, deadline: Deadline) -> Solutions:
     return best
 
 
+@np.errstate(all="ignore")
+def _falls_for_ever(program: Program, x: np.ndarray) -> bool:
+    """Whether the way from the start to this point, if it is very long, leads on to ever better feasible points. So
+    far out, too few digits are left for the test of optimality to see that."""
+    copy = as_it_stands(program)
+    way = x - copy.start
+    if not (np.abs(way) > DRIFTED * np.maximum(np.abs(copy.start), copy.sizes)).any():
+        return False
+    points, p = copy.start + _FURTHER * way, np.zeros((len(_FURTHER), 0))
+    (f, g, _), (least, most, lower, upper, *_) = program.report(points, p), program.limits(p)
+    is_feasible = ((least <= points) & (points <= most)).all() and ((lower <= g) & (g <= upper)).all()
+    return bool(is_feasible and (np.diff(program.sign * f[:, 0]) < -ROOM * np.abs(f[:-1, 0])).all())
+
+
 def _is_solved(found: Solutions) -> bool:
     return found.stops[0] is Stop.SOLVED
 
 
 def _replaces(program: Program, again: Solutions, best: Solutions) -> bool:
     """Our own settings are the more exact, so their optimum is kept unless it is another, poorer one."""
+    if best.stops[0] is Stop.UNBOUNDED:  # that the next solve is still on its way down only confirms it
+        return _is_solved(again)
     if not _is_solved(best):
-        return _is_solved(again) or bool(again.usable[0] and not best.usable[0])
+        return _is_solved(again) or again.stops[0] is Stop.UNBOUNDED or bool(again.usable[0] and not best.usable[0])
     rounding = 1e-14 * best.drift[0]
     loss = program.sign * (again.objective[0] - best.objective[0]) / max(abs(best.objective[0]), 1)
     room = _ROUGH if best.is_rough[0] else ROOM

@@ -56,6 +56,9 @@ class Bonmin(Backend):
         extra = {"bonmin": self.ipopt_options({**tuning, **ours}), "discrete": program.integer.tolist()}
         began = time.monotonic()
 
+        def is_late() -> bool:
+            return seconds is not None and time.monotonic() - began >= 0.9 * seconds
+
         def search() -> tuple[str, np.ndarray, float]:
             # It reads bonmin.opt from the working folder, and has no option against that.
             with (
@@ -67,16 +70,19 @@ class Bonmin(Backend):
             return solver.stats()["return_status"], found["x"].full().T, float(found["f"])
 
         # Bonmin takes Ctrl-C for itself. After one, every later solve in its process fails, and a second ends it.
+        # Its own limit counts only the processor's time, and only between nodes, so the clock is watched from outside.
         try:
             with self.output(), tempfile.TemporaryDirectory() as empty:
-                status, z, objective = isolated(search)
-        except (RuntimeError, ChildProcessError) as error:
+                status, z, objective = isolated(search, seconds)
+        except (RuntimeError, ChildProcessError, TimeoutError) as error:
+            if is_late():
+                return Attempt(Stop.TIME_LIMIT, "")
             reason = str(error).strip().splitlines()[-1].rpartition(": ")[2]
             if self.settings.options and "option" in str(error).lower():
                 raise self.refusal(reason) from None
             return Attempt(Stop.ERROR, reason)
         stop = _STOPS.get(status, Stop.ERROR)
-        if stop is Stop.ITERATION_LIMIT and seconds is not None and time.monotonic() - began >= 0.9 * seconds:
+        if stop is not Stop.SOLVED and is_late():
             stop = Stop.TIME_LIMIT
         has_point = stop in (Stop.SOLVED, Stop.TIME_LIMIT, Stop.ITERATION_LIMIT) and abs(objective) < 1e49
         whole = np.where(program.integer, z.round(), z) if has_point else None

@@ -20,6 +20,7 @@ from pyomo.core.expr.visitor import sizeof_expression
 
 from fuzzylot.solvers.backend import IPOPT_OPTIONS, Attempt, Backend
 from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.pyomo_private import last_log, patient
 from fuzzylot.solvers.scaling import Scaled
 from fuzzylot.solvers.translate import PYOMO, Translator
 from fuzzylot.solvers.types import Settings, SolverError, Stop
@@ -83,13 +84,6 @@ def hushed() -> Iterator[io.StringIO]:
         yield said
 
 
-def patient(solver: Any) -> Any:
-    """Pyomo gives an executable two seconds to state its version, which a busy machine can miss."""
-    if hasattr(type(solver), "_get_version"):
-        solver._version_timeout = 60
-    return solver
-
-
 class PyomoSolver(Backend):
     """A name for Pyomo's SolverFactory, or a solver object."""
 
@@ -136,7 +130,7 @@ class PyomoSolver(Backend):
             except Exception as error:  # whatever another's solver raises is its failure, with its reason
                 found = Attempt(Stop.ERROR, " ".join(str(error).split())[:300] or type(error).__name__)
         if found.stop is Stop.ERROR and found.z is None:
-            log = f"{said.getvalue()}\n{getattr(self.solver, '_log', None) or ''}\n{found.detail}"
+            log = f"{said.getvalue()}\n{last_log(self.solver)}\n{found.detail}"
             for line in log.splitlines():
                 if _COMPLAINT.search(line) and any(key in line for key in theirs):
                     raise self.refusal(" ".join(line.split())[:300])
@@ -176,7 +170,7 @@ class PyomoSolver(Backend):
         ending = str(results.solver.termination_condition)
         message = results.solver.message if isinstance(results.solver.message, str) else ending
         found = Attempt(_STOPS.get(ending, Stop.ERROR), message.replace("\\x3a", ":"))
-        if counted := _ITERATIONS.findall(str(getattr(self.solver, "_log", ""))):
+        if counted := _ITERATIONS.findall(last_log(self.solver)):
             found.iterations = int(counted[-1])
         if len(results.solution) and results.solver.status != "error":
             m.solutions.load_from(results)

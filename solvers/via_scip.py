@@ -7,6 +7,7 @@ from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from fuzzylot.solvers.backend import Attempt
+from fuzzylot.solvers.pyomo_private import without_gil
 from fuzzylot.solvers.types import Settings
 from fuzzylot.solvers.via_pyomo import PyomoSolver
 
@@ -16,7 +17,7 @@ class Scip(PyomoSolver):
     default_time_limit = 60.0  # a proof can take hours
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, _Direct())
+        super().__init__(settings, without_gil(ScipDirect))
         trial = pyscipopt.Model()
         self._version = f"SCIP {trial.version()}"
         for key, value in settings.options.items():
@@ -28,19 +29,3 @@ class Scip(PyomoSolver):
 
     def _modern(self, m: Any, options: dict[str, Any], seconds: float | None) -> Attempt:
         return super()._modern(m, {"limits/gap": 5e-7, "numerics/feastol": 1e-7, **options}, seconds)
-
-
-class _Direct(ScipDirect):
-    """Lets go of the GIL while SCIP runs. Pyomo drains SCIP's log from a thread, so a long log would otherwise hang."""
-
-    def _create_solver_model(self, *arguments: Any) -> Any:
-        model, *rest = super()._create_solver_model(*arguments)
-        return _WithoutGil(model), *rest
-
-
-class _WithoutGil:
-    def __init__(self, model: Any) -> None:
-        self._model = model
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._model, "optimizeNogil" if name == "optimize" else name)

@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from fuzzylot.solvers.via_pyomo import patient
+from fuzzylot.solvers.pyomo_private import patient
 
 ROOT = Path(__file__).parents[1]
 FUZZYLOT = [sys.executable, "-m", "fuzzylot"]

@@ -3,8 +3,10 @@
 import json
 import math
 import random
+import signal
 import subprocess
 import sys
+import time
 
 import degenerate
 import generators
@@ -19,6 +21,7 @@ from pytest import approx
 
 import fuzzylot as fl
 from fuzzylot.solvers import solve as rounds
+from fuzzylot.solvers.isolation import isolated
 
 
 @pytest.fixture(params=["cyipopt", "ipopt-casadi"])
@@ -194,3 +197,29 @@ def test_a_price_break_is_named_as_what_holds_the_lot():
     result = fl.solve(fl.Eoq(demand=1300, order_cost=8, unit_cost=0.75, carrying_rate=0.3, price_breaks=breaks))
     assert math.isclose(result.decisions["order_quantity"], 800)
     assert "No limit holds" not in str(result) and "gets the price of 0.7" in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize("solver", ["fuzzylot.ipopt", "fuzzylot.ipopt-casadi"])
+@pytest.mark.parametrize("aim", [lambda x, y: x + y, lambda x, y: y - x**2, lambda x, y: 1e-3 * y + (x - y) ** 2])
+def test_an_unbounded_model_is_unbounded_and_loads_nothing(solver, aim):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=1), pyo.Var(initialize=2)
+    m.aim, m.gap = pyo.Objective(expr=aim(m.x, m.y)), pyo.Constraint(expr=m.x - m.y <= 1)
+    assert (str(pyo.SolverFactory(solver).solve(m).solver.termination_condition), m.x.value) == ("unbounded", 1)
+
+
+def test_a_child_that_outlasts_its_time_is_interrupted_and_then_ended():
+    def hands_over():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            time.sleep(600)
+        except KeyboardInterrupt:
+            return "the best so far"
+
+    def deaf():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        time.sleep(600)
+
+    assert isolated(hands_over, 1.0) == "the best so far"
+    with pytest.raises(TimeoutError):
+        isolated(deaf, 1.0)
