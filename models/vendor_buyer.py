@@ -76,6 +76,7 @@ class VendorBuyer(Problem):
     identities = tuple(NO_SHORTAGE)
     worst: ClassVar = {}  # no parameter is in a limit
     factors_never_negative = True
+    claims = (*Problem.claims, "search")
     rising = ("shortage", "order_quantity")
 
     def check_data(self) -> None:
@@ -87,9 +88,6 @@ class VendorBuyer(Problem):
                 "lower demand or raise production_rate, so that the vendor keeps up",
                 ["parameters", "demand"],
             )
-
-    def width(self, decision: str) -> int:
-        return 4 if decision == "shortage" and self.options.fuzzy_shortage else 1
 
     def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
         b.order_quantity = q = pyo.Var(bounds=(0, None))

@@ -21,7 +21,9 @@ def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solv
 
     def checked(part: Outcome) -> Outcome:
         if part.found and not (check := checks[id(part.numbers)]).passed:
-            return Outcome("failed", f"the answer failed its check: {check.complaint()}", outclassed=part.outclassed)
+            fix = "; if this subclass changes the model, give it its own `simulate`" if problem.lapsed else ""
+            message = f"the answer failed its check: {check.complaint()}{fix}"
+            return Outcome("failed", message, outclassed=part.outclassed)
         return part
 
     cases = {name: checked(part) for name, part in outcome.cases.items()}
@@ -122,7 +124,7 @@ def summary(problem: Problem, check: Check, point: Outcome) -> dict[str, Any]:
     objective = -check.objective if problem.maximises and check.objective is not None else check.objective
     found = {"passed": check.passed, "gap": check.gap, "violation": check.violation}
     found |= {"objective": objective, "panels": point.layout.form.panels}
-    if not problem.is_simulated:
+    if not check.is_compared:
         found |= {"passed": None, "gap": None}
     return found | ({"optimality_test": point.tested} if point.tested else {})
 

@@ -32,6 +32,7 @@ class Check:
     objective: Any = None
     run: Simulation | None = None
     simulated: Collection[str] = ()  # the constraints that were tested
+    is_compared: bool = True  # false if the simulation gave no figure to hold the model's own against
 
     @property
     def priced(self) -> Any:
@@ -105,7 +106,8 @@ def check_stack(
         size, objective = np.abs(corners).max(axis=1), _by_definition(cost, stack.weighting)
         gaps += [relative(claimed("cost") - objective, size), *relative((claimed("cost_corners") - corners).T, size)]
     shares = [np.zeros((count, 1)), *(_shares(*limit, count) for limit in run.limits.values())]
-    return Check(np.max(gaps, axis=0), np.minimum(np.hstack(shares).max(axis=1), 1e300), {}, run.exact, objective, run)
+    violation = np.minimum(np.hstack(shares).max(axis=1), 1e300)
+    return Check(np.max(gaps, axis=0), violation, {}, run.exact, objective, run, is_compared=len(gaps) > 1)
 
 
 def _symbols(stack: Problem, more: Mapping[str, Any]) -> Values:
@@ -144,7 +146,7 @@ def _check(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
     assert whole.run is not None
     parts = {"gap": np.where(np.isfinite(whole.gap), whole.gap, np.nan), "violation": whole.violation}
     rows = unstacked({**parts, "exact": whole.exact, "objective": whole.objective}, count)
-    checks = [Check(**row, simulated=whole.run.limits.keys()) for row in rows]
+    checks = [Check(**row, simulated=whole.run.limits.keys(), is_compared=whole.is_compared) for row in rows]
     for name, (excess, size) in whole.run.limits.items():
         for k, position in zip(*np.nonzero(_shares(excess, size, count) > VIOLATION)):
             checks[k].broken[name, int(position)] = float(np.reshape(excess, (count, -1))[k, position])

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base import blocks
 from fuzzylot.models.base.layout import Layout, tabulate
 from fuzzylot.solvers.broadcasting import Broadcast
+from fuzzylot.solvers.equations import Equations
 from fuzzylot.solvers.program import Program
 
 _KEPT = 48
@@ -30,10 +32,22 @@ class Compiled(Layout):
         self.program = Program(b, *map(_members, (self.param_list, self.variable_list, self.output_list, logs)))
         # A Param that the model adds for itself keeps its initial value unless a trial gives another.
         self.defaults = {
-            param.local_name: [member.value for member in param.values()] if param.is_indexed() else param.value
-            for param in self.param_list
-            if param.local_name not in problem.param_values
+            name: [member.value for member in param.values()] if param.is_indexed() else param.value
+            for name, param in zip(self.params, self.param_list)
+            if name not in problem.param_values
         }
+
+    @cached_property
+    def equations(self) -> Equations:
+        return Equations(self.program)
+
+    def mask(self, names: Iterable[str]) -> np.ndarray:
+        """Which of the variables' members belong to these components."""
+        return tabulate(self.variables, dict.fromkeys(names, 1), None, 0)[0] > 0
+
+    def table(self, values: Mapping[str, Any], count: int | None) -> np.ndarray:
+        """The variables, with a row for each problem of a stack. One that is not given has its initial value."""
+        return tabulate(self.variables, {**self.block.initial, **values}, count)
 
     def screen(self, name: str) -> Broadcast:
         """For pricing many policies of each problem: the objective, the constraints and this one expression."""

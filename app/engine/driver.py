@@ -16,6 +16,7 @@ from fuzzylot.solvers.scaling import Copies
 from fuzzylot.solvers.solutions import Solutions
 from fuzzylot.solvers.solve import solve
 from fuzzylot.solvers.types import Deadline, Stop
+from fuzzylot.solvers.whole_numbers import branch_and_bound
 
 _STATUS: dict[Stop, Status] = {Stop.INFEASIBLE: "infeasible", Stop.UNBOUNDED: "unbounded"}
 
@@ -72,7 +73,7 @@ def _solve(
     copies = Copies(
         columns["parameters"],
         start,
-        sizes=np.where(columns["sizes"] > 0, columns["sizes"], 1),
+        sizes=np.where(np.abs(columns["sizes"]) > 0, np.abs(columns["sizes"]), 1),
         lower=np.where(is_held, start, columns["lower"]),
         upper=np.where(is_held, start, columns["upper"]),
         ignored=columns["ignored"] > 0,
@@ -81,7 +82,8 @@ def _solve(
         convex=backend.is_global and all(problem.is_convex() for problem, _ in asked),
         near=columns["near"],
     )
-    found = solve(backend, model.program, copies, deadline)
+    is_branching = model.program.integer.any() and not backend.integers
+    found = (branch_and_bound if is_branching else solve)(backend, model.program, copies, deadline)
 
     best = _best_copies(model.program.sign * found.objective, found, group, firsts[-1])
     work = np.array([np.bincount(group, counts, firsts[-1]) for counts in (found.iterations, found.newton_steps)])
@@ -101,7 +103,7 @@ def _copies(model: Compiled, problem: Problem, trial: Trial, backend: Backend, h
     starts = list(trial.starts[:1] if backend.is_global and not trial.held else trial.starts)
     if is_hinted := hint is not None and not backend.is_global and _may_start(trial, hint):
         starts.append({**starts[0], **hint})
-    start = np.array([tabulate(variables, each, count, 0.0) for each in starts])
+    start = np.array([model.table(each, count) for each in starts])
     is_wanted = (start != start[0]).any(axis=2)  # a further start that repeats a row's first is left out
     is_wanted[0] = True
     is_wanted[-1] |= is_hinted

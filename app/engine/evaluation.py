@@ -1,16 +1,17 @@
 """Price given policies, and name the constraints that they break."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from fuzzylot.engine import assembly
-from fuzzylot.engine.check import Check, check_all
-from fuzzylot.engine.compiling import by_model
-from fuzzylot.models import Problem, Trial
-from fuzzylot.models.base.layout import tabulate
+from fuzzylot.engine.check import VIOLATION, Check, check_all
+from fuzzylot.engine.compiling import Compiled, alike, by_model
+from fuzzylot.models import Form, Problem, Trial
+from fuzzylot.models.base.confidence import limit_held_by
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
@@ -40,35 +41,87 @@ def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
 
 
 def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> list[Outcome]:
-    """Evaluate each problem's model at its trial's one start. A stack's outcome holds arrays."""
+    """Evaluate each problem's model at its trial's one start, in the case that holds there. A stack's outcome holds
+    arrays."""
+    choices = [[replace(trial, form=form) for form in forms_for(problem, trial.form)] for problem, trial in asked]
+    every = [(problem, trial) for (problem, _), trials in zip(asked, choices) for trial in trials]
+    points = iter(_evaluated(every, refinement))
+    return [_own_case(problem, list(islice(points, len(trials)))) for (problem, _), trials in zip(asked, choices)]
+
+
+def variables_under(
+    problem: Problem, policy: Mapping[str, Any], case: str | None = None, refinement: int = 1
+) -> dict[str, Any]:
+    """Every variable's value under a policy, with those that follow from the model's equations."""
+    trial = problem.trial_at(policy)
+    if problem.overrides("variables_at", "trial_at"):
+        return dict(trial.starts[0])
+    with LOCK:
+        return points_at([(problem, replace(trial, form=Form(case)))], refinement)[0].variables()
+
+
+def forms_for(problem: Problem, form: Form) -> list[Form]:
+    """The forms that a policy may belong to."""
+    is_open = problem.is_branched and form.case is None
+    return [form._replace(case=case) for case in problem.cases] if is_open else [form]
+
+
+def _own_case(problem: Problem, points: list[Outcome]) -> Outcome:
+    """Of one policy in each case: that which breaks the fewest constraints, and of several such the best."""
+
+    def rank(point: Outcome) -> tuple[Any, ...]:
+        is_unpriced, is_another = not np.isfinite(point.objective), point.trial.form.case != problem.use.case
+        return is_unpriced, len(_broken_in_the_model(point)), is_another, () if is_unpriced else problem.merit(point)
+
+    return min(points, key=rank) if len(points) > 1 else points[0]
+
+
+def _evaluated(asked: Sequence[tuple[Problem, Trial]], refinement: int) -> list[Outcome]:
     points = {}
     for model, members in by_model(asked, refinement):
-        p = np.vstack([model.parameters(asked[k][0], asked[k][1].values) for k in members])
-        x = np.vstack([tabulate(model.variables, asked[k][1].starts[0], asked[k][0].count, 0.0) for k in members])
-        f, g, outputs = model.program.report(x, p)
-        _, _, lower, upper, *_ = model.program.limits(p)
-        with np.errstate(invalid="ignore"):
-            slacks = np.minimum(g - lower, upper - g)
-            binding = np.abs(slacks) <= 1e-6 * np.abs(g)
-        tables, first = (np.hstack([x, outputs]), slacks, binding, np.full_like(g, np.nan)), 0
-        for k in members:
-            problem, trial = asked[k]
+        pairs = [asked[k] for k in members]
+        p = np.vstack([model.parameters(problem, trial.values) for problem, trial in pairs])
+        x = np.vstack([model.table(trial.starts[0], problem.count) for problem, trial in pairs])
+        firsts = np.cumsum([0, *(problem.count or 1 for problem, _ in pairs)]).tolist()
+        unknown = [
+            frozenset(model.variables.keys() - trial.starts[0].keys() | {*trial.following}) for _, trial in pairs
+        ]
+        for group in alike(unknown) if model.equations else ():
+            rows = np.concatenate([np.arange(firsts[k], firsts[k + 1]) for k in group])
+            x[rows] = model.equations.met(x[rows], p[rows], model.mask(unknown[group[0]]))
+        f, *tables = _report(model, x, p)
+        for k, (problem, trial), first in zip(members, pairs, firsts):
             own = slice(first, first + problem.count) if problem.count else first
             parts: Any = [table[own].T if problem.count else table[own].tolist() for table in tables]
             points[k] = Outcome("feasible", "", model, trial, f[own, 0], *parts)
-            first += problem.count or 1
     return [points[k] for k in range(len(asked))]
+
+
+@np.errstate(invalid="ignore")
+def _report(model: Compiled, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The objective, and an Outcome's numbers, slacks, binding and duals."""
+    f, g, outputs = model.program.report(x, p)
+    _, _, lower, upper, *_ = model.program.limits(p)
+    slacks = np.minimum(g - lower, upper - g)
+    binding = np.abs(slacks) <= VIOLATION * np.abs(g)
+    if equations := model.equations:
+        binding[:, equations.rows] = equations.misses(x, p) <= VIOLATION
+    return f, np.hstack([x, outputs]), slacks, binding, np.full_like(g, np.nan)
 
 
 def _priced(problem: Problem, point: Outcome, check: Check) -> Result:
     result = Result(problem.model, "feasible", problem=problem)
-    if check.priced:
+    broken = check.broken
+    if check.priced and np.isfinite(point.objective):
         assembly.fill(result, problem, point, check)
+        result.case = point.trial.form.case if problem.is_branched else None
+        broken = broken or _broken_in_the_model(point, but=check.simulated)
     else:
-        result.status, result.message = "failed", f"the policy cannot be priced: {check.complaint()}"
+        reason = "its cost has no finite value" if check.priced else check.complaint()
+        result.status, result.message = "failed", f"the policy cannot be priced: {reason}"
         result.check = assembly.summary(problem, check, point)
     result.violations = []
-    for (name, k), by in (check.broken or _broken_in_the_model(problem, point, check)).items():
+    for (name, k), by in broken.items():
         key, description = assembly.constraint_name(problem, point, name, k), problem.limits.get(name, name)
         result.violations.append({"constraint": key, "by": by, "description": description})
     if result.violations:
@@ -77,15 +130,15 @@ def _priced(problem: Problem, point: Outcome, check: Check) -> Result:
     return result
 
 
-def _broken_in_the_model(problem: Problem, point: Outcome, check: Check) -> dict[tuple[str, int], float]:
+def _broken_in_the_model(point: Outcome, but: Collection[str] = ()) -> dict[tuple[str, int], float]:
     """For the constraints of which the simulation says nothing, the model's own algebra is all that there is."""
-    broken, size = {}, max(np.abs(value).max() for value in point.variables().values())
-    for name in point.layout.block.reported if check.priced else ():
-        if name in point.layout.rows and name not in check.simulated:
-            place = point.layout.rows[name]
+    broken: dict[tuple[str, int], float] = {}
+    size = max(np.abs(value).max() for value in point.variables().values())
+    for row, place in point.layout.rows.items():
+        if (name := limit_held_by(row)) not in but:
             for k, (slack, binds) in enumerate(zip(np.ravel(point.slacks[place]), np.ravel(point.binding[place]))):
                 if slack < -1e-9 * size and not binds:
-                    broken[name, k] = -float(slack)
+                    broken[name, k] = max(-float(slack), broken.get((name, k), 0))
     return broken
 
 

@@ -1,5 +1,6 @@
 """Start a block of a host model at its best policy, and read it back as a Result."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +9,11 @@ import pyomo.core as pyo
 from pyomo.opt import check_optimal_termination
 
 from fuzzylot.engine.check import GAP
-from fuzzylot.engine.evaluation import price_all
+from fuzzylot.engine.evaluation import price_all, variables_under
 from fuzzylot.engine.solving import solve_all
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, InstanceError, Problem, Trial
+from fuzzylot.models.base.blocks import build
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.audit import is_optimal
@@ -21,12 +23,33 @@ from fuzzylot.solvers.translate import evaluate
 def best_start(problem: Problem, case: str | None) -> Trial:
     """The problem's best policy, or its best in one branch, with the quadrature that it needs."""
     trial, best = problem.trial(case), solve_all([problem])[0]
+    if case is None and problem.is_branched and not _covers_every_case(problem, best):
+        fix = f"name one, from {', '.join(problem.cases)}"
+        raise InstanceError(f"{problem.model} has other formulas in each of its cases; {fix}", ["case"])
     decisions = best.decisions if case is None else (best.cases or {}).get(case, {}).get("decisions")
     if decisions is None or best.check is None:
         return trial
-    start = problem.trial_at(read_policy(problem, decisions)).starts[0]
-    sizes = start if problem.in_logs else trial.sizes or trial.starts[0]
-    return Trial([{**trial.starts[0], **start}], {**trial.starts[0], **sizes}, form=Form(panels=best.check["panels"]))
+    panels = best.check["panels"]
+    start = variables_under(problem, read_policy(problem, decisions), case, panels // (problem.panels or 1))
+    sizes = trial.sizes or trial.starts[0] if problem.overrides("trial") and not problem.in_logs else start
+    return Trial([{**trial.starts[0], **start}], {**trial.starts[0], **start, **sizes}, form=Form(panels=panels))
+
+
+def _covers_every_case(problem: Problem, best: Result) -> bool:
+    """Whether `formulate`, given no case, is the whole model. It must then lack a constraint that marks out each case,
+    and agree with each case on that one's best policy."""
+    whole = problem.used(is_unbranched=True)
+    try:
+        rows = [
+            len(list(build(problem, Form(case)).component_data_objects(pyo.Constraint)))
+            for case in (None, *problem.cases)
+        ]
+    except (LookupError, TypeError, ValueError, AttributeError, UnboundLocalError):  # it expects to be given a case
+        return False
+    solved = [case for case in (best.cases or {}).values() if case["decisions"] is not None]
+    priced = price_all([(whole, whole.trial_at(read_policy(whole, case["decisions"]))) for case in solved])
+    agrees = [p.ok and math.isclose(p.objective or 0, c["objective"], rel_tol=10 * GAP) for p, c in zip(priced, solved)]
+    return rows[0] < min(rows[1:]) and bool(agrees) and all(agrees)
 
 
 def read_block(block: Any, results: Any = None) -> Result:
@@ -40,6 +63,10 @@ def read_block(block: Any, results: Any = None) -> Result:
     problem = block.fuzzylot_problem
     if results is not None and not check_optimal_termination(results):
         ending = getattr(results, "termination_condition", None) or results.solver.termination_condition
+        if "feasible" in (str(ending), getattr(getattr(results, "solution_status", None), "name", "")):
+            result = read_block(block)
+            result.message = result.message or "the host's solver stopped at a point that is not shown to be optimal"
+            return result
         status: Any = next((word for word in ("infeasible", "unbounded") if word in str(ending).lower()), "failed")
         return Result(problem.model, status, message=f"the host model was not solved: {ending}", problem=problem)
 
@@ -59,7 +86,7 @@ def read_block(block: Any, results: Any = None) -> Result:
         }
     if result.fuzzy_objective and result.objective is not None:
         gap = abs(evaluate(block.cost) - problem.sign * result.objective) / (max(map(abs, result.fuzzy_objective)) or 1)
-        result.check["gap"] = max(result.check["gap"], gap) if problem.is_simulated else None
+        result.check["gap"] = max(result.check["gap"], gap) if result.check["gap"] is not None else None
         if gap > 10 * GAP:  # an outside solver meets the block's equations less tightly than ours
             result.check["passed"] = False
             result.message = (
@@ -80,7 +107,8 @@ def read_block(block: Any, results: Any = None) -> Result:
 
 
 def policy_in(problem: Problem, block: Any) -> dict[str, Any]:
-    return {name: _values(block.component(m.component or name), 0.0) for name, m in problem.decisions.items()}
+    least = {name: -math.inf if domain.may_be_negative else 0.0 for name, domain in block.domains.items()}
+    return {name: _values(block.component(m.component or name), least[name]) for name, m in problem.decisions.items()}
 
 
 def _values(component: Any, at_least: float = -float("inf")) -> Any:

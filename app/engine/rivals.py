@@ -29,8 +29,10 @@ class Opinion:
         """Put this in the result's check, and take back the word "optimal" if it disagrees."""
         assert result.check is not None
         passed = not (self.better or self.coarse)
+        has_tried = self.tried > 0  # with no rival to try, the answer has neither passed nor failed
+        verdict = passed and (np.where(has_tried, True, np.array(None)) if np.ndim(has_tried) else has_tried or None)
         better = self.better and {"objective": self.better.objective, "decisions": self.better.decisions}
-        result.check["second_opinion"] = {"passed": passed, "tried": self.tried, "better": better}
+        result.check["second_opinion"] = {"passed": verdict, "tried": self.tried, "better": better}
         if not passed:
             result.status, result.optimality = "feasible", None
             result.message = (

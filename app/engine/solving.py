@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from fuzzylot.engine import assembly
 from fuzzylot.engine.check import GAP, Check, check_all
-from fuzzylot.engine.compiling import alike
+from fuzzylot.engine.compiling import Compiled, alike
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.evaluation import FINEST, against, price_all, price_baselines
 from fuzzylot.engine.risks import risks
@@ -107,8 +107,9 @@ def _finished(result: Result) -> Result:
     if problem is None or policy is None:
         return result
     notes = [*(result.notes or ()), *problem.remarks(policy)]
-    if not problem.is_simulated:
-        notes.append("the price was not checked by a second route, since the model has no `simulate`")
+    if result.check and result.check["passed"] is None:
+        reason = "the model's `simulate` gives no cost" if problem.is_simulated else "the model has no `simulate`"
+        notes.append(f"the price was not checked by a second route, since {reason}")
     result.notes = notes or None
     if goals := problem.fuzzy_goals(policy):
         result.fuzzy_goals = {name: list(goal.corners) for name, goal in goals.items()}
@@ -171,9 +172,8 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
         if outcome.found
     }
     checks = dict(zip(answers, check_all(list(answers.values()))))
-    solver = backend.label()
     for task, best in zip(tasks, bests):
-        result = assembly.solved(task.problem, best, checks, solver)
+        result = assembly.solved(task.problem, best, checks, backend.label() | _whole_numbers(best, backend))
         if not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):
             task.result = result
         task.work += best.work
@@ -198,11 +198,21 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline) -> None:
             task.restart(opinion.better.decisions or {})
 
 
+def _whole_numbers(best: Outcome, backend: Backend) -> dict[str, str]:
+    """For a result's `solver`: how they were found, if the solver takes none itself."""
+    has_some = best.found and cast(Compiled, best.layout).program.integer.any()
+    return {"whole_numbers": "branch and bound"} if has_some and not backend.integers else {}
+
+
 def _guarded(problem: Problem) -> Search[Outcome]:
     try:
         best = yield from problem.search()
+        if problem.is_branched and best.found and best.trial.form.case is None:  # its own search left the cases out
+            best = yield from Problem.search(problem)
     except ArithmeticError:
         return Outcome("failed", "the numbers overflow; check that all parameters are in the same units")
+    if "search" in problem.lapsed and best.bound is None:  # a proof of its own was for another formulation
+        best = replace(best, proven=False)
     if (case := problem.use.case) is None or case not in best.cases:
         return best
     branch = replace(best.cases[case], outclassed=False, proven=False, bound=None)

@@ -75,6 +75,8 @@ class _Formulas:
 
 
 def model_text(problem: Problem) -> str:
+    if problem.is_branched and problem.use.case is None:
+        return "\n".join(model_text(problem.in_case(case)) for case in problem.cases)
     b, measures = _symbolic_block(problem), {**problem.parameters(), **problem.decisions}
     symbols = {m.component or name: m.symbol for name, m in measures.items() if m.symbol}
     own = (e for e in b.component_objects(pyo.Expression) if e.local_name not in _OF_THE_FUZZY_COST)

@@ -23,6 +23,8 @@ def describe(result: Record) -> list[Section]:
     if problem is None or result.decisions is None:
         return [Section(text=[failure(result)])]
     lead = [action(result), *warnings(result)] if result.solver else warnings(result)
+    if not result.solver and result.case:
+        lead.append(f"This policy lies in case {result.case}, in which {problem.cases[result.case]}.")
     if result.solver and (case := problem.use.case):
         lead.append(f"This is the best policy of case {case} alone, in which {problem.cases[case]}.")
     return [
@@ -275,6 +277,8 @@ def provenance(result: Record) -> list[Section]:
         kind = {"local": "a local optimum", "global": f"the global optimum, since {proof}"}.get(result.optimality or "")
         version = f" ({solver['version']})" if solver["version"] else ""
         text.append(f"Solved by {solver['name']}{version}: {kind or 'feasible, but not shown to be optimal'}.")
+        if "whole_numbers" in solver:
+            text.append(f"That solver takes no whole numbers, so fuzzylot chose them by {solver['whole_numbers']}.")
         if solver["iterations"] is not None:
             steps = count(solver["newton_steps"], "Newton step")
             text.append(f"The solver made {count(solver['iterations'], 'iteration')}, and fuzzylot added {steps}.")
@@ -285,7 +289,7 @@ def provenance(result: Record) -> list[Section]:
     if result.check and result.check["gap"] is not None:
         text.append(f"Priced again from the stock equations: they agree to {max(result.check['gap'], 1e-15):.0e}.")
     if result.status == "optimal" and (opinion := (result.check or {}).get("second_opinion")):
-        text.append(
-            f"A further step would gain nothing, and none of {opinion['tried']} other policies tried is better."
-        )
+        others = f"none of {opinion['tried']} other policies tried is better"
+        others = others if opinion["tried"] else "no other feasible policy was found to compare it with"
+        text.append(f"A further step would gain nothing, and {others}.")
     return [Section(text=text)]

@@ -127,6 +127,8 @@ class _Scenarios:
         self.fuzzy = {key: number for key, number in problem.given().items() if not number.is_crisp}
         declared = [problem.parameters()[key.partition(".")[0]] for key in self.fuzzy]
         self.effects = [0 if problem.maximises and isinstance(p, Cost) else p.effect for p in declared]
+        if "effects" in problem.lapsed:
+            self.effects = [0] * len(declared)
         self.values: dict[Place, dict[str, float]] = {}
         self.broken: dict[Place, list[str]] = {}
         self.unsolved: dict[Place, str] = {}

@@ -1,10 +1,11 @@
 """The objective round the optimum, over two decisions, with the others held at their best values."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
+from fuzzylot.engine.compiling import Compiled
 from fuzzylot.engine.evaluation import against, points_at
 from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.policies import read_policy
@@ -35,43 +36,97 @@ def landscape(result: Result) -> Landscape:
     problem, check = result.problem, result.check
     assert problem is not None and check is not None
     policy = {n: v for n, v in read_policy(problem, result.decisions).items() if n not in problem.derived}
+    following: list[str] = []
 
     def priced(changes: list[dict[str, float]], case: str | None = None) -> list[Outcome]:
         trials = [against(result, _trial(problem, policy, change, case), strict=False) for change in changes]
+        asked = [(problem, replace(trial, following=following)) for trial in trials]
         with LOCK:
-            return points_at([(problem, trial) for trial in trials], check["panels"] // (problem.panels or 1))
+            return points_at(asked, check["panels"] // (problem.panels or 1))
 
-    firsts = {name: float(np.ravel(value)[0]) for name, value in policy.items()}
-    size = max(firsts.values()) or 1.0
+    (best,) = priced([{}])
+    model = best.layout
+    following += _tied_by_equations(problem, best)
+    firsts = {
+        name: float(np.ravel(value)[0]) for name, value in policy.items() if _variable(problem, name) not in following
+    }
+    size = max(map(abs, firsts.values()), default=0) or 1.0
     moved = priced([{name: value + 0.01 * size * (-1 if value else 1)} for name, value in firsts.items()])
     names = [name for name, point in zip(firsts, moved) if not _breaks_an_identity(problem, point)][:2]
-    axes = [np.linspace(0, 2 * firsts[name] or size, _POINTS + 1)[bool(firsts[name]) :] for name in names]
-    grid = np.meshgrid(*axes)
-    changes = [dict(zip(names, place)) for place in zip(*(values.ravel().tolist() for values in grid))]
+    axes = [_axis(firsts[name], size, model.block.domains[name].is_whole[0]) for name in names]
+    changes = [dict(zip(names, place)) for place in zip(*(values.ravel().tolist() for values in np.meshgrid(*axes)))]
+    if not names:
+        return Landscape(result, [], [], [], np.empty((0, 0)), {}, np.empty((0, 0), bool), {})
 
     def surface(values: list[Any]) -> np.ndarray:
         return np.reshape(values, (-1, len(axes[0])))
 
-    def slack(points: list[Outcome], limits: Any) -> np.ndarray:
-        return surface([min((np.min(p.slacks[p.layout.rows[n]]) for n in limits), default=np.inf) for p in points])
+    def slack(points: list[Outcome], limits: list[str]) -> np.ndarray:
+        rows = ([p.slacks[p.layout.rows[name]] for name in limits if name in p.layout.rows] for p in points)
+        return surface([min((np.min(row, initial=np.inf) for row in some), default=np.inf) for some in rows])
 
     points = priced(changes)
-    model = points[0].layout
-    limits = [name for name in model.block.reported if name in model.rows and name not in problem.identities]
+    limits = [name for name in _inequalities(model) if name in model.block.reported and name not in problem.identities]
     slacks = {name: values for name in limits if np.isfinite(values := slack(points, [name])).any()}
-    in_bounds = (
-        surface([min(np.min(value) for value in point.variables().values()) for point in points]) >= -1e-9 * size
-    )
+    is_allowed = surface([_is_allowed(problem, point, size) for point in points])
     is_feasible = np.all(
-        [in_bounds, *(values >= -1e-9 * np.nanmax(np.abs(values)) for values in slacks.values())], axis=0
+        [is_allowed, *(values >= -1e-9 * np.nanmax(np.abs(values)) for values in slacks.values())], axis=0
     )
     cases = {}
     for case in problem.cases:
         within = priced(changes, case)
-        edges = [name for name, place in within[0].layout.rows.items() if model.rows.get(name) != place]
-        cases[case] = slack(within, edges)
+        cases[case] = slack(
+            within,
+            [name for name in _inequalities(within[0].layout) if name not in limits and name not in problem.identities],
+        )
     objective = surface([point[problem.objective_name] for point in points])
     return Landscape(result, names, axes, [firsts[name] for name in names], objective, slacks, is_feasible, cases)
+
+
+def _variable(problem: Problem, decision: str) -> str:
+    return problem.decisions[decision].component or decision
+
+
+def _axis(best: float, size: float, is_whole: bool) -> np.ndarray:
+    if is_whole:
+        return np.unique(np.r_[best, np.linspace(min(2 * best, 0), max(2 * best, 4), _POINTS + 1).round()])
+    return np.sort(np.linspace(0, 2 * best or size, _POINTS + 1)[bool(best) :])
+
+
+def _inequalities(model: Any) -> list[str]:
+    equations = set(model.equations.rows.tolist())
+    every = np.arange(len(model.program.constraints))
+    return [name for name, place in model.rows.items() if equations.isdisjoint(np.ravel(every[place]).tolist())]
+
+
+def _tied_by_equations(problem: Problem, best: Outcome) -> list[str]:
+    """The last decisions, as many as must follow the others for the model's equations to hold."""
+    model = cast(Compiled, best.layout)
+    if not model.equations:
+        return []
+    x = model.table(best.variables(), None)
+    slopes = model.equations.slopes(x, model.parameters(problem, best.trial.values))[0] * np.where(x == 0, 1, x)
+    slopes /= np.abs(slopes).max(axis=1, keepdims=True).clip(1e-300)
+
+    def rank(names: list[str]) -> int:
+        return int(np.linalg.matrix_rank(slopes * model.mask(names), tol=1e-9))
+
+    decided = [_variable(problem, name) for name in problem.decisions if name not in problem.derived]
+    others, tied = [name for name in model.variables if name not in decided], list[str]()
+    for name in reversed(decided):
+        if not model.program.integer[model.mask([name])].any() and rank([*others, *tied, name]) > rank(
+            [*others, *tied]
+        ):
+            tied.append(name)
+    return tied
+
+
+def _is_allowed(problem: Problem, point: Outcome, size: float) -> bool:
+    """Whether it is within the variables' own bounds, and on the equations that it was moved to meet."""
+    model = cast(Compiled, point.layout)
+    lower = [-np.inf if variable.lb is None else min(variable.lb, 0) for variable in model.program.variables]
+    is_met = problem.overrides("variables_at") or all(point.binding[row] for row in model.equations.rows.tolist())
+    return bool(is_met and np.all(np.array(point.numbers[: len(lower)]) >= np.array(lower) - 1e-9 * size))
 
 
 def _trial(problem: Problem, policy: dict[str, Any], changes: dict[str, float], case: str | None) -> Trial:
@@ -94,4 +149,4 @@ def _trial(problem: Problem, policy: dict[str, Any], changes: dict[str, float], 
 def _breaks_an_identity(problem: Problem, point: Outcome) -> bool:
     """As a backlog does where there is to be no shortage. An equation for a derived decision holds by itself."""
     rows = (point.layout.rows[name] for name in problem.identities if name in point.layout.rows and not problem.derived)
-    return any(np.min(point.slacks[row]) < 0 for row in rows)
+    return any(np.any((np.array(point.slacks[row]) < 0) & ~np.array(point.binding[row])) for row in rows)

@@ -1,6 +1,7 @@
 """Build a problem's Pyomo block: its Params, its own formulation, and the weighting of its fuzzy cost."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from typing import Any
@@ -9,12 +10,13 @@ import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align, signs
-from fuzzylot.models.base import confidence
+from fuzzylot.models.base import confidence, variables
 from fuzzylot.models.base.agreement import fuzzy_cost
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.inputs import Values
-from fuzzylot.models.base.layout import Form
+from fuzzylot.models.base.layout import Form, name_in
+from fuzzylot.models.base.pyomo_private import forget_rules
 from fuzzylot.models.base.search import Trial
 
 _NEVER_NEGATIVE = ("peak_stock", "order_quantity", "safety_stock", "rented_stock", "own_stock", "backlog", "shelf_used")
@@ -50,9 +52,11 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
     p = Values(**symbols, weighting=weighting)
     with signs.trusted(problem.factors_never_negative):
         parts = _as_costs(problem, problem.formulate(b, p, form))
-        _check_decisions(b, problem)
-        if hosted is None:
-            _add_bounds_as_limits(b, problem)
+        variables.check_declared(b, problem)
+        b.domains = variables.domains(b, problem)
+        b.initial = {name_in(b, v): variables.initial_values(v) for v in b.component_objects(pyo.Var)}
+        if hosted is None or options.confidence is not None:
+            variables.prepare_to_compile(b, problem)
         own = [c.local_name for c in b.component_objects(pyo.Constraint, descend_into=False)]
         b.reported = [name for name in dict.fromkeys([*problem.limits, *own]) if name not in problem.internal]
         if options.confidence is not None:
@@ -68,14 +72,12 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
         if (component := b.component(measure.component or name)) is not None:  # some are there only with their inputs
             component.doc, component.never_negative = measure.meaning, name in _NEVER_NEGATIVE
     if hosted is not None and b.component("cost") is not None:
-        b.fuzzy_cost = (
-            fuzzy_cost(b) if parts and not all(part.is_crisp for part in parts.values()) else FuzzyNumber.point(b.cost)
-        )
+        total = sum(parts.values(), FuzzyNumber.point(0))
+        b.fuzzy_cost = FuzzyNumber.point(b.cost) if total.is_crisp else replace(fuzzy_cost(b), origin=total.origin)
     for name, description in problem.limits.items():
         if (constraint := b.component(name)) is not None:
             constraint.doc = description
-    for component in b.component_objects((pyo.Constraint, pyo.Expression)):
-        component._rule = None  # it has done its work, and a lambda would stop the block from being pickled
+    forget_rules(b)
     return b
 
 
@@ -86,44 +88,6 @@ def _as_costs(problem: Definition, parts: Any) -> dict[str, FuzzyNumber]:
             f'`formulate` of {problem.model} must return its terms by name, as {{"holding": h * q / 2}}'
         )
     return {name: problem.as_cost(part) for name, part in parts.items()}
-
-
-def _check_decisions(b: pyo.Block, problem: Definition) -> None:
-    declared = [measure.component or name for name, measure in problem.decisions.items()]
-    for name in declared:
-        if b.component(name) is None:
-            raise InstanceError(
-                f"{problem.model} declares the decision {name}; add b.{name} = pyo.Var() to `formulate`"
-            )
-    if all(getattr(type(problem), hook) is getattr(Definition, hook) for hook in ("variables_at", "trial_at")):
-        for variable in b.component_objects(pyo.Var) if not problem.is_simulated else ():
-            if variable.local_name not in declared:
-                raise InstanceError(
-                    f"{problem.model} has the variable {variable.local_name}; "
-                    "add it to `decisions`, or write `variables_at`"
-                )
-
-
-def _add_bounds_as_limits(b: pyo.Block, problem: Definition) -> None:
-    """A decision's own bounds, other than 0, become constraints, so that results report them with their prices."""
-    for name, measure in problem.decisions.items():
-        variable = b.component(measure.component or name)
-        if not isinstance(variable, pyo.Var) or variable.is_indexed() or not variable.is_continuous():
-            continue
-        if variable.has_ub():
-            b.add_component(f"{name}_upper_bound", pyo.Constraint(expr=variable <= variable.upper))
-            variable.setub(None)
-        if variable.has_lb() and not (pyo.is_constant(variable.lower) and variable.lb <= 0):
-            b.add_component(f"{name}_lower_bound", pyo.Constraint(expr=variable >= variable.lower))
-            variable.setlb(0)
-
-
-def initial_values(variable: pyo.Var) -> Any:
-    def initial(member: Any) -> float:
-        low, high = (side * np.inf if end is None else end for side, end in zip((-1, 1), member.bounds))
-        return float(np.clip(1, low, high) if member.value is None else member.value)
-
-    return list(map(initial, variable.values())) if variable.is_indexed() else initial(variable)
 
 
 def _add_parameter(b: pyo.Block, problem: Definition, name: str, hosted: Mapping[str, Any] | None) -> Any:
@@ -168,18 +132,20 @@ def _add_confidence(b: pyo.Block, problem: Definition, p: Values, form: Form, ho
         problem.formulate(
             other := _empty(problem), Values(**vars(p) | ends), form._replace(case=None) if is_unbranched else form
         )
+        variables.prepare_to_compile(other, problem)
         return other
 
-    limits = [c.local_name for c in b.component_objects(pyo.Constraint) if c.local_name not in problem.identities]
+    limits = [c.local_name for c in b.component_objects(pyo.Constraint, descend_into=False)]
+    limits = [name for name in limits if name not in problem.identities]
     for limit in limits:
-        if problem.worst is None:
-            mentioned = set(confidence.mentioned(b.component(limit))) - set(hosted)
+        if problem.known_worst is None:
+            mentioned = confidence.mentioned(b.component(limit)) - set(hosted)
             for name, number in problem.given().items():
                 if name.partition(".")[0] in mentioned and number.bulges:
                     raise confidence.refusal(name, "an LU-bud has no α-cuts")
             sides = {name: "either" for name in cut if name in mentioned}
         else:
-            sides = {name: side for name, side in problem.worst.get(limit, {}).items() if name in cut}
+            sides = {name: side for name, side in problem.known_worst.get(limit, {}).items() if name in cut}
         if sides:
             confidence.hold_at_corners(b, limit, sides, formulated)
 
@@ -205,9 +171,10 @@ def start_from(b: pyo.Block, trial: Trial) -> None:
     """Give the variables the trial's first start, and its sizes as the usual `scaling_factor` suffix."""
     b.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for name, start in trial.starts[0].items():
-        if isinstance(variable := b.component(name), pyo.Var):
+        if isinstance(variable := b.find_component(name), pyo.Var):
             size = (trial.sizes or trial.starts[0])[name]
             starts, sizes = (np.broadcast_to(numbers, len(variable)).tolist() for numbers in (start, size))
             for member, value, typical in zip(variable.values(), starts, sizes):
-                member.set_value(value, skip_validation=True)
-                b.scaling_factor[member] = 1 / (typical or 1.0)
+                if not member.fixed:
+                    member.set_value(value, skip_validation=True)
+                b.scaling_factor[member] = 1 / (abs(typical) or 1.0)

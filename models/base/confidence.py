@@ -47,6 +47,11 @@ def copy_name(limit: str, k: int) -> str:
     return f"{limit}_at_corner_{k + 1}" if k else limit
 
 
+def limit_held_by(constraint: str) -> str:
+    """The inverse of `copy_name`."""
+    return constraint.partition("_at_corner_")[0]
+
+
 def hold_at_corners(b: Any, limit: str, sides: Mapping[str, str], formulated: Callable[[Corner], Any]) -> None:
     """`formulated` gives another block of the same model, in which a corner's parameters are at those ends."""
     usual, every = b.component(limit), corners(sides)
@@ -83,11 +88,16 @@ def _moved(node: Any, source: Any, target: Any, seen: dict[int, Any]) -> Any:
     return seen[id(node)]
 
 
-def mentioned(constraint: Any) -> Iterator[str]:
-    """The names of the components that a constraint is made of."""
-    waiting, seen = [row.expr for row in constraint.values()], set()
+def components_in(*expressions: Any) -> Iterator[Any]:
+    """The variables, Params and named expressions that these are made of. A shared part is visited only once."""
+    waiting, seen = list(expressions), set()
     while waiting:
         if hasattr(node := waiting.pop(), "is_expression_type") and id(node) not in seen:
             seen.add(id(node))
             waiting += node.args if node.is_expression_type() else []
-            yield from [node.parent_component().local_name] if node.is_component_type() else []
+            yield from [node] if node.is_component_type() else []
+
+
+def mentioned(constraint: Any) -> set[str]:
+    """The names of the components that a constraint is made of."""
+    return {part.parent_component().local_name for part in components_in(*(row.expr for row in constraint.values()))}

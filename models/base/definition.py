@@ -1,6 +1,7 @@
 """What a model's author writes: the formulation, the start, the simulation and, if it needs one, the search."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import pyomo.core as pyo
@@ -10,8 +11,10 @@ from fuzzylot.models.base import agreement
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.inputs import Inputs, Values
 from fuzzylot.models.base.layout import Form
-from fuzzylot.models.base.search import Outcome, Search, Trial
+from fuzzylot.models.base.search import Outcome, Search, Trial, best_case, together
 from fuzzylot.models.base.simulation import Simulation
+
+_GENERAL = (__name__, "fuzzylot.models.base.problem")  # the modules that hold the methods' defaults
 
 
 class Definition(Inputs):
@@ -42,7 +45,12 @@ class Definition(Inputs):
 
     @property
     def is_simulated(self) -> bool:
-        return type(self).simulate is not Definition.simulate
+        return self.overrides("simulate")
+
+    @classmethod
+    def overrides(cls, *hooks: str) -> bool:
+        """True if the model has its own version of any of these methods."""
+        return any(getattr(cls, hook).__module__ not in _GENERAL for hook in hooks)
 
     # These have defaults that suit a model with one cost and one basin.
 
@@ -67,9 +75,18 @@ class Definition(Inputs):
         return dict(policy)
 
     @property
+    def domains(self) -> Mapping[str, Any]:
+        """What each decision's variable declares."""
+        raise NotImplementedError
+
+    def width(self, decision: str) -> int:
+        """How many numbers the decision is."""
+        return len(self.item_names) or int(self.domains[decision].width)
+
+    @property
     def discrete(self) -> tuple[str, ...]:
         """The block's variables that cannot move by small steps."""
-        return ()
+        return tuple(self.decisions[name].component or name for name, d in self.domains.items() if any(d.is_whole))
 
     def parts(self, policy: Mapping[str, Any]) -> list[dict[str, Any]]:
         """If the allowed policies have gaps, or the cost jumps: changes to the parameters that cut them into parts,
@@ -85,7 +102,10 @@ class Definition(Inputs):
         return []
 
     def variables_at(self, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
-        """Every variable's value under a policy. `p` is as `typical`; both may hold arrays, with a policy to a row."""
+        """The variables' values under a policy; any that are left out are found from the model's equations.
+
+        `p` is as `typical`. Both may hold arrays, with a policy to a row.
+        """
         return {self.decisions[name].component or name: value for name, value in policy.items()}
 
     def trial_at(self, policy: Mapping[str, Any]) -> Trial:
@@ -97,7 +117,12 @@ class Definition(Inputs):
         """Work out for many problems of one `structure` at once what their searches will need."""
 
     def search(self) -> Search[Outcome]:
-        return (yield from self.optimise(self.trial()))
+        """By default, one solve from the `trial`, or one for each case."""
+        if not self.cases:
+            return (yield from self.optimise(self.trial()))
+        trials = {case: self.trial(case) for case in ([self.use.case] if self.use.case else self.cases)}
+        searches = [self.optimise(replace(t, form=t.form._replace(case=case))) for case, t in trials.items()]
+        return best_case(dict(zip(trials, (yield from together(searches)))), self.merit)
 
     def add_aim(self, b: pyo.Block, aim: str) -> tuple[Any, Any]:
         """The objective and sense of a trial with this aim."""

@@ -35,6 +35,7 @@ class Use:
     count: int | None = None  # how many problems it stands for, if it is a stack of them
     sample: Any = None  # one of those
     priced: tuple[str, ...] = ()  # quantities on which the objective pays a price
+    is_unbranched: bool = False  # policies are priced with no case, to see whether that covers them all
 
 
 _PLAINLY = Use()
@@ -56,6 +57,7 @@ class Inputs(Table):
     worst: ClassVar[dict[str, dict[str, str]] | None] = None
     goals: ClassVar[dict[str, Measure]] = {}  # if there are several; pricing a policy then needs their pay-off table
     cases: ClassVar[dict[str, str]] = {}  # the branches, each with a description
+    unbranched: ClassVar[bool] = False  # given no case, `formulate` holds in all of them, and so can price any policy
     rising: ClassVar[tuple[str, ...]] = ()  # decisions of which none may pass the next
     derived: ClassVar[tuple[str, ...]] = ()  # decisions that follow from the others, so a policy may leave them out
     costly: ClassVar[tuple[str, ...]] = ()  # costs that lengthen the model when fuzzy
@@ -63,6 +65,9 @@ class Inputs(Table):
     objective_name: ClassVar[str] = "cost"
     action: ClassVar[str] = ""  # the policy as an instruction, with {names} of decisions, quantities or parameters
     plan_defaults: ClassVar[dict[str, Any]] = {}  # values that `plan` uses where it is given none
+    # What was written for one formulation, and so lapses in a subclass that changes it; see `claims`.
+    claims: ClassVar[tuple[str, ...]] = ("is_convex", "proof", "can_stack", "factors_never_negative", "unbranched")
+    lapsed: ClassVar[frozenset[str]] = frozenset()  # the package sets this
 
     title: StrictStr = ""
     units: Units = Field(default_factory=lambda: _UNITS)
@@ -89,8 +94,18 @@ class Inputs(Table):
         self.check_data()
 
     @property
+    def known_worst(self) -> dict[str, dict[str, str]] | None:
+        """`worst`, unless it was declared for another formulation."""
+        return None if "worst" in self.lapsed else self.worst
+
+    @property
+    def is_branched(self) -> bool:
+        """True if a policy can be priced only in one of the model's cases."""
+        return bool(self.cases) and not (self.unbranched or self.use.is_unbranched)
+
+    @property
     def _strained(self) -> set[str]:
-        return {name for sides in (self.worst or {}).values() for name in sides}
+        return {name for sides in (self.known_worst or {}).values() for name in sides}
 
     def _check_confidence(self) -> None:
         reasons = self.cannot_assure()
@@ -123,10 +138,6 @@ class Inputs(Table):
 
     def objective_measure(self) -> Measure:
         return Measure("", "{money}/{time}", self.objective_name.replace("_", " "))
-
-    def width(self, decision: str) -> int:
-        """How many numbers the decision is."""
-        return len(self.item_names) or 1
 
     @property
     def variant(self) -> Any:
@@ -232,7 +243,7 @@ class Inputs(Table):
         if (level := self.options.confidence) is not None:
             for name, parameter in self.parameters().items():
                 is_unused = parameter.shortage and not self._has_shortages
-                if not is_unused and (not parameter.stays_fuzzy or self.worst is None or name in self._strained):
+                if not is_unused and (not parameter.stays_fuzzy or self.known_worst is None or name in self._strained):
                     is_by_item = name in self.item_parameters()
                     given = [getattr(item, name) for item in self._items] if is_by_item else numbers[name]
                     found |= confidence.cut_ends(name, given, level)

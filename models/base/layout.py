@@ -24,22 +24,28 @@ class Layout:
         self.param_list = [param for param in block.component_objects(pyo.Param) if param.mutable]
         self.variable_list = list(block.component_objects(pyo.Var))
         self.output_list = [e for e in block.component_objects(pyo.Expression) if e.local_name != "agreement_index"]
-        self.params, self.variables = _places(self.param_list), _places(self.variable_list)
-        self.places = _places([*self.variable_list, *self.output_list])
-        self.rows = _places(block.component_objects(pyo.Constraint))
+        self.params, self.variables = _places(block, self.param_list), _places(block, self.variable_list)
+        self.places = _places(block, [*self.variable_list, *self.output_list])
+        self.rows = _places(block, block.component_objects(pyo.Constraint))
 
     def labels(self, name: str, item_names: list[str]) -> list[Any] | None:
         """The index of a component, or the very list of item names if it is by item. None if it has no index."""
-        component = self.block.component(name)
+        component = self.block.find_component(name)
         if not component.is_indexed():
             return None
         return item_names if item_names and component.index_set() is self.block.item_names else list(component)
 
 
-def _places(components: Iterable[Any]) -> Places:
+def name_in(block: pyo.Block, component: Any) -> str:
+    """Its own name; and before that, if it is in an inner block, that block's."""
+    is_own = component.parent_block() is block
+    return str(component.local_name if is_own else component.getname(fully_qualified=True, relative_to=block))
+
+
+def _places(block: pyo.Block, components: Iterable[Any]) -> Places:
     places, at = Places(), 0
     for component in components:
-        places[component.local_name] = slice(at, at + len(component)) if component.is_indexed() else at
+        places[name_in(block, component)] = slice(at, at + len(component)) if component.is_indexed() else at
         at += len(component)
     return places
 

@@ -1,14 +1,17 @@
 """Read a policy that a user gives: a baseline, or one to evaluate."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fuzzylot.fuzzy.shapes import real
+from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError, suggest
-from fuzzylot.models.base.inputs import Inputs
+
+_ROUNDING = 1e-6
 
 
-def read_policy(problem: Inputs, given: Any, section: str = "policy") -> dict[str, Any]:
+def read_policy(problem: Definition, given: Any, section: str = "policy") -> dict[str, Any]:
     """Each decision as a float, or as a list where it has several values. Raises InstanceError."""
     if not isinstance(given, Mapping):
         raise InstanceError(f"write a table with the keys {', '.join(problem.decisions)}", [section])
@@ -23,10 +26,13 @@ def read_policy(problem: Inputs, given: Any, section: str = "policy") -> dict[st
             if name not in given and measure.default is None:
                 raise ValueError(f"missing; add it ({measure.meaning})")
             values = [real(value) for value in _entries(problem, name, given.get(name, measure.default))]
-            if min(values) < 0 or (measure.positive and min(values) == 0):
+            if min(values) <= 0 if measure.positive else min(values) < 0 and not problem.domains[name].may_be_negative:
                 raise ValueError(
                     f"{min(values):g} is too low; write {'more than 0' if measure.positive else '0 or more'}"
                 )
+            values = values if problem.goals else _whole(values, problem.domains[name].is_whole)
+        except InstanceError:
+            raise
         except ValueError as error:
             raise InstanceError(str(error), [section, name]) from None
         policy[name] = values if problem.item_names or problem.width(name) > 1 else values[0]
@@ -37,7 +43,15 @@ def read_policy(problem: Inputs, given: Any, section: str = "policy") -> dict[st
     return policy
 
 
-def _entries(problem: Inputs, name: str, value: Any) -> list[Any]:
+def _whole(values: list[float], is_whole: Sequence[bool]) -> list[float]:
+    """The values, with a solver's rounding taken off those that must be whole."""
+    for value, must in zip(values, is_whole):
+        if must and abs(value - round(value)) > _ROUNDING:
+            raise ValueError(f"{value:g} is not a whole number; write {math.floor(value)} or {math.ceil(value)}")
+    return [float(round(value)) if must else value for value, must in zip(values, is_whole)]
+
+
+def _entries(problem: Definition, name: str, value: Any) -> list[Any]:
     if names := problem.item_names:
         if not isinstance(value, Mapping):
             raise ValueError(f"write a value for each item, as {{ {names[0]} = ... }}")

@@ -1,24 +1,27 @@
 """A problem as its users see it."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from inspect import getattr_static
 from numbers import Real
 from pkgutil import resolve_name
 from typing import Any, Self
 
 import pyomo.core as pyo
 
-from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models.base import blocks
+from fuzzylot.fuzzy import FuzzyNumber, signs
+from fuzzylot.models.base import blocks, claims, quadrature
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.layout import Form
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Trial
+from fuzzylot.models.base.variables import Domain
 
 REGISTERED: dict[str, type["Problem"]] = {}  # a subclass that names its `model` adds itself
 # A block starts at its problem's best policy. Models know no solver, so they ask for it by name, on first use.
 _BEST_START = "fuzzylot.engine.hosts:best_start"
+_DOMAINS: dict[Hashable, Mapping[str, Domain]] = {}  # by structure
 
 
 class Problem(Definition):
@@ -44,11 +47,25 @@ class Problem(Definition):
             REGISTERED[cls.model] = cls
         if cls.sense == pyo.maximize and cls.objective_name == "cost":
             cls.objective_name = "profit"
+        # `worst` and the parameters' effects stay as they are, since a search may read them, but are not relied on.
+        cls.lapsed = claims.lapsed(cls, Problem, (*cls.claims, "worst", "search", "effects"))
+        for name in cls.lapsed.intersection(cls.claims):
+            setattr(cls, name, getattr_static(Problem, name))
+        if "formulate" in vars(cls) and cls.factors_never_negative:  # so it is still trusted when a subclass calls it
+            cls.formulate = signs.trusted(True)(cls.formulate)  # type: ignore[method-assign]
+
+    @property
+    def domains(self) -> Mapping[str, Domain]:
+        if (found := _DOMAINS.get(self.structure)) is None:
+            with quadrature.as_symbols():
+                found = blocks.build(self.sample, Form(next(iter(self.cases), None))).domains
+            _DOMAINS[self.structure] = found
+        return found
 
     def trial(self, case: str | None = None) -> Trial:
         # By default each variable starts at its initial value in `formulate`, or else as near to 1 as it may.
-        b = blocks.build(self, Form(case, panels=self.panels or 1), {})
-        return Trial([{v.local_name: blocks.initial_values(v) for v in b.component_objects(pyo.Var)}])
+        form = Form(case or (next(iter(self.cases)) if self.is_branched else None), panels=self.panels or 1)
+        return Trial([blocks.build(self, form, {}).initial])
 
     def in_case(self, case: str | int | None) -> Self:
         """A copy whose solves keep to one branch."""
@@ -89,7 +106,8 @@ class Problem(Definition):
         case = self.in_case(case).use.case
         if panels is not None and (not isinstance(panels, int) or panels < 1):
             raise InstanceError(f"{panels!r} cannot be used; give a whole number, 1 or more", ["panels"])
-        trial = self.trial(case) if self.is_convex() else resolve_name(_BEST_START)(self, case)
+        needs_no_solve = self.is_convex() and not (self.is_branched and case is None)
+        trial = self.trial(case) if needs_no_solve else resolve_name(_BEST_START)(self, case)
         b = blocks.build(
             self, Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True), parameters
         )

@@ -35,6 +35,7 @@ class Trial:
     unpriced: Sequence[str] = ()  # constraints whose shadow price this box hides
     near: Any = False  # each start is close to an optimum, so Newton's method may go first; for a stack, a mask
     among: Any = None  # for a stack: a mask of the problems that it is for, if not for all
+    following: Sequence[str] = ()  # in pricing a policy: variables that move from their values to meet the equations
 
 
 @dataclass
@@ -129,6 +130,18 @@ def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Out
         return best
     bounds = [outcome.bound for outcome in outcomes if outcome.status not in ("infeasible", "unbounded")]
     return replace(best, bound=None if None in bounds else min(b for b in bounds if b is not None))
+
+
+def best_case(cases: Mapping[str, Outcome], merit: Callable[[Outcome], Any]) -> Outcome:
+    """The best of a model's cases, with all their outcomes and its own name."""
+    for name, outcome in cases.items():
+        if outcome.status == "unbounded":
+            return Outcome("unbounded", f"in case {name}, {outcome.message}")
+    best = best_of(list(cases.values()), merit)
+    if not best.found:
+        return best
+    winner = next(name for name, outcome in cases.items() if outcome.numbers is best.numbers)
+    return replace(best, cases=cases, extras={"case": winner})
 
 
 def _best_in_each_row(outcomes: Sequence[Outcome]) -> Outcome:

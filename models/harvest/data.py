@@ -76,6 +76,7 @@ class HarvestInputs(Problem):
         "target_met": {"sales_target": "high"},
     }
     factors_never_negative = True
+    claims = (*Problem.claims, "search")
 
     @property
     def strictest(self) -> Values:

@@ -72,6 +72,7 @@ class PowerDemandInputs(Problem):
     panels = 2
     worst: ClassVar = {"own_store_capacity": {"demand": "high", "own_capacity": "low"}}
     factors_never_negative = True
+    claims = (*Problem.claims, "search")
 
     def cannot_assure(self) -> Mapping[str, str]:
         return {

@@ -8,18 +8,23 @@ of demand costs that meets a wait of w. In the shares of demand x ≤ s that are
 If one store is the dearer at every corner of the fuzzy costs, the best x for any s is plain: fill the cheaper store
 first. What is left is a function of s whose slope, d·(r − o)(x) + d·o(s) − d·h, rises with s so long as h rises with
 the wait. That function is convex, so its slope bounds how far a policy's cost is above the least.
+
+The proof also prices the policy by the formula above, and holds only if the model's own cost is the same.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.special import exprel
 
 from fuzzylot.fuzzy import align
+from fuzzylot.models.base.quadrature import Rule
 from fuzzylot.models.base.search import PROVEN, Outcome
 from fuzzylot.models.power_demand.data import PowerDemandInputs
 
 _STEPS = np.array([0, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 1])  # of the share stocked
+_RULE = Rule(4, grade=3, order=12, both_ends=True)
 
 
 def extra_for_renting(problem: PowerDemandInputs) -> np.ndarray:
@@ -48,18 +53,36 @@ class Slope:
         held = growth.apply(lambda theta: t * (exprel(theta * t) if self.is_exact else 1 + theta * t / 2))
         return [self.problem.weighting.value(rate * held) for rate in rates]
 
-    def at(self, share: Any) -> Any:
+    def unmet(self, share: Any) -> Any:
+        """h, for the demand that comes when this share has."""
         p = self.problem.typical
         wait = p.cycle * (1 - share**p.pattern)
         waits = 1 / (1 + p.impatience * wait) if self.is_exact else 1 - p.impatience * wait
-        unmet = p.backlog_cost * wait * waits + p.lost_sale_cost * (1 - waits)
+        return p.backlog_cost * wait * waits + p.lost_sale_cost * (1 - waits)
+
+    def price(self, rented: Any, stocked: Any) -> Any:
+        """The cost of a policy with these shares, by this module's own formula."""
+        p = self.problem.typical
+        nodes = np.reshape(_RULE.nodes, (-1, *[1] * np.ndim(stocked)))
+
+        def integral(unit_cost: Callable[[Any], Any], start: Any, end: Any) -> Any:
+            return (end - start) * (np.array(_RULE.widths) @ unit_cost(start + (end - start) * nodes))
+
+        stocking = integral(lambda s: self.keeping(s)[0], 0, rented) + integral(
+            lambda s: self.keeping(s)[1], rented, stocked
+        )
+        per_cycle = p.order_cost + p.demand * (stocking + integral(self.unmet, stocked, 1))
+        return per_cycle / p.cycle + self.problem.price_on("peak_stock") * p.demand * stocked
+
+    def at(self, share: Any) -> Any:
+        p = self.problem.typical
         stocking = self.keeping(share)[1] + np.subtract(*self.keeping(np.maximum(share - self.room, 0)))
-        return stocking + p.cycle * self.problem.price_on("peak_stock") - unmet
+        return stocking + p.cycle * self.problem.price_on("peak_stock") - self.unmet(share)
 
     def turning_point(self) -> Any:
-        """By bisection, to four digits."""
+        """By bisection, to nine digits."""
         share = np.full_like(self.room, 0.5)
-        for halvings in range(2, 15):
+        for halvings in range(2, 32):
             share -= np.sign(self.at(share)) / 2**halvings
         return np.maximum(share, self.lowest)
 
@@ -81,4 +104,5 @@ def is_best(problem: PowerDemandInputs, rented: Any, stocked: Any, cost: Any) ->
     least_rented = np.maximum(stocked - slope.room, 0)
     misplaced = np.abs((rented - least_rented) * np.subtract(*slope.keeping(np.maximum(rented, least_rented))))
     above_least = problem.typical.demand * (np.abs(here) * distance + misplaced) / problem.typical.cycle
-    return slope.rises & (above_least <= PROVEN * cost)
+    is_same_model = np.abs(slope.price(rented, stocked) - cost) <= PROVEN * cost
+    return slope.rises & is_same_model & (above_least <= PROVEN * cost)

@@ -1,6 +1,7 @@
 """Which solves `power_demand` needs: with the own store as full as it can be, and with it empty."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,21 +23,26 @@ def trial(problem: PowerDemandInputs, case: str | None = None, own: bool = True)
     both = shortage + holding * (1 + p.impatience * p.cycle / 2)
     balance = shortage / np.where(both > 0, both, 1)
     stocked = np.maximum(balance ** (1 / p.pattern), _LEAST_SHARE if problem.options.shortages else 1.0)
-    is_near = False
-    if problem.count:  # for many rows at once, it pays to find the best share where the cost is convex
-        slope = Slope(problem)
-        is_near = slope.rises & (own == (slope.room > 0)) & ((best := slope.turning_point()) > _LEAST_SHARE)
-        stocked = np.where(is_near, best, stocked)
-    shares = {"rented_share": np.maximum(stocked - own * p.own_capacity / p.demand, 0), "stocked_share": stocked}
-    start = {name: p.cycle * share**p.pattern for name, share in zip(problem.decisions, shares.values())} | shares
+    slope = Slope(problem)  # where the cost is convex, the root of its slope is all but the answer
+    is_near = slope.rises & (own == (slope.room > 0)) & ((best := slope.turning_point()) > _LEAST_SHARE)
+    stocked, room = np.where(is_near, best, stocked), own * p.own_capacity / p.demand
+    # With late demand, the cost is flat in the time at which an empty rented store runs out, so a solver that starts
+    # there cannot find that renting pays. A second start rents something.
+    renting = np.where((p.pattern < 1) & ~is_near & (room < 1), np.clip(room + _LEAST_SHARE, stocked, 1), stocked)
+    starts = [_start(problem, share, room) for share in (stocked, renting)]
     sizes = {"rented_empty": p.cycle, "own_empty": p.cycle, "rented_share": 1.0, "stocked_share": 1.0}
     # rented_first may be written in shares of demand, so its price is not one for time.
     unpriced = ("rented_first",) if np.all(p.own_capacity) else ("rented_first", "own_store_capacity")
-    usual = Trial([start], sizes, {name: (0, size) for name, size in sizes.items()}, unpriced=unpriced, near=is_near)
+    usual = Trial(starts, sizes, {name: (0, size) for name, size in sizes.items()}, unpriced=unpriced, near=is_near)
     if own:
         return usual
     # An empty store costs nothing, but a huge rate would magnify the rounding of its stock.
     return replace(usual, filled=("rented_first",), ignored=("own_store_capacity",), values={"own_holding_cost": 0})
+
+
+def _start(problem: PowerDemandInputs, stocked: Any, room: Any) -> dict[str, Any]:
+    p, shares = problem.typical, {"rented_share": np.maximum(stocked - room, 0), "stocked_share": stocked}
+    return {name: p.cycle * share**p.pattern for name, share in zip(problem.decisions, shares.values())} | shares
 
 
 def search(problem: PowerDemandInputs) -> Search[Outcome]:

@@ -24,6 +24,7 @@ import numpy as np
 from fuzzylot.models import Trial, Values
 from fuzzylot.models.base.search import Outcome, Search, joined
 from fuzzylot.models.ramp_demand.data import RampDemandInputs
+from fuzzylot.models.ramp_demand.proof import is_priced_alike
 from fuzzylot.models.ramp_demand.scan import CLOSE, PIECES, TIE, Guess, scan
 
 _SHARES = np.linspace(0, 1, 25) ** 0.5  # of a span of time; closer toward its end, where decay is fastest
@@ -64,7 +65,10 @@ def settle_by_bound(
 
 def proof(problem: RampDemandInputs, best: Outcome) -> Any:
     """For the answers of `settle_by_bound`. A single problem's search brings its own proof."""
-    return bool(problem.count) and _attains_bound(problem, best["rented_time"], best["own_time"], True)
+    if not problem.count:
+        return False
+    is_same_model = is_priced_alike(problem.typical, problem.options.demand_curve == "linear", best)
+    return is_same_model & _attains_bound(problem, best["rented_time"], best["own_time"], True)
 
 
 def left_its_basin(found: Outcome) -> Any:

@@ -92,6 +92,8 @@ class RampDemandInputs(Problem):
     }
     cases_depend_on = ("ramp_end",)
     factors_never_negative = True
+    claims = (*Problem.claims, "search")
+    unbranched = True
 
     def check_data(self) -> None:
         growth = self.values["demand_growth"] * self.values["ramp_end"]

@@ -12,20 +12,23 @@ a point of the grid, or a whole store away from one. Cells where that is negativ
 The same slopes bound f and g above. If even that sum is negative somewhere, no finer grid can help.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from scipy.special import exprel, hyp1f1
 
 from fuzzylot.models import Values
 from fuzzylot.models.base.quadrature import Rule
+from fuzzylot.models.base.search import PROVEN, Outcome
 
 _HAZARD_CAP = 15.0  # a store is taken to cost no more after this, which only lowers the bound and keeps its digits
 _HAZARDS = np.r_[2.0 ** np.arange(-12, 0), np.arange(1, _HAZARD_CAP + 1)]  # points of the first grid, so that each
 _GROWTHS = np.arange(1.0, 201)  # cell's integrands are tame; and likewise for the logarithm of demand
 _CUTS, _MOST_POINTS, _ROUNDS = np.linspace(0, 1, 7)[1:-1], 20_000, 12
 _RULE = Rule(1, order=6)
+_PRICING, _PRICED_HAZARD = Rule(1, grade=2, order=24), 100.0  # for the price of one policy
 
 
 class _Band(NamedTuple):
@@ -51,17 +54,20 @@ class _Costs:
         growth = self.p.demand_growth * np.minimum(t, self.p.ramp_end)
         return np.asarray(self.p.demand_scale * (1 + growth if self.linear else np.exp(growth)))
 
+    def of_keeping(self, store: tuple[Any, Any, Any], t: np.ndarray, cap: float = _HAZARD_CAP) -> np.ndarray:
+        """What it costs to keep a unit in this store for sale at t."""
+        holding, scale, shape = store
+        until = np.minimum(t, (cap / scale) ** (1 / shape))
+        hazard, series = scale * until**shape, 1.0
+        for k in range(int(16 + 3 * np.nan_to_num(hazard).max()), 0, -1):  # Kummer's, for e^Z(t)·∫₀ᵗ e^−Z over t
+            series = 1 + series * hazard / (1 / shape + k)
+        return np.asarray(holding * until * series + self.p.deterioration_cost * np.expm1(hazard))
+
     def keeping(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For a unit that is sold at t: its cost from the rented store, its cost from the own store, and its room
         there."""
-        costs = []
-        for holding, scale, shape in self.stores:
-            until = np.minimum(t, (_HAZARD_CAP / scale) ** (1 / shape))
-            hazard = scale * until**shape
-            series = 1 / np.cumprod(np.r_[1, 1 / shape + np.arange(1, 16 + 3 * hazard.max())])
-            held = until * polyval(hazard, series)  # e^Z(t)·∫₀ᵗ e^−Z, by Kummer's series
-            costs.append(holding * held + self.p.deterioration_cost * np.expm1(hazard))
-        return costs[0], costs[1], np.exp(hazard)
+        rented, own = self.stores
+        return self.of_keeping(rented, t), self.of_keeping(own, t), np.exp(np.fmin(own[1] * t ** own[2], _HAZARD_CAP))
 
     def first_grid(self, cycle: float) -> np.ndarray | None:
         """It ends where more stock cannot pay: once either store costs λ per time, or a full own store after the rented
@@ -125,6 +131,28 @@ class _Costs:
             return _Band(values - margin, values + margin)
 
         return U, band(R - OWN, f_range), band(self.p.order_cost + OWN + shortage, g_range)
+
+
+@np.errstate(all="ignore")
+def is_priced_alike(p: Values, linear: bool, best: Outcome) -> Any:
+    """Whether the costs that the proofs reason about give this policy the model's own price. If they do not, a proof
+    would be about some other model. It takes a stack's arrays too."""
+    costs, turn = _Costs(p, linear, True, 0.0), best["rented_time"]
+    stock_out, cycle = turn + best["own_time"], best["cycle"]
+    nodes = np.reshape(_PRICING.nodes, (-1, *[1] * np.ndim(turn)))
+
+    def over(start: Any, end: Any, unit_cost: Callable[[Any], Any]) -> Any:
+        """The cost of the demand between two times."""
+        kink, total = np.clip(p.ramp_end, start, end), 0
+        for first, last in ((start, kink), (kink, end)):
+            t = first + (last - first) * nodes
+            total += (last - first) * (np.array(_PRICING.widths) @ (costs.demand(t) * unit_cost(t)))
+        return total
+
+    rented, own = (partial(costs.of_keeping, store, cap=_PRICED_HAZARD) for store in costs.stores)
+    unmet = over(stock_out, cycle, lambda t: costs.losing + costs.waiting * (cycle - t))
+    price = (p.order_cost + over(0, turn, rented) + over(turn, stock_out, own) + unmet) / cycle
+    return np.abs(price - best["cost"]) <= PROVEN * best["cost"]
 
 
 @np.errstate(all="ignore")

@@ -12,7 +12,7 @@ from fuzzylot.models import Form, Trial
 from fuzzylot.models.base.search import PROVEN, Outcome, Search, best_of, together
 from fuzzylot.models.ramp_demand.bound import is_covered, left_its_basin, settle_by_bound
 from fuzzylot.models.ramp_demand.data import RampDemandInputs
-from fuzzylot.models.ramp_demand.proof import none_is_cheaper
+from fuzzylot.models.ramp_demand.proof import is_priced_alike, none_is_cheaper
 from fuzzylot.models.ramp_demand.scan import CLOSE, PIECES, TIE, Guess, Scan, scan
 
 _SPOILT = 20.0  # at this hazard, one unit in 500 million is left
@@ -96,6 +96,8 @@ def _is_global(problem: RampDemandInputs, best: Outcome) -> bool:
     if not (best.found and is_covered(problem)) or problem.use.case:
         return False
     linear, target = problem.options.demand_curve == "linear", (1 - PROVEN) * best["cost"]
+    if not is_priced_alike(problem.typical, linear, best):
+        return False
     return none_is_cheaper(problem.typical, linear, problem.options.shortages, target, best["cycle"])
 
 

@@ -209,3 +209,13 @@ def test_example_sixth_model_gets_every_command(cli, monkeypatch):
         "report {0}.toml",
     ):
         assert cli(*command.format("production_lot").split())[0] == 0
+
+
+def test_a_host_that_ends_feasible_gives_a_feasible_result():
+    m = pyo.ConcreteModel()
+    m.b = fl.load("vendor_buyer").block()
+    m.total = pyo.Objective(expr=m.b.cost)
+    results = pyo.SolverFactory("fuzzylot.ipopt").solve(m)
+    results.solver.termination_condition = pyo.TerminationCondition.feasible
+    result = fl.read_block(m.b, results)
+    assert (result.status, result.objective) == ("feasible", pytest.approx(pyo.value(m.total)))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from fuzzylot.engine.evaluation import price_all
+from fuzzylot.engine.evaluation import points_at, price_all, variables_under
 from fuzzylot.engine.hosts import policy_in
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base import blocks
@@ -44,7 +44,12 @@ def finish(best: Allotment) -> np.ndarray | None:
     base = best.samples if best.is_found else np.nanargmin(curves.peak[:, best.columns], axis=0)
     room = best.totals * INSIDE - best.used(base) + curves.peak[base[items], columns] @ best.use[items]
     with LOCK:
-        host = _Host([curves.problems[column] for column in columns], best.use[items], curves.settings)
+        host = _Host(
+            [curves.problems[column] for column in columns],
+            curves.policy[base[items], columns],
+            best.use[items],
+            curves.settings,
+        )
         starts = [host.point(curves.policy[samples, columns]) for samples in _starts(best, items, base)]
         for _ in range(_TRIES):
             found = host.solve(np.array(starts), room)
@@ -87,11 +92,18 @@ def _starts(best: Allotment, items: list[int], base: np.ndarray) -> list[np.ndar
 
 
 class _Host:
-    def __init__(self, problems: Sequence[Problem], use: np.ndarray, settings: Settings) -> None:
+    def __init__(
+        self, problems: Sequence[Problem], policies: Sequence[Any], use: np.ndarray, settings: Settings
+    ) -> None:
+        """An item whose formulas differ by case stays in the case of its policy here."""
         self.problems, self.backend = problems, open_solver(settings)
         if self.backend.is_global:  # which would branch for long over many items
             self.backend = open_solver(Settings())
-        forms = [Form(panels=problem.panels or 1, hosted=True) for problem in problems]
+        cases = [
+            points_at([(p, p.trial_at(policy))])[0].trial.form.case if p.is_branched else None
+            for p, policy in zip(problems, policies)
+        ]
+        forms = [Form(case, panels=problem.panels or 1, hosted=True) for problem, case in zip(problems, cases)]
         m, items, limits = pyo.ConcreteModel(), range(len(problems)), range(use.shape[1])
         m.item = pyo.Block(items, rule=lambda _, k: blocks.build(problems[k], forms[k], {}))
         m.room = pyo.Param(limits, initialize=0, mutable=True)
@@ -100,13 +112,13 @@ class _Host:
         )
         m.total = pyo.Objective(expr=sum(m.item[k].cost for k in items))
         self.layouts = [Layout(m.item[k], forms[k]) for k in items]
-        self.program = Program(m, list(m.room.values()), list(m.component_data_objects(pyo.Var)))
+        self.program = Program(m, list(m.room.values()), list(m.component_data_objects(pyo.Var))).relaxed
 
     def _joined(self, values: Sequence[Any], default: float) -> np.ndarray:
         return np.concatenate([tabulate(at.variables, own, None, default)[0] for at, own in zip(self.layouts, values)])
 
     def point(self, policies: Sequence[Any]) -> np.ndarray:
-        return self._joined([p.trial_at(policy).starts[0] for p, policy in zip(self.problems, policies)], 0.0)
+        return self._joined([variables_under(p, policy) for p, policy in zip(self.problems, policies)], 0.0)
 
     def solve(self, starts: np.ndarray, room: np.ndarray) -> Solutions:
         """Whole packs and price tiers stay as each start has them."""
