@@ -16,6 +16,7 @@ ROWS = {
     "power_demand": 10_000,
     "harvest": 3000,
 }  # else 1,000; a quick model needs more, to outweigh the imports
+TARGETS = {"ramp_demand": 20, "power_demand": 8, "harvest": 8, "fresh_then_decay": 5}  # times the script's speed
 AFRESH = common.size(50)
 
 
@@ -53,8 +54,8 @@ def compare(folder: Path, model: str) -> None:
         f"the script's is worse: {sum(gap > 1e-6 for gap in gaps)}"
     )
     common.target("  items for which the script's is better", sum(gap < -1e-6 for gap in gaps), at_most=0)
-    if model == "ramp_demand":
-        common.target("  times the script's speed", script / batch, at_least=10)
+    if model in TARGETS:
+        common.target("  times the script's speed", script / batch, at_least=TARGETS[model])
     else:
         print(f"  times the script's speed: {script / batch:.3g}")
     print(f"  times the speed of a fresh model for each row: {afresh(model) * count / batch:.3g}")
@@ -76,6 +77,7 @@ if __name__ == "__main__":
             "ramp_demand",
             "power_demand",
             "harvest",
+            "fresh_then_decay",
             "vendor_buyer",
             "display",
         ):

@@ -159,6 +159,30 @@ def harvest(row: dict[str, Any]) -> float:
     return slsqp(cost, [0.05, 0.25, 0.2, 0.2 * p.production_rate / p.demand_rate], limits, [balance], top=8)
 
 
+def fresh_then_decay(row: dict[str, Any]) -> float:
+    p = crisp(row, (1, 2, 2, 1))
+
+    def drained(t: float) -> float:
+        return p.stock_effect * t + p.decay * max(t - p.fresh_time, 0)
+
+    def integral(f: Function, a: float, b: float) -> float:
+        return quad(f, a, b, points=[p.fresh_time] if a < p.fresh_time < b else None, epsabs=0, epsrel=1e-6)[0]
+
+    def cost(x: Any) -> float:
+        def stock(t: float) -> float:
+            return p.demand * integral(lambda s: exp(drained(s) - drained(t)), t, x[0])
+
+        def short(wait: float) -> float:
+            return (p.backlog_cost + p.lost_sale_cost * p.impatience) * wait / (1 + p.impatience * wait)
+
+        held = integral(stock, 0, x[0])
+        decayed = stock(0) - p.demand * x[0] - p.stock_effect * held
+        total = p.order_cost + p.holding_cost * held + p.deterioration_cost * decayed
+        return (total + p.demand * quad(short, 0, x[1])[0]) / max(sum(x), 1e-9)
+
+    return slsqp(cost, [0.5, 0.1], [], top=10)
+
+
 def vendor_buyer(row: dict[str, Any]) -> float:
     D, P, Cv, Cp, A, S, r, pi = (corners(value) for key, value in row.items() if key != "name")
     size = sqrt(2 * D[1] * (S[1] + A[1]) / (r[1] * Cp[1]))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import fuzzylot as fl
+from fuzzylot.models import stock
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.registry import find_model
 from fuzzylot.reports import plots
@@ -40,7 +41,9 @@ def entry(name: str, thing: Any, heading: str = "###") -> list[str]:
     lines = ["", f"{heading} `{name}{arguments}`", *(["", doc] if doc else [])]
     if thing in (fl.models.Measure, fl.models.Parameter, fl.models.Trial, fl.models.Simulation):
         lines += field_table(thing)
-    owners = [thing, *thing.__bases__] if thing is fl.Result else [thing] if inspect.isclass(thing) else []
+    owners = (
+        [thing, *thing.__bases__] if thing in (fl.Result, stock.Stock) else [thing] if inspect.isclass(thing) else []
+    )
     for key, member in (pair for owner in owners for pair in vars(owner).items()):
         own = isinstance(member, property) or (inspect.isfunction(member) and "." in member.__qualname__)
         if own and member.__doc__ and key[0] != "_" and not hasattr(Definition, key):
@@ -50,7 +53,7 @@ def entry(name: str, thing: Any, heading: str = "###") -> list[str]:
 
 def api() -> list[str]:
     lines, seen = [], set()
-    for package in (fl, fl.fuzzy, fl.models):
+    for package in (fl, fl.fuzzy, fl.models, stock):
         lines += ["", f"## `{package.__name__}`"]
         for name in sorted(package.__all__, key=lambda name: (name[0].isupper(), name)):
             if not inspect.ismodule(thing := getattr(package, name)) and thing not in seen:
@@ -60,7 +63,9 @@ def api() -> list[str]:
 
 
 def refreshed(page: Path) -> str:
-    lines = [page.read_text("utf-8").partition(MARK)[0] + MARK]
+    if MARK not in (text := page.read_text("utf-8")):
+        return text
+    lines = [text.partition(MARK)[0] + MARK]
     if page.stem == "api":
         return "\n".join(lines + api()) + "\n"
     for section in describe_model(find_model(page.stem)):

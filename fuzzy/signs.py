@@ -13,6 +13,7 @@ from typing import Any
 
 from pyomo.common.errors import PyomoException
 from pyomo.core.expr import DivisionExpression, ProductExpression, identify_variables, value
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 _TRUSTED = ContextVar("no factor is negative", default=False)
 _PROBES = 12  # points at which a function of variables is tried, to see which way it runs
@@ -32,6 +33,18 @@ def is_trusted() -> bool:
     return _TRUSTED.get()
 
 
+def vouch_for(named: Any) -> None:
+    """Say that this named expression is never negative, though its variables' bounds do not show it."""
+    component = named.parent_component()
+    component.never_negative_at = {*getattr(component, "never_negative_at", ()), named.index()}
+
+
+def _is_vouched_for(node: Any) -> bool:
+    if not (is_expression(node) and node.is_named_expression_type() and node.is_component_type()):
+        return False
+    return node.index() in getattr(node.parent_component(), "never_negative_at", ())
+
+
 def is_expression(thing: Any) -> bool:
     return hasattr(thing, "is_expression_type")
 
@@ -43,9 +56,9 @@ def sign_of(lowest: Sequence[Any], highest: Sequence[Any]) -> int:
         return -1 if max(highest) <= 0 else 0
     if _TRUSTED.get() or not any(map(is_expression, (*lowest, *highest))):
         return 1
-    if all(_bounds(end)[0] >= 0 for end in lowest):
+    if all(bounds_of(end)[0] >= 0 for end in lowest):
         return 1
-    if all(_bounds(end)[1] <= 0 for end in highest):
+    if all(bounds_of(end)[1] <= 0 for end in highest):
         return -1
     warnings.warn(
         "a fuzzy number meets a factor or an exponent that can have either sign, going by its variables' bounds, and "
@@ -55,7 +68,10 @@ def sign_of(lowest: Sequence[Any], highest: Sequence[Any]) -> int:
     return 1
 
 
-def _bounds(end: Any) -> tuple[float, float]:
+def bounds_of(end: Any) -> tuple[float, float]:
+    """The least and the most that an expression can be, going by its variables' bounds and its Params' values."""
+    if _is_vouched_for(end):
+        return 0, math.inf
     try:
         return _walker()(use_fixed_var_values_as_bounds=True).walk_expression(end)
     except (PyomoException, ArithmeticError, ValueError, TypeError):  # such as an array, or a Param with no value
@@ -67,18 +83,20 @@ def _walker() -> Any:
     from pyomo.contrib.fbbt.expression_bounds_walker import ExpressionBoundsVisitor
 
     class Walker(ExpressionBoundsVisitor):
-        """Works out a shared part only once, and takes a named expression's word that it is `never_negative`."""
+        """Works out a shared part only once, and takes the word of whoever has vouched for one."""
 
         def __init__(self, **options: Any) -> None:
             super().__init__(**options)
             self.seen: dict[int, Any] = {}
 
         def beforeChild(self, node: Any, child: Any, index: int) -> Any:
-            if getattr(child, "never_negative", False):
+            if _is_vouched_for(child):
                 return False, (0, math.inf)
             return (False, self.seen[id(child)]) if id(child) in self.seen else super().beforeChild(node, child, index)
 
         def exitNode(self, node: Any, data: Any) -> Any:
+            if isinstance(node, MaxExpression | MinExpression):
+                return tuple(map(max if isinstance(node, MaxExpression) else min, zip(*data)))
             is_unknown = node.nargs() == 1 and node.getname() in ("tanh", "sinh", "cosh")
             low, high = (-math.inf, math.inf) if is_unknown else super().exitNode(node, data)
             if isinstance(node, ProductExpression | DivisionExpression):  # Pyomo gives up at 0 times infinity

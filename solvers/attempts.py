@@ -79,7 +79,14 @@ def attempt_all(
     in_basin = (np.abs(near.z - copies.start) <= _SAME_BASIN * copies.reach(copies.start)).all(axis=1)
     close = is_near & near.passed & in_basin
     warm, attempts = replace(copies, start=near.z, multipliers=near.step.multipliers), Attempts.untried(copies)
-    for chosen, some, options in ((close, warm, WARM), (~close, copies, {})):
+    # The few that Ipopt will still want to move go apart, or the others would be worked out again at each of their
+    # steps.
+    is_still = _residual(program, warm, near.z, near.step.multipliers) <= WARM["tol"] / 10
+    for chosen, some, options in (
+        (close & is_still, warm, WARM),
+        (close & ~is_still, warm, WARM),
+        (~close, copies, {}),
+    ):
         if chosen.any():
             attempts[chosen] = _in_stacks(backend, program, some[chosen], tuning | options, deadline)
     attempts.newton_steps = near.moves * close

@@ -66,7 +66,8 @@ class Derivatives:
     def __init__(self, x: Any, p: Any, f: Any, g: Any, in_logs: np.ndarray) -> None:
         self.n, self.m = x.numel(), g.numel()
         both, symbols, parts = ca.vertcat(f, g), [], []
-        if p.numel():
+        if p.numel():  # it will serve many problems, so it pays to work each repeated part out only once
+            both = ca.cse(both)
             both, symbols, parts = ca.extract_parametric(both, p, {"extract_trivial": True})
         self.constants = Rowwise([p], [ca.vertcat(ca.SX(0, 1), *parts)])
         z, sizes, factors = ca.SX.sym("z", self.n), ca.SX.sym("size", self.n), ca.SX.sym("factor", 1 + self.m)

@@ -67,6 +67,16 @@ class Translator(StreamBasedExpressionVisitor):
         except (SolverError, ArithmeticError) as error:
             raise SolverError(f"{getattr(owner, 'name', owner)}: {error}") from None
 
+    def fork(self) -> "Translator":
+        """Another that knows all that this one does, and may be given other stand-ins."""
+        other = Translator(self._leaf, self._algebra, self._named)
+        other._seen = dict(self._seen)
+        return other
+
+    def stand_in(self, node: Any, translated: Any) -> None:
+        """From now on, take this for the node, whatever it holds."""
+        self._seen[id(node)] = (node, translated)
+
     def initializeWalker(self, expression: Any) -> tuple[bool, Any]:
         return self.beforeChild(None, expression, 0)
 
@@ -108,6 +118,8 @@ class Translator(StreamBasedExpressionVisitor):
         if known := self._operators.get(type(node)):
             return known
         if isinstance(node, ex.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
+            return self._algebra[node.getname()]
+        if isinstance(node, ex.MinExpression | ex.MaxExpression) and node.getname() in self._algebra:
             return self._algebra[node.getname()]
         for kind, name in _OPERATORS.items():
             if isinstance(node, kind):

@@ -130,7 +130,9 @@ def _falls_for_ever(program: Program, x: np.ndarray) -> bool:
     way = x - copy.start
     if not (np.abs(way) > DRIFTED * np.maximum(np.abs(copy.start), copy.sizes)).any():
         return False
-    points, p = copy.start + _FURTHER * way, np.zeros((len(_FURTHER), 0))
+    length = np.abs(way).max()
+    direction = (way / length).round(9)  # without the short steps that it took sideways
+    points, p = x + (_FURTHER - 1) * length * direction, np.zeros((len(_FURTHER), 0))
     (f, g, _), (least, most, lower, upper, *_) = program.report(points, p), program.limits(p)
     is_feasible = ((least <= points) & (points <= most)).all() and ((lower <= g) & (g <= upper)).all()
     return bool(is_feasible and (np.diff(program.sign * f[:, 0]) < -ROOM * np.abs(f[:-1, 0])).all())

@@ -53,3 +53,17 @@ def cli(capfd, tmp_path, monkeypatch):
         return stop.value.code or 0, *capfd.readouterr()
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    """A model that a test imports or defines is forgotten after it."""
+    from fuzzylot.models.base.problem import REGISTERED
+    from fuzzylot.models.base.registry import all_models
+
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    before = all_models()
+    yield
+    outside = {name: model for name, model in REGISTERED.items() if model.__module__ == "production_lot"}
+    REGISTERED.clear()
+    REGISTERED.update(before | outside)

@@ -170,6 +170,24 @@ def eoq(rng, breaks=True):
     return {"model": "eoq", "parameters": parameters, "options": options}
 
 
+def fresh_then_decay(rng):
+    return {
+        "model": "fresh_then_decay",
+        "parameters": {
+            "demand": spread(rng, 200, 5000),
+            "stock_effect": spread(rng, 0.01, 0.3),
+            "decay": spread(rng, 0.02, 0.5),
+            "fresh_time": spread(rng, 0.02, 1),
+            "impatience": spread(rng, 0.2, 4),
+            "order_cost": about(rng, spread(rng, 50, 400)),
+            "holding_cost": about(rng, spread(rng, 0.3, 2)),
+            "deterioration_cost": about(rng, spread(rng, 1, 6)),
+            "backlog_cost": about(rng, spread(rng, 2, 8)),
+            "lost_sale_cost": about(rng, spread(rng, 3, 10)),
+        },
+    }
+
+
 def instance(model, rng):
     return globals()[model](rng)
 

@@ -92,4 +92,4 @@ def test_page(page, tmp_path, monkeypatch, cli):
 def test_the_generated_pages_match_the_code():
     refreshed = runpy.run_path(str(support.ROOT / "docs" / "refresh.py"))["refreshed"]
     pages = [page for page in PAGES if page.parent.name == "models" or page.stem == "api"]
-    assert len(pages) == 7 and [page.name for page in pages if refreshed(page) != page.read_text("utf-8")] == []
+    assert len(pages) == 8 and [page.name for page in pages if refreshed(page) != page.read_text("utf-8")] == []

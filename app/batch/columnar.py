@@ -7,7 +7,6 @@ from fuzzylot.batch import arrays
 from fuzzylot.batch.records import as_record, extra_columns
 from fuzzylot.batch.rows import Job, Row, briefly
 from fuzzylot.engine.stacking import LEAST, solve_stack, suits_a_stack
-from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import unstacked
 from fuzzylot.solvers.by_name import open_solver
 from fuzzylot.solvers.locking import LOCK
@@ -17,7 +16,7 @@ def suits(job: Job) -> bool:
     """Whether it is worth trying for this table."""
     if job.columns is None or job.settings.time_limit or not open_solver(job.settings).stacks_now:
         return False
-    return job.columns.model.can_stack is not Problem.can_stack and arrays.are_plain(job.columns)
+    return not job.columns.model.goals and arrays.are_plain(job.columns)
 
 
 def records(job: Job, rows: Sequence[Row]) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -38,6 +38,7 @@ def batch(
     time_limit: c.TimeLimit = None,
     executable: c.Executable = None,
     refine: c.Refine = True,
+    imports: c.Import = None,
 ) -> None:
     """Solve a table with one item a row, or several instance files."""
     from fuzzylot import loading

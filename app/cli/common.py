@@ -59,6 +59,20 @@ Refine = Annotated[
 ]
 
 
+def _import(paths: list[Path] | None) -> list[Path] | None:
+    for path in paths or ():
+        from fuzzylot.models.base.registry import import_file
+
+        import_file(path)
+    return paths
+
+
+Import = Annotated[
+    list[Path] | None,
+    typer.Option("--import", metavar="FILE.py", help="Run a file of your own models first.", callback=_import),
+]
+
+
 def say(message: str) -> None:
     from fuzzylot.results.sections import printable
 

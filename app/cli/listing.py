@@ -1,7 +1,7 @@
 """`fuzzylot models`, `fuzzylot solvers` and `fuzzylot new`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ from fuzzylot.cli import common as c
 def models(
     model: Annotated[str | None, typer.Argument(metavar="[MODEL]")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON: for one model, its JSON Schema.")] = False,
+    imports: c.Import = None,
 ) -> None:
     """List the models, or one model's parameters with their meanings and units."""
     from fuzzylot.loading import shipped
@@ -21,7 +22,14 @@ def models(
     if model is None:
         summaries = {name: found.summary for name, found in all_models().items()}
         after = ["", "`fuzzylot models MODEL` shows one's parameters and its shipped instances."]
-        c.deliver(summaries, [], [Section("Models", rows=list(summaries.items()), after=after)], as_json, None)
+        groups: dict[str, list[Any]] = {"Models": [], "The gallery": [], "Your own": []}
+        for name, found in all_models().items():
+            home = found.__module__
+            title = "The gallery" if home.startswith("fuzzylot.models.gallery") else "Models"
+            groups[title if home.startswith("fuzzylot.") else "Your own"].append((name, found.summary))
+        sections = [Section(title, rows=rows) for title, rows in groups.items() if rows]
+        sections[-1].after = after
+        c.deliver(summaries, [], sections, as_json, None)
         return
     found = find_model(model)
     sections = [Section(found.summary, [found.source] if found.source else []), *describe_model(found)]
@@ -30,7 +38,10 @@ def models(
     c.deliver(json_schema(found), [], sections, as_json, None)
 
 
-def solvers(as_json: c.Json = False) -> None:
+def solvers(
+    as_json: c.Json = False,
+    imports: c.Import = None,
+) -> None:
     """Show which solvers are available, and how to get the rest."""
     from fuzzylot.results.sections import Section
     from fuzzylot.solvers.by_name import survey
@@ -52,6 +63,7 @@ def new(
         typer.Option("--output", "-o", metavar="FILE", help="A .toml instance, or a .csv, .tsv or .xlsx table."),
     ] = None,
     table: Annotated[bool, typer.Option("--table", help="Write a table, MODEL.csv, rather than MODEL.toml.")] = False,
+    imports: c.Import = None,
 ) -> None:
     """Write a commented starter file. It overwrites nothing."""
     import os

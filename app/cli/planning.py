@@ -62,6 +62,7 @@ def plan(
     solver_option: c.SolverOption = None,
     time_limit: c.TimeLimit = None,
     executable: c.Executable = None,
+    imports: c.Import = None,
 ) -> None:
     """Say what to order, from your own item list and sales history."""
     from fuzzylot.batch.shared import files_named
@@ -146,6 +147,7 @@ def fit(
     sheet: c.Sheet = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
+    imports: c.Import = None,
 ) -> None:
     """Fit a fuzzy demand to each item's sales history, as a table for any model."""
     from fuzzylot.files import writing

@@ -29,6 +29,7 @@ def solve(
     case: c.Case = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
+    imports: c.Import = None,
 ) -> None:
     """Find the best policy for an instance, and check it."""
     from fuzzylot.engine import solving
@@ -56,6 +57,7 @@ def evaluate(
     assignments: c.Set = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
+    imports: c.Import = None,
 ) -> None:
     """Price a policy, and name any constraint that it breaks."""
     from fuzzylot.engine import solving
@@ -88,6 +90,7 @@ def export(
     assignments: c.Set = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
+    imports: c.Import = None,
 ) -> None:
     """Write an instance's model for solvers elsewhere, or as text to read."""
     from fuzzylot.exporting import api

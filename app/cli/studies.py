@@ -61,6 +61,7 @@ def _with_shared_options(*, tabular: bool) -> Any:
     shared |= {"assignments": c.Set, "defuzzify": c.Defuzzify, "confidence": c.Confidence}
     shared |= {"solver": c.Solver, "solver_option": c.SolverOption}
     shared |= {"time_limit": c.TimeLimit, "executable": c.Executable, "encoding": c.Encoding, "decimal": c.Decimal}
+    shared |= {"imports": c.Import}
     defaults = {"as_json": False, "solver": "ipopt"}
 
     def extend(command: Any) -> Any:

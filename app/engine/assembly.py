@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.engine.check import Check
+from fuzzylot.engine.check import Check, remedy
 from fuzzylot.fuzzy import FuzzyNumber, agreement_index
 from fuzzylot.models import Measure, Problem
 from fuzzylot.models.base.confidence import copy_name
@@ -21,8 +21,7 @@ def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solv
 
     def checked(part: Outcome) -> Outcome:
         if part.found and not (check := checks[id(part.numbers)]).passed:
-            fix = "; if this subclass changes the model, give it its own `simulate`" if problem.lapsed else ""
-            message = f"the answer failed its check: {check.complaint()}{fix}"
+            message = f"the answer failed its check: {check.complaint()}{remedy(problem, check)}"
             return Outcome("failed", message, outclassed=part.outclassed)
         return part
 

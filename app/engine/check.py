@@ -12,6 +12,7 @@ from fuzzylot.fuzzy import FuzzyNumber, Weighting, align
 from fuzzylot.fuzzy.goals import GOAL_FLOOR
 from fuzzylot.fuzzy.number import bulge_height
 from fuzzylot.models import Problem, Simulation, Values
+from fuzzylot.models.base.layout import Layout
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.models.base.stacks import picked, stacked, unstacked
 
@@ -53,9 +54,28 @@ class Check:
 @np.errstate(all="ignore")
 def check_all(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
     checks: dict[int, Check] = {}
-    for members in alike(problem.structure for problem, _ in answers):
+    for members in alike((p.structure, is_declared(p) and point.layout.form) for p, point in answers):
         checks |= zip(members, in_halves(_check, [answers[k] for k in members], lambda *_: Check(None)))
     return [checks[k] for k in range(len(answers))]
+
+
+def is_declared(problem: Problem) -> bool:
+    """True if its check comes from the stocks that it declares."""
+    return not problem.overrides("simulate") and problem.is_simulated
+
+
+def remedy(problem: Problem, check: Check) -> str:
+    """What a model's author can do about a price that fails its check, to follow the complaint."""
+    if is_declared(problem) and not check.priced:
+        return (
+            "; an integral of the stock does not settle: declare any moment at which a rate jumps or bends with "
+            "`switch`, and keep the phases away from any time at which a rate is infinite"
+        )
+    return (
+        "; if this subclass changes the model, give it its own `simulate`"
+        if problem.lapsed and not check.priced
+        else ""
+    )
 
 
 def in_halves(
@@ -78,36 +98,60 @@ def check_together(answers: Sequence[tuple[Problem, Outcome]], samples: int = 0)
         name: np.array([point.trial.values.get(name, usual[name]) for point, usual in zip(points, defaults)])
         for name in set.intersection(*map(set, defaults))
     }
-    return check_stack(stacked(problems), lambda name: np.array([point[name] for point in points]), own, samples)
+    return check_stack(
+        stacked(problems), points[0].layout, lambda name: np.array([point[name] for point in points]), own, samples
+    )
 
 
 def check_stack(
-    stack: Problem, claimed: Callable[[str], np.ndarray], own: Mapping[str, Any] | None = None, samples: int = 0
+    stack: Problem,
+    layout: Layout,
+    claimed: Callable[[str], np.ndarray],
+    own: Mapping[str, Any] | None = None,
+    samples: int = 0,
 ) -> Check:
     """`claimed` gives a component's values in the Pyomo model, and `own` the Params that the model added itself."""
-    decisions = {name: claimed(measure.component or name) for name, measure in stack.decisions.items()}
-    p, count = _symbols(stack, own or {}), stack.count or 1
-    run = stack.simulate(p, Values(**decisions), samples)
-    if stack.cut:
-        run.limits |= _at_corners(stack, decisions, own or {})
-
-    def relative(difference: np.ndarray, size: np.ndarray) -> np.ndarray:
-        return np.where(difference == 0, 0, np.abs(difference) / size)
-
-    gaps, objective = [np.zeros(count)], None
-    if run.values:
-        floor = 0.1 * np.max(np.abs(list(run.values.values())), axis=0)
-        gaps += [relative(claimed(name) - v, np.maximum(np.abs(v), floor)) for name, v in run.values.items()]
-    if run.cost is not None:
-        cost = stack.as_cost(run.cost)
-        for name in stack.use.priced:
-            cost += stack.price_on(name) * claimed(name)
+    count = stack.count or 1
+    run, gaps = (_from_declaration if is_declared(stack) else _from_simulate)(
+        stack, cast(Compiled, layout), claimed, own or {}, samples
+    )
+    objective = None
+    if (cost := run.cost) is not None:
         corners = np.column_stack(np.broadcast_arrays(*cost.corners))
         size, objective = np.abs(corners).max(axis=1), _by_definition(cost, stack.weighting)
-        gaps += [relative(claimed("cost") - objective, size), *relative((claimed("cost_corners") - corners).T, size)]
+        gaps += [_relative(claimed("cost") - objective, size), *_relative((claimed("cost_corners") - corners).T, size)]
     shares = [np.zeros((count, 1)), *(_shares(*limit, count) for limit in run.limits.values())]
     violation = np.minimum(np.hstack(shares).max(axis=1), 1e300)
-    return Check(np.max(gaps, axis=0), violation, {}, run.exact, objective, run, is_compared=len(gaps) > 1)
+    return Check(
+        np.max([np.zeros(count), *gaps], axis=0), violation, {}, run.exact, objective, run, is_compared=bool(gaps)
+    )
+
+
+def _relative(difference: np.ndarray, size: np.ndarray) -> np.ndarray:
+    return np.where(difference == 0, 0, np.abs(difference) / size)
+
+
+def _from_declaration(
+    stack: Problem, model: Compiled, claimed: Callable[[str], np.ndarray], own: Mapping[str, Any], samples: int
+) -> tuple[Simulation, list[np.ndarray]]:
+    """The simulation, with its cost as one to be minimised; and the relative gaps to the model's other figures."""
+    numbers = np.column_stack([claimed(name) for name in model.places])
+    run, gap = model.stock_equations.simulate(stack, numbers, model.parameters(stack, own), samples)
+    return run, [gap]
+
+
+def _from_simulate(
+    stack: Problem, model: Compiled, claimed: Callable[[str], np.ndarray], own: Mapping[str, Any], samples: int
+) -> tuple[Simulation, list[np.ndarray]]:
+    """The same, from the model's own `simulate`."""
+    decisions = {name: claimed(measure.component or name) for name, measure in stack.decisions.items()}
+    run = stack.simulate(_symbols(stack, own), Values(**decisions), samples)
+    if stack.cut:
+        run.limits |= _at_corners(stack, decisions, own)
+    if run.cost is not None:
+        run.cost = sum((stack.price_on(name) * claimed(name) for name in stack.use.priced), stack.as_cost(run.cost))
+    floor = 0.1 * np.max(np.abs(list(run.values.values())), axis=0) if run.values else 0
+    return run, [_relative(claimed(name) - v, np.maximum(np.abs(v), floor)) for name, v in run.values.items()]
 
 
 def _symbols(stack: Problem, more: Mapping[str, Any]) -> Values:

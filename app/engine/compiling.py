@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pyomo.core as pyo
 
+from fuzzylot.engine.stock_equations import StockEquations
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base import blocks
 from fuzzylot.models.base.layout import Layout, tabulate
@@ -27,7 +28,7 @@ class Compiled(Layout):
         expression, sense = problem.add_aim(b, form.aim) if hasattr(b, problem.objective_name) else (0, pyo.minimize)
         b.aim = pyo.Objective(expr=expression, sense=sense)
         super().__init__(b, form)
-        self._screens: dict[str, Broadcast] = {}
+        self._screens: dict[tuple[str, ...], Broadcast] = {}
         logs = [variable for variable in self.variable_list if variable.local_name in problem.in_logs]
         self.program = Program(b, *map(_members, (self.param_list, self.variable_list, self.output_list, logs)))
         # A Param that the model adds for itself keeps its initial value unless a trial gives another.
@@ -41,20 +42,31 @@ class Compiled(Layout):
     def equations(self) -> Equations:
         return Equations(self.program)
 
+    @cached_property
+    def stock_equations(self) -> StockEquations:
+        return StockEquations(self, self.program)
+
     def mask(self, names: Iterable[str]) -> np.ndarray:
         """Which of the variables' members belong to these components."""
         return tabulate(self.variables, dict.fromkeys(names, 1), None, 0)[0] > 0
+
+    def on_equations(self, x: np.ndarray, p: np.ndarray, given: Iterable[str]) -> np.ndarray:
+        """The points, moved onto the model's equations. The `given` variables move only if the others are too few."""
+        if not self.equations:
+            return x
+        others = ~self.mask(given)
+        return self.equations.met(x, p, others if others.sum() >= len(self.equations.rows) else ~self.program.integer)
 
     def table(self, values: Mapping[str, Any], count: int | None) -> np.ndarray:
         """The variables, with a row for each problem of a stack. One that is not given has its initial value."""
         return tabulate(self.variables, {**self.block.initial, **values}, count)
 
-    def screen(self, name: str) -> Broadcast:
-        """For pricing many policies of each problem: the objective, the constraints and this one expression."""
-        if name not in self._screens:
-            program, at = self.program, cast(int, self.places[name]) - len(self.program.variables)
-            self._screens[name] = Broadcast(program.x, program.p, [program.f, program.g, program.outputs[at]])
-        return self._screens[name]
+    def screen(self, *names: str) -> Broadcast:
+        """For pricing many policies of each problem: the objective, the constraints and these expressions."""
+        if names not in self._screens:
+            program, at = self.program, [cast(int, self.places[name]) - len(self.program.variables) for name in names]
+            self._screens[names] = Broadcast(program.x, program.p, [program.f, program.g, program.outputs[at, 0]])
+        return self._screens[names]
 
     def parameters(self, problem: Problem, values: Mapping[str, Any]) -> np.ndarray:
         """A row for each problem of a stack, or one row. `values` are Params that differ from the problem's."""

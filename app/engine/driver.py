@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.engine.compiling import Compiled, by_model
+from fuzzylot.engine.scouting import Ground, endless, scout
 from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.layout import tabulate
 from fuzzylot.models.base.search import PROVEN, Outcome, Search, Status, T, together
@@ -68,9 +69,51 @@ def _solve(
     firsts = np.cumsum([0, *(problem.count or 1 for problem, _ in asked)]).tolist()
     tables = [_copies(model, problem, trial, backend, hints.get(id(problem))) for problem, trial in asked]
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-    group = np.concatenate([first + table["row"] for first, table in zip(firsts, tables)])
+    columns["group"] = np.concatenate([first + table["row"] for first, table in zip(firsts, tables)])
+    to_scout = _picked(columns, columns["scouted"])
+    if len(to_scout["group"]):
+        ground = Ground(model, asked[0][0], _as_copies(to_scout))
+        columns = _with_scouted(columns, to_scout, ground, backend)
+    group, copies = columns["group"], _as_copies(columns)
+    copies.convex = backend.is_global and all(problem.is_convex() for problem, _ in asked)
+    is_branching = model.program.integer.any() and not backend.integers
+    found = (branch_and_bound if is_branching else solve)(backend, model.program, copies, deadline)
+
+    best = _best_copies(model.program.sign * found.objective, found, group, firsts[-1])
+    runaways = {}
+    if len(scouted := to_scout["group"]):
+        first_found = np.unique(group[columns["is_found"]], return_index=True)[1]
+        reached = np.where(best[scouted, None] >= 0, found.x[best[scouted]], np.nan)
+        ways = endless(ground, copies.start[columns["is_found"]][first_found], reached)
+        runaways = {row: way for row, way in zip(scouted.tolist(), ways) if way}
+        best[list(runaways)] = -1
+    work = np.array([np.bincount(group, counts, firsts[-1]) for counts in (found.iterations, found.newton_steps)])
+    outcomes = []
+    for (problem, trial), first, last in zip(asked, firsts, firsts[1:]):
+        if problem.count:
+            outcomes.append(_outcome_in_columns(model, trial, found, best[first:last]))
+        elif first in runaways:
+            aim = (
+                f"raising the {problem.objective_name}"
+                if problem.maximises
+                else f"lowering the {problem.objective_name}"
+            )
+            message = f"{runaways[first][0]} keep {aim}; check the inputs, or set a limit"
+            outcomes.append(Outcome("unbounded", message, objective=runaways[first][1]))
+        else:
+            own = best[first] if best[first] >= 0 else np.flatnonzero(group == first)[-1]
+            outcomes.append(_outcome(model, trial, found, own, backend))
+        outcomes[-1].work = work[:, first:last] if problem.count else work[:, first]
+    return outcomes
+
+
+def _picked(columns: Mapping[str, np.ndarray], rows: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def _as_copies(columns: Mapping[str, np.ndarray]) -> Copies:
     start, is_held = columns["start"], columns["held"] > 0
-    copies = Copies(
+    return Copies(
         columns["parameters"],
         start,
         sizes=np.where(np.abs(columns["sizes"]) > 0, np.abs(columns["sizes"]), 1),
@@ -78,23 +121,23 @@ def _solve(
         upper=np.where(is_held, start, columns["upper"]),
         ignored=columns["ignored"] > 0,
         filled=columns["filled"] > 0,
-        group=group,
-        convex=backend.is_global and all(problem.is_convex() for problem, _ in asked),
+        group=columns["group"],
         near=columns["near"],
     )
-    is_branching = model.program.integer.any() and not backend.integers
-    found = (branch_and_bound if is_branching else solve)(backend, model.program, copies, deadline)
 
-    best = _best_copies(model.program.sign * found.objective, found, group, firsts[-1])
-    work = np.array([np.bincount(group, counts, firsts[-1]) for counts in (found.iterations, found.newton_steps)])
-    outcomes = []
-    for (problem, trial), first, last in zip(asked, firsts, firsts[1:]):
-        if problem.count:
-            outcomes.append(_outcome_in_columns(model, trial, found, best[first:last]))
-        else:
-            outcomes.append(_outcome(model, trial, found, best[first], backend))
-        outcomes[-1].work = work[:, first:last] if problem.count else work[:, first]
-    return outcomes
+
+def _with_scouted(
+    columns: Mapping[str, np.ndarray], to_scout: Mapping[str, np.ndarray], ground: Ground, backend: Backend
+) -> dict[str, np.ndarray]:
+    """The copies with those that scouting has found, and without those that they replace. A global solver needs one."""
+    starts, rows = scout(ground, to_scout["start"])
+    if backend.is_global:
+        rows, first = np.unique(rows, return_index=True)
+        starts = starts[first]
+    added = _picked(to_scout, rows) | {"start": starts, "sizes": starts, "near": np.ones(len(rows), bool)}
+    kept = _picked(columns, ~(columns["replaced"] | (columns["scouted"] & backend.is_global)))
+    joined = {name: np.concatenate([kept[name], added[name]]) for name in columns}
+    return joined | {"is_found": np.arange(len(joined["group"])) >= len(kept["group"])}
 
 
 def _copies(model: Compiled, problem: Problem, trial: Trial, backend: Backend, hint: Any) -> dict[str, np.ndarray]:
@@ -121,6 +164,10 @@ def _copies(model: Compiled, problem: Problem, trial: Trial, backend: Backend, h
     table = {name: matrix.take(row, axis=0) for name, matrix in by_row.items()}
     if is_hinted and not trial.held:
         table["lower"][-1], table["upper"][-1] = -math.inf, math.inf
+    is_scouted = (which == 0) & bool(trial.scouted)
+    table |= {"scouted": is_scouted, "replaced": is_scouted & (trial.scouted == "instead")}
+    if is_hinted and trial.scouted:  # nothing else tells the sizes there
+        table["sizes"][-1] = start[-1, -1]
     return table | {"start": start[which, row], "row": row}
 
 

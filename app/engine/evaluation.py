@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.engine import assembly
-from fuzzylot.engine.check import VIOLATION, Check, check_all
+from fuzzylot.engine.check import VIOLATION, Check, check_all, remedy
 from fuzzylot.engine.compiling import Compiled, alike, by_model
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base.confidence import limit_held_by
@@ -117,7 +117,7 @@ def _priced(problem: Problem, point: Outcome, check: Check) -> Result:
         result.case = point.trial.form.case if problem.is_branched else None
         broken = broken or _broken_in_the_model(point, but=check.simulated)
     else:
-        reason = "its cost has no finite value" if check.priced else check.complaint()
+        reason = "its cost has no finite value" if check.priced else check.complaint() + remedy(problem, check)
         result.status, result.message = "failed", f"the policy cannot be priced: {reason}"
         result.check = assembly.summary(problem, check, point)
     result.violations = []

@@ -131,11 +131,7 @@ class Field:
             starts = [self.start(k, rival) for k, rival in zip(rows.tolist(), y)]
             found = {name: np.array([one[name] for one in starts]) for name in starts[0]}
         x = model.table(found, len(y))
-        if not model.equations or self._has_own_equations:
-            return x
-        may_move = model.mask(model.variables.keys() - found.keys())
-        is_enough = may_move.sum() >= len(model.equations.rows)
-        return model.equations.met(x, p[rows], may_move if is_enough else ~model.program.integer)
+        return x if self._has_own_equations else model.on_equations(x, p[rows], found)
 
     @property
     def _has_own_equations(self) -> bool:
@@ -216,7 +212,9 @@ class Field:
 
         def simulated(some: np.ndarray) -> Any:
             own = {name: p[some, model.params[name]] for name in model.defaults}
-            check = check_stack(picked(self.stack, rows[some]), lambda name: numbers[some, model.places[name]], own)
+            check = check_stack(
+                picked(self.stack, rows[some]), model, lambda name: numbers[some, model.places[name]], own
+            )
             return np.full(len(some), np.nan) if check.objective is None else check.objective
 
         true, best = (

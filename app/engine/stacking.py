@@ -47,7 +47,7 @@ def searched(stack: Problem, backend: Backend) -> Iterator[tuple[np.ndarray, Pro
         part = picked(stack, rows := waiting.pop())
         try:
             with np.errstate(all="ignore"):
-                part.check_data()
+                part.check_values()
                 (outcome,) = drive([(part, part.search())], backend, Deadline(None))
         except (InstanceError, ArithmeticError):
             outcome = Outcome("invalid")
@@ -101,7 +101,7 @@ def price_stack(stack: Problem, keys: np.ndarray, policies: Mapping[int, Any]) -
 def _checked(stack: Problem, outcome: Outcome) -> Check | None:
     """None if the stock equations could not be integrated."""
     try:
-        return check_stack(stack, lambda name: outcome[name].T)
+        return check_stack(stack, outcome.layout, lambda name: outcome[name].T)
     except ArithmeticError:
         return None
 

@@ -1,6 +1,7 @@
 """A model for people: named expressions stay names, and each integral and each long, repeated part gets a symbol."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import pyomo.core as pyo
@@ -8,6 +9,8 @@ from pyomo.core.expr import numeric_expr as ex
 
 from fuzzylot.models import Form, Problem
 from fuzzylot.models.base import blocks, quadrature
+from fuzzylot.models.base.confidence import components_in
+from fuzzylot.models.stock import Shortage
 from fuzzylot.reports.model_help import toml
 from fuzzylot.results.sections import printable, show, words
 
@@ -22,7 +25,7 @@ class _Formulas:
     def __init__(self, symbols: dict[str, str], expressions: list[Any]) -> None:
         self.symbols, self.uses = symbols, Counter[int]()
         self.parts: dict[str, str] = {}  # by formula, its name
-        self.written: dict[int, tuple[str, int]] = {}
+        self.written: dict[int, tuple[str, int, Any]] = {}  # holds the node too, so that its id is not reused
         waiting = list(expressions)
         while waiting:
             self.uses[id(node := waiting.pop())] += 1
@@ -34,7 +37,7 @@ class _Formulas:
         return isinstance(node, int | float) or not node.is_expression_type() or node.is_named_expression_type()
 
     def name(self, component: Any) -> str:
-        name, index = component.parent_component().local_name, component.index()
+        name, index = component.parent_component().name.strip("'"), component.index()
         return self.symbols.get(name, name) + f"[{index}]" * (index is not None)
 
     def __call__(self, node: Any, within: int = _SUM) -> str:
@@ -48,8 +51,8 @@ class _Formulas:
                 label = f"{'I' if is_integral else 'e'}{len(self.parts) + 1}"
                 label += f"({quadrature.NODE})" * (quadrature.NODE in text and not text.startswith(quadrature.WHOLE))
                 text, strength = self.parts.setdefault(text, label), _ATOM
-            self.written[id(node)] = text, strength
-        text, strength = self.written[id(node)]
+            self.written[id(node)] = text, strength, node
+        text, strength, _ = self.written[id(node)]
         return text if strength >= within else f"({text})"
 
     def _spelt(self, node: Any) -> tuple[str, int]:
@@ -61,6 +64,8 @@ class _Formulas:
         if isinstance(node, ex.ProductExpression):
             if isinstance(first, int | float) and first == -1:
                 return f"-{self(last, _PRODUCT)}", _SUM
+            if isinstance(first, ex.NegationExpression):
+                return f"-{self(first.args[0], _PRODUCT)}·{self(last, _PRODUCT)}", _SUM
             return f"{self(first, _PRODUCT)}·{self(last, _PRODUCT)}", _PRODUCT
         if isinstance(node, ex.DivisionExpression):
             return f"{self(first, _PRODUCT)}/{self(last, _POWER)}", _PRODUCT
@@ -79,15 +84,17 @@ def model_text(problem: Problem) -> str:
         return "\n".join(model_text(problem.in_case(case)) for case in problem.cases)
     b, measures = _symbolic_block(problem), {**problem.parameters(), **problem.decisions}
     symbols = {m.component or name: m.symbol for name, m in measures.items() if m.symbol}
-    own = (e for e in b.component_objects(pyo.Expression) if e.local_name not in _OF_THE_FUZZY_COST)
+    own = (e for e in b.component_objects(pyo.Expression, descend_into=False) if e.local_name not in _OF_THE_FUZZY_COST)
     named = [e for component in own for e in component.values()]
     named = [e for e in named if problem.goals or e.local_name != problem.objective_name]
     rows = list(b.component_data_objects(pyo.Constraint))
     write = _Formulas(symbols, [e.expr for e in (*named, *b.costs.values(), *rows)])
 
+    used = set(map(id, components_in(*(e.expr for e in (*named, *b.costs.values(), *rows)))))
     sections = {
         "Parameters": _parameters(problem, b, write),
         "Variables": [_variable(write, v) for v in b.component_data_objects(pyo.Var)],
+        "Stock": [line for store in b.stores for line in _stock(store, write, used)],
         "Expressions": [f"{write.name(e)} = {write(e.expr)}" for e in named],
         _aim(problem): [f"{write.name(e)} = {write(e.expr)}" for e in b.costs.values()],
         "Subject to": [f"{write.name(row)}:  {write.relation(row)}" for row in rows],
@@ -99,6 +106,29 @@ def model_text(problem: Problem) -> str:
     for title, entries in sections.items():
         lines += ["", title, *(f"  {entry}" for entry in entries)] if entries else []
     return "".join(f"{printable(line)}\n" for line in lines)
+
+
+def _stock(store: Any, write: _Formulas, used: Collection[int]) -> list[str]:
+    """A store's equation in each phase, and those of its integrals that the model uses."""
+    declared, name = store.declared, store.name
+    kind, end = "backlog" if isinstance(store, Shortage) else "stock", "ends" if declared.is_backward else "starts"
+    lines = [f"{name}: from t = {write(declared.begins)}, a {kind} I that {end} at {write(declared.known)}"]
+    for phase, pieces in zip(declared.phases, declared.pieces):
+        extent = f"for {write(phase.length)}" if phase.until is None else f"until I = {write(phase.until)}"
+        for piece in pieces:
+            sides = "".join(f", while t {'≥' if is_after else '<'} {write(moment)}" for moment, is_after in piece.sides)
+            now = declared.formulas(piece)
+            lost = f", and lost = {write(now.demand)}" if piece.counts_demand_only else ""
+            lines.append(f"  {extent}{sides}:  I' = {write(piece.change(now))}{lost}")
+    words_for = {"demand(t)": "lost", "supply(t)": "I'"} if kind == "backlog" else {}
+    for total, integrand, since, until in declared.integrals:
+        if id(total) in used:
+            limits = [
+                f" {word} t = {write(end)}" for word, end in (("from", since), ("until", until)) if end is not None
+            ]
+            formula = write(integrand, _PRODUCT)
+            lines.append(f"  {write.name(total)} = ∫ {words_for.get(formula, formula)} dt{''.join(limits)}")
+    return lines
 
 
 def _symbolic_block(problem: Problem) -> Any:

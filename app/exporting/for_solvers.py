@@ -1,5 +1,6 @@
 """A model with numbers for its parameters, through Pyomo's writers."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -64,7 +65,7 @@ def _plain_model(problem: Problem, has_tanh: bool) -> Any:
     model.add_component(name, pyo.Objective(expr=plain(block.component(name)), sense=sense))
     for constraint in block.component_objects(pyo.Constraint, active=True):
         copy = pyo.Constraint(range(1, len(constraint) + 1))
-        model.add_component(constraint.local_name, copy)
+        model.add_component(_flat_name(constraint), copy)
         for k, row in enumerate(constraint.values(), 1):
             lower, body, upper = (None if side is None else plain(side) for side in row.to_bounded_expression())
             if type(body) is not float:
@@ -72,12 +73,17 @@ def _plain_model(problem: Problem, has_tanh: bool) -> Any:
     return model
 
 
+def _flat_name(component: Any) -> str:
+    """With the names of any inner blocks that it is in."""
+    return re.sub(r"\W+", "_", component.name)
+
+
 def _copy_variables(block: Any, model: Any) -> dict[int, Any]:
     """By the id of each free variable, its copy. Members are numbered, since an item's name may be any text."""
     copies = {}
     for variable in block.component_objects(pyo.Var):
         copy = pyo.Var(range(1, len(variable) + 1)) if variable.is_indexed() else pyo.Var()
-        model.add_component(variable.local_name, copy)
+        model.add_component(_flat_name(variable), copy)
         for old, new in zip(variable.values(), copy.values()):
             if not old.fixed:
                 new.domain, new.bounds = old.domain, old.bounds

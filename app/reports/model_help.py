@@ -8,7 +8,7 @@ from typing import Any, get_args
 from fuzzylot.files.workbooks import Tab
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.loading import SHIPPED, load
-from fuzzylot.models import Options, Problem
+from fuzzylot.models import InstanceError, Options, Problem
 from fuzzylot.models.base.parameters import Schedule, Units, declared
 from fuzzylot.results.sections import Section
 
@@ -57,6 +57,7 @@ def describe_model(model: type[Problem]) -> list[Section]:
             notes = [
                 "" if isinstance(parameter, Schedule) else parameter.allowed(),
                 _default(model, name),
+                f"above {parameter.above}" if parameter.above else "",
                 *["stays fuzzy"] * parameter.stays_fuzzy,
             ]
             row.append("; ".join(note for note in notes if note not in ("", "required")))  # type: ignore[attr-defined]
@@ -105,6 +106,8 @@ def toml(value: Any) -> str:
 def example(model: type[Problem]) -> Problem:
     """The model's own instance file: a shipped one, or one beside its module."""
     beside = Path(inspect.getfile(model)).with_name(f"{model.model}.toml")
+    if not (beside.is_file() or (SHIPPED / beside.name).is_file()):
+        raise InstanceError(f"{model.model} has no example to start from; put an instance of it in {beside}")
     return load(beside if beside.is_file() else SHIPPED / beside.name)
 
 

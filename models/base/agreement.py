@@ -39,9 +39,9 @@ def index_of(outcome: Outcome, budget: Sequence[float]) -> float:
 def most_agreeable(trial: Trial, budget: Sequence[float]) -> Search[Outcome]:
     def step(aim: str, starts: Sequence[Outcome], **values: Any) -> Trial:
         points = [start.variables() for start in starts]
-        sizes = trial.sizes or trial.starts[0]
+        sizes = points[0] if trial.scouted else trial.sizes or trial.starts[0]
         changed = {**trial.values, **values}
-        return replace(trial, form=trial.form._replace(aim=aim), starts=points, sizes=sizes, values=changed)
+        return replace(trial, form=trial.form._replace(aim=aim), starts=points, sizes=sizes, values=changed, scouted="")
 
     (cheapest,) = yield [trial]
     if not cheapest.found or (index := index_of(cheapest, budget)) == 1:

@@ -1,16 +1,20 @@
 """Build a problem's Pyomo block: its Params, its own formulation, and the weighting of its fuzzy cost."""
 
+import inspect
+import traceback
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.errors import PyomoException
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align, signs
-from fuzzylot.models.base import confidence, variables
+from fuzzylot.models.base import confidence, quadrature, variables
 from fuzzylot.models.base.agreement import fuzzy_cost
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError, suggest
@@ -20,6 +24,15 @@ from fuzzylot.models.base.pyomo_private import forget_rules
 from fuzzylot.models.base.search import Trial
 
 _NEVER_NEGATIVE = ("peak_stock", "order_quantity", "safety_stock", "rented_stock", "own_stock", "backlog", "shelf_used")
+_PACKAGE = str(Path(__file__).parents[2])
+_OTHER_FUNCTIONS = "a function of `math` or NumPy cannot take a Pyomo expression; write pyo.exp, pyo.log or pyo.sqrt"
+_MISTAKES = {  # by what Pyomo or NumPy says of it
+    "Implicit conversion of Pyomo": _OTHER_FUNCTIONS,
+    "loop of ufunc does not support": _OTHER_FUNCTIONS,
+    "must be real number, not FuzzyNumber": _OTHER_FUNCTIONS,
+    "Cannot convert non-constant Pyomo": "`if`, `min` and `max` cannot compare Pyomo expressions; "
+    "write a rate that changes as switch(moment, before, after), or declare `cases`",
+}
 
 
 def _empty(problem: Definition) -> Any:
@@ -50,11 +63,15 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
     weighting = Weighting(options.defuzzify, getattr(b, "pessimism", 0.5), budget)
 
     p = Values(**symbols, weighting=weighting)
-    with signs.trusted(problem.factors_never_negative):
-        parts = _as_costs(problem, problem.formulate(b, p, form))
+    with signs.trusted(problem.factors_never_negative), quadrature.fineness(form.panels or 1):
+        parts = _as_costs(problem, _formulated(problem, b, p, form))
         variables.check_declared(b, problem)
+        b.stores = [inner for inner in b.block_data_objects() if hasattr(inner, "declared")]
         b.domains = variables.domains(b, problem)
-        b.initial = {name_in(b, v): variables.initial_values(v) for v in b.component_objects(pyo.Var)}
+        b.initial = {name_in(b, v): variables.initial_values(v) for v in b.component_objects(pyo.Var) if len(v)}
+        own_variables = list(b.component_objects(pyo.Var, descend_into=False))
+        b.first_policy = {v.local_name: variables.initial_values(v) for v in own_variables if len(v)}
+        b.has_start = any(member.value is not None for v in own_variables for member in v.values())
         if hosted is None or options.confidence is not None:
             variables.prepare_to_compile(b, problem)
         own = [c.local_name for c in b.component_objects(pyo.Constraint, descend_into=False)]
@@ -70,7 +87,9 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
             b.add_component(problem.objective_name, pyo.Expression(expr=problem.sign * b.cost))
     for name, measure in {**problem.decisions, **problem.quantities}.items():
         if (component := b.component(measure.component or name)) is not None:  # some are there only with their inputs
-            component.doc, component.never_negative = measure.meaning, name in _NEVER_NEGATIVE
+            component.doc = measure.meaning
+            for member in component.values() if name in _NEVER_NEGATIVE else ():
+                signs.vouch_for(member)
     if hosted is not None and b.component("cost") is not None:
         total = sum(parts.values(), FuzzyNumber.point(0))
         b.fuzzy_cost = FuzzyNumber.point(b.cost) if total.is_crisp else replace(fuzzy_cost(b), origin=total.origin)
@@ -79,6 +98,27 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
             constraint.doc = description
     forget_rules(b)
     return b
+
+
+def _formulated(problem: Definition, b: pyo.Block, p: Values, form: Form) -> Any:
+    """What `formulate` returns. Its commonest mistakes get one message, which names the author's line."""
+    try:
+        return problem.formulate(b, p, form)
+    except (InstanceError, TypeError, AttributeError, PyomoException) as error:
+        fixes = [fix for sign, fix in _MISTAKES.items() if sign in str(error)]
+        if not (fixes or isinstance(error, InstanceError)):
+            raise
+        located = error if isinstance(error, InstanceError) else InstanceError(fixes[0])
+        own_file = inspect.getsourcefile(inspect.unwrap(type(problem).formulate))
+        frames = traceback.extract_tb(error.__traceback__)
+        authors = [frame for frame in frames if frame.filename == own_file or not _is_a_library(frame.filename)]
+        if authors and not located.key:
+            located = located.within(authors[-1].filename, f"line {authors[-1].lineno}")
+        raise located from None
+
+
+def _is_a_library(file: str) -> bool:
+    return "-packages" in file or file.startswith((_PACKAGE, "<string>"))
 
 
 def _as_costs(problem: Definition, parts: Any) -> dict[str, FuzzyNumber]:
@@ -137,9 +177,15 @@ def _add_confidence(b: pyo.Block, problem: Definition, p: Values, form: Form, ho
 
     limits = [c.local_name for c in b.component_objects(pyo.Constraint, descend_into=False)]
     limits = [name for name in limits if name not in problem.identities]
+    for inner in b.component_objects(pyo.Constraint):
+        is_limit = inner.parent_block() is not b and not all(row.equality for row in inner.values())
+        for name in sorted(confidence.mentioned(inner).intersection(cut)) if is_limit else ():
+            raise confidence.refusal(
+                name, f"it moves a level of {inner.parent_block().local_name} that must not be negative"
+            )
     for limit in limits:
         if problem.known_worst is None:
-            mentioned = confidence.mentioned(b.component(limit)) - set(hosted)
+            mentioned = confidence.mentioned(b.component(limit), *confidence.equations_behind(b, limit)) - set(hosted)
             for name, number in problem.given().items():
                 if name.partition(".")[0] in mentioned and number.bulges:
                     raise confidence.refusal(name, "an LU-bud has no α-cuts")
@@ -147,6 +193,7 @@ def _add_confidence(b: pyo.Block, problem: Definition, p: Values, form: Form, ho
         else:
             sides = {name: side for name, side in problem.known_worst.get(limit, {}).items() if name in cut}
         if sides:
+            confidence.refuse_unknowns(b, limit, sides)
             confidence.hold_at_corners(b, limit, sides, formulated)
 
 

@@ -14,6 +14,7 @@ import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models.base.errors import InstanceError
+from fuzzylot.models.base.layout import name_in
 
 SIDES = ("low", "high")
 Corner = tuple[tuple[str, str], ...]  # parameters, each with a side
@@ -73,18 +74,25 @@ def hold_at_corners(b: Any, limit: str, sides: Mapping[str, str], formulated: Ca
             usual[index].set_value(row)
 
 
+def _lies_in(component: Any, block: Any) -> bool:
+    parent = component.parent_block()
+    return parent is block or (parent is not None and _lies_in(parent, block))
+
+
 def _moved(node: Any, source: Any, target: Any, seen: dict[int, Any]) -> Any:
     """The expression with the source block's variables and Params replaced by the target's."""
     if not hasattr(node, "is_expression_type"):
         return node
     if id(node) not in seen:
-        is_ours = node.is_component_type() and node.parent_block() is source
+        is_ours = node.is_component_type() and _lies_in(node, source)
         if node.is_named_expression_type():
             seen[id(node)] = _moved(node.expr, source, target, seen) if is_ours else node
         elif node.is_expression_type():
             seen[id(node)] = node.create_node_with_local_data([_moved(arg, source, target, seen) for arg in node.args])
         else:
-            seen[id(node)] = target.component(node.parent_component().local_name)[node.index()] if is_ours else node
+            seen[id(node)] = (
+                target.find_component(name_in(source, node.parent_component()))[node.index()] if is_ours else node
+            )
     return seen[id(node)]
 
 
@@ -98,6 +106,21 @@ def components_in(*expressions: Any) -> Iterator[Any]:
             yield from [node] if node.is_component_type() else []
 
 
-def mentioned(constraint: Any) -> set[str]:
-    """The names of the components that a constraint is made of."""
-    return {part.parent_component().local_name for part in components_in(*(row.expr for row in constraint.values()))}
+def mentioned(*constraints: Any) -> set[str]:
+    """The names of the components that these constraints are made of."""
+    rows = (row.expr for constraint in constraints for row in constraint.values())
+    return {part.parent_component().local_name for part in components_in(*rows)}
+
+
+def equations_behind(b: Any, limit: str) -> list[Any]:
+    """The constraints of each inner block, such as a stock, whose own variables the limit uses."""
+    parts = components_in(*(row.expr for row in b.component(limit).values()))
+    inner = {
+        id(p.parent_block()): p.parent_block() for p in parts if p.is_variable_type() and p.parent_block() is not b
+    }
+    return [constraint for block in inner.values() for constraint in block.component_objects(pyo.Constraint)]
+
+
+def refuse_unknowns(b: Any, limit: str, sides: Mapping[str, str]) -> None:
+    for name in sorted(mentioned(*equations_behind(b, limit)).intersection(sides)):
+        raise refusal(name, f"{limit} rests on an equation that cannot hold for more than one value")

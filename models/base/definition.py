@@ -21,7 +21,7 @@ class Definition(Inputs):
     in_logs: ClassVar[tuple[str, ...]] = ()  # variables that are solved for in logarithms
     factors_never_negative: ClassVar[bool] = False  # so those of its fuzzy numbers need not be shown so by their bounds
     cases_depend_on: ClassVar[tuple[str, ...]] = ()  # parameters that say where one branch ends
-    panels: ClassVar[int] = 0  # the quadrature's first fineness; 0 if the model has no integrals
+    panels: ClassVar[int] = 0  # the quadrature's first fineness; by default 1 with a Stock, and else 0 for no integrals
 
     # Every model writes `formulate`, and most write the next two.
 
@@ -42,10 +42,6 @@ class Definition(Inputs):
     def simulate(self, p: Values, x: Values, samples: int = 0) -> Simulation:
         """Price the policies `x` from the stock equations. `p` and `x` hold arrays, with a policy to a row."""
         return Simulation(None)
-
-    @property
-    def is_simulated(self) -> bool:
-        return self.overrides("simulate")
 
     @classmethod
     def overrides(cls, *hooks: str) -> bool:
@@ -119,10 +115,17 @@ class Definition(Inputs):
     def search(self) -> Search[Outcome]:
         """By default, one solve from the `trial`, or one for each case."""
         if not self.cases:
-            return (yield from self.optimise(self.trial()))
-        trials = {case: self.trial(case) for case in ([self.use.case] if self.use.case else self.cases)}
+            return (yield from self.optimise(self._general_trial(None)))
+        trials = {case: self._general_trial(case) for case in ([self.use.case] if self.use.case else self.cases)}
         searches = [self.optimise(replace(t, form=t.form._replace(case=case))) for case, t in trials.items()]
         return best_case(dict(zip(trials, (yield from together(searches)))), self.merit)
+
+    def _general_trial(self, case: str | None) -> Trial:
+        """A trial that was written for another formulation still gives a start, but no longer says where to look."""
+        trial = self.trial(case)
+        if "trial" in self.lapsed and self.overrides("trial"):
+            return Trial(trial.starts, trial.sizes, form=trial.form, scouted="also")
+        return trial
 
     def add_aim(self, b: pyo.Block, aim: str) -> tuple[Any, Any]:
         """The objective and sense of a trial with this aim."""

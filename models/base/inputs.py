@@ -91,6 +91,16 @@ class Inputs(Table):
         if self.maximises and self.options.budget:
             fix = f"a budget is a ceiling on a cost, and {self.model} maximises; leave it out"
             raise InstanceError(fix, ["options", "budget"])
+        self.check_values()
+
+    def check_values(self) -> None:
+        """Raise InstanceError if the parameters contradict each other. A stack's may be arrays."""
+        for name, parameter in declared(type(self)).items():
+            pair = (self.values[name], self.values[parameter.above]) if parameter.above else (None,)
+            if not any(value is None for value in pair):
+                higher, lower = (v if isinstance(v, FuzzyNumber) else FuzzyNumber.point(v) for v in pair)
+                if np.any(np.min(higher.left, axis=0) <= np.max(lower.right, axis=0)):
+                    raise InstanceError(f"it must be above {parameter.above}; raise it", ["parameters", name])
         self.check_data()
 
     @property

@@ -22,7 +22,7 @@ class Layout:
     def __init__(self, block: pyo.Block, form: Form) -> None:
         self.block, self.form = block, form
         self.param_list = [param for param in block.component_objects(pyo.Param) if param.mutable]
-        self.variable_list = list(block.component_objects(pyo.Var))
+        self.variable_list = [variable for variable in block.component_objects(pyo.Var) if len(variable)]
         self.output_list = [e for e in block.component_objects(pyo.Expression) if e.local_name != "agreement_index"]
         self.params, self.variables = _places(block, self.param_list), _places(block, self.variable_list)
         self.places = _places(block, [*self.variable_list, *self.output_list])

@@ -47,6 +47,7 @@ class Parameter(Measure):
     shortage: bool = False  # it only prices or shapes a shortage, so it is not needed if there are to be none
     per_time: float | None = None  # the power of the time unit's length that it grows with, if `unit` does not tell
     known_as: str = ""  # the kind of column in an item list that holds it, if that is not its own name
+    above: str = field(default="", kw_only=True)  # the name of another parameter, which it must exceed
     stays_fuzzy: ClassVar[bool] = False
 
     def check(self, literal: Any) -> FuzzyNumber:

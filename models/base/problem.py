@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 from inspect import getattr_static
 from numbers import Real
 from pkgutil import resolve_name
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import pyomo.core as pyo
 
@@ -18,10 +18,21 @@ from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Trial
 from fuzzylot.models.base.variables import Domain
 
-REGISTERED: dict[str, type["Problem"]] = {}  # a subclass that names its `model` adds itself
+REGISTERED: dict[str, type["Problem"]] = {}  # a subclass that names its `model` adds itself; a user's name wins
 # A block starts at its problem's best policy. Models know no solver, so they ask for it by name, on first use.
 _BEST_START = "fuzzylot.engine.hosts:best_start"
-_DOMAINS: dict[Hashable, Mapping[str, Domain]] = {}  # by structure
+
+
+class _Survey(NamedTuple):
+    domains: Mapping[str, Domain]
+    has_stock: bool
+    first_policy: dict[
+        str, Any
+    ]  # the block's own variables at their initial values, or else as near to 1 as they may be
+    has_start: bool  # some of them have initial values
+
+
+_SURVEYS: dict[Hashable, _Survey] = {}  # by structure
 
 
 class Problem(Definition):
@@ -43,29 +54,62 @@ class Problem(Definition):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if "model" in vars(cls):
+        if "model" in vars(cls) and not (cls.model in REGISTERED and cls.__module__.startswith("fuzzylot.")):
             REGISTERED[cls.model] = cls
         if cls.sense == pyo.maximize and cls.objective_name == "cost":
             cls.objective_name = "profit"
         # `worst` and the parameters' effects stay as they are, since a search may read them, but are not relied on.
-        cls.lapsed = claims.lapsed(cls, Problem, (*cls.claims, "worst", "search", "effects"))
+        cls.lapsed = claims.lapsed(cls, Problem, (*cls.claims, "worst", "search", "trial", "effects"))
         for name in cls.lapsed.intersection(cls.claims):
             setattr(cls, name, getattr_static(Problem, name))
         if "formulate" in vars(cls) and cls.factors_never_negative:  # so it is still trusted when a subclass calls it
             cls.formulate = signs.trusted(True)(cls.formulate)  # type: ignore[method-assign]
 
     @property
-    def domains(self) -> Mapping[str, Domain]:
-        if (found := _DOMAINS.get(self.structure)) is None:
+    def _survey(self) -> _Survey:
+        """What `formulate` declares, from a block that is built without its integrals."""
+        if (found := _SURVEYS.get(self.structure)) is None:
             with quadrature.as_symbols():
-                found = blocks.build(self.sample, Form(next(iter(self.cases), None))).domains
-            _DOMAINS[self.structure] = found
+                b = blocks.build(self.sample, Form(next(iter(self.cases), None)))
+            found = _SURVEYS[self.structure] = _Survey(b.domains, bool(b.stores), b.first_policy, b.has_start)
         return found
 
+    @property
+    def domains(self) -> Mapping[str, Domain]:
+        return self._survey.domains
+
+    @property
+    def panels(self) -> int:  # type: ignore[override]
+        return int(self._survey.has_stock)
+
+    @property
+    def is_simulated(self) -> bool:
+        """True if a policy's price can be checked: by the model's `simulate`, or from the stocks that it declares."""
+        return self.overrides("simulate") or self._survey.has_stock
+
+    def can_stack(self) -> bool:
+        hooks = (
+            "search",
+            "trial",
+            "simulate",
+            "check_data",
+            "fill_in",
+            "variables_at",
+            "trial_at",
+            "nearest",
+            "remarks",
+        )
+        is_general = not (self.overrides(*hooks) or self.cases or self.item_names or self.derived)
+        return (
+            is_general
+            and self.is_linear
+            and self._survey.has_stock
+            and all(self.width(name) == 1 for name in self.decisions)
+        )
+
     def trial(self, case: str | None = None) -> Trial:
-        # By default each variable starts at its initial value in `formulate`, or else as near to 1 as it may.
-        form = Form(case or (next(iter(self.cases)) if self.is_branched else None), panels=self.panels or 1)
-        return Trial([blocks.build(self, form, {}).initial])
+        # By default the start is scouted for, and any initial values in `formulate` are a further start.
+        return Trial([self._survey.first_policy], scouted="also" if self._survey.has_start else "instead")
 
     def in_case(self, case: str | int | None) -> Self:
         """A copy whose solves keep to one branch."""
@@ -106,7 +150,7 @@ class Problem(Definition):
         case = self.in_case(case).use.case
         if panels is not None and (not isinstance(panels, int) or panels < 1):
             raise InstanceError(f"{panels!r} cannot be used; give a whole number, 1 or more", ["panels"])
-        needs_no_solve = self.is_convex() and not (self.is_branched and case is None)
+        needs_no_solve = self.is_convex() and self.overrides("trial") and not (self.is_branched and case is None)
         trial = self.trial(case) if needs_no_solve else resolve_name(_BEST_START)(self, case)
         b = blocks.build(
             self, Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True), parameters

@@ -15,6 +15,8 @@ from fuzzylot.fuzzy.number import magnitude
 
 NODE, WHOLE, RUNNING = "ξ", "∫[0,1]", "∫[0,ξ]"
 _AS_SYMBOLS = ContextVar("as_symbols", default=False)
+_PANELS = ContextVar("panels", default=4)
+_LAYER, _MOST_LAYERS = 3e-3, 10  # each layer of a deep rule ends at this share of where the last one did
 
 
 @contextmanager
@@ -27,20 +29,51 @@ def as_symbols() -> Iterator[None]:
         _AS_SYMBOLS.reset(token)
 
 
+def is_symbolic() -> bool:
+    return _AS_SYMBOLS.get()
+
+
+@contextmanager
+def fineness(panels: int) -> Iterator[None]:
+    """Within this, the stock layer's integrals have so many panels."""
+    token = _PANELS.set(panels)
+    try:
+        yield
+    finally:
+        _PANELS.reset(token)
+
+
+def present_fineness() -> int:
+    return _PANELS.get()
+
+
 class Rule:
     """`panels` equal Gauss-Legendre panels in w on [0, 1], for x = w^grade. A grade above 1 tames x^β at x = 0.
 
-    `both_ends` draws the nodes toward x = 1 as well, for an integrand with a pole just past it.
+    `both_ends` draws the nodes toward x = 1 as well, for an integrand with a pole just past it. A `deep` rule also
+    cuts its first panel into layers that shrink toward x = 0, one for each further panel. Refining it then settles even
+    an integrand that is infinite there.
     """
 
-    def __init__(self, panels: int, grade: int = 1, order: int = 8, both_ends: bool = False) -> None:
+    def __init__(
+        self, panels: int, grade: int = 1, order: int = 8, both_ends: bool = False, deep: bool = False
+    ) -> None:
         roots, weights, self._partial = _panel(order)
         w = (np.arange(panels)[:, None] + (roots + 1) / 2).ravel() / panels
         x, slope = w**grade, grade * w ** (grade - 1)
         if both_ends:
             x, slope = x * (grade + 1 - grade * w), slope * (grade + 1) * (1 - w)
+        widths = slope * np.tile(weights, panels) / (2 * panels)
+        if layers := min(panels - 1, _MOST_LAYERS) if deep else 0:
+            depths = (np.arange(layers)[:, None] + (roots + 1) / 2).ravel() - layers
+            layered, core = panels**-grade * _LAYER**-depths, _LAYER**layers
+            layered_widths = -np.log(_LAYER) * layered * np.tile(weights, layers) / 2
+            x, widths = (
+                np.r_[core * x[:order], layered, x[order:]],
+                np.r_[core * widths[:order], layered_widths, widths[order:]],
+            )
         self.nodes: list[Any] = x.tolist()
-        self.widths: list[float] = (slope * np.tile(weights, panels) / (2 * panels)).tolist()
+        self.widths: list[float] = widths.tolist()
         if _AS_SYMBOLS.get():
             self.nodes = [pyo.Param(name=NODE, initialize=0.5, mutable=True)]
             self.nodes[0].construct()

@@ -36,6 +36,7 @@ class Trial:
     near: Any = False  # each start is close to an optimum, so Newton's method may go first; for a stack, a mask
     among: Any = None  # for a stack: a mask of the problems that it is for, if not for all
     following: Sequence[str] = ()  # in pricing a policy: variables that move from their values to meet the equations
+    scouted: Literal["", "also", "instead"] = ""  # whether starts are looked for, beside these or in their place
 
 
 @dataclass
@@ -134,10 +135,10 @@ def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Out
 
 def best_case(cases: Mapping[str, Outcome], merit: Callable[[Outcome], Any]) -> Outcome:
     """The best of a model's cases, with all their outcomes and its own name."""
-    for name, outcome in cases.items():
-        if outcome.status == "unbounded":
-            return Outcome("unbounded", f"in case {name}, {outcome.message}")
     best = best_of(list(cases.values()), merit)
+    for name, outcome in cases.items():  # an endless case may tell the cost that it tends to
+        if outcome.status == "unbounded" and not outcome.objective > best.objective:
+            return Outcome("unbounded", f"in case {name}, {outcome.message}")
     if not best.found:
         return best
     winner = next(name for name, outcome in cases.items() if outcome.numbers is best.numbers)

@@ -10,6 +10,7 @@ from fuzzylot.fuzzy import FuzzyNumber, crisp
 from fuzzylot.fuzzy.weighting import Method
 from fuzzylot.models import Cost, InstanceError, Measure, Options, Parameter, Problem, Values
 from fuzzylot.models.base.random_rates import rate
+from fuzzylot.models.stock import linear
 
 _RATE = "{quantity}/{time}"
 
@@ -76,7 +77,16 @@ class HarvestInputs(Problem):
         "target_met": {"sales_target": "high"},
     }
     factors_never_negative = True
-    claims = (*Problem.claims, "search")
+    claims = (*Problem.claims, "search", "simulate", "variables_at")
+
+    # The assumptions that a subclass is most likely to change.
+
+    def harvest_decay(self, p: Values) -> Any:
+        return linear(p.harvest_decay_base, p.harvest_decay_slope)
+
+    def storage_decay(self, p: Values) -> Any:
+        """In storage, and while the crop is sold."""
+        return linear(0, p.storage_decay_slope)
 
     @property
     def strictest(self) -> Values:

@@ -20,6 +20,7 @@ from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
 from fuzzylot.models.base.quadrature import Rule, greater
 from fuzzylot.models.harvest.data import HarvestInputs
+from fuzzylot.models.stock import Phase, Stock
 
 SPOILT = 25.0  # after this much cumulative decay, next to nothing is left
 
@@ -30,37 +31,24 @@ def formulate(problem: HarvestInputs, b: pyo.Block, p: Values, form: Form) -> di
     b.lengths = pyo.Var([1, 2, 3], bounds=(0, None), doc="of the harvest, the storage and the selling")
     b.calendar = pyo.Constraint([1, 2, 3], rule=lambda b, k: t[k] == t[k - 1] + b.lengths[k])
     picking, storing, selling = b.lengths.values()
-    rule = Rule(form.panels)
 
-    def growth(start: Any, length: Any, slope: Any, base: Any = 0) -> Any:
-        """e^∫(slope·t + base) dt: the units needed at `start` for one to be left `length` later."""
-        return pyo.exp(length * (slope * (start + length / 2) + base))
+    kept_decay = problem.storage_decay(p)
+    b.harvest = Stock(Phase(picking, supply=p.production_rate, decay=problem.harvest_decay(p)), start=0, after=t[0])
+    b.storage = Stock(Phase(storing, decay=kept_decay), start=b.harvest.closing, after=t[1])
+    b.selling = Stock(Phase(selling, demand=p.demand_rate, decay=kept_decay), end=0, after=t[2])
+    stores = b.harvest, b.storage, b.selling
 
-    a, c = p.harvest_decay_slope, p.storage_decay_slope
-    b.produced = pyo.Expression(expr=p.production_rate * picking)
-    b.sold = pyo.Expression(expr=p.demand_rate * selling)
-
-    field = [growth(t[0], picking * x, a, p.harvest_decay_base) for x in rule.nodes]
-    left = [picked / factor for picked, factor in zip(rule.running(field), field)]  # I(t) / produced
-    b.stock_after_harvest = pyo.Expression(
-        expr=b.produced * rule.total(field) / growth(t[0], picking, a, p.harvest_decay_base)
-    )
-    b.stock_at_sale = pyo.Expression(expr=b.stock_after_harvest / growth(t[1], storing, c))
-    market = [growth(t[2], selling * x, c) for x in rule.nodes]
-    b.stock_needed = pyo.Expression(expr=b.sold * rule.total(market))
-    b.holding_time = pyo.Expression(
-        expr=b.produced * picking * rule.total(left)
-        + b.stock_after_harvest * storing * rule.total(1 / growth(t[1], storing * x, c) for x in rule.nodes)
-        + b.sold * selling * rule.total(m * kept for m, kept in zip(market, rule.running([1 / m for m in market]))),
-        doc="∫I dt",
-    )
-    b.deteriorated = pyo.Expression(expr=b.produced - b.stock_at_sale + b.stock_needed - b.sold)
+    b.produced = pyo.Expression(expr=b.harvest.supplied)
+    b.sold = pyo.Expression(expr=b.selling.sold)
+    b.stock_after_harvest = pyo.Expression(expr=b.harvest.closing)
+    b.stock_at_sale = pyo.Expression(expr=b.storage.closing)
+    b.stock_needed = pyo.Expression(expr=b.selling.opening)
+    b.holding_time = pyo.Expression(expr=sum(store.held for store in stores), doc="∫I dt")
+    b.deteriorated = pyo.Expression(expr=sum(store.decayed for store in stores))
     b.decayed_share = pyo.Expression(expr=b.deteriorated / (b.produced + 1e-100))  # 0, if nothing is picked
     # Late in a long harvest decay can outrun picking. The peak is then the last stock plus that fall.
-    falls = (
-        (a * (t[0] + picking * x) + p.harvest_decay_base) * picking * share - 1 for x, share in zip(rule.nodes, left)
-    )
-    b.peak_stock = pyo.Expression(expr=b.stock_after_harvest + b.produced * rule.total(greater(f, 0) for f in falls))
+    fall = b.harvest.integral(lambda now: greater(now.decaying - now.supply, 0))
+    b.peak_stock = pyo.Expression(expr=b.stock_after_harvest + fall)
 
     b.stock_balance = pyo.Constraint(expr=b.stock_needed - b.stock_at_sale == 0)
     b.crop_ripe = pyo.Constraint(expr=b.harvest_start >= p.earliest_harvest)

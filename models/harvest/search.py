@@ -16,6 +16,8 @@ _REACH = 100.0  # how many times the estimates a search may go
 _WASTEFUL = 2.0  # at this cumulative decay a phase loses most of what it handles, so a start stops there
 _SPARE = 1.1  # a start harvests so many times its target, to cover the decay
 _AMPLE = 3.0  # and so many times, to find the most that can be sold
+_DATES, _LENGTHS = 7, 1.2 ** np.arange(-6, 7)  # that the scan tries; the second as multiples of the economic one
+_LEAST_YIELD = 0.5  # the share of a crop that must be sold, for the scan's prices to be trusted
 _INSIDE = 0.98  # a start takes this share of the harvest's window, so that the deadline is slack
 
 
@@ -87,9 +89,39 @@ def _rough_plan(p: Values, t1: Any, t2: Any) -> dict[str, Any]:
     return point(t1, t2, t3, t3 + np.where(rate > 0, np.log1p(rate * lasts) / rate, lasts))
 
 
+def _scan(p: Values, length: Any) -> tuple[Any, Any, Any]:
+    """Price harvests of several lengths round this one, from the earliest to the latest that makes sense. Gives the
+    best one's start and end, and whether it is plain: the cost has one dip, and decay is too slight to spoil these
+    prices."""
+    first, window, rows = p.earliest_harvest, _INSIDE * _window(p), (1,) * np.ndim(length)
+    lateness = np.linspace(0, 1, _DATES).reshape(-1, 1, *rows)
+    lengths = np.minimum(length * (_LENGTHS if p.sales_target is None else np.ones(1)).reshape(-1, *rows), window)
+    for _ in range(1 if p.sales_target is None else 6):  # with a target, the length is the one that meets it
+        t1 = first + lateness * np.maximum(np.minimum(p.earliest_sale - first, _window(p)) - lengths, 0)
+        plan = _rough_plan(p, t1, t2 := t1 + lengths)
+        t3, t4 = plan["sale_start"], plan["sale_end"]
+        produced, sold = p.production_rate * lengths, p.demand_rate * (t4 - t3)
+        if p.sales_target is not None:
+            lengths = np.minimum(lengths * p.sales_target / sold, window)
+    kept = np.sqrt(produced * sold)
+    held = produced * (t2 - t1) / 2 + kept * (t3 - t2) + np.sqrt(kept * sold) * (t4 - t3) / 2
+    cost = p.setup_cost + p.holding_cost * held + p.deterioration_cost * (produced - sold)
+    cost = cost / sold if p.sales_target is None else np.where(sold > 0.99 * p.sales_target, cost, np.inf)
+    by_date, date = cost.min(axis=1), cost.min(axis=1).argmin(axis=0)
+    steps, is_before = np.diff(by_date, axis=0), np.arange(_DATES - 1).reshape(-1, *rows) < date
+    has_one_dip = np.where(is_before, steps <= 0, steps >= 0).all(axis=0)
+    at = cost.reshape(-1, *np.shape(length)).argmin(axis=0)[None]
+    start, end, yield_ = (
+        np.take_along_axis(np.broadcast_to(each, cost.shape).reshape(-1, *np.shape(length)), at, 0)[0]
+        for each in (t1, t2, sold / produced)
+    )
+    return start, end, has_one_dip & (yield_ > _LEAST_YIELD) & np.isfinite(by_date).all(axis=0)
+
+
 @np.errstate(all="ignore")
 def trial(problem: HarvestInputs, case: str | None = None, largest: bool = False) -> Trial:
-    """Harvest just before the market opens. If decay quickens, also as early as possible, and all the way between."""
+    """The scan's best harvest, if it is plainly the only good one. Otherwise harvest just before the market opens; and,
+    if decay quickens, also as early as possible, and all the way between."""
     p = problem.strictest
     a, b, c, first = p.harvest_decay_slope, p.harvest_decay_base, p.storage_decay_slope, p.earliest_harvest
     opens = np.maximum(first, p.earliest_sale)
@@ -106,9 +138,12 @@ def trial(problem: HarvestInputs, case: str | None = None, largest: bool = False
 
     latest = np.maximum(np.minimum(opens, first + _window(p)) - length, first)
     earliest, drawn_out = (np.where((a > 0) & (latest > first + gap), first, latest) for gap in (0, length))
-    starts = [
-        _rough_plan(p, t1, t2 + length) for t1, t2 in ((latest, latest), (earliest, earliest), (drawn_out, latest))
-    ]
+    harvests: list[Any] = [(latest, latest + length), (earliest, earliest + length), (drawn_out, latest + length)]
+    is_plain: Any = False
+    if problem.is_linear and not (largest or problem.use.priced):
+        *best, is_plain = _scan(p, length)
+        harvests = [np.where(is_plain, best, harvest) for harvest in harvests]
+    starts = [_rough_plan(p, t1, t2) for t1, t2 in harvests]
     selling = starts[0]["sale_end"] - starts[0]["sale_start"]
     selling = np.where(selling > 0, selling, length)
     span = np.maximum(length, (latest - first) / 10)  # the dates' size, such that a few steps can cross the idle time
@@ -126,4 +161,4 @@ def trial(problem: HarvestInputs, case: str | None = None, largest: bool = False
     }
     if np.all(p.sales_target == 0):
         box = {name: (value, value) for name, value in point(first, first, opens, opens).items()}
-    return Trial(starts, {**sizes, "lengths": (length, span, selling)}, box, unpriced=("stock_balance",))
+    return Trial(starts, {**sizes, "lengths": (length, span, selling)}, box, unpriced=("stock_balance",), near=is_plain)

@@ -36,11 +36,12 @@ def extra_for_renting(problem: PowerDemandInputs) -> np.ndarray:
 class Slope:
     """The cost's slope in the share that is stocked, in units of d/T. For a stack, all its figures are arrays."""
 
-    def __init__(self, problem: PowerDemandInputs) -> None:
+    def __init__(self, problem: PowerDemandInputs, own: bool | None = None) -> None:
+        """The own store is filled first if it is the cheaper or, where that is given, if `own`."""
         self.problem, p, self.is_exact = problem, problem.typical, problem.options.approximation == "exact"
         (crowded,), extra = problem.at_worst("own_store_capacity"), extra_for_renting(problem)
         fills_own, rents_all = extra.min(axis=0) >= 0, extra.max(axis=0) <= 0
-        self.room = np.where(fills_own, crowded.own_capacity / crowded.demand, 0)
+        self.room = np.where(fills_own if own is None else own, crowded.own_capacity / crowded.demand, 0)
         self.lowest = 0 if problem.options.shortages else 1
         self.costs = align(*(problem.values[n] for n in ("holding_growth", "rented_holding_cost", "own_holding_cost")))
         longest_wait = p.backlog_cost * (1 - 2 * p.impatience * p.cycle) + p.lost_sale_cost * p.impatience

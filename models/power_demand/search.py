@@ -11,6 +11,7 @@ from fuzzylot.models.power_demand.data import PowerDemandInputs
 from fuzzylot.models.power_demand.proof import Slope, extra_for_renting
 
 _LEAST_SHARE = 0.05  # of demand, that a start stocks: with less, a time or a share is flat in the other
+_LEAST_ROOT = 1e-4  # the same, for a start that is all but the answer
 
 
 def trial(problem: PowerDemandInputs, case: str | None = None, own: bool = True) -> Trial:
@@ -23,8 +24,8 @@ def trial(problem: PowerDemandInputs, case: str | None = None, own: bool = True)
     both = shortage + holding * (1 + p.impatience * p.cycle / 2)
     balance = shortage / np.where(both > 0, both, 1)
     stocked = np.maximum(balance ** (1 / p.pattern), _LEAST_SHARE if problem.options.shortages else 1.0)
-    slope = Slope(problem)  # where the cost is convex, the root of its slope is all but the answer
-    is_near = slope.rises & (own == (slope.room > 0)) & ((best := slope.turning_point()) > _LEAST_SHARE)
+    best = Slope(problem, own).turning_point()  # under a linear method, the root of the slope is all but the answer
+    is_near = problem.is_linear & (best > _LEAST_ROOT)
     stocked, room = np.where(is_near, best, stocked), own * p.own_capacity / p.demand
     # With late demand, the cost is flat in the time at which an empty rented store runs out, so a solver that starts
     # there cannot find that renting pays. A second start rents something.

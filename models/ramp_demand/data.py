@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+import pyomo.core as pyo
 from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.weighting import Method
-from fuzzylot.models import Cost, InstanceError, Measure, Parameter, Problem
+from fuzzylot.models import Cost, InstanceError, Measure, Parameter, Problem, Values
 from fuzzylot.models.base.parameters import NO_SHORTAGE, ShortageOptions
+from fuzzylot.models.stock import weibull
 
 _HOLDING = "{money}/{quantity}/{time}"
 
@@ -92,8 +94,25 @@ class RampDemandInputs(Problem):
     }
     cases_depend_on = ("ramp_end",)
     factors_never_negative = True
-    claims = (*Problem.claims, "search")
+    claims = (*Problem.claims, "search", "simulate")
     unbranched = True
+
+    # The assumptions that a subclass is most likely to change.
+
+    def rising_demand(self, p: Values, t: Any) -> Any:
+        """The demand rate at a time on the ramp."""
+        growth = p.demand_growth * t
+        return p.demand_scale * (1 + growth if self.options.demand_curve == "linear" else pyo.exp(growth))
+
+    def rented_decay(self, p: Values) -> Any:
+        return weibull(p.rented_decay_scale, p.rented_decay_shape)
+
+    def own_decay(self, p: Values) -> Any:
+        return weibull(p.own_decay_scale, p.own_decay_shape)
+
+    def share_waiting(self, p: Values) -> Any:
+        """In a shortage: a number, or a function of the wait."""
+        return p.backlog_fraction
 
     def check_data(self) -> None:
         growth = self.values["demand_growth"] * self.values["ramp_end"]

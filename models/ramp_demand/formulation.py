@@ -8,22 +8,16 @@ is backlogged until T = T1+T2+T3, and the rest is lost.
              + backlog·∫backlog dt + lost_sale·units lost ] / T
 
 Branch 1 has u ≤ T1, branch 2 has T1 ≤ u ≤ T1+T2, and branch 3 has T1+T2 ≤ u, in two pieces: u ≤ T and T ≤ u.
-
-With Z(t) a store's hazard, αt^β or g·t^h, a sale at t needs e^Z(t) units in stock at time 0, and they are held for
-e^Z(t)·∫₀ᵗ e^−Z(s) ds in all. Each store's totals are these, integrated over its sales.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
-from fuzzylot.models.base.quadrature import Rule, expm1, greater, lesser, power
 from fuzzylot.models.ramp_demand.data import RampDemandInputs
-
-_HAZARD_CAP = 100.0  # one unit in 1e43 is left by then, so a greater hazard would only overflow
+from fuzzylot.models.stock import Phase, Shortage, Stock, per_time, switch
 
 
 class Branch(NamedTuple):
@@ -46,58 +40,38 @@ BRANCHES: dict[str | None, Branch] = {
 }
 
 
-class Stretch(NamedTuple):
-    """A stretch of time over which the demand rate is smooth."""
-
-    start: Any
-    length: Any
-    demand: Callable[[Any], Any]
-    level: bool
-
-
 def formulate(problem: RampDemandInputs, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
     b.rented_time, b.own_time, b.shortage_time = lengths = [pyo.Var(bounds=(0, None)) for _ in range(3)]
     b.cycle = T = pyo.Expression(expr=sum(lengths))
     moments, u = (0, b.rented_time, b.rented_time + b.own_time, T), p.ramp_end
     last_on_ramp, first_level = BRANCHES[form.case]
-    linear = problem.options.demand_curve == "linear"
 
-    def demand(t: Any) -> Any:
-        return p.demand_scale * (1 + p.demand_growth * t if linear else pyo.exp(p.demand_growth * t))
+    def rising(t: Any) -> Any:
+        return problem.rising_demand(p, t)
 
-    def is_level(k: int) -> bool:
-        return first_level is not None and k >= first_level
+    def demand_from(moment: int) -> Any:
+        """Until the next moment. The branch may tell on which side of the ramp's end all of that lies."""
+        if first_level is not None and moment >= first_level:
+            return rising(u)
+        return rising if moment < last_on_ramp else switch(u, rising, rising(u))
 
-    def time_on_ramp(k: int) -> Any:
-        return u if is_level(k) else moments[k] if k <= last_on_ramp else lesser(moments[k], u)
+    rented_decay, own_decay = problem.rented_decay(p), problem.own_decay(p)
+    b.rented_store = rented = Stock(Phase(b.rented_time, demand=demand_from(START), decay=rented_decay), end=0)
+    b.own_store = own = Stock(
+        Phase(b.rented_time, decay=own_decay), Phase(b.own_time, demand=demand_from(TURN), decay=own_decay), end=0
+    )
+    b.queue = queue = Shortage(own, b.shortage_time, demand=demand_from(STOCK_OUT), waits=problem.share_waiting(p))
 
-    def phase(k: int) -> list[Stretch]:
-        """The time from moment k to the next: its stretch on the ramp, and its stretch after it."""
-        if is_level(k):
-            return [Stretch(moments[k], lengths[k], lambda _: demand(u), True)]
-        if k + 1 <= last_on_ramp:
-            return [Stretch(moments[k], lengths[k], demand, False)]
-        first, last = time_on_ramp(k), time_on_ramp(k + 1)
-        climb = last - first
-        rest = Stretch(moments[k] + climb, lengths[k] - climb, lambda _: demand(last), True)
-        return [Stretch(first, climb, demand, False), rest]
-
-    rule = Rule(form.panels, grade=2)
-    rented, own = (p.rented_decay_scale, p.rented_decay_shape), (p.own_decay_scale, p.own_decay_shape)
-    rented_sold, rented_decayed, rented_held = _store(phase(START), moments[TURN], *rented, rule)
-    own_sold, own_decayed, own_held = _store(phase(TURN), moments[STOCK_OUT], *own, rule)
-    unmet, waiting = _shortage(phase(STOCK_OUT), linear, form.panels)
-
-    b.rented_stock = pyo.Expression(expr=rented_sold + rented_decayed)
-    b.own_stock = pyo.Expression(expr=own_sold + own_decayed)
+    b.rented_stock = pyo.Expression(expr=rented.opening)
+    b.own_stock = pyo.Expression(expr=own.opening)
     b.peak_stock = pyo.Expression(expr=b.rented_stock + b.own_stock)
-    b.deteriorated = pyo.Expression(expr=rented_decayed + own_decayed)
-    b.backlog = pyo.Expression(expr=p.backlog_fraction * unmet)
-    b.lost_sales = pyo.Expression(expr=(1 - p.backlog_fraction) * unmet)
+    b.deteriorated = pyo.Expression(expr=rented.decayed + own.decayed)
+    b.backlog = pyo.Expression(expr=queue.backlogged)
+    b.lost_sales = pyo.Expression(expr=queue.lost)
     b.order_quantity = pyo.Expression(expr=b.peak_stock + b.backlog)
-    b.mean_rented_stock = pyo.Expression(expr=rented_held / T)
-    b.mean_own_stock = pyo.Expression(expr=own_held / T)
-    b.mean_backlog = pyo.Expression(expr=p.backlog_fraction * waiting / T)
+    b.mean_rented_stock = pyo.Expression(expr=rented.held / T)
+    b.mean_own_stock = pyo.Expression(expr=own.held / T)
+    b.mean_backlog = pyo.Expression(expr=queue.waited / T)
 
     b.own_store_capacity = pyo.Constraint(expr=b.own_stock <= p.own_capacity)
     if p.max_cycle is not None:
@@ -111,43 +85,12 @@ def formulate(problem: RampDemandInputs, b: pyo.Block, p: Values, form: Form) ->
         edges[f"rising_until_{_MOMENTS[last_on_ramp]}"] = moments[last_on_ramp] <= u
     b.branch = pyo.Constraint(list(edges), rule=edges, doc="the ramp ends in this branch's phase")
 
-    return {
-        "ordering": p.order_cost / T,
-        "rented_holding": p.rented_holding_cost * b.mean_rented_stock,
-        "own_holding": p.own_holding_cost * b.mean_own_stock,
-        "deterioration": p.deterioration_cost * (b.deteriorated / T),
-        "backlog": p.backlog_cost * b.mean_backlog,
-        "lost_sales": p.lost_sale_cost * (b.lost_sales / T),
-    }
-
-
-def _store(stretches: list[Stretch], end: Any, scale: Any, shape: Any, rule: Rule) -> tuple[Any, Any, Any]:
-    """Units sold, units decayed and ∫stock dt, for a store that meets the demand in these stretches, up to `end`."""
-    sold = decayed = held = 0
-    capped = scale / greater(1, scale * power(end, shape) / _HAZARD_CAP)
-    for start, length, demand, _ in stretches:
-        times = [start + length * x for x in rule.nodes]
-        if isinstance(start, int):  # from time 0
-            hazards, before = [capped * power(length, shape) * x**shape for x in rule.nodes], 0
-        else:
-            hazards, at_start = [capped * power(t, shape) for t in times], capped * power(start, shape)
-            before = start * rule.total(pyo.exp(-at_start * x**shape) for x in rule.nodes)
-        needed = [pyo.exp(hazard) for hazard in hazards]  # the units stocked, for each one sold
-        extra = [expm1(hazard, n) for hazard, n in zip(hazards, needed)]  # those of them that decay
-        kept = [before + length * since for since in rule.running([1 / n for n in needed])]
-        sales = [demand(t) for t in times]
-        sold += length * rule.total(sales)
-        decayed += length * rule.total(sale * e for sale, e in zip(sales, extra))
-        held += length * rule.total(sale * n * time for sale, n, time in zip(sales, needed, kept))
-    return sold, decayed, held
-
-
-def _shortage(stretches: list[Stretch], linear: bool, panels: int) -> tuple[Any, Any]:
-    """The demand that is not met in these stretches, and the time that all of it would wait."""
-    unmet = waiting = 0
-    for start, length, demand, level in stretches:
-        rule = Rule(1, order=2) if level or linear else Rule(panels)
-        rates = [demand(start + length * x) for x in rule.nodes]
-        waiting += length * (unmet + length * rule.total(rate * (1 - x) for rate, x in zip(rates, rule.nodes)))
-        unmet += length * rule.total(rates)
-    return unmet, waiting
+    return per_time(
+        T,
+        ordering=p.order_cost,
+        rented_holding=p.rented_holding_cost * rented.held,
+        own_holding=p.own_holding_cost * own.held,
+        deterioration=p.deterioration_cost * b.deteriorated,
+        backlog=p.backlog_cost * queue.waited,
+        lost_sales=p.lost_sale_cost * queue.lost,
+    )

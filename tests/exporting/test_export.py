@@ -50,7 +50,7 @@ def test_the_text_has_the_papers_formulas(tmp_path):
     assert "costs[setup] = D·S/q" in (tmp_path / "a.txt").read_text("utf-8")
     fl.export(fl.load("ramp_demand"), tmp_path / "a.txt", case=1)
     text = (tmp_path / "a.txt").read_text("utf-8")
-    assert "branch[level_by_turn]:  u ≤ T1" in text and "= ∫[0,1] A·exp(b·u·ξ) dξ" in text
+    assert "branch[level_by_turn]:  u ≤ T1" in text and "while t < u:  I' = -A·exp(b·t) - α·β·t^(β - 1)·I" in text
 
 
 def test_barons_file_has_the_same_cost_with_only_barons_functions(tmp_path):

@@ -1,0 +1,60 @@
+"""Look into the formula of a rate: what it depends on, and whether it is linear in the stock."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core.expr import numeric_expr as ex
+
+
+def symbol(name: str, bounds: tuple[Any, Any] = (0, None)) -> Any:
+    """A variable of no model, which stands for the time or the stock while a formula is read."""
+    variable = pyo.Var(name=name, bounds=bounds, initialize=1)
+    variable.construct()
+    return variable
+
+
+def _parts(expression: Any) -> Iterator[Any]:
+    """Named expressions were made before the symbols were, so they hold none and are not opened."""
+    waiting, seen = [expression], set()
+    while waiting:
+        if hasattr(node := waiting.pop(), "is_expression_type") and id(node) not in seen:
+            seen.add(id(node))
+            waiting += node.args if node.is_expression_type() and not node.is_named_expression_type() else []
+            yield node
+
+
+def depends_on(expression: Any, variable: Any) -> bool:
+    return any(part is variable for part in _parts(expression))
+
+
+def is_rough_in(expression: Any, variable: Any) -> bool:
+    """Whether it has a root, a logarithm or a power of the variable that may not be smooth at 0."""
+    for part in _parts(expression):
+        is_power = isinstance(part, ex.PowExpression) and not (type(part.args[1]) is int and part.args[1] >= 0)
+        is_root = isinstance(part, ex.UnaryFunctionExpression) and part.getname() in ("sqrt", "log")
+        if (is_power or is_root) and depends_on(part.args[0], variable):
+            return True
+    return False
+
+
+def as_line(expression: Any, variable: Any) -> tuple[Any, Any] | None:
+    """The a and b of a + b·variable, or None if the expression is not of that form."""
+    if expression is variable:
+        return 0, 1
+    if not depends_on(expression, variable):
+        return expression, 0
+    lines = [as_line(argument, variable) for argument in expression.args]
+    if not (found := [line for line in lines if line is not None]) or len(found) < len(lines):
+        return None
+    if isinstance(expression, ex.SumExpression):
+        return sum(a for a, _ in found), sum(b for _, b in found)
+    if isinstance(expression, ex.NegationExpression):
+        return -found[0][0], -found[0][1]
+    is_fixed = [not depends_on(argument, variable) for argument in expression.args]
+    if isinstance(expression, ex.ProductExpression) and any(is_fixed):
+        (factor, _), (a, b) = found if is_fixed[0] else found[::-1]
+        return factor * a, factor * b
+    if isinstance(expression, ex.DivisionExpression) and is_fixed[1]:
+        return found[0][0] / found[1][0], found[0][1] / found[1][0]
+    return None
