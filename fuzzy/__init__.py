@@ -1,8 +1,9 @@
 """Fuzzy numbers, their arithmetic, and the layer that turns them into Pyomo objectives and constraints."""
 
 from fuzzylot.fuzzy.constraints import at_least, at_most, degree
+from fuzzylot.fuzzy.extension import extend
 from fuzzylot.fuzzy.number import FuzzyNumber, align
-from fuzzylot.fuzzy.shapes import crisp, interval, lu_bud, parse, pentagon, trapezoid, triangle
+from fuzzylot.fuzzy.shapes import crisp, cuts, interval, lr, lu_bud, parse, pentagon, trapezoid, triangle
 from fuzzylot.fuzzy.weighting import METHODS, Weighting, agreement_index, defuzzify, nearest_interval
 
 __all__ = [
@@ -14,9 +15,12 @@ __all__ = [
     "at_least",
     "at_most",
     "crisp",
+    "cuts",
     "defuzzify",
     "degree",
+    "extend",
     "interval",
+    "lr",
     "lu_bud",
     "nearest_interval",
     "parse",

@@ -76,7 +76,7 @@ def _refuse_buds(number: FuzzyNumber) -> None:
 
 
 def _expected_interval(number: FuzzyNumber) -> tuple[Any, ...]:
-    if number.origin is None or number.bulges:
+    if number.origin is None or number.bulges or number.literal is not None:  # a shape's own integrals are exact
         return nearest_interval(number)
     nodes, weights = (each.tolist() for each in np.polynomial.legendre.leggauss(_NODES))
     cuts = [

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Real
+from pkgutil import resolve_name
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -33,6 +34,7 @@ class Origin(NamedTuple):
 
 
 LOST = Origin(operator.pos, (), True, False, math.inf)  # the origin of a copy that could not take its own along
+_PICTURE = "fuzzylot.reports.plots:of_number"  # asked for by name, since this layer knows nothing of pictures
 _DEEPEST_COPIED = 30  # pickle and deepcopy follow a chain by recursion
 
 
@@ -70,6 +72,10 @@ class FuzzyNumber:
     def point(cls, value: Any, literal: Any = None) -> FuzzyNumber:
         ends = (value, value)
         return cls((0.0, 1.0), ends, ends, (), literal)
+
+    @classmethod
+    def between(cls, low: Any, high: Any) -> FuzzyNumber:
+        return cls((0.0, 1.0), (low, low), (high, high))
 
     @classmethod
     def from_corners(
@@ -116,6 +122,13 @@ class FuzzyNumber:
         """The α-cut; for a bud, its outline at height α."""
         if not 0 <= alpha <= 1:
             raise ValueError(f"alpha must be from 0 to 1, not {alpha}")
+        if self.literal is not None and self.origin is not None:  # a shape that knows its own curve
+            exact = self.origin.operation(*(FuzzyNumber.between(*part.cut(alpha)) for part in self.origin.operands))
+            return exact.left[0], exact.right[0]
+        return self._drawn_cut(alpha)
+
+    def _drawn_cut(self, alpha: float) -> tuple[Any, Any]:
+        """Along the lines, or a bud's curves, that join the ends at the levels."""
         k = bisect_right(self.levels, alpha) - 1
         low, high = self.left[k], self.right[k]
         if alpha == self.levels[k] or self.is_crisp:
@@ -148,7 +161,7 @@ class FuzzyNumber:
         merged = tuple(sorted({*self.levels, *levels}))
         if merged == self.levels:
             return self
-        left, right = zip(*map(self.cut, merged))
+        left, right = zip(*map(self._drawn_cut, merged))
         return FuzzyNumber(merged, left, left if self.is_crisp else right, self.bulges, None, self.origin)
 
     def apply(self, increasing: Callable[[Any], Any]) -> FuzzyNumber:
@@ -158,7 +171,7 @@ class FuzzyNumber:
             return FuzzyNumber.point(increasing(self.left[0]))
         corners = [increasing(end) for end in self.corners]
         result = self._with_ends(corners, is_falling(self.corners, corners))
-        return _made(result, lambda cut: cut.apply(increasing), self, curves=True, is_portable=False)
+        return made_by(result, lambda cut: cut.apply(increasing), self, curves=True, is_portable=False)
 
     def _with_ends(self, corners: Sequence[Any], falls: bool) -> FuzzyNumber:
         corners = corners[::-1] if falls else corners
@@ -188,7 +201,7 @@ class FuzzyNumber:
         return FuzzyNumber(self.levels, left, right, tuple((n, by(a), by(b)) for n, a, b in self.bulges))
 
     def __neg__(self) -> FuzzyNumber:
-        return _made(self._scaled(operator.neg, flips=True), operator.neg, self)
+        return made_by(self._scaled(operator.neg, flips=True), operator.neg, self)
 
     def __add__(self, other: Any) -> FuzzyNumber:
         if type(other) is Sum:
@@ -198,7 +211,7 @@ class FuzzyNumber:
             return FuzzyNumber.point(self.left[0] + other.left[0])
         x, y = align(self, other)
         left, right = tuple(map(operator.add, x.left, y.left)), tuple(map(operator.add, x.right, y.right))
-        return _made(FuzzyNumber(x.levels, left, right, _merge(x.bulges + y.bulges)), operator.add, self, other)
+        return made_by(FuzzyNumber(x.levels, left, right, _merge(x.bulges + y.bulges)), operator.add, self, other)
 
     __radd__ = __add__
 
@@ -215,10 +228,10 @@ class FuzzyNumber:
         if other.is_crisp:
             factor = other.left[0]
             scaled = self._scaled(lambda end: end * factor, not self.is_crisp and other.sign() < 0)
-            return _made(scaled, operator.mul, self, other)
+            return made_by(scaled, operator.mul, self, other)
         if self.is_crisp:
             return other * self
-        return _made(self._times(other), operator.mul, self, other, curves=True)
+        return made_by(self._times(other), operator.mul, self, other, curves=True)
 
     def _times(self, other: FuzzyNumber) -> FuzzyNumber:
         x, y = align(self, other)
@@ -245,12 +258,12 @@ class FuzzyNumber:
         if other.is_crisp:
             divisor = other.left[0]
             scaled = self._scaled(lambda end: end / divisor, not self.is_crisp and other.sign() < 0)
-            return _made(scaled, operator.truediv, self, other)
+            return made_by(scaled, operator.truediv, self, other)
         if other._is_numeric() and other.support[0] <= 0 <= other.support[1]:
             raise ZeroDivisionError(f"cannot divide by {other}, which reaches zero")
         other.sign()  # warns if an expression may reach across zero
         reciprocal = other._with_ends([1 / end for end in other.corners], falls=True)
-        return self * _made(reciprocal, partial(operator.truediv, 1), other, curves=True)
+        return self * made_by(reciprocal, partial(operator.truediv, 1), other, curves=True)
 
     def __rtruediv__(self, other: Any) -> FuzzyNumber:
         return _lift(other) / self
@@ -261,7 +274,7 @@ class FuzzyNumber:
         exponent = _lift(exponent)
         if self.is_crisp:
             return FuzzyNumber.point(self.left[0] ** exponent.left[0])
-        return _made(self._to_the(exponent.left[0]), operator.pow, self, exponent, curves=True)
+        return made_by(self._to_the(exponent.left[0]), operator.pow, self, exponent, curves=True)
 
     def _to_the(self, exponent: Any) -> FuzzyNumber:
         def powers(falls: bool) -> FuzzyNumber:
@@ -282,6 +295,10 @@ class FuzzyNumber:
 
     def __rpow__(self, base: Any) -> FuzzyNumber:
         return _function(self * numeric_expr.log(base), "exp")
+
+    def plot(self, path: Any = None) -> Any:
+        """Its membership function as a Matplotlib Figure, saved as PNG, SVG or PDF if a path is given."""
+        return resolve_name(_PICTURE)(self, path)
 
     def nargs(self) -> int:
         """Pyomo's `quicksum` asks this of its total, and returns one that has several terms as it is."""
@@ -378,7 +395,7 @@ def _function(number: FuzzyNumber, name: str, plain: Any = None) -> FuzzyNumber:
         raise ValueError(f"{name} is not defined for all of {number}") from None
     if number.is_crisp:
         return FuzzyNumber.point(corners[0])
-    return _made(number._with_ends(corners, falls=False), partial(_function, name=name), number, curves=True)
+    return made_by(number._with_ends(corners, falls=False), partial(_function, name=name), number, curves=True)
 
 
 def _refuse_to_compare(*_: Any) -> NoReturn:
@@ -392,7 +409,7 @@ pyomo_private.take_over_functions((FuzzyNumber, Sum), _function)
 pyomo_private.take_over_comparisons(FuzzyNumber, _refuse_to_compare)
 
 
-def _made(
+def made_by(
     result: FuzzyNumber,
     operation: Callable[..., FuzzyNumber],
     *operands: FuzzyNumber,

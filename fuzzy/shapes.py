@@ -3,13 +3,20 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
+from functools import lru_cache, partial
 from itertools import pairwise
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from fuzzylot.fuzzy.number import FuzzyNumber
+from fuzzylot.fuzzy.integrals import moments
+from fuzzylot.fuzzy.number import FuzzyNumber, Origin
+
+# Closer toward both ends, and closest just under 1, where a side with a large p is all but level.
+_LR_LEVELS = (*(np.sin(np.arange(28) * np.pi / 56) ** 2).round(12).tolist(), 0.9995, 0.99995, 0.999996, 0.9999998, 1.0)
+_LR_POWERS = (0.1, 20)
+_MOST_CUTS = 101
 
 
 def real(value: Any) -> float:
@@ -87,12 +94,77 @@ def lu_bud(a: float, b: float, c: float, n: float = 2) -> FuzzyNumber:
     return _shape((b, a, b, b, c, b), {"lu_bud": points, "n": n}, (0.0, 0.5, 1.0), float(n))
 
 
+def lr(*points: float, p: float = 2) -> FuzzyNumber:
+    """An L-R number from a to d, most likely between b and c, whose sides fall as 1 − x^p. Three points mean b = c.
+
+    Its cuts run from b − (b−a)s to c + (d−c)s, with s = (1−α)^(1/p). Arithmetic sees it at 33 levels of α.
+    """
+    if len(points) not in (3, 4):
+        raise ValueError(f"lr takes 3 or 4 points, not {len(points)}; write [low, likely, high]")
+    a, *_, d = given = _rising(points)
+    if not _LR_POWERS[0] <= real(p) <= _LR_POWERS[1]:
+        raise ValueError(f"p is {p}; write a number from {_LR_POWERS[0]} to {_LR_POWERS[1]}, such as 2")
+    b, c, literal = given[1], given[-2], {"lr": given, "p": p}
+    if p == 1 or (a == b and c == d):
+        return _shape((a, b, c, d), literal)
+    shares = _lr_shares(float(p))
+    left, right = (
+        tuple(end * s + core * (1 - s) if end != core else core for s in shares) for end, core in ((a, b), (d, c))
+    )
+    origin = Origin(partial(_lr_cut, (a, b, c, d), p), (triangle(-1, 0, 1),), False, False, 1)
+    return FuzzyNumber(_LR_LEVELS, left, right, (), literal, origin)
+
+
+def _lr_cut(points: Sequence[float], p: float, height: FuzzyNumber) -> FuzzyNumber:
+    """The exact cut at α, from an interval whose right end is 1 − α."""
+    (a, b, c, d), s = points, height.right[0] ** (1 / p)
+    return FuzzyNumber.between(b - (b - a) * s, c + (d - c) * s)
+
+
+@lru_cache(64)
+def _lr_shares(p: float) -> list[float]:
+    """s at each level. Chords would cut area off the curve, so the inner values are moved by a hair, each in proportion
+    to the area lost beside it, until ∫s dα and ∫αs dα are exact. So then is every linear method."""
+    alphas, power = np.array(_LR_LEVELS), 1 / p
+    shares, areas = (1 - alphas) ** power, -np.diff((1 - alphas) ** (power + 1)) / (power + 1)
+    lost = areas - np.diff(alphas) * (shares[:-1] + shares[1:]) / 2
+    bump = np.r_[0, (lost[:-1] + lost[1:]) / (alphas[2:] - alphas[:-2]), 0]
+    weights, moves = np.array(moments((_LR_LEVELS, ()))[:2]), np.array([bump, bump * alphas])
+    exact = np.array([1 / (power + 1), 2 / ((power + 1) * (power + 2))])
+    shares += np.linalg.solve(weights @ moves.T, exact - weights @ shares) @ moves
+    return list(np.minimum.accumulate(shares.clip(0, 1)).tolist())
+
+
+def cuts(*rows: Sequence[float]) -> FuzzyNumber:
+    """Any shape with straight sides, from rows of α, left and right. They run from α = 0 to 1, each within the last."""
+    if not 2 <= len(rows) <= _MOST_CUTS or any(not isinstance(row, list | tuple) or len(row) != 3 for row in rows):
+        raise ValueError(f"cuts takes 2 to {_MOST_CUTS} rows of α, left and right; write [[0, 1, 12], [1, 4, 4]]")
+    table = [[real(value) for value in row] for row in rows]
+    levels, left, right = zip(*table)
+    if (levels[0], levels[-1]) != (0, 1) or any(lower >= higher for lower, higher in pairwise(levels)):
+        raise ValueError(f"the levels are {', '.join(f'{x:g}' for x in levels)}; let them rise from 0 to 1")
+    if any(first > second for first, second in pairwise(left + right[::-1])):
+        raise ValueError("the cuts are not nested; each must lie within the one before it, and have its left end first")
+    return _shape(left + right[::-1], {"cuts": table}, levels)
+
+
 _BY_LENGTH: dict[int, Callable[..., FuzzyNumber]] = {2: interval, 3: triangle, 4: trapezoid, 5: pentagon}
-_BY_NAME: dict[str, tuple[Callable[..., FuzzyNumber], int, str]] = {
-    # name: the function, how many points it takes, and the key of its one further argument
-    "pentagonal": (pentagon, 5, "shoulder"),
-    "lu_bud": (lu_bud, 3, "n"),
+_BY_NAME: dict[str, tuple[Callable[..., FuzzyNumber], tuple[int, ...], str]] = {
+    # name: the function, how many points it takes, and the key of its one further argument, if it has one
+    "pentagonal": (pentagon, (5,), "shoulder"),
+    "lu_bud": (lu_bud, (3,), "n"),
+    "lr": (lr, (3, 4), "p"),
+    "cuts": (cuts, (), ""),
 }
+
+
+def scaled_literal(table: Mapping[str, Any], scale: Callable[[Any], Any]) -> dict[str, Any]:
+    """A named shape's literal, with `scale` applied to each of its points but not to its levels or its exponent."""
+
+    def entry(point: Any) -> Any:
+        return [*point[:1], *map(scale, point[1:])] if isinstance(point, list | tuple) else scale(point)
+
+    return {key: list(map(entry, value)) if isinstance(value, list) else value for key, value in table.items()}
 
 
 def corners_of_lists(points: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -125,10 +197,13 @@ def _parse_table(table: Mapping[Any, Any]) -> FuzzyNumber:
     name = next((key for key in table if key in _BY_NAME), None)
     if name is None:
         near = [match for key in table for match in get_close_matches(str(key), _BY_NAME, 1)]
-        fix = f"did you mean {near[0]!r}?" if near else f"use {' or '.join(_BY_NAME)}, or a list of points"
+        fix = f"did you mean {near[0]!r}?" if near else f"use {', '.join(_BY_NAME)}, or a list of points"
         raise ValueError(f"the keys {list(table)} name no fuzzy shape; {fix}")
-    make, count, extra = _BY_NAME[name]
-    points = table[name]
-    if set(table) != {name, extra} or not isinstance(points, list | tuple) or len(points) != count:
-        raise ValueError(f"{name} takes {count} points and {extra}; write {{ {name} = [...], {extra} = ... }}")
-    return make(*points, real(table[extra]))
+    make, counts, extra = _BY_NAME[name]
+    points, keys = table[name], {name, extra} - {""}
+    if set(table) != keys or not isinstance(points, list | tuple) or (counts and len(points) not in counts):
+        if not extra:
+            raise ValueError(f"{name} takes only its rows; write {{ {name} = [[0, 1, 12], [1, 4, 4]] }}")
+        many = " or ".join(map(str, counts))
+        raise ValueError(f"{name} takes {many} points and {extra}; write {{ {name} = [...], {extra} = ... }}")
+    return make(*points, **{key: real(table[key]) for key in keys - {name}})

@@ -25,7 +25,7 @@ def true_cut(number: FuzzyNumber, alpha: Any, straight: Callable[[FuzzyNumber, A
             )
         if origin is None:
             low, high = (None, None) if part.is_crisp else straight(part, alpha)
-            cuts[id(waiting.pop())] = part if part.is_crisp else FuzzyNumber((0.0, 1.0), (low, low), (high, high))
+            cuts[id(waiting.pop())] = part if part.is_crisp else FuzzyNumber.between(low, high)
         elif unknown := [operand for operand in origin.operands if id(operand) not in cuts]:
             waiting += unknown
         else:

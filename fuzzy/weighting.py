@@ -13,8 +13,9 @@ from fuzzylot.fuzzy.number import FuzzyNumber, magnitude
 from fuzzylot.fuzzy.shapes import parse
 from fuzzylot.fuzzy.signs import is_expression
 
-Method = Literal["graded_mean", "signed_distance", "nearest_interval", "centroid", "agreement_index"]
-METHODS: tuple[Method, ...] = get_args(Method)
+Method = Literal["graded_mean", "signed_distance", "nearest_interval", "centroid", "agreement_index", "yager"]
+OTHER_NAMES: dict[str, Method] = {"yager": "signed_distance"}
+METHODS: tuple[Method, ...] = tuple(name for name in get_args(Method) if name not in OTHER_NAMES)
 
 _TINY = 1e-30  # keeps 0/0, and its derivatives, finite
 _NO_WIDTH = 1e-12  # of a number's size
@@ -27,7 +28,7 @@ class Weighting:
     """One of the five methods. With L and R the ends at level α, and M their middle:
 
     graded_mean       ∫αM dα / ∫α dα
-    signed_distance   ∫M dα
+    signed_distance   ∫M dα; it is also called yager
     nearest_interval  `pessimism` of the way from the favourable end of [∫L, ∫R] to the other
     centroid          ∫M(R−L) dα / ∫(R−L) dα
     agreement_index   the share of the number's area under `budget`; its `value` is the signed distance
@@ -38,6 +39,8 @@ class Weighting:
     budget: Sequence[Any] | None = None
 
     def __post_init__(self) -> None:
+        if self.method in OTHER_NAMES:
+            object.__setattr__(self, "method", OTHER_NAMES[self.method])
         if self.method not in METHODS:
             raise ValueError(f"{self.method!r} is not a method; choose one of {', '.join(METHODS)}")
         if self.method == "agreement_index" and self.budget is None:

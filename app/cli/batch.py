@@ -24,6 +24,7 @@ def batch(
     columns: c.Column = None,
     defuzzify: c.Defuzzify = None,
     confidence: c.Confidence = None,
+    keep_fuzzy: c.KeepFuzzy = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; by default, up to one a core.")
     ] = None,
@@ -68,7 +69,9 @@ def batch(
     settings = Settings(
         solver, c.pairs(solver_option, "--solver-option"), time_limit, executable=executable, refine=refine
     )
-    changes = c.changes(assignments, decimal if tables else None, defuzzify=defuzzify, confidence=confidence)
+    changes = c.changes(
+        assignments, decimal if tables else None, defuzzify=defuzzify, confidence=confidence, keep_fuzzy=keep_fuzzy
+    )
     job = Job.prepare(
         settings,
         model if tables else None,

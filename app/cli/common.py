@@ -16,6 +16,7 @@ import typer
 if TYPE_CHECKING:
     from fuzzylot.models import Problem
 
+OUTPUTS = (".json", ".csv", ".tsv", ".xlsx", ".txt")
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A TOML, JSON or YAML instance, or a shipped instance's name.")
 ]
@@ -34,13 +35,19 @@ Column = Annotated[
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet to read.")]
 Defuzzify = Annotated[
     str | None,
-    typer.Option(metavar="METHOD", help="graded_mean, signed_distance, nearest_interval, centroid or agreement_index."),
+    typer.Option(
+        metavar="METHOD", help="graded_mean, signed_distance (or yager), nearest_interval, centroid or agreement_index."
+    ),
 ]
 Confidence = Annotated[
     float | None,
     typer.Option(
         metavar="LEVEL", help="From 0 to 1: how surely the limits must hold. At 1, for all values of the inputs."
     ),
+]
+KeepFuzzy = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Keep this parameter fuzzy in the objective, though it shapes the stock."),
 ]
 Case = Annotated[str | None, typer.Option("--case", metavar="N", help="Keep to one branch, as of ramp_demand.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The input's encoding, if it is not Unicode.")]
@@ -100,13 +107,13 @@ def pairs(entries: list[str] | None, flag: str, read: Callable[[str], Any] | Non
         if not (key and equals) or key in found:
             fix = "this key is given twice; keep one" if key in found else "write it as KEY=VALUE"
             raise InstanceError(fix, [entry], source=flag)
-        found[key] = (read or _value)(text)
+        found[key] = (read or value_of)(text)
     return found
 
 
-def _value(text: str) -> Any:
+def value_of(text: str) -> Any:
     if "|" in text:
-        return [_value(part.strip()) for part in text.split("|")]
+        return [value_of(part.strip()) for part in text.split("|")]
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -118,12 +125,13 @@ def _value(text: str) -> Any:
 
 def _with_decimal_comma(text: str) -> Any:
     """1.200 is then 1200, as it is in a cell."""
-    return _value(re.sub(r"(?<![\d.])[1-9]\d{0,2}(\.\d{3})+(?![\d.])", lambda found: found[0].replace(".", ""), text))
+    return value_of(re.sub(r"(?<![\d.])[1-9]\d{0,2}(\.\d{3})+(?![\d.])", lambda found: found[0].replace(".", ""), text))
 
 
 def changes(assignments: list[str] | None, mark: str | None = None, **options: Any) -> dict[str, Any]:
     """`mark` is the decimal mark of the tables that the values go with. `options` are those with flags of their own."""
     read = _with_decimal_comma if mark in ("comma", ",") else None
+    options["keep_fuzzy"] = ",".join(options.get("keep_fuzzy") or ()) or None
     return pairs(assignments, "--set", read) | {name: value for name, value in options.items() if value is not None}
 
 
@@ -140,9 +148,7 @@ def read(
     return load(file, changes(assignments, **options), encoding=encoding, decimal=decimal).in_case(case)
 
 
-def check_output(
-    output: Path | None, file: str, suffixes: tuple[str, ...] = (".json", ".csv", ".tsv", ".xlsx", ".txt")
-) -> None:
+def check_output(output: Path | None, file: str, suffixes: tuple[str, ...] = OUTPUTS) -> None:
     from fuzzylot import loading
     from fuzzylot.files import writing
 

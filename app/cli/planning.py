@@ -55,6 +55,7 @@ def plan(
     dates: Dates = None,
     defuzzify: c.Defuzzify = None,
     confidence: c.Confidence = None,
+    keep_fuzzy: c.KeepFuzzy = None,
     sheet: c.Sheet = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
@@ -77,7 +78,7 @@ def plan(
     items = "example" if items is None and history is None and len(named) < 2 else items
     if items == "example" and not Path(items).is_file():
         c.say(f"This is a made-up shop, whose files are in {api.EXAMPLE}. For yours, run: fuzzylot plan ITEMS")
-    changes = c.changes(assignments, decimal, defuzzify=defuzzify, confidence=confidence)
+    changes = c.changes(assignments, decimal, defuzzify=defuzzify, confidence=confidence, keep_fuzzy=keep_fuzzy)
     limits = c.pairs(limit, "--limit", str)
     flags = asking.Flags(c.pairs(columns, "--column", str), list(where or ()), dates, changes, history)
 

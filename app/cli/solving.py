@@ -20,6 +20,7 @@ def solve(
     solver: c.Solver = "ipopt",
     defuzzify: c.Defuzzify = None,
     confidence: c.Confidence = None,
+    keep_fuzzy: c.KeepFuzzy = None,
     assignments: c.Set = None,
     solver_option: c.SolverOption = None,
     time_limit: c.TimeLimit = None,
@@ -34,7 +35,9 @@ def solve(
     """Find the best policy for an instance, and check it."""
     from fuzzylot.engine import solving
 
-    problem = c.read(file, assignments, encoding, decimal, case, defuzzify=defuzzify, confidence=confidence)
+    problem = c.read(
+        file, assignments, encoding, decimal, case, defuzzify=defuzzify, confidence=confidence, keep_fuzzy=keep_fuzzy
+    )
     c.check_output(output, file)
     options = c.pairs(solver_option, "--solver-option")
     with c.logs_to_stderr():
@@ -54,6 +57,7 @@ def evaluate(
     output: c.Output = None,
     defuzzify: c.Defuzzify = None,
     confidence: c.Confidence = None,
+    keep_fuzzy: c.KeepFuzzy = None,
     assignments: c.Set = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
@@ -63,7 +67,9 @@ def evaluate(
     from fuzzylot.engine import solving
     from fuzzylot.models import InstanceError
 
-    problem = c.read(file, assignments, encoding, decimal, defuzzify=defuzzify, confidence=confidence)
+    problem = c.read(
+        file, assignments, encoding, decimal, defuzzify=defuzzify, confidence=confidence, keep_fuzzy=keep_fuzzy
+    )
     c.check_output(output, file)
     changes, given = c.pairs(policy, "policy"), dict[str, Any](problem.baseline or {})
     if changes:  # a decision that follows from the others must follow the new ones
@@ -83,10 +89,13 @@ def evaluate(
 
 def export(
     file: c.File,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="End it in .nl, .gms, .bar or .txt.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="End it in .nl, .gms, .bar, .txt or .tex.")
+    ],
     case: c.Case = None,
     defuzzify: c.Defuzzify = None,
     confidence: c.Confidence = None,
+    keep_fuzzy: c.KeepFuzzy = None,
     assignments: c.Set = None,
     encoding: c.Encoding = None,
     decimal: c.Decimal = None,
@@ -95,7 +104,9 @@ def export(
     """Write an instance's model for solvers elsewhere, or as text to read."""
     from fuzzylot.exporting import api
 
-    problem = c.read(file, assignments, encoding, decimal, case, defuzzify=defuzzify, confidence=confidence)
+    problem = c.read(
+        file, assignments, encoding, decimal, case, defuzzify=defuzzify, confidence=confidence, keep_fuzzy=keep_fuzzy
+    )
     c.check_output(output, file, api.SUFFIXES)
     api.export(problem, output)
     c.say(f"Wrote {output}")

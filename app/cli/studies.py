@@ -23,12 +23,16 @@ def _run(name: str, context: typer.Context, **arguments: Any) -> None:
 
     given = context.params
     output, plot = (given[key] and Path(given[key]) for key in ("output", "plot"))
-    c.check_output(output, given["file"])
+    is_for_a_paper = bool(output) and output.suffix.lower() in (".tex", *PICTURES)
+    c.check_output(output, given["file"], (*c.OUTPUTS, ".tex", *PICTURES))
     c.check_output(plot, given["file"], PICTURES)
     study = _call(getattr(fuzzylot, name), given, **arguments)
     if study.base.ok or given["as_json"]:
-        c.deliver(study.to_dict(), study.rows, study.sections(), given["as_json"], output)
+        c.deliver(study.to_dict(), study.rows, study.sections(), given["as_json"], None if is_for_a_paper else output)
     _require_policy(study.base, given["file"])
+    if is_for_a_paper:
+        study.save(output)
+        c.say(f"Wrote {output}")
     if plot:
         study.plot(plot)
         c.say(f"Wrote {plot}")
@@ -37,7 +41,7 @@ def _run(name: str, context: typer.Context, **arguments: Any) -> None:
 def _call(function: Any, given: dict[str, Any], **arguments: Any) -> Any:
     from fuzzylot.models import InstanceError
 
-    keys = ("encoding", "decimal", "defuzzify", "confidence")
+    keys = ("encoding", "decimal", "defuzzify", "confidence", "keep_fuzzy")
     problem = c.read(given["file"], given["assignments"], **{key: given[key] for key in keys})
     solver = {key: given[key] for key in ("solver", "time_limit", "executable")}
     options = c.pairs(given["solver_option"], "--solver-option")
@@ -59,7 +63,7 @@ def _with_shared_options(*, tabular: bool) -> Any:
     """Give a command the options that the studies share. It finds them in its context."""
     shared = {"as_json": c.Json, "output": c.Output, "plot": Plot} if tabular else {}
     shared |= {"assignments": c.Set, "defuzzify": c.Defuzzify, "confidence": c.Confidence}
-    shared |= {"solver": c.Solver, "solver_option": c.SolverOption}
+    shared |= {"keep_fuzzy": c.KeepFuzzy, "solver": c.Solver, "solver_option": c.SolverOption}
     shared |= {"time_limit": c.TimeLimit, "executable": c.Executable, "encoding": c.Encoding, "decimal": c.Decimal}
     shared |= {"imports": c.Import}
     defaults = {"as_json": False, "solver": "ipopt"}
@@ -85,10 +89,13 @@ def sensitivity(
         str | None, typer.Option(metavar="A,B", help="The parameters to vary; by default, all.")
     ] = None,
     changes: Annotated[str, typer.Option(metavar="PERCENTS", help="The changes to try.")] = "-50,-25,25,50",
+    values: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=A,B", help="Values to try for a parameter, in place of changes.")
+    ] = None,
     case: c.Case = None,
     **_: Any,
 ) -> None:
-    """Solve again with one parameter scaled at a time, and rank the parameters."""
+    """Solve again with one parameter changed at a time, and rank the parameters."""
     from fuzzylot.models import InstanceError
 
     try:
@@ -97,8 +104,9 @@ def sensitivity(
         raise InstanceError(
             f"cannot read {changes!r}; write percentages, as --changes=-50,-25,25,50", source="--changes"
         ) from None
+    tried = c.pairs(values, "--values", lambda text: [c.value_of(part.strip()) for part in text.split(",")])
     names = [name.strip() for name in parameters.split(",")] if parameters else None
-    _run("sensitivity", context, parameters=names, changes=percents, case=case)
+    _run("sensitivity", context, parameters=names, changes=percents, values=tried or None, case=case)
 
 
 @_with_shared_options(tabular=True)
@@ -120,10 +128,13 @@ def compare(
         list[str] | None,
         typer.Option(metavar="A,B", help="Compare making only these parameters fuzzy. Repeat it, or give 'each'."),
     ] = None,
+    case: c.Case = None,
     **_: Any,
 ) -> None:
     """Show the optimum at the most likely values and under each defuzzifier, or with only some inputs fuzzy."""
-    _run("compare", context, fuzzy=fuzzy and [[name.strip() for name in names.split(",")] for names in fuzzy])
+    _run(
+        "compare", context, case=case, fuzzy=fuzzy and [[name.strip() for name in names.split(",")] for names in fuzzy]
+    )
 
 
 @_with_shared_options(tabular=True)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from fuzzylot.columns import headings
 from fuzzylot.files import periods
+from fuzzylot.fuzzy.shapes import scaled_literal
 from fuzzylot.models import Parameter
 
 _COUNTED = re.compile(r"(.*?[^a-z\s/])\s*(?:/|per\b|an?\b)?\s*([a-z]+)\.?", re.IGNORECASE)
@@ -69,7 +70,7 @@ def scaled(literal: Any, by: float) -> Any:
     if isinstance(literal, ByPack):
         return literal._replace(literal=scaled(literal.literal, by))
     if isinstance(literal, dict):
-        return {key: scaled(value, by) if isinstance(value, list) else value for key, value in literal.items()}
+        return scaled_literal(literal, lambda point: scaled(point, by))
     if isinstance(literal, list | tuple):
         return [scaled(point, by) for point in literal]
     return literal * by if isinstance(literal, int | float) and not isinstance(literal, bool) else literal

@@ -48,7 +48,11 @@ def answer(problem: Problem, best: Outcome, check: Check, solver: dict[str, Any]
     result.decisions = in_order(problem, result.decisions or {})
     if best.status == "optimal":
         # Beside a global solver's open gap, the model's own proof would only confuse.
-        is_global = best.proven or problem.is_convex() or ("bound" not in solver and problem.proof(best))
+        is_global = (
+            best.proven
+            or problem.is_known_convex
+            or ("bound" not in solver and not problem.kept and problem.proof(best))
+        )
         result.optimality = _either(is_global, "global", "local")
     return replace(result, **best.extras) if best.extras else result
 
@@ -84,6 +88,7 @@ def fill(result: Result, problem: Problem, point: Outcome, check: Check) -> Resu
     result.decisions = named(problem, point, problem.decisions)
     quantities = named(problem, point, problem.quantities) | check.exact
     result.quantities = {name: quantities[name] for name in problem.quantities if name in quantities}
+    result.quantity_ranges = _ranges(problem, point) if problem.kept else None
     costs = [-cost for cost in point["costs"]] if problem.maximises else point["costs"]
     result.costs = dict(zip(model.block.costs, costs))
     if "cost_corners" in model.places:
@@ -99,6 +104,16 @@ def fill(result: Result, problem: Problem, point: Outcome, check: Check) -> Resu
     result.defuzzified = None if problem.count else defuzzified(problem)
     result.check = summary(problem, check, point)
     return result
+
+
+def _ranges(problem: Problem, point: Outcome) -> dict[str, list[float]]:
+    """The least and the most that each quantity is, over the corners of the kept parameters' cuts."""
+    found = {}
+    for name, measure in problem.quantities.items():
+        places = (f"{corner.local_name}.{measure.component or name}" for corner in point.layout.block.corners.values())
+        if values := [point[place] for place in places if isinstance(point.layout.places.get(place), int)]:
+            found[name] = [min(values), max(values)]
+    return found
 
 
 def in_order(problem: Problem, decisions: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from fuzzylot.engine.compiling import Compiled, alike
-from fuzzylot.fuzzy import FuzzyNumber, Weighting, align
+from fuzzylot.fuzzy import FuzzyNumber, Weighting, align, extend
 from fuzzylot.fuzzy.goals import GOAL_FLOOR
 from fuzzylot.fuzzy.number import bulge_height
 from fuzzylot.models import Problem, Simulation, Values
@@ -149,13 +149,34 @@ def _from_simulate(
     if stack.cut:
         run.limits |= _at_corners(stack, decisions, own)
     if run.cost is not None:
-        run.cost = sum((stack.price_on(name) * claimed(name) for name in stack.use.priced), stack.as_cost(run.cost))
+        cost = _kept_cost(stack, decisions, own) if stack.kept else stack.as_cost(run.cost)
+        run.cost = sum((stack.price_on(name) * claimed(name) for name in stack.use.priced), cost)
     floor = 0.1 * np.max(np.abs(list(run.values.values())), axis=0) if run.values else 0
     return run, [_relative(claimed(name) - v, np.maximum(np.abs(v), floor)) for name, v in run.values.items()]
 
 
+def _kept_cost(stack: Problem, decisions: Mapping[str, Any], own: Mapping[str, Any]) -> FuzzyNumber:
+    """The cost over the corners of the kept parameters' cuts, each corner simulated by itself."""
+    free = {name: values for name, values in decisions.items() if name not in stack.derived}
+
+    def simulated(*values: np.ndarray) -> FuzzyNumber:
+        ends = dict(zip(stack.kept, values))
+        variables = stack.variables_at(Values(**vars(stack.typical) | ends), free) if stack.derived else {}
+        policy = {name: variables.get(stack.decisions[name].component or name, x) for name, x in decisions.items()}
+        given = {name: FuzzyNumber.point(x) if stack.parameters()[name].stays_fuzzy else x for name, x in ends.items()}
+        return stack.as_cost(stack.simulate(_symbols(stack, {**own, **given}), Values(**policy)).cost)
+
+    return extend(simulated, *(_merged(stack.values.get(f"{name}_cuts", stack.values[name])) for name in stack.kept))
+
+
+def _merged(number: FuzzyNumber) -> FuzzyNumber:
+    """With one array for both ends of a peak, so that it counts as one corner."""
+    is_peak = np.array_equal(number.left[-1], number.right[-1])
+    return FuzzyNumber(number.levels, number.left, (*number.right[:-1], number.left[-1])) if is_peak else number
+
+
 def _symbols(stack: Problem, more: Mapping[str, Any]) -> Values:
-    costs = {name: value for name, value in stack.values.items() if isinstance(value, FuzzyNumber)}
+    costs = {name: value for name in stack.parameters() if isinstance(value := stack.values[name], FuzzyNumber)}
     return Values(**{**stack.values, **dict(zip(costs, align(*costs.values()))), **more})
 
 

@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from fuzzylot.engine.stock_equations import StockEquations
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base import blocks
-from fuzzylot.models.base.layout import Layout, tabulate
+from fuzzylot.models.base.layout import Layout, tabulate, with_corners
 from fuzzylot.solvers.broadcasting import Broadcast
 from fuzzylot.solvers.equations import Equations
 from fuzzylot.solvers.program import Program
@@ -29,7 +29,11 @@ class Compiled(Layout):
         b.aim = pyo.Objective(expr=expression, sense=sense)
         super().__init__(b, form)
         self._screens: dict[tuple[str, ...], Broadcast] = {}
-        logs = [variable for variable in self.variable_list if variable.local_name in problem.in_logs]
+        logs = [
+            variable
+            for variable in self.variable_list
+            if variable.parent_block() is b and variable.local_name in problem.in_logs
+        ]
         self.program = Program(b, *map(_members, (self.param_list, self.variable_list, self.output_list, logs)))
         # A Param that the model adds for itself keeps its initial value unless a trial gives another.
         self.defaults = {
@@ -59,7 +63,7 @@ class Compiled(Layout):
 
     def table(self, values: Mapping[str, Any], count: int | None) -> np.ndarray:
         """The variables, with a row for each problem of a stack. One that is not given has its initial value."""
-        return tabulate(self.variables, {**self.block.initial, **values}, count)
+        return tabulate(self.variables, self.block.initial | with_corners(self.variables, values), count)
 
     def screen(self, *names: str) -> Broadcast:
         """For pricing many policies of each problem: the objective, the constraints and these expressions."""

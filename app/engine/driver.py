@@ -10,7 +10,7 @@ import numpy as np
 from fuzzylot.engine.compiling import Compiled, by_model
 from fuzzylot.engine.scouting import Ground, endless, scout
 from fuzzylot.models import Problem, Trial
-from fuzzylot.models.base.layout import tabulate
+from fuzzylot.models.base.layout import tabulate, with_corners
 from fuzzylot.models.base.search import PROVEN, Outcome, Search, Status, T, together
 from fuzzylot.solvers.backend import Backend
 from fuzzylot.solvers.scaling import Copies
@@ -75,7 +75,7 @@ def _solve(
         ground = Ground(model, asked[0][0], _as_copies(to_scout))
         columns = _with_scouted(columns, to_scout, ground, backend)
     group, copies = columns["group"], _as_copies(columns)
-    copies.convex = backend.is_global and all(problem.is_convex() for problem, _ in asked)
+    copies.convex = backend.is_global and all(problem.is_known_convex for problem, _ in asked)
     is_branching = model.program.integer.any() and not backend.integers
     found = (branch_and_bound if is_branching else solve)(backend, model.program, copies, deadline)
 
@@ -152,9 +152,9 @@ def _copies(model: Compiled, problem: Problem, trial: Trial, backend: Backend, h
     is_wanted[-1] |= is_hinted
     which, row = np.nonzero(is_wanted & (True if trial.among is None else trial.among))
     by_row = {
-        "near": np.full(count or 1, trial.near | problem.is_convex()),  # if it is convex, any start will do
+        "near": np.full(count or 1, trial.near | problem.is_known_convex),  # if it is convex, any start will do
         "parameters": model.parameters(problem, trial.values),
-        "sizes": tabulate(variables, trial.sizes or trial.starts[0], count, 1.0),
+        "sizes": tabulate(variables, with_corners(variables, trial.sizes or trial.starts[0]), count, 1.0),
         "lower": tabulate(variables, {name: low for name, (low, _) in trial.box.items()}, count, -math.inf),
         "upper": tabulate(variables, {name: high for name, (_, high) in trial.box.items()}, count, math.inf),
         "held": tabulate(variables, dict.fromkeys(trial.held, 1), count, 0),

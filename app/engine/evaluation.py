@@ -54,10 +54,11 @@ def variables_under(
 ) -> dict[str, Any]:
     """Every variable's value under a policy, with those that follow from the model's equations."""
     trial = problem.trial_at(policy)
-    if problem.overrides("variables_at", "trial_at"):
+    if problem.overrides("variables_at", "trial_at") and not problem.kept:
         return dict(trial.starts[0])
     with LOCK:
-        return points_at([(problem, replace(trial, form=Form(case)))], refinement)[0].variables()
+        (point,) = points_at([(problem, replace(trial, form=Form(case)))], refinement)
+    return {**trial.starts[0], **point.variables()}
 
 
 def forms_for(problem: Problem, form: Form) -> list[Form]:

@@ -131,7 +131,9 @@ class Field:
             starts = [self.start(k, rival) for k, rival in zip(rows.tolist(), y)]
             found = {name: np.array([one[name] for one in starts]) for name in starts[0]}
         x = model.table(found, len(y))
-        return x if self._has_own_equations else model.on_equations(x, p[rows], found)
+        if self._has_own_equations:
+            return model.equations.met(x, p[rows], ~model.mask(found))
+        return model.on_equations(x, p[rows], found)
 
     @property
     def _has_own_equations(self) -> bool:

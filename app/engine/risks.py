@@ -1,14 +1,20 @@
-"""What could go wrong with a policy: the limits that it breaks if a rough input turns out at one of its ends."""
+"""What to warn of, from pricing a policy with each rough input at its ends: broken limits, and too wide a cost."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from fuzzylot.engine.evaluation import against, price_all
+import numpy as np
+
+from fuzzylot.engine.evaluation import against, points_at, price_all
+from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.results.result import Result
+from fuzzylot.solvers.locking import LOCK
 
 _MOST = 24  # rough inputs; with more, this is left to `spread`
+_MANY_TIMES = 2.5
 
 
 def risks(result: Result) -> list[dict[str, Any]]:
@@ -38,3 +44,29 @@ def _remedy(problem: Problem) -> str:
     except InstanceError as error:
         return f"--confidence cannot prevent that, because of {error.key[-1] if error.key else 'its inputs'}"
     return "to prevent that, add --confidence 1"
+
+
+def widening(result: Result) -> list[str]:
+    """A note, if arithmetic has made the cost's range many times too wide. It does that where a parameter pulls the
+    cost both ways, since each use of it takes its worst end alone. This is measured by giving it one value at a
+    time."""
+    problem = result.problem
+    if problem is None or result.decisions is None or not result.fuzzy_objective or problem.has_buds:
+        return []
+    given = {name: n for name, n in problem.given().items() if type(problem.values.get(name)) is FuzzyNumber}
+    fuzzy = {name: number for name, number in given.items() if not (number.is_crisp or name in problem.kept)}
+    if not (width := float(np.ptp(result.fuzzy_objective))) > 1e-9 * np.abs(result.fuzzy_objective).max():
+        return []
+    trial = problem.trial_at(read_policy(problem, result.decisions))
+    asked = [(problem, replace(trial, values={name: end})) for name, number in fuzzy.items() for end in number.support]
+    with LOCK:
+        points = points_at(asked, (result.check or {})["panels"] // (problem.panels or 1))
+    widths = [np.ptp([low["cost_corners"], high["cost_corners"]]) for low, high in zip(points[::2], points[1::2])]
+    excess = {name: width - own for name, own in zip(fuzzy, widths) if width - own > width / 10}
+    if width < _MANY_TIMES * (width - sum(excess.values())):
+        return []
+    names, flags = " and ".join(excess), " ".join(f"--keep-fuzzy {name}" for name in excess)
+    return [
+        f"the range of the {problem.objective_name} is several times too wide, since the formula uses {names} in "
+        f"opposite directions and each use varies alone; the option keep_fuzzy, or {flags}, gives its true range"
+    ]

@@ -10,7 +10,7 @@ from fuzzylot.engine.check import GAP, Check, check_all
 from fuzzylot.engine.compiling import Compiled, alike
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.evaluation import FINEST, against, price_all, price_baselines
-from fuzzylot.engine.risks import risks
+from fuzzylot.engine.risks import risks, widening
 from fuzzylot.engine.rivals import beats, second_opinions
 from fuzzylot.engine.stacking import solve_alike, stackable
 from fuzzylot.models import Problem
@@ -47,18 +47,23 @@ def solve(
         raise TypeError(f"solve takes a problem, not a {type(problem).__name__}; read it with fuzzylot.load first")
     (result,) = solve_all([problem.in_case(case)], Settings(solver, options or {}, time_limit, log, executable, refine))
     result.risks = risks(result) or None
-    return result
+    return _with_widening(result)
 
 
 def evaluate(problem: Problem, policy: Mapping[str, Any]) -> Result:
     """Price a policy. Its status is `feasible`, or `infeasible` with the constraints broken in `violations`."""
     trial = problem.trial_at(read_policy(problem, policy))
     if not problem.goals:
-        return _finished(price_all([(problem, trial)])[0])
+        return _with_widening(_finished(price_all([(problem, trial)])[0]))
     (best,) = solve_all([problem.replace({"baseline": None})])
     if not best.ok:
         return best
     return _finished(replace(price_all([(problem, against(best, trial))])[0], payoff=best.payoff))
+
+
+def _with_widening(result: Result) -> Result:
+    result.notes = [*(result.notes or ()), *widening(result)] or None
+    return result
 
 
 def solve_valid(entries: Sequence[Problem | Result], solve: Callable[[list[Problem]], list[Result]]) -> list[Result]:
@@ -211,7 +216,9 @@ def _guarded(problem: Problem) -> Search[Outcome]:
             best = yield from Problem.search(problem)
     except ArithmeticError:
         return Outcome("failed", "the numbers overflow; check that all parameters are in the same units")
-    if "search" in problem.lapsed and best.bound is None:  # a proof of its own was for another formulation
+    if (
+        "search" in problem.lapsed or problem.kept
+    ) and best.bound is None:  # a proof of its own was for another formulation
         best = replace(best, proven=False)
     if (case := problem.use.case) is None or case not in best.cases:
         return best

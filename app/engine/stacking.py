@@ -29,7 +29,7 @@ LEAST = 8  # problems; fewer are not worth a stack
 def suits_a_stack(problem: Problem) -> bool:
     """A bud's curve, a budget's agreement index and the cuts of a confidence are worked out one problem at a time."""
     is_plain = not problem.has_buds and problem.options.budget is None and problem.options.confidence is None
-    return problem.can_stack() and is_plain and not problem.is_branched
+    return problem.can_stack() and is_plain and not (problem.is_branched or problem.kept)
 
 
 def stackable(problems: Sequence[Problem]) -> list[list[int]]:

@@ -39,9 +39,11 @@ class StockEquations:
         self.translate = Translator(lambda leaf: float(leaf()), CASADI | {"min": ca.fmin, "max": ca.fmax})
         for leaf, symbol in zip(leaves, self.vector.elements()):
             self.translate.stand_in(leaf, symbol)
+        for twin, outer in getattr(b, "twins", ()):  # an inner corner's stocks were stated in its own variables
+            self.translate.stand_in(twin, self.translate(outer))
         self.stores = [_Store(self, store) for store in b.stores]
         self.outputs = self.function([member for output in layout.output_list for member in output.values()])
-        rows = [row.body for row in program.constraints if row.parent_block() is b]
+        rows = [row.body for row in program.constraints if not hasattr(row.parent_block(), "declared")]
         is_in_a_limit = ca.which_depends(self.column(rows), self.vector, 1, False) if rows else [False] * len(leaves)
         levels = {id(level) for store in b.stores for level in store.levels.values()}
         self.compared = [t for t in self.totals if id(t) in levels or is_in_a_limit[self.place[id(t)]]]

@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 from fuzzylot.files import currencies, periods
+from fuzzylot.fuzzy import parse
 
 PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 PLAIN_POINTS = re.compile(rf"{PLAIN.pattern}(?:\|{PLAIN.pattern})*", re.ASCII)
@@ -198,6 +199,8 @@ def top(cell: Any) -> float | None:
     for decimal in ".,":
         with suppress(ValueError, TypeError):
             value = literal(cell, decimal)
+            if isinstance(value, dict):  # a named shape
+                return float(parse(value).support[1])
             return None if isinstance(value, bool) else float(max(value) if isinstance(value, list) else value)
     return None
 

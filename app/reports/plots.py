@@ -16,12 +16,15 @@ from fuzzylot.engine.check import check_together
 from fuzzylot.engine.evaluation import points_at
 from fuzzylot.files import writing
 from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.fuzzy.signs import is_expression
 from fuzzylot.models import Problem
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
 from fuzzylot.results.sections import printable, sentence, show, words
+from fuzzylot.results.wording import failure
 from fuzzylot.solvers.locking import LOCK
+from fuzzylot.solvers.translate import evaluate
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555555"
 COLOURS = (BLUE, "#009e73", ORANGE, "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's, safe for colour-blind readers
@@ -34,6 +37,7 @@ _STYLE: Any = {
     "axes.titlesize": 10.5,
     "legend.frameon": False,
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "svg.hashsalt": "fuzzylot",
 }
 
@@ -56,6 +60,35 @@ def save(figure: Figure, path: Path) -> None:
     writing.check_output(path, writing.PICTURES)
     with _styled(), writing.replacing(path) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
+
+
+def picture(path: Any, painter: Callable[..., None], *subjects: Any) -> Figure:
+    """Draw it, and save it if a path is given."""
+    figure = draw(painter, *subjects)
+    if path is not None:
+        save(figure, Path(path))
+    return figure
+
+
+def of_result(result: Result, path: Any) -> Figure:
+    if result.decisions is None or result.problem is None:
+        raise ValueError(failure(result))
+    if not result.problem.is_simulated:
+        raise ValueError(f"{result.model} has no stock to draw; state one with Stock, or write `simulate`")
+    return picture(path, stock, result)
+
+
+def of_number(number: FuzzyNumber, path: Any) -> Figure:
+    """Ends that are expressions are taken at their variables' present values."""
+
+    def painter(figure: Figure) -> None:
+        _membership(axes := figure.subplots(), plain)
+        axes.set(xlabel="Value", ylabel="Possibility α", ylim=(0, 1.05))
+        plain_ticks(axes.xaxis)
+
+    is_plain = not any(map(is_expression, number.corners))
+    plain = number if is_plain else number.with_corners(list(map(evaluate, number.corners)))
+    return picture(path, painter)
 
 
 def svg(figure: Figure) -> bytes:

@@ -44,6 +44,7 @@ class Record:
     risks: list[dict[str, Any]] | None = field(default=None, kw_only=True)
     fuzzy_goals: dict[str, list[float]] | None = field(default=None, kw_only=True)
     confidence: dict[str, Any] | None = field(default=None, kw_only=True)
+    quantity_ranges: dict[str, list[float]] | None = field(default=None, kw_only=True)
     location: str | None = field(default=None, kw_only=True)  # in a plan, if demand is given by location
     supplier: str | None = field(default=None, kw_only=True)
     timing: dict[str, Any] | None = field(default=None, kw_only=True)

@@ -124,6 +124,8 @@ def recommendation(result: Record) -> list[Section]:
         rows = [[item, *(values[name][item] for name in by_item)] for item in problem.item_names]
     else:
         header, rows, single = [], single[: len(result.decisions)], single[len(result.decisions) :]
+    if ranges := result.quantity_ranges:
+        single = [[*row, _could_be(ranges.get(name))] for row, name in zip(single, result.quantities)]
     sections = [Section(title, [], header, rows, digits=3), Section("What follows", rows=single, digits=3)]
     if result.violations:
         broken = [_broken(problem, entry) for entry in result.violations]
@@ -131,6 +133,11 @@ def recommendation(result: Record) -> list[Section]:
     sections.append(_goals(result, problem) if result.goals else _cost(result, problem))
     sections += [_confidence(result.confidence, problem)] if result.confidence else []
     return sections + ([_baseline(result, result.baseline, problem)] if result.baseline else [])
+
+
+def _could_be(ends: list[float] | None) -> str:
+    low, high = (show(end, 3) for end in ends or (0, 0))
+    return "" if low == high else f"could be {low} to {high}"
 
 
 def _confidence(confidence: dict[str, Any], problem: Problem) -> Section:
@@ -168,7 +175,7 @@ def _cost(result: Record, problem: Problem) -> Section:
     after = []
     if max(ends) - min(ends) > 1e-9 * abs(total):
         after.append(
-            f"Since the {'inputs' if problem.maximises else 'costs'} are known only roughly, "
+            f"Since the {'inputs' if problem.maximises or problem.kept else 'costs'} are known only roughly, "
             f"it could be {show(min(ends), 3)} to {show(max(ends), 3)}."
         )
     if result.agreement_index is not None:
@@ -233,7 +240,10 @@ def details(result: Record) -> list[Section]:
     if result.defuzzified:
         used = [f"{key} = {show(value, 4)}" for key, value in result.defuzzified.items()]
         more = f", and {len(used) - _MOST_LIMITS} more" if len(used) > _MOST_LIMITS else ""
-        sections.append(Section("Fuzzy or random inputs, as used", [", ".join(used[:_MOST_LIMITS]) + more + "."]))
+        text = [", ".join(used[:_MOST_LIMITS]) + more + "."]
+        if problem.kept:
+            text.append(f"The {words(problem.objective_name)} takes the whole range of {', '.join(problem.kept)}.")
+        sections.append(Section("Fuzzy or random inputs, as used", text))
     return sections
 
 
@@ -270,7 +280,7 @@ def provenance(result: Record) -> list[Section]:
     if solver:
         if solver.get("gap") is not None and solver["gap"] <= 1e-6:
             proof = "its bound proves it"
-        elif problem.is_convex():
+        elif problem.is_known_convex:
             proof = "the profit is concave" if problem.maximises else "the cost is convex"
         else:
             proof = "a lower bound on every policy's cost proves it"

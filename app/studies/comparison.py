@@ -47,6 +47,8 @@ class Comparison(Study):
             if r["breaks"]
         ]
         after += [f"{words(row['method'])}: {row['message']}" for row in self.rows if row["message"]]
+        if problem.use.case:
+            after.append(f"Every solve keeps to case {problem.use.case}.")
         if not problem.goals and problem.options.budget is None:
             after.append("The agreement index is left out, since there is no budget.")
         elif problem.options.budget:
@@ -87,12 +89,18 @@ class Fuzziness(Comparison):
 
 
 def compare(
-    problem: Problem, fuzzy: Sequence[str | Sequence[str]] | None = None, *, progress: bool = False, **solver: Any
+    problem: Problem,
+    fuzzy: Sequence[str | Sequence[str]] | None = None,
+    *,
+    case: str | int | None = None,
+    progress: bool = False,
+    **solver: Any,
 ) -> Comparison:
     """The optimum at the most likely values, and under each defuzzifier. Further keywords are those of `solve`.
 
     With `fuzzy`, the instance's own method is kept. Each entry names a parameter, or several, to leave fuzzy while the
-    rest take their most likely values. "each" stands for every fuzzy parameter in turn.
+    rest take their most likely values. "each" stands for every fuzzy parameter in turn. `case` keeps every solve to one
+    branch.
     """
     likeliest = {key: number.most_likely for key, number in problem.given().items() if not number.is_crisp}
     if fuzzy:
@@ -104,7 +112,7 @@ def compare(
     else:
         methods = [method for method in METHODS if method != "agreement_index" or problem.options.budget]
         variants = {"most_likely": likeliest, **{method: {"defuzzify": method} for method in methods}}
-    problem, settings, base = solve_base(problem, solver)
+    problem, settings, base = solve_base(problem.in_case(case), solver)
     study = Fuzziness(base) if fuzzy else Comparison(base)
     if not base.ok:
         return study

@@ -1,5 +1,6 @@
 """The names under which the studies list a result's figures."""
 
+from collections import Counter
 from typing import Any
 
 from fuzzylot.files import writing
@@ -14,3 +15,16 @@ def outcomes(result: Result) -> dict[str, Any]:
 
 def label(problem: Problem, name: str) -> str:
     return problem.objective_name if name == "objective" else name
+
+
+def symbols(problem: Problem) -> dict[str, str]:
+    """By name, the symbols of the model's parameters, decisions and quantities. One that two names share is left
+    out."""
+    measures = {**problem.parameters(), **problem.decisions, **problem.quantities}
+    uses = Counter(measure.symbol for measure in measures.values())
+    return {name: measure.symbol for name, measure in measures.items() if measure.symbol and uses[measure.symbol] == 1}
+
+
+def with_symbol(problem: Problem, name: str, shown: str) -> str:
+    """A figure's label for this name."""
+    return f"{shown}, {symbol}" if (symbol := symbols(problem).get(name)) else shown

@@ -1,12 +1,15 @@
-"""Sensitivity: scale one parameter at a time, and solve again."""
+"""Sensitivity: change one parameter at a time, and solve again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
 
-from fuzzylot.fuzzy import FuzzyNumber
+import numpy as np
+
+from fuzzylot.files.writing import flat
+from fuzzylot.fuzzy import FuzzyNumber, parse
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.errors import suggest
 from fuzzylot.reports.progress import progress_bar
@@ -26,6 +29,7 @@ class Sensitivity(Study):
 
     painter = "tornado"
     ranking: list[dict[str, Any]] = field(default_factory=list)
+    used: dict[str, float] = field(default_factory=dict)  # each varied parameter's own value, defuzzified
 
     @property
     def measured(self) -> list[str]:
@@ -49,16 +53,34 @@ class Sensitivity(Study):
         return Section("What matters most", [text], ["Parameter", *(f"Elasticity of {name}" for name in names)], rows)
 
     def _sections(self) -> list[Section]:
+        problem, base = self.problem, _figures(self.base) | {"case": self.base.case}
         shown = [name for name in outcomes(self.base) if name in self.measured or name != "objective"]
         after = ["The decisions are left out here; --json and -o have them."] if len(shown) > _MOST_COLUMNS else []
-        shown = (self.measured if after else shown) + ["case"] * bool(self.problem.cases)
-        rows = [
-            [r["parameter"], f"{r['change']:+g}%", r["value"], r["status"], *(r[name] for name in shown)]
-            for r in self.rows
+        quantities = [name for name in flat(self.base.quantities) if name not in shown]
+        shown = self.measured[:] if after else shown + quantities[: max(_MOST_COLUMNS - 2 - len(shown), 2)]
+        shown += ["case"] if problem.cases else []
+        rows = [["base", "", None, self.base.status, *(base[name] for name in shown)]]
+        rows += [
+            [r["parameter"], _percent(r), r["value"], r["status"], *(r[name] for name in shown)] for r in self.rows
         ]
-        after += [f"{r['parameter']} {r['change']:+g}%: {r['message']}" for r in self.rows if r["message"]]
-        header = ["parameter", "change", "value", "status", *(label(self.problem, name) for name in shown)]
+        after += [f"{r['parameter']} {_percent(r) or r['value']}: {r['message']}" for r in self.rows if r["message"]]
+        header = ["parameter", "change", "value", "status", *(label(problem, name) for name in shown)]
         return [self.ranking_section(), Section("One parameter at a time", header=header, rows=rows, after=after)]
+
+
+@dataclass(repr=False)
+class AtValues(Sensitivity):
+    """Some parameters were given values of their own. `change` is None where there is no percentage, as from 0."""
+
+    painter = "curves"
+
+
+def _percent(row: Mapping[str, Any]) -> str:
+    return "" if row["change"] is None else f"{row['change']:+.4g}%"
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    return outcomes(result) | flat(result.quantities)
 
 
 def sensitivity(
@@ -66,26 +88,34 @@ def sensitivity(
     parameters: Sequence[str] | None = None,
     changes: Sequence[float] = CHANGES,
     *,
+    values: Mapping[str, Sequence[Any]] | None = None,
     case: str | int | None = None,
     progress: bool = False,
     **solver: Any,
 ) -> Sensitivity:
     """Solve with each parameter scaled by each percentage. `price` scales every item's price, `price.shirt` one.
 
-    `case` keeps every solve to one branch. Further keywords are those of `solve`.
+    `values` gives some parameters values to try in place of the percentages, each crisp or fuzzy. Only those are then
+    varied, and any others in `parameters`. `case` keeps every solve to one branch. Further keywords are those of
+    `solve`.
     """
     if not len(changes) or not all(isinstance(change, int | float) and math.isfinite(change) for change in changes):
         raise InstanceError("give percentages, such as -50, -25, 25, 50", ["changes"])
-    groups = parameter_groups(problem, parameters)
+    tried = _read_values(values or {})
+    parameters = [parameters] if isinstance(parameters, str) else parameters
+    groups = parameter_groups(problem, [*(parameters or ()), *tried] if tried else parameters)
     problem, settings, base = solve_base(problem.in_case(case), solver)
     if not base.ok:
         return Sensitivity(base)
-    steps = [(name, change) for name in groups for change in dict.fromkeys((*changes, -_NUDGE, _NUDGE))]
-    variants = [{key: _scaled(number, change) for key, number in groups[name].items()} for name, change in steps]
-    with progress_bar("Sensitivity", len(steps), progress) as advance:
-        results = dict(zip(steps, solve_variants(problem, variants, settings, advance)))
+    variants: dict[tuple[str, Any], Mapping[str, FuzzyNumber]] = {}  # by the parameter, and a percentage or a value
+    for name, numbers in groups.items():
+        for change in (*(() if name in tried else changes), -_NUDGE, _NUDGE):
+            variants[name, change] = {key: _scaled(number, change) for key, number in numbers.items()}
+        variants |= {(name, number): dict.fromkeys(numbers, number) for number in tried.get(name, ())}
+    with progress_bar("Sensitivity", len(variants), progress) as advance:
+        results = dict(zip(variants, solve_variants(problem, list(variants.values()), settings, advance)))
 
-    study = Sensitivity(base)
+    study = (AtValues if tried else Sensitivity)(base)
     for name in groups:
         found = {
             goal: _elasticity(base, results[name, -_NUDGE], results[name, _NUDGE], goal) for goal in study.measured
@@ -94,17 +124,38 @@ def sensitivity(
         study.ranking.append(entry | ({"goals": found} if problem.goals else {}))
     study.ranking.sort(key=lambda entry: -abs(entry["elasticity"] or 0))
     for name in (entry["parameter"] for entry in study.ranking):
-        declared = problem.parameters()[name.partition(".")[0]]
-        value = fmean(
-            problem.weighting.value(number) if declared.stays_fuzzy else declared.defuzzify(number, problem.weighting)
-            for number in groups[name].values()
-        )
-        for change in dict.fromkeys(changes):
-            result = results[name, change]
-            row = {"parameter": name, "change": change, "value": value * (1 + change / 100), "status": result.status}
+        study.used[name] = usual = _used(problem, name, groups[name].values())
+        steps: list[tuple[Any, float | None, float]] = [(c, c, usual * (1 + c / 100)) for c in dict.fromkeys(changes)]
+        if name in tried:
+            used = {number: _used(problem, name, [number]) for number in tried[name]}
+            steps = [(n, round(100 * (value / usual - 1), 9) if usual else None, value) for n, value in used.items()]
+        for step, percent, value in steps:
+            result = results[name, step]
+            row = {"parameter": name, "change": percent, "value": value, "status": result.status}
             row |= dict.fromkeys(outcomes(base)) | outcomes(result) | ({"case": result.case} if problem.cases else {})
-            study.rows.append({**row, "message": result.message})
+            quantities = dict.fromkeys(flat(base.quantities)) | flat(result.quantities)
+            study.rows.append(
+                {**row, "message": result.message} | {k: v for k, v in quantities.items() if k not in row}
+            )
     return study
+
+
+def _read_values(values: Mapping[str, Sequence[Any]]) -> dict[str, list[FuzzyNumber]]:
+    found = {}
+    for name, given in values.items():
+        try:
+            if isinstance(given, str | Mapping) or not np.iterable(given) or not len(given):
+                raise ValueError("give a list of the values to try, such as 100, 200")
+            found[name] = [parse(value) for value in given]
+        except ValueError as error:
+            raise InstanceError(str(error), ["values", name]) from None
+    return found
+
+
+def _used(problem: Problem, name: str, numbers: Iterable[FuzzyNumber]) -> float:
+    """The one figure that stands for these values of a parameter."""
+    declared, weighting = problem.parameters()[name.partition(".")[0]], problem.weighting
+    return fmean(weighting.value(n) if declared.stays_fuzzy else declared.defuzzify(n, weighting) for n in numbers)
 
 
 def parameter_groups(problem: Problem, names: Sequence[str] | None) -> dict[str, dict[str, FuzzyNumber]]:

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from fuzzylot.reports.plots import BLUE, COLOURS, GREY, ORANGE, WIDTH, axis_label, plain_ticks, short
 from fuzzylot.results.sections import sentence, show, words
 from fuzzylot.studies.landscape import Landscape
-from fuzzylot.studies.naming import label, outcomes
+from fuzzylot.studies.naming import label, outcomes, with_symbol
 
 _MOST_PANELS = 8
 _SHADE = "#e4e4e4"
@@ -40,7 +40,7 @@ def tornado(figure: Figure, study: Any) -> None:
             f"{sentence(name)}\n(% change)" if len(panels) > 1 else f"Change in {name} (%), from {show(base[measured])}"
         )
         plain_ticks(axes.xaxis, 7 if len(panels) == 1 else 3)
-    panels[0].set_yticks(range(len(names)), [short(name) for name in names])
+    panels[0].set_yticks(range(len(names)), [with_symbol(study.problem, name, short(name)) for name in names])
     panels[0].set_ylim(len(names) - 0.5, -0.5)
     handles: list[Any] = [Patch(**look, label=f"{change:+g}%") for change, look in looks.items()]
     if any(row["objective"] is None for row in study.rows):
@@ -48,6 +48,31 @@ def tornado(figure: Figure, study: Any) -> None:
     figure.legend(
         handles=handles, loc="outside upper center", ncols=min(len(handles), 5), columnspacing=1, handlelength=1.2
     )
+
+
+def curves(figure: Figure, study: Any) -> None:
+    """The optimum against each parameter's own values, a panel for each parameter."""
+    problem, measured, names = (
+        study.problem,
+        study.measured[0],
+        [entry["parameter"] for entry in study.ranking][:_MOST_PANELS],
+    )
+    figure.set_figheight(0.6 + 2 * (lines := (len(names) + 1) // 2))
+    grid = figure.subplots(lines, min(len(names), 2), sharey=True, squeeze=False).ravel()
+    for k, (axes, name) in enumerate(zip(grid, names)):
+        base = study.used[name], outcomes(study.base)[measured]
+        points = [(row["value"], row[measured]) for row in study.rows if row["parameter"] == name]
+        axes.plot(*zip(*sorted([base, *((x, np.nan if y is None else y) for x, y in points)])), "o-", color=BLUE)
+        axes.plot(*base, "o", color=ORANGE, markersize=8, label=None if k else "the instance's own value")
+        axes.set(
+            xlabel=with_symbol(problem, name, short(name)),
+            ylabel="" if k % 2 else sentence(words(label(problem, measured))),
+        )
+        plain_ticks(axes.xaxis, 4)
+        plain_ticks(axes.yaxis)
+    for unused in grid[len(names) :]:
+        unused.set_visible(False)
+    figure.legend(loc="outside upper center")
 
 
 def _panels(figure: Figure, study: Any, height: float, names: list[str] | None = None) -> list[tuple[Any, str]]:
@@ -61,7 +86,8 @@ def _panels(figure: Figure, study: Any, height: float, names: list[str] | None =
     for axes, name in zip(grid, names):
         problem, (key, _, item) = study.problem, name.partition(".")
         measure = {"objective": problem.objective_measure(), **problem.goals, **problem.decisions}[key]
-        axes.set_title(short(sentence(words(label(problem, key))) + f", {item}" * bool(item), 28))
+        title = with_symbol(problem, key, sentence(words(label(problem, key))))
+        axes.set_title(short(f"{title}, {item}" if item else title, 28))
         axes.set_xlabel(short(problem.units.name(measure.unit).removeprefix("money").strip(), 28))
         plain_ticks(axes.xaxis, 3)
     return list(zip(grid, names))
@@ -121,7 +147,10 @@ def contours(figure: Figure, land: Landscape) -> None:
     problem, optimum, axes = land.result.problem, land.result.objective, figure.subplots()
     assert problem is not None and optimum is not None
     item = f", {problem.item_names[0]}" if problem.item_names else ""
-    labels = [axis_label(problem, words(name) + item, problem.decisions[name].unit) for name in land.names]
+    labels = [
+        axis_label(problem, with_symbol(problem, name, words(name)) + item, problem.decisions[name].unit)
+        for name in land.names
+    ]
     worse = problem.sign * (land.objective - optimum) / (abs(optimum) or 1)
     if len(land.names) == 1:
         (x,), (y,), measure = land.axes, np.where(worse < 1, land.objective, np.nan), problem.objective_measure()

@@ -12,11 +12,13 @@ from fuzzylot.engine.solving import solve_all, solve_valid
 from fuzzylot.files import writing
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.policies import read_policy
+from fuzzylot.results import latex
 from fuzzylot.results.result import Result
 from fuzzylot.results.sections import Section
 from fuzzylot.results.terminal import as_text
 from fuzzylot.results.wording import failure
 from fuzzylot.solvers.types import Settings
+from fuzzylot.studies.naming import symbols
 
 _CHUNK = 250
 
@@ -37,7 +39,10 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         base = self.base
-        summary = {key: getattr(base, key) for key in ("objective", "decisions", *["goals"] * bool(base.goals))}
+        summary = {
+            key: getattr(base, key)
+            for key in ("objective", "decisions", "quantities", *(["goals"] if base.goals else []))
+        }
         return {"model": base.model, "status": base.status, "message": base.message, "base": summary} | self._findings()
 
     def sections(self) -> list[Section]:
@@ -50,15 +55,29 @@ class Study:
 
         if not self.base.ok:
             raise ValueError(failure(self.base))
-        figure = plots.draw(getattr(painters, self.painter), self)
-        if path is not None:
-            plots.save(figure, Path(path))
-        return figure
+        return plots.picture(path, getattr(painters, self.painter), self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `rows` as CSV, TSV or xlsx."""
-        writing.check_output(Path(path), writing.TABLES)
-        writing.write_table(Path(path), lambda: self.rows)
+        """Write `rows` as CSV, TSV or xlsx; the printed tables as .tex, for booktabs; or the figure as PNG, SVG or
+        PDF."""
+        path = Path(path)
+        writing.check_output(path, (*writing.TABLES, ".tex", *writing.PICTURES))
+        if path.suffix.lower() in writing.PICTURES:
+            self.plot(path)
+        elif path.suffix.lower() != ".tex":
+            writing.write_table(path, lambda: self.rows)
+        elif self.base.ok:
+            writing.write_text(path, latex.tables(self.sections(), symbols(self.problem)))
+        else:
+            raise ValueError(failure(self.base))
+
+    def to_frame(self) -> Any:
+        """`rows` as a pandas DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_frame needs pandas; run pip install pandas, or use `rows`") from None
+        return pandas.DataFrame(self.rows)
 
     def _findings(self) -> dict[str, Any]:
         return {"rows": self.rows}

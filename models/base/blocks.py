@@ -14,12 +14,13 @@ import pyomo.core as pyo
 from pyomo.common.errors import PyomoException
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align, signs
-from fuzzylot.models.base import confidence, quadrature, variables
+from fuzzylot.fuzzy.extension import Terms
+from fuzzylot.models.base import confidence, kept, quadrature, variables
 from fuzzylot.models.base.agreement import fuzzy_cost
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.inputs import Values
-from fuzzylot.models.base.layout import Form, name_in
+from fuzzylot.models.base.layout import Form, name_in, with_corners
 from fuzzylot.models.base.pyomo_private import forget_rules
 from fuzzylot.models.base.search import Trial
 
@@ -66,9 +67,7 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
     with signs.trusted(problem.factors_never_negative), quadrature.fineness(form.panels or 1):
         parts = _as_costs(problem, _formulated(problem, b, p, form))
         variables.check_declared(b, problem)
-        b.stores = [inner for inner in b.block_data_objects() if hasattr(inner, "declared")]
         b.domains = variables.domains(b, problem)
-        b.initial = {name_in(b, v): variables.initial_values(v) for v in b.component_objects(pyo.Var) if len(v)}
         own_variables = list(b.component_objects(pyo.Var, descend_into=False))
         b.first_policy = {v.local_name: variables.initial_values(v) for v in own_variables if len(v)}
         b.has_start = any(member.value is not None for v in own_variables for member in v.values())
@@ -78,11 +77,19 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
         b.reported = [name for name in dict.fromkeys([*problem.limits, *own]) if name not in problem.internal]
         if options.confidence is not None:
             _add_confidence(b, problem, p, form, hosted or {})
+        total = sum(parts.values(), FuzzyNumber.point(0))
+        if set(problem.kept) - set(hosted or ()) and not quadrature.is_symbolic():
+            total, parts = kept.at_corners(
+                b, problem, p, form, hosted, lambda *given: _as_costs(problem, _formulated(problem, *given))
+            )
+    b.stores = [inner for inner in b.block_data_objects() if hasattr(inner, "declared")]
+    b.initial = {name_in(b, v): variables.initial_values(v) for v in b.component_objects(pyo.Var) if len(v)}
     for name in problem.use.priced:
         b.add_component(f"{name}_price", price := pyo.Param(initialize=0.0, mutable=True))
-        parts[price.local_name] = FuzzyNumber.point(price * b.component(name))
+        parts = {**parts, price.local_name: FuzzyNumber.point(price * b.component(name))}
+        total += parts[price.local_name]
     if parts:
-        _add_cost(b, parts, weighting, with_index=hosted is not None or form.aim == "agreement")
+        _add_cost(b, total, parts, weighting, with_index=hosted is not None or form.aim == "agreement")
         if b.component(problem.objective_name) is None:
             b.add_component(problem.objective_name, pyo.Expression(expr=problem.sign * b.cost))
     for name, measure in {**problem.decisions, **problem.quantities}.items():
@@ -91,7 +98,6 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
             for member in component.values() if name in _NEVER_NEGATIVE else ():
                 signs.vouch_for(member)
     if hosted is not None and b.component("cost") is not None:
-        total = sum(parts.values(), FuzzyNumber.point(0))
         b.fuzzy_cost = FuzzyNumber.point(b.cost) if total.is_crisp else replace(fuzzy_cost(b), origin=total.origin)
     for name, description in problem.limits.items():
         if (constraint := b.component(name)) is not None:
@@ -121,7 +127,7 @@ def _is_a_library(file: str) -> bool:
     return "-packages" in file or file.startswith((_PACKAGE, "<string>"))
 
 
-def _as_costs(problem: Definition, parts: Any) -> dict[str, FuzzyNumber]:
+def _as_costs(problem: Definition, parts: Any) -> Terms:
     """What `formulate` gave, as fuzzy numbers that are to be minimised."""
     if not isinstance(parts, Mapping) or not (parts or problem.goals):
         raise InstanceError(
@@ -197,8 +203,7 @@ def _add_confidence(b: pyo.Block, problem: Definition, p: Values, form: Form, ho
             confidence.hold_at_corners(b, limit, sides, formulated)
 
 
-def _add_cost(b: pyo.Block, parts: Mapping[str, FuzzyNumber], weighting: Weighting, with_index: bool) -> None:
-    total = sum(parts.values(), FuzzyNumber.point(0))
+def _add_cost(b: pyo.Block, total: FuzzyNumber, parts: Terms, weighting: Weighting, with_index: bool) -> None:
     b.cost_outline = (total.levels, tuple(n for n, _, _ in total.bulges))
     b.cost_corners = listed(total.corners, "the fuzzy cost: left ends by rising α, then right ends by falling α")
     b.cost_bulges = listed([side for _, *sides in total.bulges for side in sides], "the curve of a bud's sides")
@@ -217,11 +222,12 @@ def listed(expressions: Iterable[Any], doc: str) -> Any:
 def start_from(b: pyo.Block, trial: Trial) -> None:
     """Give the variables the trial's first start, and its sizes as the usual `scaling_factor` suffix."""
     b.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    for name, start in trial.starts[0].items():
+    typical = with_corners(b.initial, {**trial.starts[0], **(trial.sizes or {})})
+    for name, start in with_corners(b.initial, trial.starts[0]).items():
         if isinstance(variable := b.find_component(name), pyo.Var):
-            size = (trial.sizes or trial.starts[0])[name]
+            size = typical[name]
             starts, sizes = (np.broadcast_to(numbers, len(variable)).tolist() for numbers in (start, size))
-            for member, value, typical in zip(variable.values(), starts, sizes):
+            for member, value, size in zip(variable.values(), starts, sizes):
                 if not member.fixed:
                     member.set_value(value, skip_validation=True)
-                b.scaling_factor[member] = 1 / (abs(typical) or 1.0)
+                b.scaling_factor[member] = 1 / (abs(size) or 1.0)

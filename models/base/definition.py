@@ -54,6 +54,11 @@ class Definition(Inputs):
         """True if every local optimum is sure to be global."""
         return False
 
+    @property
+    def is_known_convex(self) -> bool:
+        """Its claim does not cover the least and the greatest of the cost over several corners."""
+        return not self.kept and self.is_convex()
+
     def proof(self, best: Outcome) -> Any:
         """Whether this local optimum is shown to be global, where the model is not always convex."""
         return False

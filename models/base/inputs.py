@@ -11,9 +11,10 @@ import pyomo.core as pyo
 from pydantic import Field, PrivateAttr, StrictStr, ValidationError
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting
+from fuzzylot.fuzzy.extension import MOST_NUMBERS
 from fuzzylot.fuzzy.integrals import outline
 from fuzzylot.models.base import confidence
-from fuzzylot.models.base.errors import InstanceError
+from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.parameters import Item, Measure, Options, Parameter, ShortageOptions, Table, Units, declared
 from fuzzylot.models.base.validation import explain
 
@@ -88,6 +89,8 @@ class Inputs(Table):
             raise InstanceError(f"missing; add it ({parameter.meaning}){otherwise}", ["parameters", name])
         if self.options.confidence is not None:
             self._check_confidence()
+        if self.options.keep_fuzzy:
+            self._check_kept()
         if self.maximises and self.options.budget:
             fix = f"a budget is a ceiling on a cost, and {self.model} maximises; leave it out"
             raise InstanceError(fix, ["options", "budget"])
@@ -125,7 +128,41 @@ class Inputs(Table):
             if name in self._strained and number.bulges:
                 raise confidence.refusal(key, "an LU-bud has no α-cuts")
 
+    def _check_kept(self) -> None:
+        key, reasons = ["options", "keep_fuzzy"], self.cannot_keep()
+        if self.goals:
+            raise InstanceError(
+                f"{self.model} has several goals, and no one objective to keep it in; leave it out", key
+            )
+        for name in self.options.keep_fuzzy or ():
+            if name not in self.parameters():
+                raise InstanceError(f"{name!r} is not a parameter; {suggest(name, self.parameters())}", key)
+            if name in self.item_parameters() or getattr(self, name) is None:
+                raise InstanceError(f"{name} has no one fuzzy value; leave it out", key)
+        for name in self.kept:
+            if name in reasons:
+                raise InstanceError(f"{name} cannot be kept fuzzy, since {reasons[name]}; leave it out", key)
+        if len(self.kept) > MOST_NUMBERS:
+            fix = "each one doubles the size of the model; `sensitivity` shows which matter most"
+            raise InstanceError(f"at most {MOST_NUMBERS} can be kept fuzzy, not {len(self.kept)}, since {fix}", key)
+        for name, number in self.given().items() if self.kept else ():
+            if number.bulges and (name in self.kept or self.parameters()[name].stays_fuzzy):
+                raise InstanceError(
+                    f"{name} is an LU-bud, which has no α-cuts to take corners of; use another shape", key
+                )
+
+    @cached_property
+    def kept(self) -> tuple[str, ...]:
+        """Those of the parameters in `keep_fuzzy` that are fuzzy."""
+        if not (names := self.options.keep_fuzzy):
+            return ()
+        return tuple(name for name, number in self.sample.given().items() if name in names and not number.is_crisp)
+
     # What a model may add about its data.
+
+    def cannot_keep(self) -> Mapping[str, str]:
+        """The parameters that cannot be kept fuzzy in the objective, each with the reason."""
+        return {}
 
     def check_data(self) -> None:
         """Raise InstanceError if parameters contradict each other."""
@@ -173,6 +210,7 @@ class Inputs(Table):
             len(self.item_names),
             cuts,
             self.variant,
+            tuple((name, getattr(self, name).left[-1] == getattr(self, name).right[-1]) for name in self.kept),
         )
 
     # What the package reads.
@@ -257,6 +295,7 @@ class Inputs(Table):
                     is_by_item = name in self.item_parameters()
                     given = [getattr(item, name) for item in self._items] if is_by_item else numbers[name]
                     found |= confidence.cut_ends(name, given, level)
+        found |= {f"{name}_cuts": numbers[name] for name in self.kept if not self.parameters()[name].stays_fuzzy}
         return self.fill_in(found)
 
     @property
@@ -298,8 +337,8 @@ class Inputs(Table):
 
     @property
     def is_linear(self) -> bool:
-        """True if the method's value is a weighted mean of the cost's ends."""
-        return self.options.defuzzify not in ("centroid", "agreement_index")
+        """True if the objective is a weighted mean of the cost's ends, each of which is the model's own formula."""
+        return self.options.defuzzify not in ("centroid", "agreement_index") and not self.kept
 
     @property
     def has_buds(self) -> bool:

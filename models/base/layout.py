@@ -42,6 +42,12 @@ def name_in(block: pyo.Block, component: Any) -> str:
     return str(component.local_name if is_own else component.getname(fully_qualified=True, relative_to=block))
 
 
+def with_corners(names: Iterable[str], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values, and for each variable of an inner corner block that has none, that of its namesake outside."""
+    outer = {name: name.partition("].")[2] for name in names if name.startswith("corners[")}
+    return {name: values[same] for name, same in outer.items() if same in values} | dict(values)
+
+
 def _places(block: pyo.Block, components: Iterable[Any]) -> Places:
     places, at = Places(), 0
     for component in components:

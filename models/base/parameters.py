@@ -1,19 +1,29 @@
 """How a problem declares its parameters, decisions and options."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainValidator, StrictBool, StrictStr, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainValidator,
+    StrictBool,
+    StrictStr,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import core_schema
 
 from fuzzylot import fuzzy
 from fuzzylot.fuzzy import FuzzyNumber, Weighting
 from fuzzylot.fuzzy.shapes import real
-from fuzzylot.fuzzy.weighting import Method
+from fuzzylot.fuzzy.weighting import OTHER_NAMES, Method
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.random_rates import rate
 
@@ -178,6 +188,13 @@ def _budget(value: Any) -> tuple[float, float] | None:
     return float(value[0]), float(value[1])
 
 
+def _names(value: Any) -> tuple[str, ...] | None:
+    names = re.findall(r"[^\s,;|]+", value) if isinstance(value, str) else [] if value is None else value
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise ValueError('write a list of parameters\' names, such as ["demand"]')
+    return tuple(dict.fromkeys(names)) or None
+
+
 def _optional_share(value: Any) -> float | None:
     return None if value is None else _share(value)
 
@@ -217,6 +234,13 @@ class Options(Table):
     """[x1, x2]: a cost that is fully acceptable at x1 and not at all at x2; agreement_index needs it"""
     confidence: Annotated[float | None, PlainValidator(_optional_share), WithJsonSchema({"type": "number"})] = None
     """from 0 to 1: each limit must hold for all inputs that are more than 1 − confidence possible"""
+    keep_fuzzy: Annotated[tuple[str, ...] | None, PlainValidator(_names), WithJsonSchema({"type": "array"})] = None
+    """up to four parameters, such as ["demand"], that stay fuzzy in the objective though they shape the stock"""
+
+    @field_validator("defuzzify")
+    @classmethod
+    def _by_its_usual_name(cls, method: Method) -> Method:
+        return OTHER_NAMES.get(method, method)
 
     @model_validator(mode="after")
     def _has_budget(self) -> Self:

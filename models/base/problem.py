@@ -21,6 +21,7 @@ from fuzzylot.models.base.variables import Domain
 REGISTERED: dict[str, type["Problem"]] = {}  # a subclass that names its `model` adds itself; a user's name wins
 # A block starts at its problem's best policy. Models know no solver, so they ask for it by name, on first use.
 _BEST_START = "fuzzylot.engine.hosts:best_start"
+_IN_A_NOTEBOOK = "fuzzylot.exporting.as_text:model_html"
 
 
 class _Survey(NamedTuple):
@@ -111,6 +112,14 @@ class Problem(Definition):
         # By default the start is scouted for, and any initial values in `formulate` are a further start.
         return Trial([self._survey.first_policy], scouted="also" if self._survey.has_start else "instead")
 
+    def __repr__(self) -> str:
+        title = f" {self.title!r}" if self.title else ""
+        fuzzy = sum(not number.is_crisp for number in self.given().values())
+        return f"<Problem {self.model}{title}: {len(self.given())} parameters, {fuzzy} of them fuzzy>"
+
+    def _repr_html_(self) -> str:
+        return str(resolve_name(_IN_A_NOTEBOOK)(self))
+
     def in_case(self, case: str | int | None) -> Self:
         """A copy whose solves keep to one branch."""
         if case is None:
@@ -150,7 +159,7 @@ class Problem(Definition):
         case = self.in_case(case).use.case
         if panels is not None and (not isinstance(panels, int) or panels < 1):
             raise InstanceError(f"{panels!r} cannot be used; give a whole number, 1 or more", ["panels"])
-        needs_no_solve = self.is_convex() and self.overrides("trial") and not (self.is_branched and case is None)
+        needs_no_solve = self.is_known_convex and self.overrides("trial") and not (self.is_branched and case is None)
         trial = self.trial(case) if needs_no_solve else resolve_name(_BEST_START)(self, case)
         b = blocks.build(
             self, Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True), parameters

@@ -165,8 +165,12 @@ class EoqInputs(Problem):
                 fix = f"{price:g} from {quantity:g} follows {dearer:g} from {before:g}; "
                 raise InstanceError(fix + "let quantities rise and prices fall", ["parameters", "price_breaks"])
 
-    def cannot_assure(self) -> Mapping[str, str]:
+    def cannot_assure(self) -> dict[str, str]:
         return {"pack_size": "a lot cannot be a whole number of packs of every size"}
+
+    def cannot_keep(self) -> Mapping[str, str]:
+        reasons = self.cannot_assure() | {"service_level": "Pyomo has no normal quantile"}
+        return reasons | ({"unit_cost": "it is the first of the prices"} if self.breaks else {})
 
     def check_policy(self, policy: Mapping[str, Any]) -> None:
         if not policy["order_quantity"] and self.demand.support[1]:

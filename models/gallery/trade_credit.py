@@ -30,7 +30,7 @@ class TradeCredit(Problem):
     decisions: ClassVar = {"cycle": Measure("T", "{time}", "order every", positive=True)}
     quantities: ClassVar = {"order_quantity": Measure("Q", "{quantity}", "order each cycle")}
     cases: ClassVar = {"1": "the cycle outlasts the credit period", "2": "the credit period outlasts the cycle"}
-    internal = ("branch",)
+    internal, unbranched = ("branch",), True  # with no case, the same formulas hold for any cycle
     action = "Order {order_quantity} every {cycle}"
 
     def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, Any]:

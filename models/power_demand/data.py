@@ -80,6 +80,9 @@ class PowerDemandInputs(Problem):
             "pattern": "the own store's stock can be greatest between the ends of its range",
         }
 
+    def cannot_keep(self) -> Mapping[str, str]:
+        return {"cycle": self.cannot_assure()["cycle"]}
+
     def check_data(self) -> None:
         p = self.typical
         if self.options.approximation == "first_order" and (most := np.max(p.impatience * p.cycle)) >= 1:

@@ -61,7 +61,7 @@ def require_plain(value: Any, what: str) -> Any:
     if isinstance(value, FuzzyNumber):
         raise InstanceError(
             f"{what} is a fuzzy number, and a stock can follow only one path; declare that input as a Parameter, "
-            "or multiply by it after the integral"
+            "and name it in keep_fuzzy if its spread should reach the cost"
         )
     if not (isinstance(value, Real) or (is_expression(value) and value.is_numeric_type())):
         raise InstanceError(f"{what} is {value!r}; give a number or a Pyomo expression")
@@ -158,8 +158,11 @@ def smooth_parts(
 
 
 def pieces_of(phase: Phase) -> list[Piece]:
-    parts = smooth_parts({name: getattr(phase, name) for name in RATES})
-    return [Piece(*(Rate(rates[name], name) for name in RATES), sides) for rates, sides in parts]  # type: ignore[call-arg, arg-type]
+    pieces = []
+    for rates, sides in smooth_parts({name: getattr(phase, name) for name in RATES}):
+        supply, demand, decay = (Rate(rates[name], name) for name in RATES)
+        pieces.append(Piece(supply, demand, decay, sides))
+    return pieces
 
 
 def cut_at(pieces: Sequence[Piece], moment: Any) -> list[Piece]:

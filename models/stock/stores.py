@@ -200,7 +200,8 @@ class Stock(Store):
             raise InstanceError("a stock is fixed at neither end; give its level at the `start` or at the `end`")
         if end is not None and (start is not None or any(phase.until is not None for phase in phases)):
             raise InstanceError(
-                "a stock is fixed at both ends; give only its `start`, and let its last phase last `until` the other level"
+                "a stock is fixed at both ends; give only its `start`, "
+                "and let its last phase last `until` the other level"
             )
         known = require_plain(end if start is None else start, "a stock's level")
         pieces = list(map(pieces_of, phases))

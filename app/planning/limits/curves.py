@@ -88,7 +88,7 @@ class Curves:
 
     def _sample_stack(self, row: int, columns: np.ndarray, stack: Problem, charges: np.ndarray) -> None:
         for rows, part, outcome in searched(stack.with_price("peak_stock", charges), open_solver(self.settings)):
-            self.sure &= bool(np.all((part.is_convex() or part.proof(outcome)) | np.isnan(outcome.objective)))
+            self.sure &= bool(np.all((part.is_known_convex or part.proof(outcome)) | np.isnan(outcome.objective)))
             at = row, columns[rows]
             self.charge[at] = np.where(np.isfinite(outcome.objective), charges[rows], np.nan)
             self.cost[at] = outcome["costs"][:-1].sum(axis=0)  # the charge is last

@@ -82,7 +82,7 @@ def _starts(best: Allotment, items: list[int], base: np.ndarray) -> list[np.ndar
     """The plan's own samples. Unless the host is convex, also the plans at lower prices, and drawn mixtures of all the
     known policies. Those that overdraw a limit reach it from its other side, which can be another basin."""
     columns = best.columns[items]
-    if all(best.curves.problems[column].is_convex() for column in columns):
+    if all(best.curves.problems[column].is_known_convex for column in columns):
         return [base[items]]
     rng, known = np.random.default_rng(0), np.isfinite(best.curves.cost[:, columns])
     priced = [best.cheapest_at(share * best.prices)[items] for share in (0.98, 0, 1.02, 0.5)]
