@@ -108,7 +108,7 @@ class _Store:
         limits = [end for entry in declared.integrals for end in (entry.since, entry.until) if end is not None]
         self.moments = [
             equations.function(
-                [0, *{id(m): m for m in (*limits, *(m for piece in pieces for m, _ in piece.sides))}.values()]
+                [0, *{id(m): m for m in (*limits, *(side.moment for piece in pieces for side in piece.sides))}.values()]
             )
             for pieces in declared.pieces
         ]
@@ -119,7 +119,7 @@ class _Store:
         declared, (time, stock, inside) = self.declared, (moment := ca.SX.sym("moment", 3)).elements()
 
         def when(sides: Any, formulas: Any) -> Any:
-            for at, is_after in sides:
+            for at, is_after, *_ in sides:
                 formulas = (
                     formulas if at is None else ca.if_else((inside >= equations.column([at])) == is_after, formulas, 0)
                 )

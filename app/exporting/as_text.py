@@ -100,7 +100,7 @@ class _Description:
             )
             for piece in pieces:
                 sides = "".join(
-                    f", while {at('t', '≥' if is_after else '<', moment)}" for moment, is_after in piece.sides
+                    f", while {at('t', '≥' if is_after else '<', moment)}" for moment, is_after, _ in piece.sides
                 )
                 now, slope = declared.formulas(piece), "I'"
                 lost = f", and {at(write.identifier('lost'), '=', now.demand)}" if is_backlog else ""

@@ -81,7 +81,12 @@ def tables(sections: Sequence[Section], symbols: Mapping[str, str]) -> str:
     for section in (section for section in sections if section.rows):
         caption = text(" ".join([re.sub(r"(?<=\w)$", ".", section.title), *section.text]))
         notes = [rf"\par\smallskip{{\footnotesize {text(' '.join(section.after))}\par}}"] if section.after else []
-        parts += [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}", rf"\caption{{{caption}}}", tabular(section, symbols)]
+        parts += [
+            r"\begin{table}[htbp]",
+            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            rf"\caption{{{caption}}}",
+            tabular(section, symbols),
+        ]
         parts += [*notes, r"\end{table}", ""]
     return "\n".join(parts)
 

@@ -53,7 +53,9 @@ def formulate(problem: RampDemandInputs, b: pyo.Block, p: Values, form: Form) ->
         """Until the next moment. The branch may tell on which side of the ramp's end all of that lies."""
         if first_level is not None and moment >= first_level:
             return rising(u)
-        return rising if moment < last_on_ramp else switch(u, rising, rising(u))
+        if moment < last_on_ramp:
+            return rising
+        return switch(u, rising, rising(u), is_inside=(moment, moment + 1) == (last_on_ramp, first_level))
 
     rented_decay, own_decay = problem.rented_decay(p), problem.own_decay(p)
     b.rented_store = rented = Stock(Phase(b.rented_time, demand=demand_from(START), decay=rented_decay), end=0)

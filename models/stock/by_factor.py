@@ -12,7 +12,9 @@ from fuzzylot.models.base.quadrature import expm1, greater
 from fuzzylot.models.stock.laws import Law
 from fuzzylot.models.stock.phases import Solved, Stretch
 
-_HAZARD_CAP = 100.0  # one unit in 1e43 is left by then, so a greater H would only overflow
+# Going backward, a greater H would call for over 1e43 units for each one sold. In a store that sells none, it would
+# overflow.
+_HAZARD_CAP = 100.0
 
 
 def solve(stretch: Stretch, known: Any, backward: bool) -> Solved:
@@ -24,7 +26,7 @@ def solve(stretch: Stretch, known: Any, backward: bool) -> Solved:
     net = supplied - (0 if piece.counts_demand_only else sold)
     drains = [law for law in (piece.decay.base, piece.demand.slope) if law]
 
-    hazard, growth, extra = _growth(drains, stretch)
+    hazard, growth, extra = _growth(drains, stretch, is_capped=backward)
     gained, surplus = _gained([(sign, law) for sign, law in flows if law], stretch, growth, extra)
     if backward:
         opening, closing = known * growth[-1] - (net + surplus), known
@@ -57,13 +59,13 @@ def solve(stretch: Stretch, known: Any, backward: bool) -> Solved:
     return Solved(length, opening, closing, supplied, sold, decayed, weighted([1] * len(left)), hazard, moments)
 
 
-def _growth(drains: list[Law], stretch: Stretch) -> tuple[Any, list[Any], list[Any]]:
+def _growth(drains: list[Law], stretch: Stretch, is_capped: bool) -> tuple[Any, list[Any], list[Any]]:
     """H at the end; and G and G − 1, at the nodes and then at the end."""
     span, count = (stretch.start, stretch.length, stretch.rule), len(stretch.rule.nodes) + 1
     if not drains:
         return 0, [1] * count, [0] * count
     hazards = [sum(parts) for parts in zip(*([*law.so_far(*span), law.in_all(*span)] for law in drains))]
-    share = 1 / greater(1, hazards[-1] / _HAZARD_CAP)
+    share = 1 / greater(1, hazards[-1] / _HAZARD_CAP) if is_capped else 1
     capped = [share * hazard for hazard in hazards]
     growth = [pyo.exp(hazard) for hazard in capped]
     return hazards[-1], growth, [expm1(hazard, factor) for hazard, factor in zip(capped, growth)]

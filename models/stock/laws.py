@@ -34,6 +34,7 @@ class Switch:
     moment: Any
     before: Any
     after: Any
+    is_inside: bool = False
 
 
 def constant(rate: Any) -> Law:
@@ -64,6 +65,9 @@ def power_pattern(total: Any, cycle: Any, pattern: Any) -> Law:
     return weibull(total / power(cycle, 1 / pattern), 1 / pattern)
 
 
-def switch(moment: Any, before: Any, after: Any) -> Switch:
-    """A rate that changes its form at a moment on the clock, which may lie before, within or after the phase."""
-    return Switch(moment, before, after)
+def switch(moment: Any, before: Any, after: Any, *, is_inside: bool = False) -> Switch:
+    """A rate that changes its form at a moment on the clock, which may lie before, within or after the phase.
+
+    If a constraint keeps the moment within the phase, as one of a case may, `is_inside` gives shorter formulas.
+    """
+    return Switch(moment, before, after, is_inside)

@@ -15,7 +15,14 @@ from fuzzylot.models.stock.formulas import as_line, depends_on, is_rough_in, sym
 from fuzzylot.models.stock.laws import Law, Switch, constant
 
 RATES = ("supply", "demand", "decay")
-Side = tuple[Any, bool]  # a moment, and whether the time after it is meant
+
+
+class Side(NamedTuple):
+    """The time before a moment, or the time after it."""
+
+    moment: Any
+    is_after: bool
+    is_inside: bool = False  # the moment is known to lie within the phase
 
 
 @dataclass(frozen=True)
@@ -151,10 +158,10 @@ def smooth_parts(
         yield rates, sides
         return
     moment = require_plain(rates[name].moment, "the moment of a switch")
-    known = [is_after for other, is_after in sides if other is moment]
+    known = [side.is_after for side in sides if side.moment is moment]
     for is_after in known or (False, True):
         chosen = rates | {name: rates[name].after if is_after else rates[name].before}
-        yield from smooth_parts(chosen, sides if known else (*sides, (moment, is_after)))
+        yield from smooth_parts(chosen, sides if known else (*sides, Side(moment, is_after, rates[name].is_inside)))
 
 
 def pieces_of(phase: Phase) -> list[Piece]:
@@ -167,7 +174,7 @@ def pieces_of(phase: Phase) -> list[Piece]:
 
 def cut_at(pieces: Sequence[Piece], moment: Any) -> list[Piece]:
     """The same pieces, each on both sides of a further moment."""
-    return [replace(piece, sides=(*piece.sides, (moment, after))) for piece in pieces for after in (False, True)]
+    return [replace(piece, sides=(*piece.sides, Side(moment, after))) for piece in pieces for after in (False, True)]
 
 
 @dataclass(frozen=True)
@@ -182,7 +189,10 @@ class Stretch:
     @classmethod
     def of(cls, piece: Piece, start: Any, length: Any, panels: int) -> "Stretch":
         """An empty stretch is put at the moment itself, where its rates are sure to be defined."""
-        for moment, is_after in piece.sides:
+        for k, (moment, is_after, is_inside) in enumerate(piece.sides):
+            if is_inside and not k:
+                start, length = (moment, start + length - moment) if is_after else (start, moment - start)
+                continue
             is_sure_to_follow = isinstance(start, Real) and start == 0 and bounds_of(moment)[0] >= 0
             first = start if is_sure_to_follow else lesser(start, moment)
             before = lesser(start + length, moment) - first

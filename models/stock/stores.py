@@ -145,7 +145,7 @@ class Store(ScalarBlock):
                 weight * integrand(now)
                 for of_phase, parts in zip(pieces, by_phase)
                 for piece, part in zip(of_phase, parts)
-                if [after for _, after in piece.sides[len(piece.sides) - len(sides) :]] == wanted
+                if [side.is_after for side in piece.sides[len(piece.sides) - len(sides) :]] == wanted
                 for weight, now in part.moments()
             )
         declared.integrals.append(Integral(total, formula, since, until))
