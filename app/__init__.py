@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fuzzylot.solvers.registration import register_with_pyomo
+from fuzzylot.solvers.plugin.registration import register_with_pyomo
 
 if TYPE_CHECKING:
     from fuzzylot import fuzzy as fuzzy
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from fuzzylot.planning.api import plan as plan
     from fuzzylot.results.result import Result as Result
     from fuzzylot.solvers import SolverError as SolverError
-    from fuzzylot.solvers.plugin import provide_ipopt as provide_ipopt
+    from fuzzylot.solvers.plugin.older import provide_ipopt as provide_ipopt
     from fuzzylot.studies.comparison import compare as compare
     from fuzzylot.studies.extension import spread as spread
     from fuzzylot.studies.full_report import report as report

@@ -6,7 +6,7 @@ import common
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.program.walked import Program
 
 
 def seconds(count: int) -> float:

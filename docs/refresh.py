@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import fuzzylot as fl
+from fuzzylot import pictures
+from fuzzylot.model_help import describe_model
 from fuzzylot.models import stock
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.registry import find_model
-from fuzzylot.reports import plots
-from fuzzylot.reports.model_help import describe_model
+from fuzzylot.render import plots
 
 HERE = Path(__file__).parent
 MARK = "<!-- docs/refresh.py writes the rest of this page. -->"
@@ -77,6 +78,6 @@ def refreshed(page: Path) -> str:
 if __name__ == "__main__":
     for path in (HERE / "api.md", *HERE.glob("models/*.md")):
         path.write_text(refreshed(path), "utf-8")
-    figure = plots.draw(plots.stock, fl.solve(fl.load("ramp_demand")))
+    figure = plots.draw(pictures.stock, fl.solve(fl.load("ramp_demand")))
     figure.set_size_inches(5, 2.2)
     plots.save(figure, HERE / "stock.png")

@@ -34,7 +34,7 @@ class Origin(NamedTuple):
 
 
 LOST = Origin(operator.pos, (), True, False, math.inf)  # the origin of a copy that could not take its own along
-_PICTURE = "fuzzylot.reports.plots:of_number"  # asked for by name, since this layer knows nothing of pictures
+_PICTURE = "fuzzylot.pictures:of_number"  # asked for by name, since this layer knows nothing of pictures
 _DEEPEST_COPIED = 30  # pickle and deepcopy follow a chain by recursion
 
 

@@ -13,7 +13,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from fuzzylot.engine.driver import drive
+from fuzzylot.solvers.backends.by_name import open_solver
 from fuzzylot.solvers.pyomo_private import patient
+from fuzzylot.solvers.types import Deadline, Settings
 
 ROOT = Path(__file__).parents[1]
 FUZZYLOT = [sys.executable, "-m", "fuzzylot"]
@@ -106,3 +109,8 @@ def goals_of(p, k, S, Q):
     store = p.setup_cost[k] * D / Q + hs * idle * (Q / 2 + S) + p.shelf_cost[k] * S
     profit = (p.price[k] - p.purchase_cost[k]) * D - store - hw * idle * (Q / 2 + S)
     return np.array([profit, store, p.transport_cost[k] * D / Q + hw * idle * Q / 2])
+
+
+def searched(stack):
+    """What a stack's search finds, before any check."""
+    return drive([(stack, stack.search_rows())], open_solver(Settings()), Deadline(None), 1)[0]

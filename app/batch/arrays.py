@@ -57,7 +57,7 @@ def stacks(
     waiting = [np.array(group)[good[group]] for group in groups.values()]
     while waiting:
         members = waiting.pop()
-        if len(members) < least or not isinstance(first := read(members[0]), Problem) or not first.can_stack():
+        if len(members) < least or (first := read(members[0])) is None:
             continue
         given = {key: ends[:, members] for key, ends in corners.items() if not np.isnan(ends[0, members[0]])}
         stack = filled(first, given, len(members))

@@ -6,32 +6,35 @@ from typing import Any
 from fuzzylot.batch import arrays
 from fuzzylot.batch.records import as_record, extra_columns
 from fuzzylot.batch.rows import Job, Row, briefly
-from fuzzylot.engine.stacking import LEAST, solve_stack, suits_a_stack
+from fuzzylot.engine.rounds import answers
+from fuzzylot.engine.stacking import LEAST, Part, may_stack
+from fuzzylot.models import Problem
 from fuzzylot.models.base.stacks import unstacked
-from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.backends.by_name import open_solver
 from fuzzylot.solvers.locking import LOCK
-
-
-def suits(job: Job) -> bool:
-    """Whether it is worth trying for this table."""
-    if job.columns is None or job.settings.time_limit or not open_solver(job.settings).stacks_now:
-        return False
-    return not job.columns.model.goals and arrays.are_plain(job.columns)
 
 
 def records(job: Job, rows: Sequence[Row]) -> Iterator[tuple[int, dict[str, Any]]]:
     """The positions and records of the rows that are solved, and pass every check, as stacks."""
-    assert job.columns is not None
-    cells = [row for _, row in rows]
-    stacks = arrays.stacks(job.columns, cells, job.decimal, lambda k: briefly(job.read(*rows[k])[0]), LEAST)
-    for members, stack in stacks:
-        if not suits_a_stack(stack.sample) or stack.baseline:
-            continue
-        with LOCK:
-            parts = list(solve_stack(stack, open_solver(job.settings)))
-        for positions, result in parts:
-            figures = unstacked(as_record(result), len(positions))
-            for at, k, record in zip(positions.tolist(), members[positions].tolist(), figures):
-                if at >= 0:
-                    record["row"], (record["name"], extra) = rows[k][0], job.labels(job.columns, cells[k])
-                    yield k, record | extra_columns(stack.model, extra) if extra else record
+    if (columns := job.columns) is None or not arrays.are_plain(columns):
+        return
+    cells, backend = [row for _, row in rows], open_solver(job.settings)
+
+    def first_of_a_stack(k: int) -> Problem | None:
+        problem = briefly(job.read(*rows[k])[0])
+        return (
+            problem if isinstance(problem, Problem) and may_stack(problem, backend) and not problem.baseline else None
+        )
+
+    # A record does not say whether its optimum is global, so no time is spent on proving that.
+    stacks = [
+        Part(members, stack.used(needs_proof=False))
+        for members, stack in arrays.stacks(columns, cells, job.decimal, first_of_a_stack, LEAST)
+    ]
+    with LOCK:
+        found = list(answers({}, stacks, backend, split=False))
+    for positions, result in found:
+        for k, record in zip(positions.tolist(), unstacked(as_record(result), len(positions))):
+            if k >= 0:
+                record["row"], (record["name"], extra) = rows[k][0], job.labels(columns, cells[k])
+                yield k, record | extra_columns(columns.model.model, extra) if extra else record

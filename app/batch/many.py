@@ -13,7 +13,7 @@ from fuzzylot.files.frames import is_frame
 from fuzzylot.files.tables import Reading
 from fuzzylot.files.text import notices
 from fuzzylot.models import InstanceError
-from fuzzylot.reports.progress import progress_bar
+from fuzzylot.render.progress import progress_bar
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.types import Settings
 

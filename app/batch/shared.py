@@ -16,10 +16,10 @@ from fuzzylot.columns.survey import high_rate
 from fuzzylot.files import cells, periods
 from fuzzylot.files.tables import Reading, Table
 from fuzzylot.files.text import notices
+from fuzzylot.model_help import toml
 from fuzzylot.models import InstanceError, Options, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.registry import find_model
-from fuzzylot.reports.model_help import toml
 
 
 @dataclass

@@ -23,7 +23,7 @@ from fuzzylot.batch.rows import Job, Row
 from fuzzylot.files import writing
 from fuzzylot.files.cells import as_number
 from fuzzylot.files.text import notices
-from fuzzylot.reports.progress import progress_bar
+from fuzzylot.render.progress import progress_bar
 from fuzzylot.results.result import Result
 
 LINES = (".jsonl", ".ndjson")
@@ -84,7 +84,7 @@ def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal |
     """A row counts as finished only if it, the shared values and the solver are all as they were."""
     headers = job.columns and job.columns.headers
     common = repr((job.model_name, job.shared.arguments, job.changes, job.settings, job.decimal, headers, as_json))
-    common += repr(job.shared.chosen) * bool(job.shared.chosen)
+    common += repr(job.shared.chosen) if job.shared.chosen else ""
     shared = hashlib.blake2b(common.encode(errors="backslashreplace"), digest_size=12)
     for position, row in enumerate(rows):
         content = row if job.columns else (row, [path.read_bytes() for path in loading.files_of(row[1])])
@@ -98,7 +98,7 @@ def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal |
 
 def _work(job: Job, as_json: bool, chunk: list[Entry]) -> list[tuple[str, str]]:
     rows, lines = [row for _, _, row in chunk], dict[int, tuple[str, str]]()
-    if not as_json and columnar.suits(job):
+    if not as_json:
         with suppress(ArithmeticError, ValueError):  # the rows that are left meet the same trouble below, one by one
             lines.update((k, ("optimal", to_json(record).decode())) for k, record in columnar.records(job, rows))
     rest = [k for k in range(len(rows)) if k not in lines]

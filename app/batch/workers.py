@@ -22,7 +22,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
-from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.backends.by_name import open_solver
 from fuzzylot.solvers.locking import LOCK
 from fuzzylot.solvers.types import Settings, SolverError
 

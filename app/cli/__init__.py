@@ -81,7 +81,7 @@ def main(arguments: list[str] | None = None) -> None:
         if not isinstance(error, InstanceError | SolverError):
             raise
         from fuzzylot.columns.questions import Unsure
-        from fuzzylot.results.sections import printable
+        from fuzzylot.render.sections import printable
 
         if isinstance(error, Unsure):
             command = ["fuzzylot", *(sys.argv[1:] if arguments is None else arguments)]

@@ -71,9 +71,9 @@ def _ask(question: Question, flags: Flags) -> None:
     for label, choice in zip(labels, choices):
         say(f"  {label}) {choice}")
     named = {text.lower(): choice.text for label, choice in zip(labels, choices) for text in (choice.text, label)}
-    ways = ["Type a letter"] * bool(choices) + ["a value for all items"] * question.takes_value
-    ways += ["the path of a sales history"] * (question.key == "demand") + ["nothing, to skip"] * (
-        not question.is_needed
+    ways = (["Type a letter"] if choices else []) + (["a value for all items"] if question.takes_value else [])
+    ways += (["the path of a sales history"] if question.key == "demand" else []) + (
+        ["nothing, to skip"] if not question.is_needed else []
     )
     prompt = ", or ".join(ways) if choices else f"Type {', or '.join(ways) or 'its heading'}"
     while not _take(question, _input(f"{prompt}:"), named, flags):

@@ -91,6 +91,6 @@ def batch(
         name = f" ({record['name']})" if record["name"] else ""
         c.say(f"Row {record['row']}{name}: {record['status']}: {record['message']}")
     counts = ", ".join(f"{number:,} {status}" for status, number in summary.statuses.most_common())
-    c.say(f"{count:,} row{'s' * (count != 1)}: {counts}." + (f" Wrote {output}" if output else ""))
+    c.say(f"{count:,} row{'' if count == 1 else 's'}: {counts}." + (f" Wrote {output}" if output else ""))
     if summary.examples:
         raise typer.Exit(2 if summary.statuses["invalid"] else 1)

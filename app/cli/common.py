@@ -81,7 +81,7 @@ Import = Annotated[
 
 
 def say(message: str) -> None:
-    from fuzzylot.results.sections import printable
+    from fuzzylot.render.sections import printable
 
     print(printable(message), file=sys.stderr)
 
@@ -166,7 +166,7 @@ def deliver(
 ) -> None:
     """Print or write an answer, in the form asked for."""
     from fuzzylot.files import writing
-    from fuzzylot.results import terminal
+    from fuzzylot.render import terminal
 
     if as_json and (output is None or output.suffix.lower() in writing.TABLES):
         print(writing.to_json(data, 2))

@@ -15,9 +15,9 @@ def models(
 ) -> None:
     """List the models, or one model's parameters with their meanings and units."""
     from fuzzylot.loading import shipped
+    from fuzzylot.model_help import describe_model, json_schema
     from fuzzylot.models.base.registry import all_models, find_model
-    from fuzzylot.reports.model_help import describe_model, json_schema
-    from fuzzylot.results.sections import Section
+    from fuzzylot.render.sections import Section
 
     if model is None:
         summaries = {name: found.summary for name, found in all_models().items()}
@@ -43,8 +43,8 @@ def solvers(
     imports: c.Import = None,
 ) -> None:
     """Show which solvers are available, and how to get the rest."""
-    from fuzzylot.results.sections import Section
-    from fuzzylot.solvers.by_name import survey
+    from fuzzylot.render.sections import Section
+    from fuzzylot.solvers.backends.by_name import survey
 
     found = survey()
     rows = [
@@ -69,9 +69,9 @@ def new(
     import os
 
     from fuzzylot.files import writing
+    from fuzzylot.model_help import explanation, starter_instance, starter_table
     from fuzzylot.models import InstanceError
     from fuzzylot.models.base.registry import find_model
-    from fuzzylot.reports.model_help import explanation, starter_instance, starter_table
 
     found = find_model(model)
     path = output or Path(f"{model}.{'csv' if table else 'toml'}")

@@ -68,8 +68,10 @@ def plan(
     """Say what to order, from your own item list and sales history."""
     from fuzzylot.batch.shared import files_named
     from fuzzylot.files import writing
-    from fuzzylot.planning import api, outputs, templates, wording
-    from fuzzylot.results import terminal
+    from fuzzylot.planning import api
+    from fuzzylot.planning.inputs import templates
+    from fuzzylot.planning.views import outputs, wording
+    from fuzzylot.render import terminal
 
     gc.set_threshold(2_000_000)  # a plan keeps nearly all that it makes, so a search for garbage finds next to none
     named = files_named(template, encoding)
@@ -153,7 +155,7 @@ def fit(
     """Fit a fuzzy demand to each item's sales history, as a table for any model."""
     from fuzzylot.files import writing
     from fuzzylot.files.tables import Reading
-    from fuzzylot.planning import fits
+    from fuzzylot.planning.sales import fits
 
     if output is not None:
         writing.check_output(output, writing.TABLES, [file])

@@ -153,7 +153,7 @@ def meanings_in(headings: Sequence[str]) -> list[tuple[Meaning, ...]]:
     for heading in headings:
         meant = next((m for pattern, m in own.items() if fnmatchcase(plain_key(heading), plain_key(pattern))), None)
         name, _, unit = (meant or "").partition(" ")
-        found.append(meanings(heading) if meant is None else (Meaning(name, -1, "", unit),) * bool(name))
+        found.append(meanings(heading) if meant is None else ((Meaning(name, -1, "", unit),) if name else ()))
     return found
 
 
@@ -172,7 +172,7 @@ def locate(headings: Sequence[str], wanted: str) -> tuple[int, str] | None:
     """The column with this heading, and any unit that was written after it, as in `Sales per month`."""
     for spelling in (str, heading_key):
         if found := [k for k, heading in enumerate(headings) if heading and spelling(heading) == spelling(wanted)]:
-            return found[0], "%" * wanted.endswith("%")
+            return found[0], ("%" if wanted.endswith("%") else "")
     wanted = " ".join(wanted.lower().split())
     for k in sorted(range(len(headings)), key=lambda k: -len(headings[k])):
         heading = " ".join(headings[k].lower().split())

@@ -80,7 +80,7 @@ class Columns:
 
     @property
     def given(self) -> list[str]:
-        return [*self.keys, *["demand"] * bool(self.series), *["demand_sd"] * self.fits_sd]
+        return [*self.keys, *(["demand"] if self.series else []), *(["demand_sd"] if self.fits_sd else [])]
 
     def period(self, key: str) -> float | None:
         """The days that all a key's values are for, if the table says."""
@@ -107,10 +107,10 @@ class Columns:
             where = f"the {periods.name(self.series.days)}s in the columns {first!r} to {last!r}"
             return where, f"fitted, and scaled to a {self.time}"
         used = list(self.keys[key].values())
-        steps = ["read as percentages"] * (used[0] in self.percent) + ["from packs to pieces"] * (
-            used[0] in self.by_pack
+        steps = (["read as percentages"] if used[0] in self.percent else []) + (
+            ["from packs to pieces"] if used[0] in self.by_pack else []
         )
-        steps += ["added up"] * next(iter(self.keys[key])).startswith(ADDED)
+        steps += ["added up"] if next(iter(self.keys[key])).startswith(ADDED) else []
         if used[0] in self.days:
             steps += filter(None, [units.conversion(self.model.parameters()[key], self.days[used[0]], self.time)])
         elif used[0] in self.need_periods:
@@ -118,7 +118,7 @@ class Columns:
         elif self.for_plan and self.time and units.kind_of(key) == "rate":
             steps.append(f"taken as per {self.time}, unless a cell names its period")
         named = ", ".join(repr(self.headers[k]) for k in used)
-        return f"the column{'s' * (len(used) > 1)} {named}", "; ".join(steps) or None
+        return f"the column{'s' if len(used) > 1 else ''} {named}", "; ".join(steps) or None
 
     def label(self, row: Sequence[Any]) -> str | None:
         return (cells.as_text(row[self.name]) or None) if self.name is not None and self.name < len(row) else None

@@ -385,7 +385,7 @@ class _Matcher:
         found = self.columns
         for key, mean in units.deviations(found.keys).items():
             found.lend_period(key, found.period(mean))
-        if found.time is None and (seen := [*found.days.values(), *[periods.DAYS["year"]] * bool(found.series)]):
+        if found.time is None and (seen := [*found.days.values(), *([periods.DAYS["year"]] if found.series else [])]):
             found.time = periods.period_of(periods.name(max(seen))) or "year"
             found.notes.append(
                 f"no time unit was given, so all values with no period are taken to be by the {found.time}"

@@ -21,7 +21,7 @@ def missing(needed: Sequence[str], given: Collection[str], tables: Sequence[tupl
         question, doubt = _question(name, tables)
         question.is_needed = name in needed
         questions.append(question)
-        doubts += [doubt] * bool(doubt and question.is_needed)
+        doubts += [doubt] if doubt and question.is_needed else []
     if first.for_plan and first.name is None:
         others = [Choice.column(first.headers, tables[0][0].sample, k) for k in first.unused]
         questions.insert(0, Question("--column", "name", "the item's code or name", others=others, is_needed=False))
@@ -59,7 +59,7 @@ def _question(name: str, tables: Sequence[tuple[Table, Columns]]) -> tuple[Quest
                 )
                 return question, doubt
     if question.likely:
-        question.placeholder = "<HEADER>" + f" {question.period} <PERIOD>" * bool(question.period and first.time)
+        question.placeholder = "<HEADER>" + (f" {question.period} <PERIOD>" if question.period and first.time else "")
     elif name == "demand" and first.for_plan:
         question.instead = ["--history", "<FILE>"]
     else:

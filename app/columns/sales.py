@@ -73,7 +73,7 @@ class SalesColumns:
         parts.append(
             f"a {periods.name(self.series.days)} to a column" if self.series else f"{named(self.date)} as the date"
         )
-        parts += [f"{named([self.quantity])} as the quantity"] * (self.quantity is not None)
+        parts += [f"{named([self.quantity])} as the quantity"] if self.quantity is not None else []
         return ", ".join(parts)
 
     def lines(self) -> Iterator[Line]:
@@ -172,7 +172,11 @@ def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", know
     if item is None and columns.date and (items := _items_as_columns(table, columns.date, meant)):
         columns.items = items
         return columns
-    unsure = ["item"] * (item is None) + ["date"] * (not columns.date) + ["quantity"] * (len(found["quantity"]) != 1)
+    unsure = (
+        (["item"] if item is None else [])
+        + (["date"] if not columns.date else [])
+        + (["quantity"] if len(found["quantity"]) != 1 else [])
+    )
     if unsure:
         questions = [_question(table, key, found, prefix) for key in unsure]
         seen = listed(filter(None, names), 40)

@@ -112,8 +112,8 @@ def mention_columns(table: Table, columns: Columns, unused: str) -> None:
     for key, ((k, *_), reason, unit) in columns.unsure.items():
         if key not in columns.given:
             heading = columns.headers[k]
-            fix = f"to use it, add {column_flag(key, heading + unit)}" + ", or with its true unit" * (
-                unit[1:] not in "%"
+            fix = f"to use it, add {column_flag(key, heading + unit)}" + (
+                ", or with its true unit" if unit[1:] not in "%" else ""
             )
             table.note(f"the column {heading!r} could be {key}, but {reason}, so it is not used; {fix}")
     if columns.unused:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fuzzylot.demand.past import LEAST
-from fuzzylot.demand.replay import Tally
+from fuzzylot.demand.replay import ReplayTotals
 
 LADDER = np.array(
     [-4, -3, -2, -1.5, -1, -0.5, 0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 11, 15, 20]
@@ -23,7 +23,7 @@ class Target(NamedTuple):
     share: float
 
 
-def factors(tallies: Sequence[Tally], target: Target, times: np.ndarray, year: int) -> np.ndarray:
+def factors(tallies: Sequence[ReplayTotals], target: Target, times: np.ndarray, year: int) -> np.ndarray:
     """The least factor that met the target in the year before each of these times. There is a tally for each step of
     the ladder."""
 

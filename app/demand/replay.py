@@ -11,7 +11,7 @@ import numpy as np
 from fuzzylot.demand.past import LEAST, Past
 
 
-class Tally(NamedTuple):
+class ReplayTotals(NamedTuple):
     """Sums over the items, for each period. An order is counted in the period in which it arrives."""
 
     orders: np.ndarray
@@ -21,7 +21,7 @@ class Tally(NamedTuple):
 
 
 @dataclass
-class Run:
+class ReplayedOrders:
     """What happened from the replay's first period on. A row is the period of an order, not that of its arrival."""
 
     ordered: np.ndarray
@@ -46,7 +46,7 @@ class Replay:
         self._sold_meanwhile = past.total_at(self.arrival) - past.total[first:-1]
         self._demand = np.maximum(np.take_along_axis(past.counted, self.arrival, axis=0), 0) * self.is_seen
 
-    def run(self, points: np.ndarray, lots: np.ndarray, in_units: bool) -> Run:
+    def run(self, points: np.ndarray, lots: np.ndarray, in_units: bool) -> ReplayedOrders:
         """`points` and `lots` have a row for each period from the first. An item with no lot orders nothing.
 
         With `in_units`, an item whose lot is whole starts with a whole stock, as it would in life.
@@ -60,25 +60,25 @@ class Replay:
             ordered[t] = np.maximum(count, 0) * lot * self._reviews[t]
             positions[t] = position + ordered[t]
             position = positions[t] - self._sales[t]
-        return Run(ordered, positions - self._sold_meanwhile)
+        return ReplayedOrders(ordered, positions - self._sold_meanwhile)
 
     def _start(self, point: np.ndarray, lot: np.ndarray, in_units: bool) -> np.ndarray:
         whole = np.floor(point) + np.ceil(lot * self.phase)
         return np.where(in_units & (lot == np.round(lot)), whole, point + lot * self.phase)
 
-    def tally(self, run: Run, among: np.ndarray | bool = True) -> Tally:
+    def tally(self, run: ReplayedOrders, among: np.ndarray | bool = True) -> ReplayTotals:
         """`among` is a mask of the items to count."""
         orders, demand = (run.ordered > 0) & self.is_seen & among, self._demand * among
         late = orders & (run.opening < run.ordered * (1 - 1e-9))
         short = np.clip(demand - run.opening, 0, demand)
-        return Tally(
+        return ReplayTotals(
             np.bincount(self.arrival[orders], minlength=self.periods),
             np.bincount(self.arrival[late], minlength=self.periods),
             np.bincount(self.arrival.ravel(), demand.ravel(), self.periods),
             np.bincount(self.arrival.ravel(), short.ravel(), self.periods),
         )
 
-    def mean_stock(self, run: Run, since: int) -> np.ndarray:
+    def mean_stock(self, run: ReplayedOrders, since: int) -> np.ndarray:
         """Each item's mean stock on hand, from this period on."""
         counts = self.is_seen & (self.arrival >= since)
         held = (np.maximum(run.opening, 0) + np.maximum(run.opening - self._demand, 0)) / 2

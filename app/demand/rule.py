@@ -15,7 +15,7 @@ import numpy as np
 from fuzzylot.demand.factors import LADDER, Target, factors
 from fuzzylot.demand.forecast import forecast
 from fuzzylot.demand.past import Past
-from fuzzylot.demand.replay import Replay, Run
+from fuzzylot.demand.replay import Replay, ReplayedOrders
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Service(NamedTuple):
     stock: np.ndarray  # each item's mean
 
 
-class Rule:
+class ReorderRule:
     """The factors are found for these `lots`. `targets` are always one for each item."""
 
     def __init__(self, past: Past, terms: Terms, lots: Lots) -> None:
@@ -90,13 +90,13 @@ class Rule:
         expected = forecast(self.past, span) if self.is_rounded else self._forecast
         return np.asarray(expected[today] + self.factors(targets, today) * self._scatter(span, today))[0]
 
-    def orders(self, targets: Sequence[Target], lots: Lots) -> Run:
+    def orders(self, targets: Sequence[Target], lots: Lots) -> ReplayedOrders:
         """The last year's orders, each from what was known on its day."""
         times = np.arange(self._checked.first, self.past.periods)
         cover = self._forecast[times] + self.factors(targets, times) * self._scatter(self._span, times)
         return self._checked.run(cover - lots.backlogs[times], lots.sizes[times], in_units=True)
 
-    def fixed_orders(self, points: np.ndarray, lots: np.ndarray) -> Run:
+    def fixed_orders(self, points: np.ndarray, lots: np.ndarray) -> ReplayedOrders:
         """The last year's orders under points and lots that never change. Where times are rounded for the replay, the
         points grow with them, as the rule's own do."""
         level, span = self.past.level[self._checked.first : -1], self.terms.lead + self.terms.review
@@ -104,7 +104,7 @@ class Rule:
         grown = self._span * level + (points - span * level) * growth
         return self._checked.run(grown, np.tile(lots, (len(level), 1)), in_units=True)
 
-    def service(self, run: Run, among: np.ndarray | bool = True) -> Service:
+    def service(self, run: ReplayedOrders, among: np.ndarray | bool = True) -> Service:
         """`among` is a mask of the items to count."""
         since = max(self.past.periods - self.past.year, 0)
         orders, late, demand, short = (counts[since:].sum().item() for counts in self._checked.tally(run, among))

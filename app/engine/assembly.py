@@ -48,11 +48,8 @@ def answer(problem: Problem, best: Outcome, check: Check, solver: dict[str, Any]
     result.decisions = in_order(problem, result.decisions or {})
     if best.status == "optimal":
         # Beside a global solver's open gap, the model's own proof would only confuse.
-        is_global = (
-            best.proven
-            or problem.is_known_convex
-            or ("bound" not in solver and not problem.kept and problem.proof(best))
-        )
+        may_prove = "bound" not in solver and not problem.kept
+        is_global = problem.is_known_convex or best.proven | (may_prove and problem.proof(best))
         result.optimality = _either(is_global, "global", "local")
     return replace(result, **best.extras) if best.extras else result
 

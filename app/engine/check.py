@@ -90,6 +90,15 @@ def in_halves(
     return in_halves(work, items[:half], failed, on) + in_halves(work, items[half:], failed, on)
 
 
+@np.errstate(all="ignore")
+def check_rows(stack: Problem, outcome: Outcome) -> Check | None:
+    """A stack's check, or None if its stock equations could not be integrated."""
+    try:
+        return check_stack(stack, outcome.layout, lambda name: outcome[name].T)
+    except ArithmeticError:
+        return None
+
+
 def check_together(answers: Sequence[tuple[Problem, Outcome]], samples: int = 0) -> Check:
     """One check of arrays, for policies of one structure."""
     problems, points = zip(*answers)
@@ -145,7 +154,9 @@ def _from_simulate(
 ) -> tuple[Simulation, list[np.ndarray]]:
     """The same, from the model's own `simulate`."""
     decisions = {name: claimed(measure.component or name) for name, measure in stack.decisions.items()}
-    run = stack.simulate(_symbols(stack, own), Values(**decisions), samples)
+    follow_ups = stack.follow_ups(p := _symbols(stack, own), claimed)
+    run = stack.simulate(p, Values(**decisions, **follow_ups), samples)
+    run.exact |= follow_ups
     if stack.cut:
         run.limits |= _at_corners(stack, decisions, own)
     if run.cost is not None:

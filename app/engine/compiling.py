@@ -12,9 +12,9 @@ from fuzzylot.engine.stock_equations import StockEquations
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base import blocks
 from fuzzylot.models.base.layout import Layout, tabulate, with_corners
-from fuzzylot.solvers.broadcasting import Broadcast
-from fuzzylot.solvers.equations import Equations
-from fuzzylot.solvers.program import Program
+from fuzzylot.solvers.program.broadcasting import Broadcast
+from fuzzylot.solvers.program.equations import Equations
+from fuzzylot.solvers.program.walked import Program
 
 _KEPT = 48
 _CACHE: dict[Hashable, "Compiled"] = {}

@@ -12,12 +12,12 @@ from fuzzylot.engine.scouting import Ground, endless, scout
 from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.layout import tabulate, with_corners
 from fuzzylot.models.base.search import PROVEN, Outcome, Search, Status, T, together
-from fuzzylot.solvers.backend import Backend
-from fuzzylot.solvers.scaling import Copies
-from fuzzylot.solvers.solutions import Solutions
-from fuzzylot.solvers.solve import solve
+from fuzzylot.solvers.backends.backend import Backend
+from fuzzylot.solvers.program.scaling import Copies
+from fuzzylot.solvers.solving.solutions import Solutions
+from fuzzylot.solvers.solving.solve import solve
+from fuzzylot.solvers.solving.whole_numbers import branch_and_bound
 from fuzzylot.solvers.types import Deadline, Stop
-from fuzzylot.solvers.whole_numbers import branch_and_bound
 
 _STATUS: dict[Stop, Status] = {Stop.INFEASIBLE: "infeasible", Stop.UNBOUNDED: "unbounded"}
 

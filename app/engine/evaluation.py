@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.engine import assembly
-from fuzzylot.engine.check import VIOLATION, Check, check_all, remedy
+from fuzzylot.engine.check import VIOLATION, Check, check_all, check_rows, remedy
 from fuzzylot.engine.compiling import Compiled, alike, by_model
+from fuzzylot.engine.stacking import Part, by_row, narrowed
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base.confidence import limit_held_by
 from fuzzylot.models.base.policies import read_policy
@@ -38,6 +39,24 @@ def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
                     results[k] = _priced(problem, point, check)
             waiting, refinement = [k for k in waiting if k not in results], 2 * refinement
     return [results[k] for k in range(len(asked))]
+
+
+@np.errstate(all="ignore")
+def price_policies(
+    problems: Sequence[Problem], stacks: Sequence[Part], policies: Mapping[int, Any]
+) -> dict[int, Result]:
+    """The checked results of policies that a solver found, by position. One that fails in a stack is priced by
+    itself."""
+    results: dict[int, Result] = {}
+    with LOCK:
+        for rows, stack in narrowed(stacks, np.array(list(policies))):
+            policy = {name: np.array([policies[k][name] for k in rows.tolist()]) for name in stack.decisions}
+            (point,) = points_at([(stack, stack.trial_at(policy))])
+            if (check := check_rows(stack, point)) is not None:
+                priced = assembly.fill(Result(stack.model, "feasible"), stack, point, check)
+                results |= by_row(np.where(check.passed, rows, -1), priced)
+    rest = [k for k in policies if k not in results]
+    return results | dict(zip(rest, price_all([(problems[k], problems[k].trial_at(policies[k])) for k in rest])))
 
 
 def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> list[Outcome]:

@@ -16,8 +16,8 @@ from fuzzylot.models import Form, InstanceError, Problem, Trial
 from fuzzylot.models.base.blocks import build
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.results.result import Result
-from fuzzylot.solvers.audit import is_optimal
-from fuzzylot.solvers.translate import evaluate
+from fuzzylot.solvers.program.translate import evaluate
+from fuzzylot.solvers.solving.audit import is_optimal
 
 
 def best_start(problem: Problem, case: str | None) -> Trial:

@@ -13,7 +13,7 @@ import numpy as np
 from fuzzylot.engine.compiling import Compiled
 from fuzzylot.models import Problem
 from fuzzylot.models.base.layout import name_in
-from fuzzylot.solvers.scaling import Bounds, Copies
+from fuzzylot.solvers.program.scaling import Bounds, Copies
 
 _WIDE = 10.0 ** np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -6, 6, -8, 8])
 _MIDDLING = 10.0 ** np.array([0, -0.5, 0.5, -1, 1, -2, 2])
@@ -90,8 +90,8 @@ def scout(ground: Ground, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ladders: list[tuple[np.ndarray, np.ndarray]] = [(unbounded, _WIDE)]
     ladders += [(each & unbounded, np.r_[_WIDE, -_WIDE]) for each in signed]
     ladders += [(each & unbounded, _WIDE) for each in alone if len(alone) > 1]
-    ladders += [(is_decided, _MIDDLING)] * (len(alone) != 1) + [(each, _MIDDLING) for each in alone]
-    ladders += [(each, _FINE) for each in [*alone, *[is_decided] * (len(alone) != 1), *alone]]
+    ladders += ([(is_decided, _MIDDLING)] if len(alone) != 1 else []) + [(each, _MIDDLING) for each in alone]
+    ladders += [(each, _FINE) for each in [*alone, *([is_decided] if len(alone) != 1 else []), *alone]]
     violation = cost = np.zeros(len(x))
     for is_moved, factors in ladders:
         if is_moved.any():

@@ -16,10 +16,10 @@ from fuzzylot.models import Problem, Simulation, integrate
 from fuzzylot.models.base.layout import Layout, name_in
 from fuzzylot.models.base.simulation import graded
 from fuzzylot.models.stock import Now, Shortage
-from fuzzylot.results.sections import words
-from fuzzylot.solvers.derivatives import Rowwise
-from fuzzylot.solvers.program import Program
-from fuzzylot.solvers.translate import CASADI, Translator
+from fuzzylot.render.sections import words
+from fuzzylot.solvers.program.derivatives import Rowwise
+from fuzzylot.solvers.program.translate import CASADI, Translator
+from fuzzylot.solvers.program.walked import Program
 
 NEVER_NEGATIVE = "stock_never_negative"
 _GRADE = 16  # time runs as this power from a start at which a rate may be infinite

@@ -5,13 +5,13 @@ from typing import Any
 import pyomo.core as pyo
 
 from fuzzylot.exporting.formulas import PRODUCT, Formulas, Latex
+from fuzzylot.model_help import toml
 from fuzzylot.models import Form, Problem
 from fuzzylot.models.base import blocks, quadrature
 from fuzzylot.models.base.confidence import components_in
 from fuzzylot.models.stock import Shortage
-from fuzzylot.reports.model_help import toml
-from fuzzylot.results import latex
-from fuzzylot.results.sections import Section, printable, show, words
+from fuzzylot.render import latex
+from fuzzylot.render.sections import Section, printable, show, words
 
 _OF_THE_FUZZY_COST = ("cost", "costs", "cost_corners", "cost_bulges")
 _MOST_ITEMS_SHOWN = 5  # in a notebook, the formulas of more would fill pages
@@ -156,7 +156,7 @@ def model_latex(problem: Problem) -> str:
 
 
 def model_html(problem: Problem) -> str:
-    from fuzzylot.results.page import fragment
+    from fuzzylot.render.page import fragment
 
     if len(problem.item_names) > _MOST_ITEMS_SHOWN:
         return fragment(
@@ -188,4 +188,4 @@ def _aim(problem: Problem) -> str:
         return f"Maximise the agreement with the budget {show(problem.options.budget)} of the sum of"
     is_fuzzy = any(not getattr(value, "is_crisp", True) for value in problem.values.values())
     aim = f"Maximise the {words(problem.objective_name)}, which is minus" if problem.maximises else "Minimise"
-    return f"{aim} the {f'{words(problem.options.defuzzify)} of the fuzzy ' * is_fuzzy}sum of"
+    return f"{aim} the {f'{words(problem.options.defuzzify)} of the fuzzy ' if is_fuzzy else ''}sum of"

@@ -13,7 +13,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from fuzzylot.engine.solving import solve_all
 from fuzzylot.files import writing
 from fuzzylot.models import InstanceError, Problem
-from fuzzylot.solvers.translate import PYOMO, Translator, evaluate
+from fuzzylot.solvers.program.translate import PYOMO, Translator, evaluate
 
 WRITERS = {".nl": "nl", ".gms": "gams", ".bar": "bar"}
 _LONGEST = 300  # terms of one formula

@@ -7,7 +7,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr as ex
 
 from fuzzylot.models.base import quadrature
-from fuzzylot.results import latex
+from fuzzylot.render import latex
 
 SUM, PRODUCT, POWER, ATOM = range(4)  # how tightly a formula holds together
 _WORTH_A_NAME = 22  # characters

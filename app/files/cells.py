@@ -189,7 +189,7 @@ def _loose(text: str, decimal: str | None) -> list[float] | None:
         reach *= abs(middle) if about[2].endswith("%") and not about[1].endswith("%") else 1
         return [middle - reach, middle, middle + reach]
     if (ends := _RANGE.fullmatch(text)) and not re.search(r"\d-\d+-\d|\d-0\d", text):  # which would be a date
-        low = ends[1].removesuffix("%") + "%" * ends[2].endswith("%")
+        low = ends[1].removesuffix("%") + ("%" if ends[2].endswith("%") else "")
         return [number(low, decimal), number(ends[2], decimal)]
     return None
 

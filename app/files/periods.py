@@ -51,5 +51,5 @@ def name(days: float) -> str:
 
 def span(count: int, days: float, kind: str = "") -> str:
     """So many periods in words: `12 months`, or `26 whole periods of 14 days`."""
-    period, plural = name(days), "s" * (count != 1)
+    period, plural = name(days), "" if count == 1 else "s"
     return f"{count} {kind}{period}{plural}" if period in DAYS else f"{count} {kind}period{plural} of {period}"

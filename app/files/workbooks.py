@@ -80,7 +80,7 @@ def number_format(numbers: Sequence[float]) -> tuple[str, int]:
     return (
         ("0.000E+00", 11)
         if largest >= 1e15
-        else ("#,##0" + ("." + "0" * decimals) * bool(decimals), len(f"{-largest:,.{decimals}f}"))
+        else ("#,##0" + ("." + "0" * decimals if decimals else ""), len(f"{-largest:,.{decimals}f}"))
     )
 
 

@@ -1,1 +1,1 @@
-"""A result, and how it reads in a terminal or on a page. Knows nothing of solving."""
+"""A result's record, and its wording."""

@@ -7,7 +7,7 @@ from typing import Any
 from fuzzylot.results.record import Record
 from fuzzylot.results.wording import describe
 
-_PICTURE = "fuzzylot.reports.plots:of_result"  # asked for by name, since drawing it needs the engine
+_PICTURE = "fuzzylot.pictures:of_result"  # asked for by name, since drawing it needs the engine
 
 
 class Result(Record):
@@ -18,11 +18,11 @@ class Result(Record):
         return resolve_name(_PICTURE)(self, path)
 
     def __str__(self) -> str:
-        from fuzzylot.results.terminal import as_text
+        from fuzzylot.render.terminal import as_text
 
         return as_text(describe(self))
 
     def _repr_html_(self) -> str:
-        from fuzzylot.results.page import fragment
+        from fuzzylot.render.page import fragment
 
         return fragment(describe(self))

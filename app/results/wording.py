@@ -5,8 +5,8 @@ import re
 from typing import Any
 
 from fuzzylot.models import Measure, Problem
+from fuzzylot.render.sections import Section, amount, count, sentence, show, words
 from fuzzylot.results.record import Record
-from fuzzylot.results.sections import Section, amount, count, sentence, show, words
 
 _MOST_LIMITS = 12
 _MOST_RISKS = 3
@@ -88,7 +88,7 @@ def warnings(result: Record) -> list[str]:
         extreme = f"as {'high' if high else 'low'} as {_plainly(problem, risk['value'], parameter)}"
         found.append(
             f"this policy can break a limit ({risk['description']}) by {show(risk['by'], 2)}, "
-            f"if “{parameter.meaning}”{f' for {item}' * bool(item)} turns out {extreme}; {risk['remedy']}"
+            f"if “{parameter.meaning}”{f' for {item}' if item else ''} turns out {extreme}; {risk['remedy']}"
         )
     for goal, value in (result.goals or {}).items():
         today = ((result.baseline or {}).get("goals") or {}).get(goal)
@@ -98,7 +98,7 @@ def warnings(result: Record) -> list[str]:
                 f"it is traded against the other goals; give {words(goal)} more weight if it matters most"
             )
     # A flag at the end of a line gets no full stop, so that it can be copied.
-    return [f"Note: {text}{'.' * (not text.endswith('--confidence 1'))}" for text in found]
+    return [f"Note: {text}" if text.endswith("--confidence 1") else f"Note: {text}." for text in found]
 
 
 def _sense(result: Record, goal: str) -> float:
@@ -165,7 +165,7 @@ def _broken(problem: Problem, entry: dict[str, Any]) -> str:
     label = entry["constraint"].partition(".")[2]
     if label in problem.goals:
         return f"Its {words(label)} is worse than in any plan that serves one goal alone, so it is no compromise."
-    return f"It breaks a limit{f' for {label}' * bool(label)} ({entry['description']}) by {show(entry['by'], 3)}."
+    return f"It breaks a limit{f' for {label}' if label else ''} ({entry['description']}) by {show(entry['by'], 3)}."
 
 
 def _cost(result: Record, problem: Problem) -> Section:

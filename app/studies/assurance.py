@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fuzzylot.models import Problem
-from fuzzylot.results.sections import Section, words
+from fuzzylot.render.sections import Section, words
 from fuzzylot.studies.naming import label, outcomes
 from fuzzylot.studies.study import Study, solve_base, solve_variants
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 from fuzzylot.files.writing import flat
 from fuzzylot.fuzzy import METHODS
 from fuzzylot.models import InstanceError, Problem
-from fuzzylot.reports.progress import progress_bar
-from fuzzylot.results.sections import Section, show, words
+from fuzzylot.render.progress import progress_bar
+from fuzzylot.render.sections import Section, show, words
 from fuzzylot.studies.naming import label, outcomes
 from fuzzylot.studies.one_at_a_time import parameter_groups
 from fuzzylot.studies.study import Study, price_in, shortfall, solve_base, solve_variants
@@ -30,7 +30,7 @@ class Comparison(Study):
     def _sections(self) -> list[Section]:
         problem = self.problem
         own = words(problem.options.defuzzify.replace("agreement_index", "signed_distance"))  # what the objective is
-        names = [*outcomes(self.base), *["agreement_index"] * ("agreement_index" in self.rows[0])]
+        names = [*outcomes(self.base), *(["agreement_index"] if "agreement_index" in self.rows[0] else [])]
         rows = [[label(problem, name), *(row[name] for row in self.rows)] for name in names]
         rows.append([f"loss, by {own}", *("infeasible" if row["breaks"] else row["loss"] for row in self.rows)])
         solved = [row for row in self.rows if row["objective"] is not None]
@@ -70,7 +70,7 @@ class Fuzziness(Comparison):
 
     def _sections(self) -> list[Section]:
         names = list(outcomes(self.base))[:_MOST_COLUMNS]
-        ends = ["objective_low", "objective_high"] * (not self.problem.goals)
+        ends = ["objective_low", "objective_high"] if not self.problem.goals else []
         header = ["Fuzzy", *(label(self.problem, name) for name in names), *["lowest", "highest"][: len(ends)], "loss"]
         rows = [
             [row["fuzzy"], *(row[name] for name in (*names, *ends)), "infeasible" if row["breaks"] else row["loss"]]

@@ -6,9 +6,9 @@ from typing import Any
 from fuzzylot.files.writing import flat
 from fuzzylot.models import Cost, InstanceError, Problem
 from fuzzylot.models.base.search import together
-from fuzzylot.reports.progress import progress_bar
+from fuzzylot.render.progress import progress_bar
+from fuzzylot.render.sections import Section, show
 from fuzzylot.results.result import Result
-from fuzzylot.results.sections import Section, show
 from fuzzylot.solvers.types import Settings
 from fuzzylot.studies.box_search import BoxSearch, Place
 from fuzzylot.studies.naming import label, outcomes

@@ -4,16 +4,17 @@ import os
 from pathlib import Path
 from typing import Any
 
+from fuzzylot import pictures
 from fuzzylot.engine.solving import solve
 from fuzzylot.files import writing
 from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.model_help import toml
 from fuzzylot.models import Problem
 from fuzzylot.models.base.parameters import Pairs
-from fuzzylot.reports import plots
-from fuzzylot.reports.model_help import toml
-from fuzzylot.results import page, wording
+from fuzzylot.render import page, plots
+from fuzzylot.render.sections import Section, words
+from fuzzylot.results import wording
 from fuzzylot.results.result import Result
-from fuzzylot.results.sections import Section, words
 from fuzzylot.studies.assurance import assurance
 from fuzzylot.studies.comparison import compare
 from fuzzylot.studies.extension import spread
@@ -38,23 +39,23 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     solver["_solved"] = result
     advice = wording.recommendation(result)
     parts: list[Any] = [
-        page.Heading("Recommendation", wording.action(result)),
+        page.PageHeading("Recommendation", wording.action(result)),
         Section(text=wording.warnings(result)),
         *advice,
     ]
 
-    parts.append(page.Heading("Stock and costs"))
+    parts.append(page.PageHeading("Stock and costs"))
     if problem.is_simulated:
-        parts.append(_picture(plots.draw(plots.stock, result), "Stock over one cycle, with any backlog below zero"))
-    parts.append(_picture(plots.draw(plots.costs, result), "Cost by component"))
+        parts.append(_picture(plots.draw(pictures.stock, result), "Stock over one cycle, with any backlog below zero"))
+    parts.append(_picture(plots.draw(pictures.costs, result), "Cost by component"))
     if result.fuzzy_objective and (problem.options.budget or min(result.fuzzy_objective) < max(result.fuzzy_objective)):
-        parts.append(_picture(plots.draw(plots.fuzzy_cost, result), "How possible each cost is, under this policy"))
+        parts.append(_picture(plots.draw(pictures.fuzzy_cost, result), "How possible each cost is, under this policy"))
     if len(problem.item_names) <= MOST_ITEMS and (land := landscape(result)).names:
         caption = f"The {words(problem.objective_name)} round the optimum. Any other decision keeps its best value."
         parts.append(_picture(plots.draw(contours, land), caption))
     parts += wording.details(result)
 
-    parts.append(page.Heading("What the answer depends on"))
+    parts.append(page.PageHeading("What the answer depends on"))
     moves = sensitivity(problem, progress=progress, **solver)
     ranking, table = moves.sections()
     parts += [_picture(moves.plot(), "The optimum as each parameter changes alone"), ranking]
@@ -80,13 +81,15 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
         parts += [*surface.sections(), _picture(surface.plot(), "Efficient plans, with the compromise marked")]
     parts += [
         table,
-        page.Heading("Inputs"),
+        page.PageHeading("Inputs"),
         *_fuzzy_inputs(result),
         *_inputs(problem),
-        page.Heading("Solver and check"),
+        page.PageHeading("Solver and check"),
         *wording.provenance(result),
     ]
-    writing.write_text(Path(path), page.document(problem.title or problem.summary, problem, parts))
+    writing.write_text(
+        Path(path), page.document(problem.title or problem.summary, problem.model, problem.source, parts)
+    )
     return result
 
 

@@ -12,9 +12,9 @@ from fuzzylot.files.writing import flat
 from fuzzylot.fuzzy import FuzzyNumber, parse
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.errors import suggest
-from fuzzylot.reports.progress import progress_bar
+from fuzzylot.render.progress import progress_bar
+from fuzzylot.render.sections import Section, words
 from fuzzylot.results.result import Result
-from fuzzylot.results.sections import Section, words
 from fuzzylot.studies.naming import label, outcomes
 from fuzzylot.studies.study import Study, solve_base, solve_variants
 
@@ -49,7 +49,7 @@ class Sensitivity(Study):
             for entry in self.ranking
         ]
         text = "Elasticity: the percent by which the optimum moves when the parameter rises by 1%."
-        text += f" Every solve keeps to case {self.problem.use.case}." * bool(self.problem.use.case)
+        text += f" Every solve keeps to case {self.problem.use.case}." if self.problem.use.case else ""
         return Section("What matters most", [text], ["Parameter", *(f"Elasticity of {name}" for name in names)], rows)
 
     def _sections(self) -> list[Section]:

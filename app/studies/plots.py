@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fuzzylot.reports.plots import BLUE, COLOURS, GREY, ORANGE, WIDTH, axis_label, plain_ticks, short
-from fuzzylot.results.sections import sentence, show, words
+from fuzzylot.pictures import axis_label
+from fuzzylot.render.plots import BLUE, COLOURS, GREY, ORANGE, WIDTH, plain_ticks, short
+from fuzzylot.render.sections import sentence, show, words
 from fuzzylot.studies.landscape import Landscape
 from fuzzylot.studies.naming import label, outcomes, with_symbol
 

@@ -12,10 +12,10 @@ from fuzzylot.engine.solving import solve_all, solve_valid
 from fuzzylot.files import writing
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.policies import read_policy
-from fuzzylot.results import latex
+from fuzzylot.render import latex
+from fuzzylot.render.sections import Section
+from fuzzylot.render.terminal import as_text
 from fuzzylot.results.result import Result
-from fuzzylot.results.sections import Section
-from fuzzylot.results.terminal import as_text
 from fuzzylot.results.wording import failure
 from fuzzylot.solvers.types import Settings
 from fuzzylot.studies.naming import symbols
@@ -50,7 +50,7 @@ class Study:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The study as a Matplotlib Figure, saved as PNG, SVG or PDF if a path is given."""
-        from fuzzylot.reports import plots
+        from fuzzylot.render import plots
         from fuzzylot.studies import plots as painters
 
         if not self.base.ok:
@@ -89,8 +89,8 @@ class Study:
         return as_text(self.sections())
 
     def _repr_html_(self) -> str:
-        from fuzzylot.reports.plots import svg
-        from fuzzylot.results.page import fragment
+        from fuzzylot.render.page import fragment
+        from fuzzylot.render.plots import svg
 
         return fragment(self.sections(), svg(self.plot()) if self.base.ok else None)
 

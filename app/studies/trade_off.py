@@ -9,10 +9,10 @@ from fuzzylot.engine.driver import drive
 from fuzzylot.engine.evaluation import against, price_all
 from fuzzylot.files.writing import flat
 from fuzzylot.models import InstanceError, Problem
-from fuzzylot.reports.progress import progress_bar
+from fuzzylot.render.progress import progress_bar
+from fuzzylot.render.sections import Section, words
 from fuzzylot.results.result import Result
-from fuzzylot.results.sections import Section, words
-from fuzzylot.solvers.by_name import open_solver
+from fuzzylot.solvers.backends.by_name import open_solver
 from fuzzylot.solvers.locking import LOCK
 from fuzzylot.solvers.types import Deadline
 from fuzzylot.studies.study import Study, solve_base

@@ -5,7 +5,7 @@ from typing import Any
 
 from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.inputs import Inputs
-from fuzzylot.models.base.parameters import Table
+from fuzzylot.models.base.parameters import InstanceTable
 
 
 def changed(model: type[Inputs], data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,7 +27,7 @@ def changed(model: type[Inputs], data: Mapping[str, Any], changes: Mapping[str, 
 
 
 def _entries(table: Any) -> dict[str, Any]:
-    if isinstance(table, Table):
+    if isinstance(table, InstanceTable):
         return {name: getattr(table, name) for name in table.model_fields_set}
     return dict(table) if isinstance(table, Mapping) else {}
 

@@ -67,7 +67,8 @@ def hold_at_corners(b: Any, limit: str, sides: Mapping[str, str], formulated: Ca
             b.add_component(
                 copy_name(limit, k),
                 pyo.Constraint(
-                    *[usual.index_set()] * usual.is_indexed(), rule=rows if usual.is_indexed() else rows[None]
+                    *([usual.index_set()] if usual.is_indexed() else []),
+                    rule=rows if usual.is_indexed() else rows[None],
                 ),
             )
         for index, row in rows.items() if not k else ():

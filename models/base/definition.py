@@ -1,6 +1,6 @@
 """What a model's author writes: the formulation, the start, the simulation and, if it needs one, the search."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -63,6 +63,11 @@ class Definition(Inputs):
         """Whether this local optimum is shown to be global, where the model is not always convex."""
         return False
 
+    def follow_ups(self, p: Values, figure: Callable[[str], Any]) -> dict[str, Any]:
+        """Quantities that are no smooth formula, worked out from the model's other figures, which `figure` gives by
+        name. `simulate` is given them beside the decisions, so that it can check them."""
+        return {}
+
     def fuzzy_goals(self, policy: Mapping[str, Any]) -> dict[str, FuzzyNumber]:
         """For a model with several goals: the values that each can take under this policy."""
         return {}
@@ -124,6 +129,11 @@ class Definition(Inputs):
         trials = {case: self._general_trial(case) for case in ([self.use.case] if self.use.case else self.cases)}
         searches = [self.optimise(replace(t, form=t.form._replace(case=case))) for case, t in trials.items()]
         return best_case(dict(zip(trials, (yield from together(searches)))), self.merit)
+
+    def search_rows(self) -> Search[Outcome]:
+        """The search for a stack, if that differs. It may leave any row unsolved, and `search` then takes it by
+        itself."""
+        return self.search()
 
     def _general_trial(self, case: str | None) -> Trial:
         """A trial that was written for another formulation still gives a start, but no longer says where to look."""

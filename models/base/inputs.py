@@ -15,7 +15,16 @@ from fuzzylot.fuzzy.extension import MOST_NUMBERS
 from fuzzylot.fuzzy.integrals import outline
 from fuzzylot.models.base import confidence
 from fuzzylot.models.base.errors import InstanceError, suggest
-from fuzzylot.models.base.parameters import Item, Measure, Options, Parameter, ShortageOptions, Table, Units, declared
+from fuzzylot.models.base.parameters import (
+    InstanceTable,
+    Item,
+    Measure,
+    Options,
+    Parameter,
+    ShortageOptions,
+    Units,
+    declared,
+)
 from fuzzylot.models.base.validation import explain
 
 _UNITS, _NOTHING = Units(), FuzzyNumber.point(0.0)
@@ -36,13 +45,14 @@ class Use:
     count: int | None = None  # how many problems it stands for, if it is a stack of them
     sample: Any = None  # one of those
     priced: tuple[str, ...] = ()  # quantities on which the objective pays a price
+    needs_proof: bool = True  # whoever asks will see whether the optimum is global
     is_unbranched: bool = False  # policies are priced with no case, to see whether that covers them all
 
 
 _PLAINLY = Use()
 
 
-class Inputs(Table):
+class Inputs(InstanceTable):
     # What a model declares, beside its parameters.
     model: ClassVar[str]
     summary: ClassVar[str] = ""
@@ -67,7 +77,14 @@ class Inputs(Table):
     action: ClassVar[str] = ""  # the policy as an instruction, with {names} of decisions, quantities or parameters
     plan_defaults: ClassVar[dict[str, Any]] = {}  # values that `plan` uses where it is given none
     # What was written for one formulation, and so lapses in a subclass that changes it; see `claims`.
-    claims: ClassVar[tuple[str, ...]] = ("is_convex", "proof", "can_stack", "factors_never_negative", "unbranched")
+    claims: ClassVar[tuple[str, ...]] = (
+        "is_convex",
+        "proof",
+        "can_stack",
+        "search_rows",
+        "factors_never_negative",
+        "unbranched",
+    )
     lapsed: ClassVar[frozenset[str]] = frozenset()  # the package sets this
 
     title: StrictStr = ""
@@ -85,7 +102,7 @@ class Inputs(Table):
             [name for name, value in vars(self).items() if value is not None], self._has_shortages
         ):
             parameter = self.parameters()[name]
-            otherwise = ", or set the option shortages = false" * parameter.shortage
+            otherwise = ", or set the option shortages = false" if parameter.shortage else ""
             raise InstanceError(f"missing; add it ({parameter.meaning}){otherwise}", ["parameters", name])
         if self.options.confidence is not None:
             self._check_confidence()

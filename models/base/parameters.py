@@ -156,14 +156,14 @@ class Schedule(Parameter):
         return {"type": "array", "items": pair, "description": self.meaning}
 
 
-class Table(BaseModel):
+class InstanceTable(BaseModel):
     """A table of an instance file: unknown keys are refused."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 @cache
-def declared(table: type[Table]) -> dict[str, Parameter]:
+def declared(table: type[InstanceTable]) -> dict[str, Parameter]:
     """The table's parameters, by name."""
     return {name: m for name, entry in table.model_fields.items() for m in entry.metadata if isinstance(m, Parameter)}
 
@@ -199,13 +199,13 @@ def _optional_share(value: Any) -> float | None:
     return None if value is None else _share(value)
 
 
-class Item(Table):
+class Item(InstanceTable):
     """One row of a problem that has several items."""
 
     name: Annotated[str, PlainValidator(_label), WithJsonSchema({"type": "string"})]
 
 
-class Units(Table):
+class Units(InstanceTable):
     """Words for the output. They convert nothing."""
 
     money: StrictStr = "money"
@@ -221,7 +221,7 @@ class Units(Table):
         return words.format(money=self.money, quantity=self.quantity, time=self.time)
 
 
-class Options(Table):
+class Options(InstanceTable):
     """Each field's docstring is its help text."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)

@@ -63,6 +63,8 @@ class Problem(Definition):
         cls.lapsed = claims.lapsed(cls, Problem, (*cls.claims, "worst", "search", "trial", "effects"))
         for name in cls.lapsed.intersection(cls.claims):
             setattr(cls, name, getattr_static(Problem, name))
+        if "search" in vars(cls) and "search_rows" not in vars(cls) and cls.search_rows is not Problem.search_rows:
+            cls.can_stack = Definition.can_stack  # type: ignore[method-assign]  # a stack would miss its search
         if "formulate" in vars(cls) and cls.factors_never_negative:  # so it is still trusted when a subclass calls it
             cls.formulate = signs.trusted(True)(cls.formulate)  # type: ignore[method-assign]
 

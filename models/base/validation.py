@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
 from fuzzylot.models.base.errors import InstanceError, suggest
-from fuzzylot.models.base.parameters import Table, declared
+from fuzzylot.models.base.parameters import InstanceTable, declared
 
 SECTIONS = ("title", "units", "options", "baseline", "items")  # a problem's other fields are its [parameters]
 
@@ -18,7 +18,7 @@ _EXPECTED = {
 }
 
 
-def explain(problem: type[Table], errors: Sequence[Mapping[str, Any]]) -> InstanceError:
+def explain(problem: type[InstanceTable], errors: Sequence[Mapping[str, Any]]) -> InstanceError:
     # A misspelt key is also a missing one, and the misspelling is the thing to fix.
     first = min(errors, key=lambda found: found["type"] != "extra_forbidden")
     key = first["loc"]
@@ -30,7 +30,7 @@ def explain(problem: type[Table], errors: Sequence[Mapping[str, Any]]) -> Instan
     return InstanceError(text, key if not key or key[0] in SECTIONS else ("parameters", *key))
 
 
-def _describe(problem: type[Table], error: Mapping[str, Any]) -> str:
+def _describe(problem: type[InstanceTable], error: Mapping[str, Any]) -> str:
     *path, name = error["loc"]
     table = problem
     for part in path:

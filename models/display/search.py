@@ -31,11 +31,11 @@ def trial_at(problem: DisplayInputs, policy: Mapping[str, Any]) -> Trial:
 
 
 def search(problem: DisplayInputs) -> Search[Outcome]:
-    return Compromise(problem).search()
+    return GoalSearch(problem).search()
 
 
 def trade_off(problem: DisplayInputs, steps: int) -> Search[list[Outcome]]:
-    return Compromise(problem).trade_off(steps)
+    return GoalSearch(problem).trade_off(steps)
 
 
 def _may_meet_floors(scan: Scan, values: Mapping[str, Any]) -> bool:
@@ -49,7 +49,7 @@ def _may_meet_floors(scan: Scan, values: Mapping[str, Any]) -> bool:
     return True
 
 
-class Compromise:
+class GoalSearch:
     def __init__(self, problem: DisplayInputs) -> None:
         self.problem, self.scan = problem, Scan(problem.strictest)
 

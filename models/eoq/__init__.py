@@ -4,7 +4,7 @@ import pyomo.core as pyo
 
 from fuzzylot.models import Form, InstanceError
 from fuzzylot.models.base import blocks
-from fuzzylot.models.eoq import formulation, search, simulation
+from fuzzylot.models.eoq import formulation, ordering, search, simulation
 from fuzzylot.models.eoq.data import EoqInputs
 
 
@@ -16,6 +16,7 @@ class Eoq(EoqInputs):
     formulate = formulation.formulate
     variables_at = formulation.variables_at
     simulate = simulation.simulate
+    follow_ups = ordering.follow_ups
     trial = search.trial
     nearest = search.nearest
     parts = search.parts

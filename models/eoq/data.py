@@ -120,7 +120,7 @@ class EoqInputs(Problem):
     def lacking(cls, given: Collection[str], shortages: bool = True) -> list[str]:
         """A holding_cost can stand in for unit_cost and carrying_rate, unless something else needs the price."""
         needed = ["demand", "order_cost", *(() if "holding_cost" in given else ("unit_cost", "carrying_rate"))]
-        needed += ["unit_cost"] * ("price_breaks" in given or "carrying_rate" in given)
+        needed += ["unit_cost"] if "price_breaks" in given or "carrying_rate" in given else []
         return [name for name in dict.fromkeys(needed) if name not in given]
 
     @property
@@ -196,9 +196,8 @@ class EoqInputs(Problem):
         if life is not None and lasts > life * (1 + 1e-9):
             return [f"even the smallest lot allowed lasts {lasts / life:.2g} times its shelf life"]
         years = lasts / _PER_YEAR.get(unit, math.inf)
-        return [f"a lot is {years:.2g} years' supply; if it would not keep, give a shelf_life or a max_order"] * bool(
-            years > 1 + 1e-9
-        )
+        fix = "if it would not keep, give a shelf_life or a max_order"
+        return [f"a lot is {years:.2g} years' supply; {fix}"] if years > 1 + 1e-9 else []
 
     def price_of(self, lot: float) -> float | None:
         """The mean price paid for a unit of such a lot."""

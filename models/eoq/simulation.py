@@ -8,6 +8,7 @@ from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Simulation, Values, integrate
 from fuzzylot.models.eoq.data import EoqInputs, least_lot
 from fuzzylot.models.eoq.formulation import AT_BREAK
+from fuzzylot.models.eoq.ordering import position
 
 
 def simulate(problem: EoqInputs, p: Values, x: Values, samples: int = 0) -> Simulation:
@@ -53,12 +54,13 @@ def simulate(problem: EoqInputs, p: Values, x: Values, samples: int = 0) -> Simu
         limits["within_shelf_life"] = (q - fresh, fresh)
     if p.pack_size is not None:
         limits["whole_packs"] = (np.abs(q - p.pack_size * np.round(q / p.pack_size)), p.pack_size)
-    reorder_point, exact = cover - owed, {}
-    if p.on_hand is not None:
-        position = p.on_hand + (0 if p.on_order is None else p.on_order) - (0 if p.reserved is None else p.reserved)
-        in_lots = q * np.maximum(np.floor((reorder_point - position) / lot + 1e-9) + 1, 0)
-        backlog = least_lot(np.maximum(-position, 0 if p.min_order is None else p.min_order), p.pack_size)
-        exact["order_now"] = np.where(D > 0, in_lots, np.where(position < 0, backlog, 0))
+    reorder_point = cover - owed
+    if (order := getattr(x, "order_now", None)) is not None:  # it must be enough, and with a lot less it must not be
+        spare = position(p) + order - np.where(D > 0, reorder_point, 0)
+        limits["order_now"] = (
+            np.maximum(-spare, np.where((order > 0) & (D > 0), spare - q, 0)),
+            np.maximum(lot, order),
+        )
     path = []
     if samples and D[0]:
         times = np.cumsum([zero, clearing, busy - clearing, peak, owed], axis=0).T / D[0]
@@ -69,7 +71,7 @@ def simulate(problem: EoqInputs, p: Values, x: Values, samples: int = 0) -> Simu
         ]
         path += [("backlog", times[:, part], levels[:, part]) for part in (slice(0, 2), slice(1, 4, 2), slice(3, 5))]
     values = {"peak_stock": peak + safety, "safety_stock": safety, "reorder_point": reorder_point}
-    return Simulation(cost, limits, values, exact, path)
+    return Simulation(cost, limits, values, path=path)
 
 
 def _cover(p: Values, D: np.ndarray, zero: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

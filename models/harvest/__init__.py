@@ -12,4 +12,5 @@ class Harvest(HarvestInputs):
     trial = search.trial
     variables_at = formulation.variables_at
     add_aim = formulation.add_aim
+    search_rows = search.search_rows
     search = search.search

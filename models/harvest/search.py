@@ -21,13 +21,17 @@ _LEAST_YIELD = 0.5  # the share of a crop that must be sold, for the scan's pric
 _INSIDE = 0.98  # a start takes this share of the harvest's window, so that the deadline is slack
 
 
+def search_rows(stack: HarvestInputs) -> Search[Outcome]:
+    """The rows that need none of the special cases in `search`."""
+    p = stack.strictest
+    is_usual = (p.harvest_decay_slope + p.storage_decay_slope > 0) & (p.setup_cost > 0)
+    if p.sales_target is not None:
+        is_usual &= (p.sales_target > 0) & (p.sales_target <= p.production_rate * _window(p))
+    return (yield from stack.optimise(replace(trial(stack), among=is_usual))) if is_usual.any() else Outcome("failed")
+
+
 def search(problem: HarvestInputs) -> Search[Outcome]:
     p, usual = problem.strictest, trial(problem)
-    if problem.count:  # the rows that need none of the special cases below
-        is_usual = (p.harvest_decay_slope + p.storage_decay_slope > 0) & (p.setup_cost > 0)
-        if p.sales_target is not None:
-            is_usual &= (p.sales_target > 0) & (p.sales_target <= p.production_rate * _window(p))
-        return (yield from problem.optimise(replace(usual, among=is_usual))) if is_usual.any() else Outcome("failed")
     if p.sales_target is not None:
         best = yield from _meeting_target(problem, usual)
     elif p.setup_cost == 0:

@@ -1,4 +1,4 @@
-from fuzzylot.models.ramp_demand import bound, formulation, search, simulation
+from fuzzylot.models.ramp_demand import formulation, search, simulation
 from fuzzylot.models.ramp_demand.data import RampDemandInputs
 
 
@@ -11,5 +11,5 @@ class RampDemand(RampDemandInputs):
     simulate = simulation.simulate
     trial = search.trial
     prepare = classmethod(search.prepare)
-    proof = bound.proof
+    search_rows = search.search_rows
     search = search.search

@@ -22,9 +22,9 @@ from typing import Any, cast
 import numpy as np
 
 from fuzzylot.models import Trial, Values
-from fuzzylot.models.base.search import Outcome, Search, joined
+from fuzzylot.models.base.search import PROVEN, Outcome, Search, joined
 from fuzzylot.models.ramp_demand.data import RampDemandInputs
-from fuzzylot.models.ramp_demand.proof import is_priced_alike
+from fuzzylot.models.ramp_demand.proof import is_priced_alike, none_is_cheaper
 from fuzzylot.models.ramp_demand.scan import CLOSE, PIECES, TIE, Guess, scan
 
 _SHARES = np.linspace(0, 1, 25) ** 0.5  # of a span of time; closer toward its end, where decay is fastest
@@ -60,15 +60,25 @@ def settle_by_bound(
         settled.append(inside & _attains_bound(stack, found["rented_time"], found["own_time"], in_own_branch))
     case = np.select(settled, [str(trial.form.case)[0] for trial in trials], "")
     best = joined(outcomes, settled, rows=cast(slice, outcomes[0].layout.rows["branch"]).start)
-    return replace(best, extras={"case": case})
+    if not stack.use.needs_proof:
+        return replace(best, extras={"case": case})
+    is_proven = _proven(stack, best)  # a row that is not may have a better policy, which `search` would find
+    return replace(best, objective=np.where(is_proven, best.objective, np.nan), proven=True, extras={"case": case})
 
 
-def proof(problem: RampDemandInputs, best: Outcome) -> Any:
-    """For the answers of `settle_by_bound`. A single problem's search brings its own proof."""
-    if not problem.count:
-        return False
-    is_same_model = is_priced_alike(problem.typical, problem.options.demand_curve == "linear", best)
-    return is_same_model & _attains_bound(problem, best["rented_time"], best["own_time"], True)
+def _proven(stack: RampDemandInputs, best: Outcome) -> np.ndarray:
+    """Which answers are global: by the bound where that reaches their own branch too, and else by the full proof."""
+    p, linear = stack.typical, stack.options.demand_curve == "linear"
+    is_priced, is_proven = (
+        is_priced_alike(p, linear, best),
+        _attains_bound(stack, best["rented_time"], best["own_time"], True),
+    )
+    for k in np.flatnonzero(is_priced & ~is_proven):
+        own = Values(**{name: None if values is None else values[k] for name, values in vars(p).items()})
+        is_proven[k] = none_is_cheaper(
+            own, linear, stack.options.shortages, (1 - PROVEN) * best["cost"][k], best["cycle"][k]
+        )
+    return np.asarray(is_priced & is_proven)
 
 
 def left_its_basin(found: Outcome) -> Any:

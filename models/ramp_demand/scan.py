@@ -34,7 +34,7 @@ class Guess(NamedTuple):
     shortage_time: Any
 
 
-class Scan(NamedTuple):
+class BranchScan(NamedTuple):
     """For each piece of a branch: the best policy that uses the own store, and the best that does not."""
 
     mixed: dict[str, Guess]

@@ -13,7 +13,7 @@ from fuzzylot.models.base.search import PROVEN, Outcome, Search, best_of, togeth
 from fuzzylot.models.ramp_demand.bound import is_covered, left_its_basin, settle_by_bound
 from fuzzylot.models.ramp_demand.data import RampDemandInputs
 from fuzzylot.models.ramp_demand.proof import is_priced_alike, none_is_cheaper
-from fuzzylot.models.ramp_demand.scan import CLOSE, PIECES, TIE, Guess, Scan, scan
+from fuzzylot.models.ramp_demand.scan import CLOSE, PIECES, TIE, BranchScan, Guess, scan
 
 _SPOILT = 20.0  # at this hazard, one unit in 500 million is left
 _REACH = 1e3  # how many times the scan's cycle a search may go
@@ -28,13 +28,13 @@ def prepare(_: Any, problems: Sequence[RampDemandInputs]) -> None:
     typical = [problem.typical for problem in problems]
     found = scan({name: [getattr(p, name) for p in typical] for name in problems[0].values}, problems[0])
     for p, ways in zip(typical, np.moveaxis(found, -1, 0).tolist()):
-        p.scan = Scan(*(dict(zip(PIECES, starmap(Guess, way))) for way in ways))
+        p.scan = BranchScan(*(dict(zip(PIECES, starmap(Guess, way))) for way in ways))
 
 
-def _scan(problem: RampDemandInputs) -> Scan:
+def _scan(problem: RampDemandInputs) -> BranchScan:
     if not hasattr(problem.typical, "scan"):
         prepare(None, [problem])
-    found: Scan = problem.typical.scan
+    found: BranchScan = problem.typical.scan
     return found
 
 
@@ -59,9 +59,11 @@ def _trial(problem: RampDemandInputs, piece: str | None, guess: Guess, rented_on
     return Trial([start], sizes, box, Form(piece), unpriced=unpriced, near=True)
 
 
+def search_rows(stack: RampDemandInputs) -> Search[Outcome]:
+    return settle_by_bound(stack, _trial)
+
+
 def search(problem: RampDemandInputs) -> Search[Outcome]:
-    if problem.count:
-        return (yield from settle_by_bound(problem, _trial))
     p, found = problem.typical, _scan(problem)
     if p.order_cost == 0:
         message = "with no order_cost, ever shorter cycles keep lowering the cost; give it a value"

@@ -75,7 +75,7 @@ def require_plain(value: Any, what: str) -> Any:
     return value
 
 
-class Rate:
+class PhaseRate:
     """One smooth rate. If it does not depend on the stock it is a `base` law, and if it is linear in the stock it is
     base + slope·stock. A part that is absent is None."""
 
@@ -122,14 +122,14 @@ def _as_function(given: Any, name: str) -> Callable[[Any, Any], Any]:
 class Piece:
     """A phase's rates on one side of each moment at which they change."""
 
-    supply: Rate
-    demand: Rate
-    decay: Rate
+    supply: PhaseRate
+    demand: PhaseRate
+    decay: PhaseRate
     sides: tuple[Side, ...] = ()
     counts_demand_only: bool = False  # the demand is what a shortage loses, and takes nothing from its backlog
 
     @property
-    def rates(self) -> tuple[Rate, Rate, Rate]:
+    def rates(self) -> tuple[PhaseRate, PhaseRate, PhaseRate]:
         return self.supply, self.demand, self.decay
 
     @property
@@ -167,7 +167,7 @@ def smooth_parts(
 def pieces_of(phase: Phase) -> list[Piece]:
     pieces = []
     for rates, sides in smooth_parts({name: getattr(phase, name) for name in RATES}):
-        supply, demand, decay = (Rate(rates[name], name) for name in RATES)
+        supply, demand, decay = (PhaseRate(rates[name], name) for name in RATES)
         pieces.append(Piece(supply, demand, decay, sides))
     return pieces
 

@@ -16,8 +16,8 @@ from fuzzylot.models.stock.laws import Law
 from fuzzylot.models.stock.phases import (
     Now,
     Phase,
+    PhaseRate,
     Piece,
-    Rate,
     Solved,
     Stretch,
     cut_at,
@@ -241,11 +241,17 @@ class Shortage(Store):
         phase, begins = Phase(length, demand=demand), _time_after(after)
         pieces = []
         for rates, sides in smooth_parts({"demand": demand}):
-            if (whole := Rate(rates["demand"], "demand")).has_stock:
+            if (whole := PhaseRate(rates["demand"], "demand")).has_stock:
                 raise InstanceError("the demand in a shortage depends on a stock; write it for the time alone")
             joining, lost = _shares(whole.base, waits, begins + length)
             pieces.append(
-                Piece(Rate(joining, "share that waits"), Rate(lost, "share that waits"), Rate(0, "decay"), sides, True)
+                Piece(
+                    PhaseRate(joining, "share that waits"),
+                    PhaseRate(lost, "share that waits"),
+                    PhaseRate(0, "decay"),
+                    sides,
+                    True,
+                )
             )
         declared = Declaration((phase,), [pieces], begins, 0, False, panels or quadrature.present_fineness())
         self._declare(

@@ -27,11 +27,9 @@ from pytest import approx
 import fuzzylot as fl
 from fuzzylot.batch import columnar, workers
 from fuzzylot.batch.rows import Job
-from fuzzylot.engine.stacking import searched
 from fuzzylot.files import writing
 from fuzzylot.models import Trial
 from fuzzylot.models.base.stacks import stacked
-from fuzzylot.solvers.by_name import open_solver
 from fuzzylot.solvers.types import Settings
 
 GOOD = {
@@ -97,7 +95,7 @@ def test_a_table_read_as_columns_gives_what_its_rows_do(cli, tmp_path, monkeypat
     monkeypatch.setattr(Job, "solve", lambda job, rows, brief: alone.extend(rows) or real(job, rows, brief))
     cli("batch", source, "--model", model, "-o", "columns.csv")
     assert 40 <= len(alone) <= 110
-    monkeypatch.setattr(columnar, "suits", lambda job: False)
+    monkeypatch.setattr(columnar, "records", lambda job, rows: [])
     cli("batch", source, "--model", model, "-o", "rows.csv")
     ours, theirs = (pd.read_csv(f"{way}.csv").drop(columns="check_gap") for way in ("columns", "rows"))
     pd.testing.assert_frame_equal(ours, theirs, rtol=1e-7, atol=1e-7)
@@ -164,7 +162,7 @@ def test_a_stacks_trial_may_fill_or_ignore_a_constraint(way, room, lot):
             return Trial([{"lot_size": self.typical.demand / 2}], **{way: ["room"]})
 
     problem = Stackable(demand=1000, production_rate=4000, max_stock=room, setup_cost=300, holding_cost=2)
-    ((_, _, outcome),) = searched(stacked([problem] * 8), open_solver(Settings()))
+    outcome = support.searched(stacked([problem] * 8))
     assert outcome["lot_size"] == approx([lot] * 8)
 
 
@@ -410,7 +408,7 @@ def test_dask_survives_the_loss_of_a_worker_and_reports_that_of_the_scheduler(tm
         client.wait_for_workers(2, timeout=120)
         victim = next(at for at, worker in client.scheduler_info()["workers"].items() if worker["name"] == "a")
         # A worker that is to be caught at work is made to stand still in it.
-        stall = "import time, fuzzylot.batch.columnar as c; c.suits = lambda job, wait=time.sleep: wait(600)"
+        stall = "import time, fuzzylot.batch.columnar as c; c.records = lambda job, rows, wait=time.sleep: wait(600)"
         client.run(exec, stall, {}, workers=[victim])
         run = start(*support.FUZZYLOT, "batch", source, "--model", "ramp_demand", "-o", output, "--scheduler", address)
         support.wait_for(lambda: any("work" in str(key) for key in client.processing()[victim]))

@@ -159,7 +159,7 @@ def test_reading_the_model_keeps_to_the_time_limit():
 
 def test_cyipopt_needs_no_recent_option_and_logs_nothing(monkeypatch, caplog):
     support.solver("cyipopt")
-    from fuzzylot.solvers.via_cyipopt import Cyipopt
+    from fuzzylot.solvers.backends.via_cyipopt import Cyipopt
 
     keys, real = [], Cyipopt._set
     monkeypatch.setattr(

@@ -33,13 +33,13 @@ with ThreadPoolExecutor(4) as pool:
 """
 ENDLESS = """
 import os, time
-from fuzzylot.solvers.isolation import isolated
+from fuzzylot.solvers.backends.isolation import isolated
 isolated(lambda: print(os.getpid(), flush=True) or time.sleep(600))
 """
 # It stands still between the fork of the child and that of its guard.
 UNGUARDED = """
 import os, time
-from fuzzylot.solvers import isolation
+from fuzzylot.solvers.backends import isolation
 def fork():
     if child := os.fork():
         print(child, flush=True)

@@ -12,8 +12,8 @@ from fuzzylot.demand.factors import LADDER, Target, factors
 from fuzzylot.demand.forecast import forecast
 from fuzzylot.demand.past import Past
 from fuzzylot.demand.rates import rates
-from fuzzylot.demand.replay import Replay, Tally
-from fuzzylot.demand.rule import Lots, Rule, Terms
+from fuzzylot.demand.replay import Replay, ReplayTotals
+from fuzzylot.demand.rule import Lots, ReorderRule, Terms
 
 
 def rate(*sales):
@@ -113,7 +113,7 @@ def test_the_replay_is_the_day_by_day_loops(kind):
     ],
 )
 def test_the_factor_is_the_least_that_meets_the_target(orders, late, expected):
-    tallies = [Tally(*np.array([[orders], [np.clip(late(k), 0, orders)], [0], [0]])) for k in LADDER]
+    tallies = [ReplayTotals(*np.array([[orders], [np.clip(late(k), 0, orders)], [0], [0]])) for k in LADDER]
     assert factors(tallies, Target("service_level", 0.95), np.array([1]), 12) == approx([expected])
 
 
@@ -121,7 +121,7 @@ def rule_for(sales, lead):
     past, count = Past(sales, 52), sales.shape[1]
     lots = Lots(np.ceil(np.sqrt(20 * past.rate)), 0 * past.rate)
     terms = Terms(lead, 0 * lead, 0 * lead + 1, np.full(count, np.nan), np.random.default_rng(2).random(count))
-    return Rule(past, terms, lots), lots
+    return ReorderRule(past, terms, lots), lots
 
 
 @pytest.mark.parametrize(

@@ -10,21 +10,19 @@ import common
 import generators
 import numpy as np
 import pytest
+import support
 from pytest import approx
 from scipy.integrate import quad
 from support import goals_of
 
 import fuzzylot as fl
 from fuzzylot.batch.rows import Job
-from fuzzylot.engine.stacking import searched
 from fuzzylot.models import integrate
 from fuzzylot.models.base.stacks import stacked
 from fuzzylot.models.display.scan import Scan
 from fuzzylot.models.display.search import _may_meet_floors
 from fuzzylot.models.ramp_demand import bound
-from fuzzylot.solvers.broadcasting import Broadcast
-from fuzzylot.solvers.by_name import open_solver
-from fuzzylot.solvers.types import Settings
+from fuzzylot.solvers.program.broadcasting import Broadcast
 
 
 def saving_of_own_room(p, t):
@@ -67,7 +65,7 @@ def test_a_table_of_awkward_ramps_keeps_the_answers(cli, tmp_path, monkeypatch, 
 def test_a_stack_keeps_no_answer_that_renting_everything_beats():
     """Under the first seed, the best policy that uses the own store beats branches 2 and 3, but is 9% too dear."""
     problems = [fl.load(generators.awkward_ramp_demand(random.Random(seed))) for seed in (1596, *range(15))]
-    ((_, _, outcome),) = searched(stacked([problem.briefly() for problem in problems]), open_solver(Settings()))
+    outcome = support.searched(stacked([problem.briefly() for problem in problems]))
     kept, whole = np.isfinite(outcome.objective), fl.solve_many(problems)
     assert whole[0].decisions["own_time"] == 0 and kept.sum() > 4
     assert outcome.objective[kept] == approx(np.array([result.objective for result in whole])[kept], rel=1e-5)

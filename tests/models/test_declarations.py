@@ -17,7 +17,7 @@ import fuzzylot as fl
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Cost, Measure, Parameter, Problem, Simulation, Trial
 from fuzzylot.models.base.problem import REGISTERED
-from fuzzylot.solvers import whole_numbers
+from fuzzylot.solvers.solving import whole_numbers
 from fuzzylot.studies.landscape import landscape
 
 

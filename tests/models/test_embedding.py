@@ -16,7 +16,7 @@ from pytest import approx
 from scipy.optimize import minimize_scalar
 
 import fuzzylot as fl
-from fuzzylot.solvers.translate import evaluate
+from fuzzylot.solvers.program.translate import evaluate
 
 SINGLE_GOAL = [
     "vendor_buyer",

@@ -12,7 +12,7 @@ from test_declarations import model
 
 import fuzzylot as fl
 from fuzzylot.models.stock import Phase, Shortage, Stock, linear, per_time, power_pattern, switch, weibull
-from fuzzylot.solvers.translate import evaluate
+from fuzzylot.solvers.program.translate import evaluate
 
 
 def attached(store):

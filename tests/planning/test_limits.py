@@ -15,9 +15,10 @@ import support
 from pytest import approx
 
 import fuzzylot as fl
+from fuzzylot.engine import evaluation
 from fuzzylot.engine.evaluation import price_all
-from fuzzylot.planning.limits import closing, curves
-from fuzzylot.planning.limits.curves import Curves
+from fuzzylot.planning.policies.limits import closing
+from fuzzylot.planning.policies.limits.curves import Curves
 from fuzzylot.solvers.types import Settings
 
 KNOWN = json.loads((support.ROOT / "tests" / "limit_cases.json").read_text())
@@ -238,7 +239,7 @@ def test_a_limit_that_cannot_be_kept_says_what_would_do(cli, tmp_path):
 
 HIGHS_FOR_EVER = """
 import random, signal, threading, pyomo.environ as pyo
-from fuzzylot.solvers.via_highs import solve_linear
+from fuzzylot.solvers.backends.via_highs import solve_linear
 m, rng = pyo.ConcreteModel(), random.Random(0)
 m.x, m.miss, m.rows = pyo.Var(range(60), domain=pyo.Binary), pyo.Var(range(6), bounds=(0, None)), pyo.ConstraintList()
 for k in m.miss:  # a market split, which is hard to prove
@@ -269,7 +270,7 @@ def test_policies_priced_as_a_stack_are_priced_as_each_alone(model, monkeypatch)
     policies = {k: fl.solve(problem).decisions for k, problem in enumerate(problems) if k != 2}
     policies[9] = {name: np.negative(value).tolist() for name, value in policies[9].items()}
     alone = []
-    monkeypatch.setattr(curves, "price_all", lambda asked: alone.extend(asked) or price_all(asked))
+    monkeypatch.setattr(evaluation, "price_all", lambda asked: alone.extend(asked) or price_all(asked))
     together = Curves(Settings())
     together.add(problems)
     priced = together.priced(policies)

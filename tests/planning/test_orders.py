@@ -12,7 +12,7 @@ import pytest
 from exports import plan, said, table
 
 import fuzzylot as fl
-from fuzzylot.planning.top_up import Candidate, top_up
+from fuzzylot.planning.orders.top_up import Candidate, top_up
 
 pytestmark = pytest.mark.usefixtures("cli")
 HEADER = "SKU,Description,Supplier,Annual demand,Unit cost,Lead time (days),Case pack,On hand"

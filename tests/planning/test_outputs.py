@@ -12,7 +12,7 @@ from pytest import approx
 
 import fuzzylot as fl
 from fuzzylot.files import workbooks, writing
-from fuzzylot.reports import plots
+from fuzzylot.render import plots
 from fuzzylot.studies import plots as study_plots
 
 NAME = "=1+1 <img src=x onerror=alert(1)> $x^$"

@@ -126,10 +126,10 @@ def test_packs_breaks_and_a_limit_take_the_safety_stock():
 
 
 def test_later_sales_reach_no_replayed_order_through_the_lots_or_costs(monkeypatch):
-    from fuzzylot.demand.rule import Rule
+    from fuzzylot.demand.rule import ReorderRule
 
-    runs, orders = [], Rule.orders
-    monkeypatch.setattr(Rule, "orders", lambda *given: runs.append(orders(*given)) or runs[-1])
+    runs, orders = [], ReorderRule.orders
+    monkeypatch.setattr(ReorderRule, "orders", lambda *given: runs.append(orders(*given)) or runs[-1])
     sales, terms = made_up("trending"), {"price_breaks": "[[300, 3.95]]", "Lead time (weeks)": 1.5}
     plan(sales, terms)
     before = runs[0].ordered

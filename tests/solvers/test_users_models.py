@@ -20,8 +20,8 @@ from pyomo.mpec import Complementarity, complements
 from pytest import approx
 
 import fuzzylot as fl
-from fuzzylot.solvers import solve as rounds
-from fuzzylot.solvers.isolation import isolated
+from fuzzylot.solvers.backends.isolation import isolated
+from fuzzylot.solvers.solving import solve as rounds
 
 
 @pytest.fixture(params=["cyipopt", "ipopt-casadi"])

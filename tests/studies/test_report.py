@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 
 import fuzzylot as fl
-from fuzzylot.reports import plots
+from fuzzylot import pictures
+from fuzzylot.render import plots
 
 NAME = "<img src=x onerror=alert(1)> $x^$ & <b>"
 
@@ -64,7 +65,7 @@ def test_no_page_without_a_policy(cli, tmp_path):
 
 def test_the_stock_picture_shows_the_results_quantities():
     result = fl.solve(fl.load("ramp_demand"))
-    rented, own, backlog = (line.get_xydata() for line in plots.draw(plots.stock, result).axes[0].lines[:3])
+    rented, own, backlog = (line.get_xydata() for line in plots.draw(pictures.stock, result).axes[0].lines[:3])
     wanted = [
         [0, result.quantities["rented_stock"]],
         [0, result.quantities["own_stock"]],

@@ -1,0 +1,1 @@
+"""What the items are, and what is on its way."""

@@ -1,0 +1,77 @@
+"""State what was taken for what, and fill in what a plan assumes where it is told nothing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from fuzzylot.batch.rows import Job
+from fuzzylot.files import periods
+from fuzzylot.models import InstanceError
+from fuzzylot.planning.inputs.lines import USE, Source
+from fuzzylot.planning.sales.history import History
+
+
+def state(
+    job: Job, sources: Sequence[Source], history: History | None, title: str, states_deviation: bool
+) -> dict[str, dict[str, Any]]:
+    """By parameter: where its values come from, and any conversion. `title` names a history that is a table of its
+    own."""
+    model, shared, main = job.table_model(), job.shared, sources[0].columns
+    _assume_defaults(job, history, main.time)
+    origins: dict[str, tuple[str, str | None]] = {}
+    for source in sources:
+        columns, of = source.columns, (f" of {source.title}" if source is not sources[0] else "")
+        for key in (key for key in columns.given if not key.startswith(USE)):
+            where, conversion = columns.origin(key)
+            origins[key] = where + of, conversion
+        if "break_price" in origins and "break_quantity" in origins:
+            (quantity, _), (price, conversion) = origins.pop("break_quantity"), origins.pop("break_price")
+            origins["price_breaks"] = f"{quantity.removesuffix(of)} and {price}", conversion
+            origins["unit_cost"] = origins.get("unit_cost") or (f"{price}, at the least quantity", conversion)
+        origins = {
+            role: (f"the column {columns.headers[k]!r}{of}", None) for role, k in columns.roles.items()
+        } | origins
+    if history and title:
+        origins["demand"] = (
+            f"the sales in {title}, with {history.taken}",
+            f"fitted to {history.span}, and scaled to a {main.time}",
+        )
+        if "demand_sd" in model.parameters() and not states_deviation:
+            origins["demand_sd"] = f"the sales in {title}", "fitted"
+
+    stated: dict[str, dict[str, Any]] = {}
+    if main.name is not None:
+        stated["name"] = {"source": f"the column {main.headers[main.name]!r}", "conversion": None}
+    for name in dict.fromkeys([*model.parameters(), *origins]):
+        if name in origins:
+            stated[name] = dict(zip(("source", "conversion"), origins[name]))
+            if name in shared.origins:
+                stated[name]["otherwise"] = f"{shared.origins[name]['value']}, from {shared.origins[name]['source']}"
+        elif name in shared.origins:
+            stated[name] = dict(shared.origins[name])
+    if (
+        "lead_time" in stated
+        and "service_level" in model.parameters()
+        and not {"service_level", "fill_rate"} & set(stated)
+    ):
+        stated["service_level"] = _default(f"{model.model_fields['service_level'].default.literal:.0%}")
+    return stated
+
+
+def _default(value: str) -> dict[str, Any]:
+    return {"source": "the default", "value": value, "conversion": None}
+
+
+def _assume_defaults(job: Job, history: History | None, unit: str | None) -> None:
+    model, shared = job.table_model(), job.shared
+    for name, value in model.plan_defaults.items():
+        if name not in shared.origins:
+            shared.arguments[name], shared.origins[name] = value, _default(str(value))
+    if "fill_rate" in shared.origins and history is None:
+        raise InstanceError(
+            "it needs a sales history; add --history FILE, or give service_level instead", ["fill_rate"]
+        )
+    if "review_period" in model.parameters() and "review_period" not in shared.origins and unit:
+        is_monthly = history and history.are_totals and history.days >= periods.DAYS["month"]
+        period = "month" if is_monthly else "week"
+        shared.arguments["review_period"] = periods.DAYS[period] / periods.DAYS[unit]
+        shared.origins["review_period"] = _default(f"1 {period}")

@@ -1,0 +1,178 @@
+"""The rows of the item list and of the tables joined to it, each read into values."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fuzzylot.columns import headings, matching
+from fuzzylot.columns.headings import says
+from fuzzylot.columns.layout import CHOSEN, RECOGNISED, Columns
+from fuzzylot.files.tables import Table
+from fuzzylot.models import InstanceError
+from fuzzylot.planning.sales.tally import tidy_name
+
+USE = "use of "  # starts the key of an item's use of a shared limit
+# What can differ from one supplier of an item to another.
+TERMS = {
+    "unit_cost",
+    "purchase_cost",
+    "price_breaks",
+    "order_cost",
+    "lead_time",
+    "lead_time_sd",
+    "min_order",
+    "max_order",
+}
+TERMS |= {"pack_size", "min_order_value", "price_unit", *matching.BREAKS}
+
+
+@dataclass(eq=False)
+class Source:
+    table: Table
+    columns: Columns
+    lines: list["Line"] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        return Path(self.table.path).name if self.table.path else "a joined table"
+
+    @property
+    def is_by_supplier(self) -> bool:
+        """Whether its rows are suppliers, and not items."""
+        return self.columns.name is None and "supplier" in self.columns.roles
+
+    def read(self, is_joined: bool) -> None:
+        for number, row in self.table.rows():
+            try:
+                self.lines.append(Line(self, number, row, self.columns.values(row, number, self.table.decimal)))
+            except InstanceError as error:
+                self.lines.append(Line(self, number, row, {}, error.within(self.table.path * is_joined)))
+
+    def has_offers(self) -> bool:
+        """Whether some item has several suppliers here."""
+        pairs = {(self.columns.label(row), Line(self, 0, row, {}).text("supplier")) for _, row in self.table.rows()}
+        return "supplier" in self.columns.roles and len(pairs) > len({name for name, _ in pairs})
+
+
+@dataclass(slots=True, eq=False)
+class Line:
+    source: Source
+    number: int
+    cells: Sequence[Any]
+    values: dict[str, Any]
+    fault: InstanceError | None = None
+
+    def at(self, k: int | None) -> str | None:
+        return None if k is None or k >= len(self.cells) else tidy_name(self.cells[k]) or None
+
+    def text(self, role: str) -> str | None:
+        return self.at(self.source.columns.roles.get(role))
+
+    @property
+    def is_retired(self) -> bool:
+        gone, active, status = map(self.text, ("discontinued", "active", "status"))
+        return bool(
+            (gone and not says(gone, "no")) or (active and says(active, "no")) or (status and says(status, "retired"))
+        )
+
+    @property
+    def is_preferred(self) -> bool:
+        return bool((mark := self.text("preferred")) and not says(mark, "no"))
+
+
+def folded(name: str | None) -> str:
+    """Names that look the same match, whatever their case, their spaces or their accents' storage. So do codes that a
+    spreadsheet has robbed of their leading zeros."""
+    plain = " ".join(unicodedata.normalize("NFC", name or "").casefold().split())
+    return (plain.lstrip("0") or "0") if plain.isdecimal() else plain
+
+
+def pair_names(ours: Collection[str], theirs: Collection[str]) -> dict[str, str]:
+    """Each of our names that another table has too, with its spelling there. A likeness counts if it is the only
+    one."""
+    spare_here = _by_likeness(n for n in ours if n not in theirs)
+    spare_there = _by_likeness(n for n in theirs if n not in ours)
+    alike = {name: spare_there[form] for form, name in spare_here.items() if form in spare_there}
+    return {name: name for name in ours if name in theirs} | alike
+
+
+def _by_likeness(names: Iterable[str]) -> dict[str, str]:
+    groups = defaultdict(list)
+    for name in names:
+        groups[folded(name)].append(name)
+    return {form: own[0] for form, own in groups.items() if len(own) == 1}
+
+
+def take_price_list(source: Source) -> None:
+    """A joined table of a quantity and a price is a price list, if it has several rows for an item or names
+    suppliers."""
+    columns, table = source.columns, source.table
+    if "price_breaks" not in columns.model.parameters() or columns.name is None:
+        return
+    meant = headings.meanings_in(table.headers)
+    found = [[columns.keys[key][""]] if key in columns.keys else _surest(key, meant) for key in matching.BREAKS]
+    is_chosen = any(key in columns.keys for key in matching.BREAKS)
+    is_stock = bool(columns.roles.keys() & {"location", "batch"} or columns.keys.keys() & {*matching.STOCKS, "demand"})
+    if list(map(len, found)) != [1, 1] or (is_stock and not is_chosen):
+        return
+    (quantity,), (price,) = found
+    offers = [(columns.label(row), Line(source, 0, row, {}).text("supplier")) for _, row in table.rows()]
+    has_steps = len(set(offers)) < len(offers)
+    if not (has_steps or is_chosen or ("supplier" in columns.roles and quantity in columns.unused)):
+        return
+    for key in [key for key, points in columns.keys.items() if {quantity, price} & set(points.values())]:
+        del columns.keys[key]
+    for key, k in zip(matching.BREAKS, (quantity, price)):
+        columns.keys[key], columns.ranks[key] = {"": k}, RECOGNISED
+        columns.by_pack |= {k} if headings.read(table.headers[k]).by_pack else set()
+        columns.extra.pop(table.headers[k], None)
+    columns.unused = [k for k in columns.unused if k not in (quantity, price)]
+
+
+def _surest(key: str, meant: Sequence[Sequence[headings.Meaning]]) -> list[int]:
+    ranked = headings.columns_for(key, meant)
+    return [k for rank, k in ranked if rank == ranked[0][0]]
+
+
+def settle_claims(sources: Sequence[Source]) -> None:
+    """Where several tables hold one key, the surest column wins, and then the earlier table. But a table of suppliers,
+    or of their offers, keeps its terms."""
+    keeps_terms = [source for source in sources[1:] if source.is_by_supplier or source.has_offers()]
+    for key in dict.fromkeys(key for source in sources for key in source.columns.given):
+        holders = [s for s in sources if key in s.columns.given and not (key in TERMS and s in keeps_terms)]
+        holders.sort(key=lambda source: source.columns.ranks.get(key, RECOGNISED))
+        for source in holders[1:]:
+            if key in source.columns.keys:
+                heading = source.table.headers[next(iter(source.columns.keys[key].values()))]
+                winner = f"from {holders[0].columns.origin(key)[0]} of {holders[0].title}"
+                source.table.note(matching.loses(key, winner, heading))
+            source.columns.drop(key)
+    if not any("on_hand" in source.columns.keys for source in sources):
+        _take_available(sources)
+
+
+def _take_available(sources: Sequence[Source]) -> None:
+    """With no other stock, what is available stands for it. What is reserved has been taken off that already."""
+    for source in [source for source in sources if "available" in source.columns.keys][:1]:
+        columns = source.columns
+        columns.keys["on_hand"], columns.ranks["on_hand"] = columns.keys.pop("available"), columns.ranks["available"]
+        for other in sources:
+            if other.columns.ranks.get("reserved") != CHOSEN:
+                other.columns.drop("reserved")
+
+
+def take_use(sources: Sequence[Source], heading: str) -> str | None:
+    """The key that holds an item's use of a limit on this column; None if no table has that."""
+    for source in sources:
+        if found := headings.locate(source.table.headers, heading):
+            columns, k = source.columns, found[0]
+            for key, points in columns.keys.items():
+                if points == {"": k} and key in columns.model.parameters():
+                    return key
+            columns.keys[USE + heading], columns.ranks[USE + heading] = {"": k}, CHOSEN
+            columns.unused = [other for other in columns.unused if other != k]
+            return USE + heading
+    return None

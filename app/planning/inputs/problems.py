@@ -1,0 +1,181 @@
+"""From items to the problems that are solved, with one offer chosen for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, cast
+
+from fuzzylot.batch.rows import Job
+from fuzzylot.columns.matching import FIGURES
+from fuzzylot.files import cells, dates
+from fuzzylot.files.text import listed, notices
+from fuzzylot.fuzzy import FuzzyNumber, Weighting, parse
+from fuzzylot.models import InstanceError, Options, Problem
+from fuzzylot.models.base.changes import changed
+from fuzzylot.models.base.confidence import SIDES
+from fuzzylot.models.eoq import Eoq
+from fuzzylot.planning.inputs.grouping import ListedItem, Offer
+from fuzzylot.planning.inputs.lines import USE, folded
+from fuzzylot.planning.inputs.reading import ItemList
+from fuzzylot.planning.records import PlanItem
+from fuzzylot.results.result import Result
+
+_IDLE = dict.fromkeys(("demand", "order_cost", "carrying_rate", "unit_cost", "on_hand", "on_order", "reserved"), 0)
+
+
+@dataclass
+class Entry:
+    """An item with one offer. Its `problem` is a Result if it has a fault."""
+
+    item: ListedItem
+    problem: Problem | Result
+    supplier: str | None = None
+    figures: dict[str, float] = field(default_factory=dict)  # those that are no parameters, such as its reorder point
+    uses: list[float] = field(default_factory=list)  # of each limit, for a unit of stock
+
+
+def chosen_items(job: Job, found: ItemList, is_bought: bool) -> tuple[PlanItem, ...]:
+    """Each item with the offer that costs least in all."""
+    offers = [
+        [_entry(job, found, item, o, is_bought) for o in item.offers or [Offer(None, {})]] for item in found.items
+    ]
+    rivals = [entry for own in offers if len(own) > 1 for entry in own]
+    costs = dict(zip(map(id, rivals), map(_cost_in_all, job.answers([_as_textbook(entry) for entry in rivals]))))
+    chosen = [min(own, key=lambda entry: costs.get(id(entry), 0)) for own in offers]
+    if picks := [f"{best.supplier} for {best.item.label}" for own, best in zip(offers, chosen) if len(own) > 1]:
+        notices.warning(f"of several suppliers, the cheapest in all is taken: {listed(picks)}")
+    return tuple(_recorded(found, best, own, job.shared.dates) for best, own in zip(chosen, offers))
+
+
+def _recorded(found: ItemList, entry: Entry, offers: Sequence[Entry], date_order: str | None) -> PlanItem:
+    item, supplier = entry.item, folded(entry.supplier)
+    lines = (
+        sorted(item.lines, key=lambda line: folded(line.text("supplier")) != supplier) if item.lines[1:] else item.lines
+    )
+    extra = {
+        k: v for line in reversed(lines) for k, v in (Job.labels(line.source.columns, line.cells)[1] or {}).items()
+    }
+    faults = [(e.supplier, e.problem.message) for e in offers if isinstance(e.problem, Result) and e is not entry]
+    return PlanItem(
+        {
+            "name": item.name,
+            "row": item.row,
+            "extra": extra or None,
+            "location": item.location,
+            "supplier": entry.supplier,
+        },
+        item.label,
+        entry.problem,
+        supplier,
+        item.text("description"),
+        (*item.notes, *(f"the offer of {who} is not compared: {why}" for who, why in faults)),
+        item.is_retired,
+        entry.figures,
+        tuple(entry.uses or [0.0] * len(found.uses)),
+        _last_due(item, date_order),
+        found.sellers.get(item) if _awaits_cover(entry) else None,
+        found.states_deviation and getattr(entry.problem, "demand_sd", None) is not None,
+    )
+
+
+def _last_due(item: ListedItem, order: str | None) -> date | None:
+    """Where day and month can be read either way, the later reading is taken."""
+    texts, ways = (
+        [line.text("due_date") for line in item.lines if line.values.get("on_order")],
+        [order] if order else dates.ORDERS[:2],
+    )
+    return max(
+        (m.start for text in filter(None, texts) for way, m in dates.readings(text).items() if way in ways),
+        default=None,
+    )
+
+
+def _awaits_cover(entry: Entry) -> bool:
+    return getattr(entry.problem, "demand_to_cover", None) is not None
+
+
+def _as_textbook(entry: Entry) -> Any:
+    """Offers are compared before the replay has set any reorder point."""
+    problem: Any = entry.problem
+    return problem.replace({"demand_to_cover": None, "fill_rate": None}) if _awaits_cover(entry) else problem
+
+
+def _cost_in_all(result: Result) -> float:
+    cost = (result.quantities or {}).get("total_cost", result.objective)
+    return float("inf") if cost is None else float(cost)
+
+
+def _entry(job: Job, found: ItemList, item: ListedItem, offer: Offer, is_bought: bool) -> Entry:
+    model, values = job.table_model(), dict(offer.values)
+    is_idle = is_bought and item.is_retired
+    try:
+        if item.fault and not is_idle:
+            raise item.fault
+        figures = {
+            key: _figure(key, values.pop(key), job) for key in list(values) if key in FIGURES or key.startswith(USE)
+        }
+        if is_idle:
+            values = _IDLE | {
+                "on_hand": max(cells.top(values.get("on_hand")) or 0, 0),
+                "unit_cost": cells.top(values.get("unit_cost")) or 0,
+            }
+        if is_bought:
+            # An item with a history and a lead time gets its demand_to_cover once all are read.
+            has_lead_time = "lead_time" in values or "lead_time" in job.shared.origins
+            is_replayed = item in found.sellers and has_lead_time and not is_idle
+            values |= {"demand_to_cover": 0} if is_replayed else {"fill_rate": None}
+        problem = model(**changed(model, job.shared.arguments, values))
+        if is_bought and offer.supplier is None and (least := figures.pop("min_order_value", None)):
+            problem = _with_least_value(cast(Eoq, problem), least)
+        return Entry(
+            item, problem, offer.supplier, figures, [_use(key, figures, problem, is_idle) for key in found.uses]
+        )
+    except InstanceError as error:
+        return Entry(item, Result(model.model, "invalid", message=str(item.locate(error))), offer.supplier)
+
+
+def held_at(number: FuzzyNumber, options: Options, side: str) -> float:
+    """A figure of a shared limit as one number: this side of its cut under a confidence, and else defuzzified."""
+    if options.confidence is None or number.is_crisp:
+        method = "signed_distance" if options.defuzzify == "agreement_index" else options.defuzzify
+        return float(Weighting(method).value(number))
+    if number.bulges:
+        raise ValueError("an LU-bud has no α-cuts, so confidence cannot be given for it; use another shape")
+    return float(number.cut(1 - options.confidence)[SIDES.index(side)])
+
+
+def _figure(key: str, literal: Any, job: Job) -> float:
+    try:
+        figure = (
+            literal
+            if type(literal) is float
+            else held_at(parse(literal), job.shared.options(job.table_model()), "high")
+        )
+        if figure < 0 and key != "reorder_point":
+            raise ValueError(f"{figure:g} is too low; write 0 or more")
+    except (ValueError, TypeError) as error:
+        raise InstanceError(str(error), [key]) from None
+    return figure
+
+
+def _use(key: str, figures: dict[str, float], problem: Problem, is_idle: bool) -> float:
+    if problem.options.defuzzify == "agreement_index":
+        raise InstanceError(
+            "agreement indices do not add up, so limits cannot be shared by them; choose another", ["defuzzify"]
+        )
+    use = figures.get(key) if key.startswith(USE) else getattr(problem.typical, key)
+    if use is not None and problem.options.confidence is not None and (given := problem.given().get(key)):
+        try:
+            use = held_at(given, problem.options, "high")
+        except ValueError as error:
+            raise InstanceError(str(error), [key]) from None
+    if use is None and not is_idle:
+        raise InstanceError("a limit needs this; fill it in, with 0 if the item uses none", [key])
+    return float(use or 0)
+
+
+def _with_least_value(problem: Eoq, value: float) -> Problem:
+    """With no supplier, a minimum in money is the item's own."""
+    if not problem.typical.unit_cost:
+        raise InstanceError("a minimum in money needs the item's unit_cost; add it", ["min_order_value"])
+    return problem.replace({"min_order": max(problem.least_worth(value), problem.typical.min_order or 0)})

@@ -1,0 +1,261 @@
+"""From a planner's tables to items: open them, say what their columns are, and make items of their rows."""
+
+import copy
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.batch.rows import Job
+from fuzzylot.columns import headings, matching, picking, sales, survey, units
+from fuzzylot.columns.layout import CHOSEN, EXACT, exact_names
+from fuzzylot.columns.questions import Unsure, refuse_placeholders
+from fuzzylot.demand.past import LEAST
+from fuzzylot.files import cells, currencies, limits, periods
+from fuzzylot.files.tables import Table
+from fuzzylot.files.text import listed
+from fuzzylot.fuzzy import parse
+from fuzzylot.models import InstanceError
+from fuzzylot.planning.inputs import assumptions, lines
+from fuzzylot.planning.inputs.grouping import Grouping, ListedItem
+from fuzzylot.planning.inputs.lines import Source
+from fuzzylot.planning.sales.history import History, read_history
+
+_HISTORY = "history."
+
+
+@dataclass
+class Tables:
+    """Where a plan's data is. Each is a path or a DataFrame. With no `items`, the history is the list."""
+
+    items: Any
+    joins: Sequence[Any]
+    history: Any
+
+    @property
+    def paths(self) -> list[Any]:
+        return [table for table in (self.items, *self.joins, self.history) if isinstance(table, str | os.PathLike)]
+
+
+@dataclass
+class ItemList:
+    items: list[ListedItem]
+    sources: list[Source]
+    uses: list[str]  # for each limit: the key that holds an item's use of it
+    history: History | None = None  # with a column for each of the `sellers`
+    sellers: dict[ListedItem, int] = field(default_factory=dict)
+    states_deviation: bool = False  # demand_sd is the user's own, and not the fitted one
+    assumptions: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+def read_items(job: Job, given: Tables, limited: Sequence[str], today: date) -> ItemList:
+    """`limited` are the headings that limits are set on."""
+    model, shared = job.table_model(), job.shared
+    tables, sold, picked_by = _open(job, given)
+    history = None
+    if sold is not None:
+        history = read_history(sold, shared.dates, _review_days(job), today, picked_by)
+        tables[0] = _latest_rows(sold, history) if tables[0] is sold.table else tables[0]
+    sources = _take_columns(job, tables, sold)
+    uses = [_use(job, sources, heading) for heading in limited]
+    for source in sources:
+        survey.survey(source.table, source.columns, repeats=True)
+    _refuse_mixed_currencies(job, sources)
+
+    columns = [source.columns for source in sources]
+    shared.settle(*columns)
+    fitted = ["demand"] if history else []
+    states_deviation = "demand_sd" in shared.origins or any(
+        c.ranks.get("demand_sd", 9) <= (EXACT if history else 8) for c in columns
+    )
+    if history and states_deviation:
+        shared.lend_period("demand_sd", history.days, columns)
+    shared.refuse_bare_durations(columns[0])
+    has_price_list = any("break_price" in c.keys for c in columns)
+    shared.require(
+        model,
+        [(source.table, source.columns) for source in sources],
+        [*fitted, *(["unit_cost"] if has_price_list else [])],
+    )
+
+    for source in sources:
+        source.read(is_joined=source is not sources[0])
+        source.columns.unsure = {key: doubt for key, doubt in source.columns.unsure.items() if key not in fitted}
+        survey.mention_columns(source.table, source.columns, "these columns are not used")
+    title = os.path.basename(sold.table.path) or "the history" if sold else ""
+    items = Grouping(sources, history, shared.origins, shared.arguments.get("pack_size")).items(title)
+    found = ItemList(items, sources, uses, states_deviation=states_deviation)
+    _fit(job, found, history, title)
+    found.assumptions = assumptions.state(job, sources, found.history, title, states_deviation)
+    return found
+
+
+def _open(job: Job, given: Tables) -> tuple[list[Table], sales.SalesColumns | None, set[str]]:
+    """The item list with the joined tables; the history's columns; and the headings that --where picks rows by."""
+    refuse_placeholders("--history", given.history)
+    model, shared, other = job.table_model(), job.shared, replace(job.reading, sheet=None)
+    chosen = {key.removeprefix(_HISTORY): wanted for key, wanted in shared.chosen.items() if key.startswith(_HISTORY)}
+    judge = matching.judge(model, list(shared.chosen.values()))
+    is_alone = given.items is None or (len(given.paths) > 1 and str(given.items) == str(given.history))
+    history = None
+    if given.history is not None:
+        history = Table(given.history, sales.judge(chosen), job.reading if is_alone else other, limits.HISTORY_ROWS)
+    main = history if is_alone and history else Table(given.items, judge, job.reading, limits.HISTORY_ROWS)
+    tables = [main, *(Table(source, judge, other) for source in given.joins)]
+    picked_by = picking.prepare([*tables, *([history] if history not in (None, main) else [])], shared.where)
+    if history is None:
+        return tables, _as_sales(job, main, chosen), picked_by
+    if not _has_demand_rate(job):
+        fix = f"{model.model} has no demand rate to fit; run `fuzzylot fit`, and take what you need from its table"
+        raise InstanceError(fix, source="--history")
+    if shared.chosen.get("demand"):
+        raise InstanceError("it gives demand, and so does --column; leave one out", source="--history")
+    naming = [k for _, k in headings.columns_for("name", headings.meanings_in(main.headers))]
+    known = [] if is_alone else [cells.as_text(row[k]) for _, row in main.rows() for k in naming if k < len(row)]
+    return tables, sales.find_columns(history, chosen, _HISTORY, known), picked_by
+
+
+def _has_demand_rate(job: Job) -> bool:
+    model = job.table_model()
+    return "demand" in exact_names(model) and units.power(model.parameters()["demand"]) == 1
+
+
+def _as_sales(job: Job, table: Table, chosen: dict[str, str]) -> sales.SalesColumns | None:
+    """The table's columns as a history's, if it is one: sales alone are an item list."""
+    if not _has_demand_rate(job) or "demand" in {*job.shared.origins, *job.shared.chosen}:
+        return None
+    try:
+        found = sales.find_columns(table, chosen, _HISTORY)
+    except Unsure:
+        if chosen:
+            raise
+        return None
+    if found.series:  # a list may have its own months or weeks
+        return found if found.series.days < periods.DAYS["week"] else None
+    meant, heading = headings.meanings_in(table.headers), headings.read(table.headers[found.quantity or 0])
+    is_dated = all(meant[k] or headings.read(table.headers[k]).days for k in found.date)
+    if not chosen and (not is_dated or headings.columns_for("batch", meant) or heading.days == periods.DAYS["year"]):
+        return None
+    seen = defaultdict(set)
+    for _, _, item, location, when, _ in found.lines():
+        seen[str(item), str(location)].add(str(when))
+        if len(seen[str(item), str(location)]) >= LEAST:
+            return found
+    return None
+
+
+def _review_days(job: Job) -> float | None:
+    review = job.shared.arguments.get("review_period")
+    unit = job.shared.wishes(job.table_model()).time or "year"
+    return parse(review).most_likely * periods.DAYS[unit] if review else None
+
+
+def _latest_rows(sold: sales.SalesColumns, history: History) -> Table:
+    """The item list that a history is: each item's last row, with the columns that are not about that sale."""
+    if sold.item is None:
+        names = SimpleNamespace(columns=["Item"], iter_rows=lambda: ([name] for name, _ in history.keys))
+        return Table(names, sales.judge({}), sold.table.reading)
+    table, kept = copy.copy(sold.table), history.latest_rows()
+    table.steps = [*table.steps, lambda rows: (row for row in rows if row[0] in kept)]
+    return table
+
+
+def _take_columns(job: Job, tables: Sequence[Table], sold: sales.SalesColumns | None) -> list[Source]:
+    model, sources = job.table_model(), []
+    wishes = job.shared.wishes(model, for_plan=True)
+    wishes.time = wishes.time or ("year" if sold else None)
+    # A chosen heading is looked for in each table. The first gets those that none has, and so reports them.
+    homes = {key: [t for t in tables if headings.locate(t.headers, wanted)] for key, wanted in wishes.chosen.items()}
+    for table in tables:
+        is_sales = sold is not None and sold.item is not None and table.headers is sold.table.headers
+        here = {
+            key: wanted
+            for key, wanted in wishes.chosen.items()
+            if not wanted or table in (homes[key] or tables[:1])[: None if key in ("name", *matching.ROLES) else 1]
+        }
+        if is_sales and sold and sold.item is not None:
+            here |= {
+                "name": table.headers[sold.item],
+                "demand": "",
+                "status": "",
+                "description": here.get("description", ""),
+            }
+            here |= {"location": "" if sold.location is None else table.headers[sold.location]}
+        table.most_rows = limits.ROWS
+        try:
+            columns = matching.match(model, table.headers, replace(wishes, chosen=here), table.sample, table.joined)
+        except InstanceError as error:
+            raise error.within(table.path) from None
+        if is_sales and sold:
+            columns.extra, columns.unused = {}, [k for k in columns.unused if k not in sold.used]
+        sources.append(Source(table, columns))
+        wishes.time = columns.time
+    for source in sources[1:]:
+        lines.take_price_list(source)
+    lines.settle_claims(sources)
+    for source in sources if sold else ():
+        if "demand" in source.columns.given and source.columns.ranks["demand"] != CHOSEN:
+            source.table.note(
+                "demand comes from the history; "
+                f"{source.columns.origin('demand')[0]} serves only the items that are not in it"
+            )
+    return sources
+
+
+def _use(job: Job, sources: Sequence[Source], heading: str) -> str:
+    if key := lines.take_use(sources, heading):
+        return key
+    given = {*job.shared.origins, *(key for source in sources for key in source.columns.given)}
+    if (name := headings.heading_key(heading)) in given & job.table_model().parameters().keys():
+        return name
+    seen = listed((h for source in sources for h in source.table.headers if h), 40)
+    raise InstanceError(f"there is no column {heading!r}; choose from {seen}", source="--limit")
+
+
+def _refuse_mixed_currencies(job: Job, sources: Sequence[Source]) -> None:
+    seen = {name: f"{place} of {s.title}" for s in reversed(sources) for name, place in s.columns.currencies.items()}
+    for name, origin in job.shared.origins.items():
+        if currency := cells.currency_shown(origin["value"]):
+            seen.setdefault(currency, f"{name}, from {origin['source']}")
+    if seen and not set.intersection(*map(currencies.could_be, seen)):
+        where = "; ".join(f"{name} in {place}" for name, place in list(seen.items())[:4])
+        raise InstanceError(f"costs in different currencies cannot be added ({where}); convert them to one")
+
+
+def _fit(job: Job, found: ItemList, history: History | None, title: str) -> None:
+    """Give the items their demand: from the list's own columns of periods, and from the history before those."""
+    items = [item for item in found.items if not item.fault]
+    days = next((source.columns.series.days for source in found.sources if source.columns.series), None)
+    own = {item: offer.values.pop("sales", None) for item in items for offer in item.offers}
+    if days and (listed_sales := {item: sold for item, sold in own.items() if sold and not item.sold}):
+        _give_rates(job, found, list(listed_sales), History.of_totals(days, list(listed_sales.values())))
+    if history is None:
+        return
+    for item in items:
+        if item.sold and history.by_pack and not (isinstance(item.pack, int | float) and item.pack > 0):
+            item.fault = InstanceError("its sales count packs, but it has no pack size; add one", ["pack_size"])
+        elif not (item.sold or "demand" in {*item.offers[0].values, *job.shared.origins}):
+            item.fault = InstanceError(
+                f"it is not in {title}; add its sales there, or give its demand in the item list", ["demand"]
+            )
+    if sellers := [item for item in items if item.sold and not item.fault]:
+        packs = np.array([item.pack if history.by_pack else 1 for item in sellers])
+        _give_rates(job, found, sellers, history.combined([item.sold for item in sellers], packs))
+
+
+def _give_rates(job: Job, found: ItemList, items: Sequence[ListedItem], history: History) -> None:
+    with_deviation = "demand_sd" in job.table_model().parameters() and not found.states_deviation
+    found.history, found.sellers = history, {}
+    for k, (item, rate) in enumerate(zip(items, history.rates(found.sources[0].columns.time or "year"))):
+        if not isinstance(rate, str):
+            found.sellers[item] = k
+            item.notes += rate.flags
+            for offer in item.offers:
+                offer.values |= {"demand": rate.demand} | ({"demand_sd": rate.demand_sd} if with_deviation else {})
+        elif "demand" not in {*item.offers[0].values, *job.shared.origins}:
+            item.fault = InstanceError(f"{rate}; give its demand in the item list", ["demand"])

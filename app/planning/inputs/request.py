@@ -1,0 +1,64 @@
+"""From the arguments of `plan` to its items."""
+
+import os
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from pyomo.core import maximize
+
+from fuzzylot.batch.rows import Job
+from fuzzylot.batch.shared import files_named
+from fuzzylot.files import cells
+from fuzzylot.fuzzy import parse
+from fuzzylot.models import InstanceError
+from fuzzylot.models.eoq import Eoq
+from fuzzylot.planning.inputs.problems import chosen_items, held_at
+from fuzzylot.planning.inputs.reading import Tables, read_items
+from fuzzylot.planning.records import Items
+
+
+def items_of(job: Job, given: Tables, limits: Mapping[str, Any], today: date, template: Any, notes: list[str]) -> Items:
+    """The template's files come before those that are `given`, but for a history."""
+    files, model = job.shared.files, job.table_model()
+    history = next(iter(files.get("history", ())), None) if given.history is None else given.history
+    tables = Tables(given.items, [*files.get("join", ()), *given.joins], history)
+    if tables.items is None and tables.history is None:
+        raise InstanceError("there is nothing to plan; give an item list, or a history of sales")
+    totals = {header: _total(header, total, job) for header, total in {**job.shared.limits, **limits}.items()}
+    found, is_bought = read_items(job, tables, list(totals), today), issubclass(model, Eoq)
+    items, main = chosen_items(job, found, is_bought), found.sources[0]
+    if model.sense == maximize:
+        raise InstanceError(f"a plan adds up costs, and {model.model} maximises; use `fuzzylot batch`")
+    named = files_named(template, job.reading.encoding) if isinstance(template, str | os.PathLike) else []
+    presentation = {
+        "title": job.shared.arguments.get("title") or "Order plan",
+        "notes": notes,
+        "inputs": [Path(path).absolute() for path in (*tables.paths, *named)],
+        "decimal": main.table.carried_decimal,
+    }
+    past, days = (found.history.past, found.history.days) if found.history else (None, 0.0)
+    return Items(
+        model, is_bought, items, totals, past, days, main.columns.time or "year", today, found.assumptions, presentation
+    )
+
+
+def day_of(today: date | str | None) -> date:
+    try:
+        return date.today() if today is None else date.fromisoformat(str(today)[:10])
+    except ValueError:
+        raise InstanceError(f"{str(today)[:40]!r} is not a date; write it as 2025-03-31", source="--today") from None
+
+
+def _total(header: str, total: Any, job: Job) -> float:
+    model = job.table_model()
+    if "peak_stock" not in model.quantities:
+        raise InstanceError(f"{model.model} has no peak_stock to limit; leave it out", source="--limit")
+    try:
+        number = held_at(parse(cells.literal(total, job.reading.mark or "~")), job.shared.options(model), "low")
+        if not 0 < number < 1e50:
+            raise ValueError(f"{number:g} cannot be a total; write a number above 0")
+    except ValueError as error:
+        raise InstanceError(str(error), [header], "--limit") from None
+    return number

@@ -1,0 +1,1 @@
+"""Each item's lot and reorder point, alone and under shared limits."""

@@ -1,0 +1,188 @@
+"""What each step of a plan hands to the next. A step makes new records, and changes none that it is given."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from fuzzylot.demand.past import Past
+from fuzzylot.models import Problem
+from fuzzylot.results.result import Result
+
+RETIRED = "it is discontinued or inactive, so it is not ordered"
+
+
+@dataclass(frozen=True)
+class PlanItem:
+    """An item with its one chosen offer."""
+
+    labels: Mapping[str, Any]  # for its result: the name, row, location, supplier and carried cells
+    label: str  # for messages
+    problem: Any  # a Problem; or, if the item has a fault, the Result that says what it is
+    supplier_key: str  # the same for every spelling of its supplier
+    description: str | None
+    notes: tuple[str, ...]
+    is_retired: bool
+    figures: Mapping[str, float]  # those that are no parameters, such as today's reorder point
+    uses: tuple[float, ...]  # of each shared limit, for a unit of stock
+    last_due: date | None  # of its open orders
+    sales_column: int | None  # in the past sales, if its reorder point is to come from those
+    states_deviation: bool  # its demand_sd is the user's own, and not the fitted one
+
+
+@dataclass(frozen=True)
+class Items:
+    model: type[Problem]
+    is_bought: bool  # the model is `eoq`, so its items have a stock position, a price and orders
+    items: tuple[PlanItem, ...]
+    limits: Mapping[str, float]  # each shared limit's total
+    past: Past | None
+    period_days: float  # of the past sales
+    time_unit: str
+    today: date
+    assumptions: dict[str, dict[str, Any]]
+    presentation: Mapping[str, Any]  # the plan's title, notes, input files and decimal mark
+
+
+@dataclass(frozen=True)
+class Policies:
+    """A result for each item, and their totals: first as each is best by itself, and then under the shared limits."""
+
+    items: tuple[Result, ...]
+    status: str = "optimal"
+    message: str = ""
+    total_cost: float | None = None
+    free_cost: float | None = None  # without the limits
+    bound: float | None = None
+    gap: float | None = None
+    proven: bool = True  # every optimum that the bound rests on is global
+    limits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    check: dict[str, Any] | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+
+@dataclass(frozen=True)
+class Promise:
+    """What the past sales say of the policies."""
+
+    replay: dict[str, Any] | None = None
+    untested: str | None = None  # why there is no replay
+    forecasts: Mapping[int, float] = field(default_factory=dict)  # by an item's position: its coming demand a day
+
+
+@dataclass(frozen=True)
+class Timing:
+    """An item's stock against its demand and its lead time. Dates are ISO text."""
+
+    position: float | None
+    demand: float
+    daily_demand: float
+    lead_days: float | None
+    days_of_cover: float | None
+    order_by: str | None
+    arrival: str | None
+    runs_out: str | None
+    added: float
+    runs_out_first: bool
+
+
+@dataclass(frozen=True)
+class OrderLine:
+    name: str | None
+    row: int | None
+    description: str | None
+    location: str | None
+    units: float
+    packs: float | None
+    pack_size: float | None
+    price: float | None
+    value: float | None
+    added: float  # of those units, to reach the supplier's minimum
+    arrival: str | None
+
+
+@dataclass(frozen=True)
+class SupplierOrder:
+    supplier: str | None
+    total: float | None
+    minimum: float | None
+    arrival: str | None
+    added_value: float
+    added_cost: float
+    short_by: float
+    lines: Mapping[int, OrderLine]  # by the item's position, the most urgent first
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class PlanRecord(Policies):
+    """The finished plan, with the earlier records laid out as its JSON has them."""
+
+    items: list[Result]  # type: ignore[assignment]
+    model: str
+    is_bought: bool
+    assumptions: dict[str, dict[str, Any]]
+    replay: dict[str, Any] | None
+    untested: str | None
+    orders: list[dict[str, Any]]
+    sales: dict[int, Any]  # by an item's position: its sales in each period, for the page
+    period_days: float  # of those
+    today: date
+    title: str
+    notes: list[str]
+    inputs: list[Path]  # the files that it was made from, which it must not replace
+    decimal: str | None  # of the carried cells, if they come from a text file
+
+    @cached_property
+    def planned(self) -> list[Result]:
+        return [item for item in self.items if item.ok]
+
+    @property
+    def example(self) -> Problem:
+        """One of the problems, for its model's words and units."""
+        problem = self.planned[0].problem
+        assert problem is not None
+        return problem
+
+    def price_of(self, item: Any, units: float) -> float | None:
+        return item.problem.price_of(units) if self.is_bought and item.problem else None
+
+    def order_value(self, item: Result) -> float | None:
+        """What the units to order now cost to buy."""
+        units = (item.quantities or {}).get("order_now")
+        return None if not units or (price := self.price_of(item, units)) is None else float(units * price)
+
+    def totals(self) -> dict[str, Any]:
+        """Sums over the planned items. Today's figures are over those whose present lot is known and allowed."""
+        planned = self.planned
+        compared = [item.baseline for item in planned if item.baseline and item.baseline["saving"] is not None]
+        due = [item for item in planned if (item.quantities or {}).get("order_now")]
+        known = any("order_now" in (item.quantities or {}) for item in planned)
+        return {
+            "items": len(self.items),
+            "planned": len(planned),
+            "cost_low": sum(min(item.fuzzy_objective or [0]) for item in planned),
+            "cost_high": sum(max(item.fuzzy_objective or [0]) for item in planned),
+            "to_order": len(due) if known else None,
+            "order_value": round(sum(round(self.order_value(item) or 0, 2) for item in due), 2) if known else None,
+            "compared": len(compared),
+            "cost_today": sum(baseline["objective"] for baseline in compared) if compared else None,
+            "saving": sum(baseline["saving"] for baseline in compared) if compared else None,
+        }
+
+
+def tidy(number: float) -> float:
+    """The number without the noise in its last digits, and never −0."""
+    return float(f"{number:.12g}") + 0.0
+
+
+def slack_days(times: Mapping[str, Any] | None) -> float:
+    """From an item's timing: how long after an order would arrive its stock runs out. The least is the most urgent."""
+    if not times or times["days_of_cover"] is None:
+        return -math.inf if times and (times["position"] or 0) < 0 else math.inf
+    return float(times["days_of_cover"] - (times["lead_days"] or 0))

@@ -1,0 +1,35 @@
+"""The table that `fuzzylot fit` writes."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from fuzzylot.columns import picking, sales
+from fuzzylot.files import limits, periods
+from fuzzylot.files.tables import Reading, Table
+from fuzzylot.models import InstanceError
+from fuzzylot.planning.sales.history import read_history
+
+
+def fit(
+    source: Any, chosen: Mapping[str, str], where: Sequence[str], order: str | None, unit: str, reading: Reading
+) -> list[dict[str, Any]]:
+    """A row for each item of a history, at all its locations together: its fuzzy demand, or why it has none."""
+    if (period := periods.period_of(unit)) is None:
+        raise InstanceError(f"{unit!r} is not a choice; choose from {', '.join(periods.DAYS)}", source="--time-unit")
+    table = Table(source, sales.judge(chosen), reading, limits.HISTORY_ROWS)
+    picked_by = picking.prepare([table], where)
+    history = read_history(sales.find_columns(table, chosen), order, None, date.today(), picked_by)
+    table.note(
+        f"fitted to {history.span}, with {history.taken}" + ("; the demand counts packs" if history.by_pack else "")
+    )
+    by_name = defaultdict(list)
+    for k, (name, _) in enumerate(history.keys):
+        by_name[name].append(k)
+    return [
+        {"name": name, "demand": None, "demand_sd": None, "periods": None, "note": found}
+        if isinstance(found, str)
+        else {"name": name, **dict(zip(("demand", "demand_sd", "periods"), found)), "note": "; ".join(found.flags)}
+        for name, found in zip(by_name, history.combined(list(by_name.values())).rates(period))
+    ]

@@ -1,0 +1,1 @@
+"""How a plan reads. These modules see only its records."""

@@ -1,0 +1,111 @@
+"""A plan as a workbook, a flat table or JSON."""
+
+from pathlib import Path
+from typing import Any
+
+from fuzzylot.batch.records import as_line
+from fuzzylot.files import writing
+from fuzzylot.files.workbooks import BOLD, Tab
+from fuzzylot.planning.records import PlanRecord
+from fuzzylot.planning.views import order_list, promise, purchases, wording
+from fuzzylot.render.sections import words
+
+SUFFIXES = (".xlsx", ".html", ".htm", ".csv", ".tsv", ".json")
+_KEYS = ("model", "status", "message", "total_cost", "free_cost", "bound", "gap", "proven", "limits", "check")
+
+
+def as_data(plan: PlanRecord) -> dict[str, Any]:
+    data = {key: getattr(plan, key) for key in _KEYS} | {"totals": plan.totals() if plan.ok else None}
+    return data | {
+        "today": str(plan.today),
+        "orders": plan.orders,
+        "replay": plan.replay,
+        "untested": plan.untested,
+        "assumptions": plan.assumptions,
+        "notes": plan.notes,
+        "items": [as_line(item) for item in plan.items],
+    }
+
+
+def as_json(plan: PlanRecord) -> str:
+    return writing.to_json(as_data(plan), 2 if len(plan.items) <= 1000 else None)
+
+
+def save(plan: PlanRecord, path: Path) -> None:
+    writing.check_output(path, SUFFIXES, plan.inputs)
+    if (suffix := path.suffix.lower()) == ".json":
+        writing.write_text(path, as_json(plan) + "\n")
+    elif not plan.ok:
+        raise ValueError(f"there is no plan to write: {plan.message}")
+    elif suffix == ".xlsx":
+        writing.write_workbook(path, _tabs(plan))
+    elif suffix in (".csv", ".tsv"):
+        records = list(order_list.records(plan, plan.items, False))
+        writing.write_table(path, lambda: records)
+    else:
+        from fuzzylot.planning.views.page import document
+
+        writing.write_text(path, document(plan))
+
+
+def _tabs(plan: PlanRecord) -> list[Tab]:
+    records, sums = list(order_list.records(plan, order_list.by_urgency(plan), True)), plan.totals()
+    ours = {"Item", *(text for text, _ in (*order_list.columns(plan).values(), *order_list.reasons(plan).values()))}
+    headings, per_time = writing.survey(lambda: records)[0], plan.example.objective_measure().unit
+    figures = [
+        ("Items planned", "", sums["planned"]),
+        ("Rows not planned", "", sums["items"] - sums["planned"]),
+        ("Items to order now", "", sums["to_order"]),
+        ("Value to order now", "{money}", sums["order_value"]),
+        ("Cost of the plan", per_time, plan.total_cost),
+        ("Lowest that it could be", per_time, sums["cost_low"]),
+        ("Highest that it could be", per_time, sums["cost_high"]),
+        ("Saving over today's lots", per_time, sums["saving"]),
+        ("Cost with no limit", per_time, plan.free_cost if plan.limits else None),
+    ]
+    summary = [[order_list.heading(plan, text, unit), value] for text, unit, value in figures if value is not None]
+    for name, limit in plan.limits.items():
+        summary += [[f"{name}: limit", limit["limit"]], [f"{name}: used", limit["used"]]]
+        summary.append([order_list.heading(plan, f"{name}: saving from 1 more", per_time), limit["price"]])
+    said = [wording.lead(plan), *purchases.remarks(plan), *promise.service(plan).text, *wording.totals(plan).text]
+    said += wording.limits(plan).text if plan.limits else ()
+    notes = [["Note", note, ""] for note in plan.notes]
+    attention = order_list.attention(plan) or [[None, "", "", "No row needs attention."]]
+    return [
+        Tab.of_rows("Summary", [plan.title, "Figure"], [*summary, [None, None], *([line, None] for line in said)]),
+        *([_orders(plan)] if plan.orders else []),
+        Tab("Order list", headings, lambda: records, as_typed=set(headings) - ours),
+        Tab.of_rows("Assumptions", ["What", "Taken from", "Conversion"], order_list.assumptions(plan) + notes),
+        Tab.of_rows("Attention", ["Row", "Item", "Outcome", "Why"], attention, filtered=True),
+        *([_price_of_service(plan)] if plan.replay else []),
+    ]
+
+
+def _orders(plan: PlanRecord) -> Tab:
+    """Each supplier's lines, and then its total."""
+    columns, records = purchases.columns(plan, [line for order in plan.orders for line in order["lines"]]), []
+    for order in plan.orders:
+        supplier = {"Supplier": order["supplier"]}
+        records += [
+            supplier | {text: order_list.typed(key, line[key]) or None for key, text in columns.items()}
+            for line in order["lines"]
+        ]
+        total = {"name": "Total", "value": order["total"], "arrival": order_list.typed("arrival", order["arrival"])}
+        records.append(
+            supplier | {columns[key]: value for key, value in total.items() if key in columns} | {BOLD: True}
+        )
+    has_suppliers = any(order["supplier"] for order in plan.orders)
+    formats = {columns[key]: form for key, form in (("price", "#,##0.00##"), ("value", "#,##0.00")) if key in columns}
+    return Tab(
+        "Orders", [*(["Supplier"] if has_suppliers else []), *columns.values()], lambda: records, formats=formats
+    )
+
+
+def _price_of_service(plan: PlanRecord) -> Tab:
+    replay = plan.replay or {}
+    columns = [f"Target {words(replay['measure'])} (%)", "Orders in time (%)", "Demand served from stock (%)"]
+    rows = [
+        [*(round(100 * row[key], 1) for key in ("target", "service_level", "fill_rate")), promise.held(row)]
+        for row in replay["price_of_service"]
+    ]
+    return Tab.of_rows("Price of service", [*columns, promise.stock_heading(plan)], rows)

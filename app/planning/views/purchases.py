@@ -1,0 +1,147 @@
+"""The orders by supplier, in a buyer's words."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from fuzzylot.files.text import listed
+from fuzzylot.planning.records import PlanRecord
+from fuzzylot.planning.views import order_list
+from fuzzylot.render.sections import Figure, Section, amount, count, show
+
+Order = dict[str, Any]
+_NO_SUPPLIER = "No supplier given"
+_IN_BRIEF = ("name", "units", "packs", "price", "value", "arrival")
+
+
+def day(text: str | None) -> str:
+    return Figure(f"{(when := date.fromisoformat(text)).day} {when:%b %Y}") if text else ""
+
+
+def money(plan: PlanRecord, value: float) -> str:
+    return amount(value, plan.example.units.name("{money}"), 3)
+
+
+def columns(plan: PlanRecord, lines: Sequence[dict[str, Any]]) -> dict[str, str]:
+    """The headings of the figures that say something about these lines, by their keys."""
+    headings = {
+        "name": "Item",
+        "description": "Description",
+        "location": "For",
+        "units": order_list.heading(plan, "Quantity", "{quantity}"),
+        "packs": "Packs",
+        "pack_size": "Pack size",
+        "price": order_list.heading(plan, "Unit price", "{money}"),
+        "value": order_list.heading(plan, "Value", "{money}"),
+        "added": "Of which added",
+        "arrival": "Expected",
+    }
+    used = {key for key in headings if any(line[key] for line in lines)}
+    if all(line["pack_size"] in (None, 1) for line in lines):
+        used -= {"packs", "pack_size"}
+    return {key: text for key, text in headings.items() if key == "name" or key in used}
+
+
+def _cell(key: str, line: dict[str, Any]) -> Any:
+    value = line[key]
+    if key == "name":
+        return value or f"row {line['row']}"
+    if value is None or key == "arrival":
+        return day(value)
+    if key == "price" and round(value, 2) != value:
+        return Figure(show(value, 6))
+    if isinstance(value, str):
+        return value
+    return Figure(f"{value:,.2f}" if key in ("price", "value") else show(value, 7))
+
+
+def _total(order: Order) -> str:
+    return "" if order["total"] is None else Figure(f"{order['total']:,.2f}")
+
+
+def sheet(plan: PlanRecord, order: Order) -> Section:
+    """An order as its supplier should see it."""
+    headings = {key: text for key, text in columns(plan, order["lines"]).items() if key != "added"}
+    rows = [[_cell(key, line) for key in headings] for line in order["lines"]]
+    rows += (
+        [[{"name": "Total", "value": _total(order)}.get(key, "") for key in headings]] if "value" in headings else []
+    )
+    text = f"Ordered on {day(str(plan.today))}: {count(len(order['lines']), 'line')}"
+    text += f", expected by {day(order['arrival'])}." if order["arrival"] else "."
+    title = f"Order to {order['supplier']}" if order["supplier"] else "Order"
+    return Section(title, [text], list(headings.values()), rows, is_sheet=True)
+
+
+def overview(plan: PlanRecord, most: int | None = None) -> Section:
+    """A row for each order."""
+    header = ["Supplier", "Lines", order_list.heading(plan, "Total", "{money}"), "Expected"]
+    rows = [[o["supplier"] or _NO_SUPPLIER, len(o["lines"]), _total(o), day(o["arrival"])] for o in plan.orders[:most]]
+    return Section("Orders, the most urgent first", [], header, rows)
+
+
+def in_brief(plan: PlanRecord, most: int) -> Section:
+    """For a terminal: the lines under their suppliers or, if they are too many for that, a row for each order."""
+    lines = [line for order in plan.orders for line in order["lines"]]
+    if len(lines) > most and len(plan.orders) > 1:
+        section, more = overview(plan, most), len(plan.orders) - most
+        section.after = [
+            (f"And {count(more, 'more order')}. " if more > 0 else "")
+            + "-o plan.xlsx or -o plan.html writes every line."
+        ]
+        return section
+    headings = {key: text for key, text in columns(plan, lines).items() if key in _IN_BRIEF}
+    rows: list[list[Any]] = []
+    for order in plan.orders:
+        if is_named := bool(order["supplier"] or len(plan.orders) > 1):
+            heads = {"name": order["supplier"] or _NO_SUPPLIER, "value": _total(order)}
+            heads["arrival"] = day(order["arrival"])
+            rows.append([heads.get(key, "") for key in headings])
+        for line in order["lines"][:most]:
+            place = line["location"] and f"({line['location']})"
+            name = " ".join(filter(None, [_cell("name", line), (line["description"] or "")[:24], place]))
+            cells = {"name": f"  {name}", "arrival": ""} if is_named else {"name": name}
+            rows.append([cells[key] if key in cells else _cell(key, line) for key in headings])
+    after = [f"And {len(lines) - most:,} more; -o plan.xlsx writes them all."] if len(lines) > most else []
+    return Section("Orders, the most urgent first", [], list(headings.values()), rows, after)
+
+
+def remarks(plan: PlanRecord, most: int | None = None) -> list[str]:
+    """What will run out, and what was done about the suppliers' minimums."""
+    late = [item for item in order_list.by_urgency(plan) if item.timing and item.timing["runs_out_first"]]
+    names = listed(
+        (f"{order_list.name_of(item)} ({day((item.timing or {})['runs_out'])})" for item in late), most or 40
+    )
+    text = [f"Will run out before an order placed today can arrive: {names}."] if late else []
+    minimums = [_about_minimum(plan, order) for order in plan.orders if order["short_by"] or order["added_value"]]
+    more = len(minimums) - len(minimums[:most])
+    return [
+        *text,
+        *minimums[:most],
+        *([f"And {count(more, 'more order')} fell short of a minimum."] if more > 0 else []),
+    ]
+
+
+def _about_minimum(plan: PlanRecord, order: Order) -> str:
+    minimum = f"the minimum of {money(plan, order['minimum'])} at {order['supplier']}"
+    if order["short_by"]:
+        within = "within the maximum orders, shelf lives and shared limits"
+        return (
+            f"Warning: the order is {money(plan, order['short_by'])} short of {minimum}. "
+            f"It cannot be topped up {within}."
+        )
+    added = listed((f"{show(line['added'])} of {_cell('name', line)}" for line in order["lines"] if line["added"]), 5)
+    cost = f"{money(plan, order['added_value'])}, and about {money(plan, order['added_cost'])} to hold"
+    return f"Added to reach {minimum}: {added}. That costs {cost}."
+
+
+def why_and_when(plan: PlanRecord) -> Section:
+    figures = order_list.columns(plan) | order_list.reasons(plan)
+    names = ("position", "daily_demand", "lead_days", "days_of_cover", "reorder_point", "order_quantity", "order_by")
+    shown = [name for name in names if name in figures]
+    rows = []
+    for item in order_list.by_urgency(plan):
+        values = {name: figures[name][1](item) for name in shown}
+        rows.append([order_list.name_of(item), *(day(v) if name == "order_by" else v for name, v in values.items())])
+    text = ["The stock position is what is on hand and on order, less what is reserved."]
+    text += ["Order when it falls to the reorder point."]
+    return Section("Why and when", [" ".join(text)], ["Item", *(figures[name][0] for name in shown)], rows, digits=3)

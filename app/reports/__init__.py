@@ -1,1 +1,0 @@
-"""Show results to people: in a terminal, a notebook, a picture or a page."""

@@ -1,0 +1,1 @@
+"""A model's functions and their derivatives."""

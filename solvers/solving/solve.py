@@ -1,0 +1,170 @@
+"""Solve copies of a Program, test each answer for optimality, and rescale and solve again where it fails."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fuzzylot.solvers.backends.backend import FROM_NEARBY, SCALED_OPTIONS, STOCK_OPTIONS, Attempt, Backend
+from fuzzylot.solvers.optimality.first_order import DRIFTED, drift, settle
+from fuzzylot.solvers.optimality.verdict import FEASIBLE, GAIN, Verdict, examine, unmoved
+from fuzzylot.solvers.program.scaling import Bounds, Copies, Scaled, scale
+from fuzzylot.solvers.program.walked import Program
+from fuzzylot.solvers.solving.attempts import Attempts, attempt_all
+from fuzzylot.solvers.solving.polish import ROOM
+from fuzzylot.solvers.solving.solutions import Solutions, unscaled
+from fuzzylot.solvers.types import LIMITS, Deadline, Stop
+
+# Each further solve starts where the last ended, scaled there. Staying near the start keeps its basin; leaving it helps
+# a solver that is stuck.
+_AGAIN = (FROM_NEARBY, SCALED_OPTIONS, FROM_NEARBY, SCALED_OPTIONS)
+_NODES_IF_CONVEX = 300  # a global solver need not see that a model is convex, and could branch for hours
+
+
+@np.errstate(all="ignore")
+def solve(
+    backend: Backend, program: Program, copies: Copies, deadline: Deadline, first: dict[str, Any] = SCALED_OPTIONS
+) -> Solutions:
+    """`first` are Ipopt's options for the first solve. The usual ones are for copies whose variables have true sizes.
+    With options that do not turn it off, that solve is left to the solver's own scaling."""
+    backend.check_can_solve(program)
+    found, copies, doubted = _round(backend, program, copies, deadline, first)
+    rows = np.arange(len(doubted))
+    groups = rows if copies.group is None else copies.group
+    for count, tuning in enumerate(_AGAIN):
+        doubted &= ~_outdone(program, found, groups)[rows]
+        if not doubted.any() or deadline.passed():
+            break
+        rows, before = rows[doubted], found[rows[doubted]]
+        again, copies, doubted = _round(backend, program, copies[doubted], deadline, tuning)
+        gain = program.sign * (before.objective - again.objective) / np.abs(before.objective)
+        better = again.usable & (~before.usable | (gain > GAIN) | ((again.stops == Stop.SOLVED) & ~(gain < -ROOM)))
+        again.iterations += before.iterations
+        again.newton_steps += before.newton_steps
+        found[rows[better]] = again[better]
+        found.iterations[rows], found.newton_steps[rows] = again.iterations, again.newton_steps
+        doubted &= (again.usable & (~before.usable | (gain > GAIN))) | ((count == 0) & (before.stops != Stop.SOLVED))
+    if deadline.passed():
+        unsettled = found.stops == Stop.UNPROVEN
+        found.stops[unsettled], found.details[unsettled] = Stop.TIME_LIMIT, ""
+    return found
+
+
+def _outdone(program: Program, found: Solutions, groups: np.ndarray) -> np.ndarray:
+    """The copies that found nothing as good as an optimum from another start."""
+    merit, best = np.where(found.usable, program.sign * found.objective, np.inf), np.full(groups.max() + 1, np.inf)
+    np.minimum.at(best, groups, np.where(found.stops == Stop.SOLVED, merit, np.inf))
+    return np.asarray(merit > best[groups])
+
+
+def _round(
+    backend: Backend, program: Program, copies: Copies, deadline: Deadline, tuning: dict[str, Any]
+) -> tuple[Solutions, Copies, np.ndarray]:
+    """One solve of each copy: the answers, the copies rescaled at them, and which of those are worth solving."""
+    this = _Round(backend, program, copies, tuning)
+    this.attempt(deadline)
+    this.test()
+    is_optimal, is_refuted = this.is_optimal(), this.is_refuted()
+    is_usable, is_worth_repeating = this.is_usable(is_optimal), this.is_worth_repeating(is_optimal)
+    this.correct_stops(is_optimal, is_usable)
+    found = unscaled(program, this.scaled, this.bounds, this.attempts, is_usable, this.verdict)
+    found.bounds[is_refuted], found.drift = np.nan, this.drifts
+    return found, _rescaled(program, copies, this.scaled, found.x, this.verdict), is_worth_repeating
+
+
+class _Round:
+    """The decisions that one round makes. Each is a mask over the copies."""
+
+    def __init__(self, backend: Backend, program: Program, copies: Copies, tuning: dict[str, Any]) -> None:
+        self.backend, self.program, self.copies, self.tuning = backend, program, copies, tuning
+        self.bounds = Bounds(program, copies)
+        self.scaled = scale(program, copies, self.bounds, by_slope="nlp_scaling_method" in tuning)
+        self.is_impossible = self.bounds.crossed.any(axis=1) | self.bounds.broken.any(axis=1)
+        self.is_pinned = (self.scaled.lower == self.scaled.upper).all(axis=1) & ~self.is_impossible
+        # With integers or a proof, the solver's own word counts too, and the test cannot stand in for it.
+        self.takes_on_trust = backend.is_global or bool(program.integer.any())
+        self.needs_no_proof = backend.is_global and copies.convex
+
+    def attempt(self, deadline: Deadline) -> None:
+        """Give the solver the copies that have anything to decide."""
+        self.attempts = attempts = Attempts.untried(self.scaled)
+        attempts.note(self.is_pinned, Attempt(Stop.SOLVED, "", self.scaled.start[self.is_pinned], iterations=0))
+        for k in np.flatnonzero(self.is_impossible).tolist():
+            attempts.note(k, Attempt(Stop.INFEASIBLE, self.bounds.conflict(self.program, k), iterations=0))
+        if (is_free := ~self.is_impossible & ~self.is_pinned).any():
+            tuning = {**self.tuning, "limits/nodes": _NODES_IF_CONVEX} if self.needs_no_proof else self.tuning
+            roomy = self.scaled[is_free].with_room(again=self.copies.magnitude is not None).fenced(self.copies.fence)
+            is_near = (self.copies.near & is_free)[is_free]
+            attempts[is_free] = attempt_all(self.backend, self.program, roomy, tuning, deadline, is_near)
+        # A limit that the user set is kept, but our own limit on iterations only means that the scaling was poor.
+        limits = () if self.needs_no_proof else LIMITS if self.backend.users_options else (Stop.TIME_LIMIT,)
+        self.is_final = ~attempts.has_point | attempts.stopped(Stop.UNBOUNDED, *limits)
+        self.says_solved = attempts.stopped(Stop.SOLVED)
+
+    def test(self) -> None:
+        """Put the solver's points to the test of optimality, which may move them."""
+        program, scaled, refines = self.program, self.scaled, self.backend.settings.refine
+        z, multipliers, self.claimed = _points(program, scaled, self.attempts, self.is_final | (not refines))
+        verdict, self.drifts = examine(program, scaled, z, multipliers), np.zeros(len(z))
+        if self.copies.is_users:
+            verdict = verdict if self.is_final[0] else settle(program, scaled, z, multipliers, verdict)
+            self.drifts = drift(program, scaled, z)
+            ran_away = self.drifts > (DRIFTED if self.tuning is STOCK_OPTIONS else DRIFTED**2)
+            self.is_final |= ran_away & ~(self.says_solved & verdict.passed)
+        self.verdict = verdict if refines else unmoved(program, scaled, z, verdict)
+        if not self.backend.has_incumbent:  # at a limit, the solver's own last point is kept
+            self.verdict.z[self.is_final] = z[self.is_final]
+        self.is_feasible = np.isfinite(self.verdict.objective) & (self.verdict.violation <= FEASIBLE)
+
+    def is_refuted(self) -> np.ndarray:
+        """The test has found a better point than the one that the solver vouched for."""
+        gain = self.claimed - self.verdict.objective
+        return np.asarray(self.takes_on_trust & (gain > ROOM * self.verdict.step.magnitude))
+
+    def is_optimal(self) -> np.ndarray:
+        is_vouched_for = self.says_solved | (not self.takes_on_trust) | self.copies.convex
+        has_wrong_integers = self.is_refuted() & self.program.integer.any()
+        return np.asarray(
+            self.verdict.passed & self.is_feasible & is_vouched_for & ~self.is_final & ~has_wrong_integers
+        )
+
+    def is_usable(self, is_optimal: np.ndarray) -> np.ndarray:
+        left_a_point = self.attempts.stopped(Stop.SOLVED, Stop.REFUTED, *(LIMITS if self.backend.has_incumbent else ()))
+        return np.asarray(self.is_feasible & self.attempts.has_point & (is_optimal | left_a_point))
+
+    def is_worth_repeating(self, is_optimal: np.ndarray) -> np.ndarray:
+        # A solver's absolute tolerances mean little beside a tiny objective.
+        is_tiny = (self.verdict.step.magnitude < 1e-3) & (self.verdict.objective != 0)
+        is_coarse = is_tiny & self.takes_on_trust & (self.copies.magnitude is None)
+        may_improve = ~(self.is_final | self.is_pinned | self.attempts.stopped(Stop.REFUTED))
+        return np.asarray((~is_optimal | self.is_refuted() | is_coarse) & may_improve & self.backend.settings.refine)
+
+    def correct_stops(self, is_optimal: np.ndarray, is_usable: np.ndarray) -> None:
+        """A solver that stalls on rounding may be at the optimum, and one that reports success may not be."""
+        for k in np.flatnonzero(is_optimal != self.says_solved).tolist():
+            if is_usable[k]:
+                self.attempts.stops[k], self.attempts.details[k] = Stop.SOLVED if is_optimal[k] else Stop.UNPROVEN, ""
+            else:
+                self.attempts.stops[k] = Stop.INFEASIBLE if self.is_pinned[k] else Stop.ERROR
+                self.attempts.details[k] = "the point that it gave breaks a constraint"
+
+
+def _points(program: Program, scaled: Scaled, attempts: Attempts, final: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Where each copy ended, its multipliers, and its objective. A feasible start that is better takes its place, since
+    a barrier can carry a solver out of the basin that it started in."""
+    z, multipliers = np.clip(attempts.z, scaled.lower, scaled.upper), attempts.multipliers.copy()
+    (f, g), (first, first_g) = (program.derivatives.values(point, scaled.q) for point in (z, scaled.start))
+    lost = ~attempts.stopped(Stop.SOLVED) & ~(scaled.violation(g) <= FEASIBLE)
+    whole = (scaled.start == scaled.start.round())[:, program.integer].all(axis=1)
+    back = ~(f[:, 0] <= first[:, 0] + 100 * GAIN * np.abs(first[:, 0])) | lost
+    back &= np.isfinite(first[:, 0]) & (scaled.violation(first_g) <= 1e-9) & whole & ~final
+    back |= ~np.isfinite(z).all(axis=1)
+    z[back], multipliers[back] = scaled.start[back], 0
+    return z, np.nan_to_num(multipliers, posinf=0, neginf=0), f[:, 0]
+
+
+def _rescaled(program: Program, copies: Copies, scaled: Scaled, x: np.ndarray, verdict: Verdict) -> Copies:
+    sizes = np.maximum(verdict.step.sizes * scaled.sizes, 1e-6 * np.abs(x))
+    sizes = np.where(program.integer | program.in_logs | ~(np.isfinite(sizes) & (sizes > 0)), copies.sizes, sizes)
+    magnitude = np.nan_to_num(verdict.step.magnitude / scaled.factors[:, 0], nan=1, posinf=1)
+    return replace(copies, start=x, sizes=sizes, magnitude=magnitude)

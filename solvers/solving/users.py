@@ -1,0 +1,154 @@
+"""Solve a user's own model: first as Ipopt would anywhere else, and then in our own ways if that leaves a doubt."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import value
+
+from fuzzylot.solvers.backends.backend import STOCK_OPTIONS, Backend
+from fuzzylot.solvers.locking import LOCK
+from fuzzylot.solvers.optimality.first_order import DRIFTED
+from fuzzylot.solvers.program.scaling import as_it_stands
+from fuzzylot.solvers.program.walked import Program
+from fuzzylot.solvers.solving.polish import ROOM
+from fuzzylot.solvers.solving.solutions import Solutions
+from fuzzylot.solvers.solving.solve import solve
+from fuzzylot.solvers.types import LIMITS, Deadline, Stop
+
+_FENCE = 1e3  # times its size: how far a variable may go, where the solver has drifted
+_ROUGH = 1e-4  # of its objective, that a rough answer at a cusp can owe to the tolerance on the constraints
+_FURTHER = 10.0 ** np.arange(7)[:, None]  # multiples of the way that the solver came
+_DAMPED = {"kappa_d": 1.0}  # keeps the barrier from pushing a variable ever further from its only bound
+
+
+@dataclass
+class Ending:
+    """How a solve ended. There is no `program` if time ran out while it was read, and nothing is `found` if no solver
+    had to run."""
+
+    backend: Backend
+    stop: Stop
+    detail: str
+    program: Program | None = None
+    found: Solutions | None = None
+    reading: float = 0.0  # seconds, of those in all
+    seconds: float = 0.0
+
+    @property
+    def message(self) -> str:
+        return f"{self.backend.name} {self.stop.value}" + (f": {self.detail}" if self.detail else "")
+
+    @property
+    def has_answer(self) -> bool:
+        """Whether there is a feasible point, optimal or not."""
+        return bool(self.found.usable[0]) if self.found else self.stop is Stop.SOLVED
+
+    @property
+    def objective(self) -> float | None:
+        if not (self.has_answer and self.program and self.program.objective is not None):
+            return None
+        return float(self.found.objective[0] if self.found else value(self.program.objective))
+
+    @property
+    def bound(self) -> float | None:
+        return float(self.found.bounds[0]) if self.found and not math.isnan(self.found.bounds[0]) else None
+
+    @property
+    def work(self) -> tuple[int | None, int]:
+        """The solver's iterations, if it tells them, and our Newton steps."""
+        if not self.found:
+            return 0, 0
+        iterations = self.found.iterations[0]
+        return None if math.isnan(iterations) else int(iterations), int(self.found.newton_steps[0])
+
+
+def solve_model(backend: Backend, model: Any) -> Ending:
+    # Pyomo's own writers pause the collector too: running it again and again over a large model is quadratic.
+    with LOCK, PauseGC():
+        began, deadline = time.monotonic(), Deadline(backend.settings.time_limit)
+        try:
+            program = Program(model, deadline=deadline)
+        except TimeoutError:
+            return Ending(backend, Stop.TIME_LIMIT, "the model was still being read", seconds=time.monotonic() - began)
+        reading = time.monotonic() - began
+        if settled := _without_solving(program):
+            return Ending(backend, *settled, program, None, reading, reading)
+        found = _solve(backend, program, deadline)
+        if _is_solved(found) and _falls_for_ever(program, found.x[0]):
+            found.stops[0], found.details[0], found.usable[0] = Stop.UNBOUNDED, "the objective has no bound", False
+        return Ending(backend, found.stops[0], found.details[0], program, found, reading, time.monotonic() - began)
+
+
+def _without_solving(program: Program) -> tuple[Stop, str] | None:
+    if program.misfixed:
+        return Stop.INFEASIBLE, f"{program.misfixed[0].name} is fixed outside its bounds"
+    if program.variables:
+        return None
+    broken = [row.name for row in program.constraints if _slack(row) < -1e-8]
+    return (Stop.INFEASIBLE, f"{broken[0]} cannot hold") if broken else (Stop.SOLVED, "")
+
+
+def _slack(row: Any) -> float:
+    body = value(row.body)
+    return min(math.inf if row.lb is None else body - row.lb, math.inf if row.ub is None else row.ub - body)
+
+
+def _solve(backend: Backend, program: Program, deadline: Deadline) -> Solutions:
+    copy = as_it_stands(program, backend.is_warm)
+    if backend.integers:
+        return solve(backend, program, copy, deadline, {})
+    best = solve(backend, program, copy, deadline, STOCK_OPTIONS)
+    has_drifted = best.drift[0] > DRIFTED
+    if (_is_solved(best) and not best.is_rough[0] and not has_drifted) or not backend.settings.refine:
+        return best
+    if best.stops[0] in LIMITS and any(key.startswith(("max_", "OF_max_")) for key in backend.users_options):
+        return best
+    for further in [replace(copy, fence=_FENCE), copy] if has_drifted else [copy]:
+        if deadline.passed():
+            break
+        again = solve(backend, program, further, deadline, _DAMPED)
+        again.iterations += best.iterations
+        again.newton_steps += best.newton_steps
+        if _replaces(program, again, best):
+            best = again
+        if _is_solved(again):
+            break
+    if not _is_solved(best) and deadline.passed():
+        best.stops[0], best.details[0] = Stop.TIME_LIMIT, ""
+    return best
+
+
+@np.errstate(all="ignore")
+def _falls_for_ever(program: Program, x: np.ndarray) -> bool:
+    """Whether the way from the start to this point, if it is very long, leads on to ever better feasible points. So
+    far out, too few digits are left for the test of optimality to see that."""
+    copy = as_it_stands(program)
+    way = x - copy.start
+    if not (np.abs(way) > DRIFTED * np.maximum(np.abs(copy.start), copy.sizes)).any():
+        return False
+    length = np.abs(way).max()
+    direction = (way / length).round(9)  # without the short steps that it took sideways
+    points, p = x + (_FURTHER - 1) * length * direction, np.zeros((len(_FURTHER), 0))
+    (f, g, _), (least, most, lower, upper, *_) = program.report(points, p), program.limits(p)
+    is_feasible = ((least <= points) & (points <= most)).all() and ((lower <= g) & (g <= upper)).all()
+    return bool(is_feasible and (np.diff(program.sign * f[:, 0]) < -ROOM * np.abs(f[:-1, 0])).all())
+
+
+def _is_solved(found: Solutions) -> bool:
+    return found.stops[0] is Stop.SOLVED
+
+
+def _replaces(program: Program, again: Solutions, best: Solutions) -> bool:
+    """Our own settings are the more exact, so their optimum is kept unless it is another, poorer one."""
+    if best.stops[0] is Stop.UNBOUNDED:  # that the next solve is still on its way down only confirms it
+        return _is_solved(again)
+    if not _is_solved(best):
+        return _is_solved(again) or again.stops[0] is Stop.UNBOUNDED or bool(again.usable[0] and not best.usable[0])
+    rounding = 1e-14 * best.drift[0]
+    loss = program.sign * (again.objective[0] - best.objective[0]) / max(abs(best.objective[0]), 1)
+    room = _ROUGH if best.is_rough[0] else ROOM
+    return _is_solved(again) and bool(loss <= room + rounding)

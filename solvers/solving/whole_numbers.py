@@ -1,0 +1,142 @@
+"""Branch and bound, for a solver that takes no integer variables, such as Ipopt. Many copies are searched in step.
+
+A branch is a copy with narrower bounds on its integer variables, and is solved as if those could be fractions. If they
+come out whole, it is a candidate. If not, it is split in two at a fractional one, unless it is no better than a
+candidate. That last test is sure only for a convex model. So where the whole numbers have few combinations, each is
+simply solved as a branch of its own.
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from fuzzylot.solvers.backends.backend import Backend
+from fuzzylot.solvers.program.scaling import Bounds, Copies
+from fuzzylot.solvers.program.walked import Program
+from fuzzylot.solvers.solving.solutions import Solutions
+from fuzzylot.solvers.solving.solve import solve
+from fuzzylot.solvers.types import Deadline, Stop
+
+_FEW = 256  # combinations
+_ABREAST = 16  # branches of one copy that are solved together
+_MOST_BRANCHES = 4000  # of one copy
+_WHOLE = 1e-6  # a value this near to a whole number is tried as that number
+_NO_GAIN = 1e-9  # of the objective
+_TOO_MANY = f"{_MOST_BRANCHES:,} branches did not settle the whole numbers; choose the solver bonmin or scip"
+
+
+@np.errstate(all="ignore")
+def branch_and_bound(backend: Backend, program: Program, copies: Copies, deadline: Deadline) -> Solutions:
+    """For each copy, its best solution in whole numbers. It is SOLVED only if no branch was left in doubt."""
+    search = _Branches(program, copies)
+    while len(search.owner):
+        rows = search.next_rows()
+        search.take(rows, solve(backend, program.relaxed, search.branches(rows), deadline))
+        search.give_up(deadline)
+    return search.result()
+
+
+class _Branches:
+    """The open branches are rows of `owner` (the copy), `lower`, `upper`, `start` and `floor` (the parent's cost)."""
+
+    def __init__(self, program: Program, copies: Copies) -> None:
+        self.program, self.copies, count = program, copies, len(copies.start)
+        self.least, self.solved = np.full(count, np.inf), np.zeros(count, int)  # the best candidate's cost; branches
+        self.best: Solutions | None = None
+        self.doubts: dict[
+            int, tuple[float, Stop, str]
+        ] = {}  # by copy: the lowest floor of an unsettled branch, and why
+        self.work = np.zeros((2, count))
+        bounds, whole = Bounds(program, copies), program.integer
+        lower = np.where(whole, np.ceil(bounds.lower - _WHOLE), copies.lower)
+        upper = np.where(whole, np.floor(bounds.upper + _WHOLE), copies.upper)
+        counts = (upper - lower + 1)[:, whole].clip(0).prod(axis=1)
+        is_listed = (counts >= 1) & (counts <= _FEW)
+        self.owner = np.repeat(np.arange(count), np.where(is_listed, counts, 1).astype(int))
+        self.lower, self.upper, self.start = lower[self.owner], upper[self.owner], copies.start[self.owner]
+        self.floor = np.full(len(self.owner), -np.inf)
+        for k in np.flatnonzero(is_listed):
+            every = product(*(np.arange(low, high + 1) for low, high in zip(lower[k, whole], upper[k, whole])))
+            place = np.ix_(self.owner == k, whole)
+            self.lower[place] = self.upper[place] = list(every)
+
+    def next_rows(self) -> np.ndarray:
+        """Each copy's newest branches, since going deep soon gives a candidate to compare the others with."""
+        newest_first = np.argsort(self.owner[::-1], kind="stable")
+        owners = self.owner[::-1][newest_first]
+        rank = np.arange(len(owners)) - np.searchsorted(owners, owners)
+        rows = len(owners) - 1 - newest_first
+        return np.sort(rows[(rank < _ABREAST) | np.isinf(self.floor[rows])])
+
+    def branches(self, rows: np.ndarray) -> Copies:
+        lower, upper, some = self.lower[rows], self.upper[rows], self.copies[self.owner[rows]]
+        start = np.clip(self.start[rows], lower, upper)
+        sizes = np.where(self.program.integer, np.maximum(np.abs(start), 1), some.sizes)
+        return replace(some, start=start, sizes=sizes, lower=lower, upper=upper, group=None)
+
+    def take(self, rows: np.ndarray, found: Solutions) -> None:
+        """Keep the candidates among these branches' solutions, and put the promising others' parts in their place."""
+        owner, whole = self.owner[rows], self.program.integer
+        if self.best is None:  # until a copy has a candidate, its first branch says why not
+            self.best = found[np.unique(owner, return_index=True)[1]]
+            self.best.usable[:] = False
+        np.add.at(self.solved, owner, 1)
+        np.add.at(self.work.T, owner, np.c_[found.iterations, found.newton_steps])
+        cost = np.where(found.usable, self.program.sign * found.objective, np.inf)
+        is_pinned = (self.lower[rows] == self.upper[rows])[:, whole].all(axis=1)
+        for k in np.flatnonzero(found.usable & is_pinned):
+            if cost[k] < self.least[owner[k]]:
+                self.least[owner[k]], self.best[owner[k : k + 1]] = cost[k], found[k : k + 1]
+        is_sure = found.stops == Stop.SOLVED
+        is_fractional = found.usable & (np.abs(found.x - found.x.round())[:, whole] > _WHOLE).any(axis=1)
+        for k in np.flatnonzero(~is_sure & (found.stops != Stop.INFEASIBLE) & ~is_fractional):
+            self._doubt(owner[k], self.floor[rows[k]], found.stops[k], found.details[k])
+        splits = found.usable & ~is_pinned
+        floors = np.where(is_sure, cost, self.floor[rows])
+        parts = [self._parts(rows[k], found.x[k], floors[k]) for k in np.flatnonzero(splits)]
+        self._keep(~np.isin(np.arange(len(self.owner)), rows), [part for pair in parts for part in pair])
+
+    def _parts(self, row: int, x: np.ndarray, floor: float) -> list[tuple[object, ...]]:
+        """A branch's two sides of its most fractional variable, the nearer last; or, with none, its whole numbers."""
+        lower, upper, whole = self.lower[row], self.upper[row], self.program.integer
+        off = np.where(whole, np.abs(x - x.round()), -1)
+        if off.max() <= _WHOLE:
+            return [(self.owner[row], np.where(whole, x.round(), lower), np.where(whole, x.round(), upper), x, floor)]
+        is_split = np.arange(len(x)) == (j := off.argmax())
+        sides = [(lower, np.where(is_split, np.floor(x), upper)), (np.where(is_split, np.ceil(x), lower), upper)]
+        return [(self.owner[row], *side, x, floor) for side in sides[:: 1 if x[j] % 1 > 0.5 else -1]]
+
+    def _keep(self, kept: np.ndarray, added: list[tuple[object, ...]]) -> None:
+        columns = [column[kept] for column in (self.owner, self.lower, self.upper, self.start, self.floor)]
+        if added:
+            columns = [np.concatenate([old, new]) for old, new in zip(columns, zip(*added))]
+        is_hopeful = self._may_gain(columns[0], columns[-1])
+        self.owner, self.lower, self.upper, self.start, self.floor = (column[is_hopeful] for column in columns)
+
+    def _may_gain(self, owner: np.ndarray | int, floor: np.ndarray | float) -> np.ndarray:
+        least = self.least[owner]
+        return np.asarray(np.isinf(least) | (floor < least - _NO_GAIN * np.abs(least)))
+
+    def _doubt(self, owner: int, floor: float, stop: Stop, detail: str) -> None:
+        if owner not in self.doubts or floor < self.doubts[owner][0]:
+            self.doubts[owner] = floor, stop, detail
+
+    def give_up(self, deadline: Deadline) -> None:
+        """On the copies that have run out of time or of branches."""
+        is_late = deadline.passed()
+        is_over = is_late | (self.solved[self.owner] >= _MOST_BRANCHES)
+        for owner, floor in zip(self.owner[is_over], self.floor[is_over]):
+            self._doubt(owner, floor, *((Stop.TIME_LIMIT, "") if is_late else (Stop.STALLED, _TOO_MANY)))
+        self._keep(~is_over, [])
+
+    def result(self) -> Solutions:
+        best = self.best
+        assert best is not None
+        best.iterations, best.newton_steps = self.work[0], self.work[1].astype(int)
+        best.stops[~best.usable], best.details[~best.usable] = Stop.INFEASIBLE, "no whole numbers meet the constraints"
+        for owner, (floor, stop, detail) in self.doubts.items():
+            if self._may_gain(owner, floor):
+                best.stops[owner], best.details[owner] = stop, detail
+                best.usable[owner] &= stop is not Stop.UNBOUNDED
+        return best
