@@ -53,7 +53,7 @@ _HOMES = {
     "load": "loading",
     "pareto": "studies.trade_off",
     "plan": "planning.api",
-    "provide_ipopt": "solvers.plugin",
+    "provide_ipopt": "solvers.plugin.older",
     "read_block": "engine.hosts",
     "report": "studies.full_report",
     "sensitivity": "studies.one_at_a_time",

@@ -1,45 +1,32 @@
 """`fuzzylot batch`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from fuzzylot.cli import common as c
 
 
+@c.taking(**c.INPUT, **c.SOLVER)
 def batch(
     inputs: Annotated[
         list[str],
         typer.Argument(metavar="TABLE | FILE...", help="A CSV, TSV, xlsx, xls or ods table, or instance files."),
     ],
-    model: Annotated[str | None, typer.Option(metavar="NAME", help="The model that the table's rows are for.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a .csv, .tsv, .xlsx or .jsonl file.")
-    ] = None,
-    template: Annotated[
-        str | None, typer.Option(metavar="FILE", help="An instance with the values that rows share.")
-    ] = None,
-    assignments: c.Set = None,
+    model: Annotated[str | None, c.flag("NAME", "The model that the table's rows are for.")] = None,
+    output: Annotated[Path | None, c.output_flag("Write to a .csv, .tsv, .xlsx or .jsonl file.")] = None,
+    template: Annotated[str | None, c.flag("FILE", "An instance with the values that rows share.")] = None,
     columns: c.Column = None,
-    defuzzify: c.Defuzzify = None,
-    confidence: c.Confidence = None,
-    keep_fuzzy: c.KeepFuzzy = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes; by default, up to one a core.")
     ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: Annotated[str | None, c.flag("ADDRESS", "Run on this Dask scheduler.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Keep the rows that an interrupted run finished.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines rather than CSV.")] = False,
     sheet: c.Sheet = None,
-    encoding: c.Encoding = None,
-    decimal: c.Decimal = None,
-    solver: c.Solver = "ipopt",
-    solver_option: c.SolverOption = None,
-    time_limit: c.TimeLimit = None,
-    executable: c.Executable = None,
     refine: c.Refine = True,
-    imports: c.Import = None,
+    **given: Any,
 ) -> None:
     """Solve a table with one item a row, or several instance files."""
     from fuzzylot import loading
@@ -66,20 +53,10 @@ def batch(
         writing.check_output(output, LINES if as_json else (*writing.TABLES, *LINES), read)
         as_json = output.suffix.lower() in LINES
 
-    settings = Settings(
-        solver, c.pairs(solver_option, "--solver-option"), time_limit, executable=executable, refine=refine
-    )
-    changes = c.changes(
-        assignments, decimal if tables else None, defuzzify=defuzzify, confidence=confidence, keep_fuzzy=keep_fuzzy
-    )
-    job = Job.prepare(
-        settings,
-        model if tables else None,
-        template,
-        changes,
-        Reading(encoding, decimal, sheet),
-        c.pairs(columns, "--column", str),
-    )
+    settings, chosen = Settings(**c.solver_arguments(given), refine=refine), c.pairs(columns, "--column", str)
+    reading = Reading(given["encoding"], given["decimal"], sheet)
+    changes = c.changes(given, given["decimal"] if tables else None)
+    job = Job.prepare(settings, model if tables else None, template, changes, reading, chosen)
     rows, count = open_rows(job, tables[0] if tables else inputs)
     try:
         summary = tabulate(job, rows, count or 0, output, as_json, jobs, scheduler, resume)

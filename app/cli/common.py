@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import re
 import sys
 import tomllib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,14 +17,22 @@ import typer
 if TYPE_CHECKING:
     from fuzzylot.models import Problem
 
+
+def flag(metavar: str, meaning: str) -> Any:
+    """An option that takes a value, and is named after its argument."""
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+def output_flag(meaning: str) -> Any:
+    return typer.Option("--output", "-o", metavar="FILE", help=meaning)
+
+
 OUTPUTS = (".json", ".csv", ".tsv", ".xlsx", ".txt")
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A TOML, JSON or YAML instance, or a shipped instance's name.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Output = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file, by its extension.")
-]
+Output = Annotated[Path | None, output_flag("Write to this file, by its extension.")]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a parameter or an option, as demand=[900,1000,1100]."),
@@ -32,32 +41,27 @@ Column = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="PARAMETER=HEADER", help='Which column holds it, as "demand=Sales per month".'),
 ]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet to read.")]
+Sheet = Annotated[str | None, flag("NAME", "The workbook's sheet to read.")]
 Defuzzify = Annotated[
     str | None,
-    typer.Option(
-        metavar="METHOD", help="graded_mean, signed_distance (or yager), nearest_interval, centroid or agreement_index."
-    ),
+    flag("METHOD", "graded_mean, signed_distance (or yager), nearest_interval, centroid or agreement_index."),
 ]
 Confidence = Annotated[
     float | None,
-    typer.Option(
-        metavar="LEVEL", help="From 0 to 1: how surely the limits must hold. At 1, for all values of the inputs."
-    ),
+    flag("LEVEL", "From 0 to 1: how surely the limits must hold. At 1, for all values of the inputs."),
 ]
 KeepFuzzy = Annotated[
-    list[str] | None,
-    typer.Option(metavar="NAME", help="Keep this parameter fuzzy in the objective, though it shapes the stock."),
+    list[str] | None, flag("NAME", "Keep this parameter fuzzy in the objective, though it shapes the stock.")
 ]
 Case = Annotated[str | None, typer.Option("--case", metavar="N", help="Keep to one branch, as of ramp_demand.")]
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The input's encoding, if it is not Unicode.")]
-Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="point or comma: a table's decimal mark.")]
-Solver = Annotated[str, typer.Option(metavar="NAME", help="The solver; `fuzzylot solvers` lists them.")]
+Encoding = Annotated[str | None, flag("NAME", "The input's encoding, if it is not Unicode.")]
+Decimal = Annotated[str | None, flag("MARK", "point or comma: a table's decimal mark.")]
+Solver = Annotated[str, flag("NAME", "The solver; `fuzzylot solvers` lists them.")]
 SolverOption = Annotated[
     list[str] | None, typer.Option("--solver-option", metavar="KEY=VALUE", help="An option for the solver.")
 ]
-TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="The most time to spend on one problem.")]
-Executable = Annotated[str | None, typer.Option(metavar="PATH", help="The program that ipopt-exe runs.")]
+TimeLimit = Annotated[float | None, flag("SECONDS", "The most time to spend on one problem.")]
+Executable = Annotated[str | None, flag("PATH", "The program that ipopt-exe runs.")]
 Refine = Annotated[
     bool,
     typer.Option(
@@ -78,6 +82,28 @@ Import = Annotated[
     list[Path] | None,
     typer.Option("--import", metavar="FILE.py", help="Run a file of your own models first.", callback=_import),
 ]
+
+# Groups of options, by the names under which a command receives them.
+INPUT = {"assignments": Set, "defuzzify": Defuzzify, "confidence": Confidence, "keep_fuzzy": KeepFuzzy}
+INPUT |= {"encoding": Encoding, "decimal": Decimal, "imports": Import}
+SOLVER = {"solver": Solver, "solver_option": SolverOption, "time_limit": TimeLimit, "executable": Executable}
+_DEFAULTS = {"as_json": False, "solver": "ipopt"}
+
+
+def taking(**options: Any) -> Callable[[Any], Any]:
+    """Give a command these shared options after its own. It receives them as `**given`."""
+
+    def extend(command: Any) -> Any:
+        own = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.kind is not p.VAR_KEYWORD]
+        more = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_DEFAULTS.get(name), annotation=kind)
+            for name, kind in options.items()
+        ]
+        command.__signature__ = inspect.Signature([*own, *more])
+        command.__annotations__ = {p.name: p.annotation for p in (*own, *more)}
+        return command
+
+    return extend
 
 
 def say(message: str) -> None:
@@ -128,24 +154,25 @@ def _with_decimal_comma(text: str) -> Any:
     return value_of(re.sub(r"(?<![\d.])[1-9]\d{0,2}(\.\d{3})+(?![\d.])", lambda found: found[0].replace(".", ""), text))
 
 
-def changes(assignments: list[str] | None, mark: str | None = None, **options: Any) -> dict[str, Any]:
-    """`mark` is the decimal mark of the tables that the values go with. `options` are those with flags of their own."""
-    read = _with_decimal_comma if mark in ("comma", ",") else None
-    options["keep_fuzzy"] = ",".join(options.get("keep_fuzzy") or ()) or None
-    return pairs(assignments, "--set", read) | {name: value for name, value in options.items() if value is not None}
+def changes(given: Mapping[str, Any], mark: str | None = None) -> dict[str, Any]:
+    """What `--set` and the flags for single options change. `mark` is the decimal mark of the values' tables."""
+    options = {key: given[key] for key in ("defuzzify", "confidence")}
+    options["keep_fuzzy"] = ",".join(given["keep_fuzzy"] or ()) or None
+    assigned = pairs(given["assignments"], "--set", _with_decimal_comma if mark in ("comma", ",") else None)
+    return assigned | {name: value for name, value in options.items() if value is not None}
 
 
-def read(
-    file: str,
-    assignments: list[str] | None,
-    encoding: str | None,
-    decimal: str | None,
-    case: str | None = None,
-    **options: Any,
-) -> Problem:
+def solver_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The `SOLVER` options, as the Python functions take them."""
+    options = pairs(given["solver_option"], "--solver-option")
+    return {key: given[key] for key in ("solver", "time_limit", "executable")} | {"options": options}
+
+
+def read(file: str, given: Mapping[str, Any]) -> Problem:
+    """The instance, as the `INPUT` options change it."""
     from fuzzylot.loading import load
 
-    return load(file, changes(assignments, **options), encoding=encoding, decimal=decimal).in_case(case)
+    return load(file, changes(given), encoding=given["encoding"], decimal=given["decimal"])
 
 
 def check_output(output: Path | None, file: str, suffixes: tuple[str, ...] = OUTPUTS) -> None:

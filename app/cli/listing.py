@@ -38,10 +38,7 @@ def models(
     c.deliver(json_schema(found), [], sections, as_json, None)
 
 
-def solvers(
-    as_json: c.Json = False,
-    imports: c.Import = None,
-) -> None:
+def solvers(as_json: c.Json = False, imports: c.Import = None) -> None:
     """Show which solvers are available, and how to get the rest."""
     from fuzzylot.render.sections import Section
     from fuzzylot.solvers.backends.by_name import survey
@@ -58,10 +55,7 @@ def solvers(
 
 def new(
     model: Annotated[str, typer.Argument(metavar="MODEL")],
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="A .toml instance, or a .csv, .tsv or .xlsx table."),
-    ] = None,
+    output: Annotated[Path | None, c.output_flag("A .toml instance, or a .csv, .tsv or .xlsx table.")] = None,
     table: Annotated[bool, typer.Option("--table", help="Write a table, MODEL.csv, rather than MODEL.toml.")] = False,
     imports: c.Import = None,
 ) -> None:

@@ -2,68 +2,44 @@
 
 import gc
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from fuzzylot.cli import asking
 from fuzzylot.cli import common as c
 
-Dates = Annotated[
-    str | None, typer.Option(metavar="ORDER", help="day-first, month-first or year-first, if the dates leave it open.")
+Dates = Annotated[str | None, c.flag("ORDER", "day-first, month-first or year-first, if the dates leave it open.")]
+ForAll = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help='A value for all items, as "lead_time=14 days".')
 ]
 Where = Annotated[
-    list[str] | None,
-    typer.Option(metavar="HEADER=VALUE", help="Use only the rows with this value; or, with !=, those without it."),
+    list[str] | None, c.flag("HEADER=VALUE", "Use only the rows with this value; or, with !=, those without it.")
 ]
 
 
+@c.taking(**c.INPUT | {"assignments": ForAll}, **c.SOLVER)
 def plan(
     items: Annotated[
         str | None,
         typer.Argument(metavar="[ITEMS]", help="Your item list, or your sales; with neither, a made-up shop's."),
     ] = None,
-    model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The model; eoq unless a template names another.")
-    ] = None,
-    template: Annotated[
-        str | None, typer.Option(metavar="FILE", help="An instance with shared values and flags.")
-    ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help='A value for all items, as "lead_time=14 days".'),
-    ] = None,
+    model: Annotated[str | None, c.flag("NAME", "The model; eoq unless a template names another.")] = None,
+    template: Annotated[str | None, c.flag("FILE", "An instance with shared values and flags.")] = None,
     columns: c.Column = None,
-    join: Annotated[
-        list[str] | None, typer.Option(metavar="FILE", help="More columns by item, or price breaks.")
-    ] = None,
-    history: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Sales by item and date, to fit demand to.")
-    ] = None,
+    join: Annotated[list[str] | None, c.flag("FILE", "More columns by item, or price breaks.")] = None,
+    history: Annotated[str | None, c.flag("FILE", "Sales by item and date, to fit demand to.")] = None,
     where: Where = None,
     limit: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="HEADER=TOTAL", help='A shared limit on that column times the highest stocks, as "Unit cost=50000".'
-        ),
+        c.flag("HEADER=TOTAL", 'A shared limit on that column times the highest stocks, as "Unit cost=50000".'),
     ] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .xlsx, .html, .csv or .json file.")
-    ] = None,
+    output: Annotated[Path | None, c.output_flag("Write a .xlsx, .html, .csv or .json file.")] = None,
     as_json: c.Json = False,
-    today: Annotated[str | None, typer.Option(metavar="DATE", help="The day to plan for, as 2025-03-31.")] = None,
+    today: Annotated[str | None, c.flag("DATE", "The day to plan for, as 2025-03-31.")] = None,
     dates: Dates = None,
-    defuzzify: c.Defuzzify = None,
-    confidence: c.Confidence = None,
-    keep_fuzzy: c.KeepFuzzy = None,
     sheet: c.Sheet = None,
-    encoding: c.Encoding = None,
-    decimal: c.Decimal = None,
-    solver: c.Solver = "ipopt",
-    solver_option: c.SolverOption = None,
-    time_limit: c.TimeLimit = None,
-    executable: c.Executable = None,
-    imports: c.Import = None,
+    **given: Any,
 ) -> None:
     """Say what to order, from your own item list and sales history."""
     from fuzzylot.batch.shared import files_named
@@ -74,38 +50,21 @@ def plan(
     from fuzzylot.render import terminal
 
     gc.set_threshold(2_000_000)  # a plan keeps nearly all that it makes, so a search for garbage finds next to none
-    named = files_named(template, encoding)
+    named = files_named(template, given["encoding"])
     if output is not None:
         writing.check_output(output, outputs.SUFFIXES, [*filter(None, [items, history]), *(join or ()), *named])
     items = "example" if items is None and history is None and len(named) < 2 else items
     if items == "example" and not Path(items).is_file():
         c.say(f"This is a made-up shop, whose files are in {api.EXAMPLE}. For yours, run: fuzzylot plan ITEMS")
-    changes = c.changes(assignments, decimal, defuzzify=defuzzify, confidence=confidence, keep_fuzzy=keep_fuzzy)
-    limits = c.pairs(limit, "--limit", str)
+    changes, limits = c.changes(given, given["decimal"]), c.pairs(limit, "--limit", str)
     flags = asking.Flags(c.pairs(columns, "--column", str), list(where or ()), dates, changes, history)
 
+    fixed = {"template": template, "join": join or [], "limits": limits, "today": today, **c.solver_arguments(given)}
+    fixed |= {"encoding": given["encoding"], "decimal": given["decimal"], "sheet": sheet, "progress": True}
+
     def run() -> api.Plan:
-        return api.plan(
-            items,
-            model,
-            template=template,
-            shared=flags.shared,
-            columns=flags.columns,
-            join=join or [],
-            history=flags.history,
-            where=flags.where,
-            limits=limits,
-            dates=flags.dates,
-            today=today,
-            solver=solver,
-            options=c.pairs(solver_option, "--solver-option"),
-            time_limit=time_limit,
-            executable=executable,
-            encoding=encoding,
-            decimal=decimal,
-            sheet=sheet,
-            progress=True,
-        )
+        answerable = {key: getattr(flags, key) for key in ("shared", "columns", "history", "where", "dates")}
+        return api.plan(items, model, **answerable, **fixed)
 
     made = asking.with_answers(run, flags)
     if flags.were_asked and made.ok:
@@ -134,13 +93,9 @@ def fit(
         str,
         typer.Argument(metavar="FILE", help="Sales by item and date, or a list with an item or a period to a column."),
     ],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .csv, .tsv or .xlsx file.")
-    ] = None,
+    output: Annotated[Path | None, c.output_flag("Write a .csv, .tsv or .xlsx file.")] = None,
     as_json: c.Json = False,
-    time_unit: Annotated[
-        str, typer.Option(metavar="UNIT", help="Give demand per year, quarter, month, week or day.")
-    ] = "year",
+    time_unit: Annotated[str, c.flag("UNIT", "Give demand per year, quarter, month, week or day.")] = "year",
     columns: Annotated[
         list[str] | None,
         typer.Option("--column", metavar="KEY=HEADER", help="The column of the item, the date or the quantity."),
