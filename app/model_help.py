@@ -64,9 +64,8 @@ def describe_model(model: type[Problem]) -> list[Section]:
         section.header = [*section.header, "Values"]
         return section
 
-    options = [
-        [name, "" if default is None else toml(default), text] for name, (default, text) in _options(model).items()
-    ]
+    entries = _options(model).items()
+    options = [[name, "" if default is None else toml(default), text] for name, (default, text) in entries]
     sections = [
         parameters("Parameters", declared(model)),
         parameters("Parameters of each item", model.item_parameters()),
@@ -84,11 +83,8 @@ def json_schema(model: type[Problem]) -> dict[str, Any]:
     fields, required = schema["properties"], schema.get("required", [])
     parameters = {name: fields.pop(name) for name in declared(model)}
     table = {"type": "object", "additionalProperties": False}
-    fields["parameters"] = {
-        **table,
-        "properties": parameters,
-        "required": [name for name in required if name in parameters],
-    }
+    needed = [name for name in required if name in parameters]
+    fields["parameters"] = {**table, "properties": parameters, "required": needed}
     fields |= {"model": {"const": model.model}, "format": {"const": 1}}
     if "items" in fields:
         fields["items"] = {"anyOf": [fields["items"], {"type": "string"}]}

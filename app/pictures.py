@@ -51,20 +51,16 @@ def stock(figure: Figure, result: Result) -> None:
     plain_ticks(axes.yaxis)
     more = f"The first {len(COLOURS)} of {len(curves):,} items" if len(curves) > len(COLOURS) else None
     if handles:
-        figure.legend(
-            handles.values(), [short(name, 20) for name in handles], loc="outside upper center", ncols=3, title=more
-        )
+        names = [short(name, 20) for name in handles]
+        figure.legend(handles.values(), names, loc="outside upper center", ncols=3, title=more)
 
 
 def costs(figure: Figure, result: Result) -> None:
     problem, parts = result.problem, sorted((result.costs or {}).items(), key=lambda pair: -pair[1])
     assert problem is not None
     measure = next(iter(problem.goals.values()), None) or problem.objective_measure()
-    bars(
-        figure,
-        [(sentence(words(name)), cost) for name, cost in parts],
-        axis_label(problem, "profit" if problem.maximises else "cost", measure.unit),
-    )
+    label = axis_label(problem, "profit" if problem.maximises else "cost", measure.unit)
+    bars(figure, [(sentence(words(name)), cost) for name, cost in parts], label)
 
 
 def fuzzy_cost(figure: Figure, result: Result) -> None:
@@ -74,9 +70,8 @@ def fuzzy_cost(figure: Figure, result: Result) -> None:
     axes.axvline(result.objective or 0, color=GREY, linestyle="--", label=f"as one figure: {show(result.objective)}")
     if budget := problem.options.budget:
         start = min(low.min(), budget[0]) - 0.05 * np.ptp([*low, *high, *budget])
-        axes.plot(
-            [start, *budget], [1, 1, 0], color=ORANGE, linewidth=2, label=f"budget: {result.agreement_index:.0%} under"
-        )
+        under = f"budget: {result.agreement_index:.0%} under"
+        axes.plot([start, *budget], [1, 1, 0], color=ORANGE, linewidth=2, label=under)
     measure = problem.objective_measure()
     axes.set(xlabel=axis_label(problem, measure.meaning, measure.unit), ylabel="Possibility α", ylim=(0, 1.05))
     plain_ticks(axes.xaxis)
@@ -92,7 +87,7 @@ def of_result(result: Result, path: Any) -> Figure:
 
 
 def of_number(number: FuzzyNumber, path: Any) -> Figure:
-    """Ends that are expressions are taken at their variables' present values."""
+    """Draw a fuzzy number. Ends that are expressions are taken at their variables' present values."""
 
     def painter(figure: Figure) -> None:
         membership(axes := figure.subplots(), plain)

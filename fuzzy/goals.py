@@ -28,9 +28,8 @@ def add_memberships(b: pyo.Block, goals: Mapping[str, Any], values: Mapping[str,
     for name in ("goal_best", "goal_slope", "goal_weight", "goal_floor"):
         initial = dict(zip(names, map(float, values.get(name, [0.0] * len(names)))))
         b.add_component(name, pyo.Param(names, initialize=initial, mutable=True))
-    b.membership = pyo.Expression(
-        names, initialize={g: 1 + b.goal_slope[g] * (goals[g] - b.goal_best[g]) for g in names}
-    )
+    memberships = {g: 1 + b.goal_slope[g] * (goals[g] - b.goal_best[g]) for g in names}
+    b.membership = pyo.Expression(names, initialize=memberships)
     b.acceptable = pyo.Constraint(names, rule={g: b.membership[g] >= b.goal_floor[g] for g in names})
     b.mean_membership = pyo.Expression(expr=sum(b.goal_weight[g] * b.membership[g] for g in names))
 

@@ -156,9 +156,8 @@ def headroom(number: FuzzyNumber, budget: Sequence[Any]) -> list[tuple[Any, list
         tops = alphas * budget[0] + (1 - alphas) * budget[1]
         return [(alphas[:, 1] - alphas[:, 0], list((tops - values @ left).T), list((tops - values @ right).T))]
     rows = []
-    for pair, weights in zip(
-        *(array.tolist() for array in integrals.chords(integrals.outline(number), _PIECES_IN_EXPRESSIONS))
-    ):
+    pairs, their_weights = integrals.chords(integrals.outline(number), _PIECES_IN_EXPRESSIONS)
+    for pair, weights in zip(pairs.tolist(), their_weights.tolist()):
         ceilings = [_dot((alpha, 1 - alpha), budget) for alpha in pair]
         over_left, over_right = ([top - _dot(w, end) for top, w in zip(ceilings, weights)] for end in (left, right))
         rows.append((pair[1] - pair[0], over_left, over_right))

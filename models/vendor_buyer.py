@@ -183,9 +183,8 @@ class VendorBuyer(Problem):
         planned = FuzzyNumber.from_corners(list(shortages)) if len(shortages) > 1 else FuzzyNumber.point(shortages[0])
         owed = planned.with_levels(p.demand.levels)
         backlog = owed.apply(lambda most: integrate(lambda _, n, area: (1, n), 0, most, (0, 0), (most, most**2)).end[1])
-        value_held = p.production_cost * (p.demand / p.production_rate) * making.end[1] + p.purchase_cost * (
-            selling.end[1] + backlog
-        )
+        at_vendor = p.production_cost * (p.demand / p.production_rate) * making.end[1]
+        value_held = at_vendor + p.purchase_cost * (selling.end[1] + backlog)
         per_cycle = p.carrying_rate * value_held - p.carrying_rate * p.purchase_cost * owed * q
         cost = (p.demand * (p.order_cost + p.setup_cost) + per_cycle + p.shortage_cost * backlog) / q
         limits = {"shortage_within_order": (shortages[-1] - q, q)}

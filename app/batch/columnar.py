@@ -1,7 +1,7 @@
 """Carry a chunk of a table as columns from its cells to its records, for the rows that need nothing special."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 from fuzzylot.batch import arrays
 from fuzzylot.batch.records import as_record, extra_columns
@@ -22,15 +22,12 @@ def records(job: Job, rows: Sequence[Row]) -> Iterator[tuple[int, dict[str, Any]
 
     def first_of_a_stack(k: int) -> Problem | None:
         problem = briefly(job.read(*rows[k])[0])
-        return (
-            problem if isinstance(problem, Problem) and may_stack(problem, backend) and not problem.baseline else None
-        )
+        is_plain = isinstance(problem, Problem) and may_stack(problem, backend) and not problem.baseline
+        return cast(Problem, problem) if is_plain else None
 
     # A record does not say whether its optimum is global, so no time is spent on proving that.
-    stacks = [
-        Part(members, stack.used(needs_proof=False))
-        for members, stack in arrays.stacks(columns, cells, job.decimal, first_of_a_stack, LEAST)
-    ]
+    alike = arrays.stacks(columns, cells, job.decimal, first_of_a_stack, LEAST)
+    stacks = [Part(members, stack.used(needs_proof=False)) for members, stack in alike]
     with LOCK:
         found = list(answers({}, stacks, backend, split=False))
     for positions, result in found:

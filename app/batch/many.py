@@ -66,9 +66,8 @@ def open_rows(job: Job, rows: Any) -> tuple[Iterable[Row], int | None]:
     if isinstance(rows, str | os.PathLike) or is_frame(rows):
         table, columns = job.open(rows)
         mention_columns(table, columns, "these columns are not parameters, and are carried through")
-        if taken := [
-            f"{key} from {columns.origin(key)[0]}" for key, rank in columns.ranks.items() if rank == RECOGNISED
-        ]:
+        recognised = [key for key, rank in columns.ranks.items() if rank == RECOGNISED]
+        if taken := [f"{key} from {columns.origin(key)[0]}" for key in recognised]:
             table.note(f"recognised by their headers: {'; '.join(taken)}")
         if both := [key for key in job.changes if key.rpartition(".")[2] in columns.keys]:
             table.note(f"{', '.join(both)} is also a column, so the shared value fills only its empty cells")

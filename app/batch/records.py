@@ -31,9 +31,8 @@ def as_record(result: Result) -> dict[str, Any]:
 
 
 def _ends(corners: Any) -> tuple[Any, Any]:
-    return (
-        (corners.min(axis=0), corners.max(axis=0)) if isinstance(corners, np.ndarray) else (min(corners), max(corners))
-    )
+    is_stack = isinstance(corners, np.ndarray)
+    return (corners.min(axis=0), corners.max(axis=0)) if is_stack else (min(corners), max(corners))
 
 
 def extra_columns(model: Any, extra: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,8 +44,5 @@ def extra_columns(model: Any, extra: Mapping[str, Any]) -> dict[str, Any]:
 def _is_taken(name: str, key: str) -> bool:
     model = find_model(name)
     own = ("row", "status", "objective", "objective_low", "objective_high", "case", "agreement_index", "check_gap")
-    return (
-        key in (*own, "message")
-        or key.startswith("cost.")
-        or key.partition(".")[0] in (*model.decisions, *model.quantities)
-    )
+    is_a_figure = key.partition(".")[0] in (*model.decisions, *model.quantities)
+    return is_a_figure or key in (*own, "message") or key.startswith("cost.")

@@ -113,9 +113,8 @@ def read_shared(
         shared.arguments = changed(model, shared.arguments, changes)
     except InstanceError as error:
         raise error.within("--set") from None
-    set_here = {key.removeprefix("parameters.").partition(".")[0] for key in changes} | {
-        k.rpartition(".")[2] for k in changes
-    }
+    set_here = {key.removeprefix("parameters.").partition(".")[0] for key in changes}
+    set_here |= {key.rpartition(".")[2] for key in changes}
     try:
         for name in [name for name in model.parameters() if shared.arguments.get(name) is not None]:
             _read_value(model, shared, name, "--set" if name in set_here else "the template", reading)
@@ -184,9 +183,8 @@ def _take_flags(data: dict[str, Any], folder: Path, shared: Shared) -> None:
     if not isinstance(columns, Mapping):
         raise InstanceError('write a table of parameters and headers, as demand = "Sales per month"', ["columns"])
     for key, value in columns.items():  # in TOML, a dotted key makes a table
-        shared.chosen |= (
-            {f"{key}.{k}": str(v) for k, v in value.items()} if isinstance(value, Mapping) else {key: str(value)}
-        )
+        is_table = isinstance(value, Mapping)
+        shared.chosen |= {f"{key}.{k}": str(v) for k, v in value.items()} if is_table else {key: str(value)}
     for key, what in (("join", "a file's path"), ("history", "a file's path"), ("where", "HEADER=VALUE")):
         texts = [given] if isinstance(given := data.pop(key, []), str) else given
         if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):

@@ -59,9 +59,8 @@ def _input(prompt: str) -> str:
 def _ask(question: Question, flags: Flags) -> None:
     from fuzzylot.files.cells import letter
 
-    taken = {
-        heading.rpartition(" per ")[0] or heading.rpartition(" in ")[0] or heading for heading in flags.columns.values()
-    }
+    chosen = flags.columns.values()
+    taken = {heading.rpartition(" per ")[0] or heading.rpartition(" in ")[0] or heading for heading in chosen}
     choices = [choice for choice in (*question.likely, *question.others) if choice.text not in taken]
     if not (choices or question.is_needed or question.takes_value):
         return
@@ -72,9 +71,8 @@ def _ask(question: Question, flags: Flags) -> None:
         say(f"  {label}) {choice}")
     named = {text.lower(): choice.text for label, choice in zip(labels, choices) for text in (choice.text, label)}
     ways = (["Type a letter"] if choices else []) + (["a value for all items"] if question.takes_value else [])
-    ways += (["the path of a sales history"] if question.key == "demand" else []) + (
-        ["nothing, to skip"] if not question.is_needed else []
-    )
+    ways += ["the path of a sales history"] if question.key == "demand" else []
+    ways += [] if question.is_needed else ["nothing, to skip"]
     prompt = ", or ".join(ways) if choices else f"Type {', or '.join(ways) or 'its heading'}"
     while not _take(question, _input(f"{prompt}:"), named, flags):
         say("That is none of those.")
@@ -98,13 +96,9 @@ def _take(question: Question, answer: str, named: dict[str, str], flags: Flags) 
         flags.history = answer
     elif question.takes_value and cells.top((parts := units.split(answer, question.key))[0]) is not None:
         is_bare_rate = units.kind_of(question.key) == "share" and "%" not in answer and (cells.top(parts[0]) or 0) > 1
-        unit = (
-            "%"
-            if is_bare_rate
-            else f" {question.period} {_period()}".replace(" in ", " ")
-            if question.period and not parts[1]
-            else ""
-        )
+        needs_period = not is_bare_rate and question.period and not parts[1]
+        period = f" {question.period} {_period()}".replace(" in ", " ") if needs_period else ""
+        unit = "%" if is_bare_rate else period
         flags.shared[question.key] = answer + unit
     elif question.flag == "--where" and "=" in answer:
         flags.where.append(answer)

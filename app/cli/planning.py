@@ -127,7 +127,5 @@ def fit(
     if output is not None:
         writing.write_table(output, lambda: records)
     fitted = sum(row["demand"] is not None for row in rows)
-    c.say(
-        f"Fitted the demand per {time_unit} of {fitted:,} of {len(rows):,} items."
-        + (f" Wrote {output}" if output else "")
-    )
+    wrote = f" Wrote {output}" if output else ""
+    c.say(f"Fitted the demand per {time_unit} of {fitted:,} of {len(rows):,} items.{wrote}")

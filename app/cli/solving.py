@@ -55,9 +55,8 @@ def evaluate(
         decisions = {name: value for name, value in decisions.items() if name not in problem.derived}
     for key, value in changes.items():
         name, _, item = key.partition(".")
-        decisions[name] = (
-            {**(decisions[name] if isinstance(decisions.get(name), dict) else {}), item: value} if item else value
-        )
+        by_item = decisions[name] if isinstance(decisions.get(name), dict) else {}
+        decisions[name] = {**by_item, item: value} if item else value
     if not decisions:
         example = " ".join(f"{name}{'.ITEM' if problem.item_names else ''}=..." for name in problem.decisions)
         raise InstanceError(f"no policy to price; add a [baseline], or give {example}", source=file)

@@ -98,13 +98,8 @@ def compare(
     **given: Any,
 ) -> None:
     """Show the optimum at the most likely values and under each defuzzifier, or with only some inputs fuzzy."""
-    _run(
-        "compare",
-        file,
-        given,
-        case=case,
-        fuzzy=fuzzy and [[name.strip() for name in names.split(",")] for names in fuzzy],
-    )
+    subsets = [[name.strip() for name in names.split(",")] for names in fuzzy] if fuzzy else None
+    _run("compare", file, given, case=case, fuzzy=subsets)
 
 
 @_study

@@ -34,9 +34,8 @@ def exact_names(model: type[Problem]) -> dict[str, tuple[str, str]]:
     words |= {f"{name}_{point}": (name, point) for name in parameters for spread in SPREADS for point in spread}
     words |= {f"{name}_{word}": (name, "mode") for name in parameters for word in ("likely", "most_likely")}
     words |= {name: (name, "") for name in parameters}
-    return words | {
-        word.replace("_", ""): meaning for word, meaning in words.items() if word.replace("_", "") not in words
-    }
+    run_together = {word.replace("_", ""): meaning for word, meaning in words.items()}
+    return words | {word: meaning for word, meaning in run_together.items() if word not in words}
 
 
 class Doubt(NamedTuple):
@@ -107,9 +106,8 @@ class Columns:
             where = f"the {periods.name(self.series.days)}s in the columns {first!r} to {last!r}"
             return where, f"fitted, and scaled to a {self.time}"
         used = list(self.keys[key].values())
-        steps = (["read as percentages"] if used[0] in self.percent else []) + (
-            ["from packs to pieces"] if used[0] in self.by_pack else []
-        )
+        steps = ["read as percentages"] if used[0] in self.percent else []
+        steps += ["from packs to pieces"] if used[0] in self.by_pack else []
         steps += ["added up"] if next(iter(self.keys[key])).startswith(ADDED) else []
         if used[0] in self.days:
             steps += filter(None, [units.conversion(self.model.parameters()[key], self.days[used[0]], self.time)])
@@ -154,9 +152,7 @@ class Columns:
     def extras(self, row: Sequence[Any]) -> dict[str, Any]:
         found = {header: row[k] if k < len(row) else None for header, k in self.extra.items()}
         return {
-            header: cell
-            for header, cell in found.items()
-            if self.headers[self.extra[header]] or not cells.is_empty(cell)
+            name: cell for name, cell in found.items() if self.headers[self.extra[name]] or not cells.is_empty(cell)
         }
 
     def values(self, row: Sequence[Any], number: int, decimal: str | None) -> dict[str, Any]:
@@ -234,13 +230,10 @@ class Columns:
                 raise ValueError(
                     f"under this header {cell} could be a share or a percentage; write shares, and drop the %"
                 )
-            value = (
-                [point / 100 for point in value]
-                if isinstance(value, list)
-                else value / 100
-                if isinstance(value, int | float)
-                else value
-            )
+            if isinstance(value, list):
+                value = [point / 100 for point in value]
+            elif isinstance(value, int | float):
+                value /= 100
         if text is not cell or (type(cell) is str and not cell[:1].isdigit()) or isinstance(cell, cells.Money):
             self._refuse_other_kinds(key, cell, counts_packs)
         if days is None and column in self.need_periods:

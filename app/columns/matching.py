@@ -69,13 +69,8 @@ def is_unit(text: str) -> bool:
 def judge(model: type[Problem], chosen: Sequence[str] = ()) -> Judge:
     """A row would do as the header of an item list by how many of its cells mean something."""
     known = exact_names(model)
-    telling = {
-        "name",
-        *model.parameters(),
-        *(p.known_as for p in model.parameters().values()),
-        "supplier",
-        "history.date",
-    }
+    aliases = {parameter.known_as for parameter in model.parameters().values()}
+    telling = {"name", "supplier", "history.date", *model.parameters(), *aliases}
 
     def means_something(text: str) -> bool:
         return bool(exact_name(known, text)) or any(m.name in telling and not m.lacks for m in headings.meanings(text))
@@ -310,11 +305,8 @@ class _Matcher:
             if found.for_plan and key not in ("available", "reorder_point"):
                 header, cell = found.headers[columns[0]], cells.as_text(self._cells(columns[0])[0])[:40]
                 fix = f"correct the column, or leave it out with {column_flag(key, '')}"
-                raise InstanceError(
-                    f"it should hold {key}, but {cell!r} is no number; {fix}",
-                    [header],
-                    place=f"column {letter(columns[0])}",
-                )
+                place = f"column {letter(columns[0])}"
+                raise InstanceError(f"it should hold {key}, but {cell!r} is no number; {fix}", [header], place=place)
         elif len(best) == 1:
             self._take(key, "", best[0], RECOGNISED, meant[best[0]].unit)
         elif meant[best[-1]].rank >= 0:
@@ -344,9 +336,8 @@ class _Matcher:
     def _take_roles(self) -> None:
         found = self.columns
         for role in ROLES:
-            free = [
-                k for _, k in headings.columns_for(role, self.meant) if k not in {*self.taken, *found.roles.values()}
-            ]
+            in_use = {*self.taken, *found.roles.values()}
+            free = [k for _, k in headings.columns_for(role, self.meant) if k not in in_use]
             fitting = [k for k in free if self._cells(k) and self._suits_role(role, k)]
             if fitting and role not in found.roles and role not in self.refused:
                 found.roles[role] = fitting[0]

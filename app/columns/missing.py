@@ -37,9 +37,8 @@ def _question(name: str, tables: Sequence[tuple[Table, Columns]]) -> tuple[Quest
     """With the doubt about its likeliest column, if there is one."""
     first = tables[0][1]
     parameter, doubt = first.model.parameters()[name], ""
-    question = Question(
-        "--column", name, parameter.meaning, takes_value=True, period=_PERIODS.get(units.kind_of(name), "")
-    )
+    its_period = _PERIODS.get(units.kind_of(name), "")
+    question = Question("--column", name, parameter.meaning, takes_value=True, period=its_period)
     for table, columns in tables:
         figures = [
             k for k in columns.unused if any(cells.top(cell) is not None for cell in column_of(table.sample, k)[:20])

@@ -45,9 +45,8 @@ def prepare(tables: Sequence[Table], where: Sequence[str]) -> set[str]:
             raise InstanceError(f"there is no column {condition.heading!r}; choose from {seen}", source="--where")
     for table in tables:
         system = headings.system_of(table.headers)
-        group, *inherited = (
-            headings.locate(table.headers, h) for h in (system.get("group", ""), *system.get("inherited", ()))
-        )
+        grouping_headings = (system.get("group", ""), *system.get("inherited", ()))
+        group, *inherited = (headings.locate(table.headers, h) for h in grouping_headings)
         if group:
             table.steps.append(partial(_inheriting, group[0], [found[0] for found in inherited if found]))
         by_column = defaultdict(list)

@@ -54,16 +54,8 @@ class SalesColumns:
     @property
     def used(self) -> set[int | None]:
         series = self.series.columns if self.series else []
-        return {
-            self.item,
-            self.quantity,
-            self.location,
-            self.movement,
-            *self.date,
-            *self.statuses,
-            *self.cancelled,
-            *series,
-        }
+        single = (self.item, self.quantity, self.location, self.movement)
+        return {*single, *self.date, *self.statuses, *self.cancelled, *series}
 
     def describe(self) -> str:
         def named(columns: Sequence[int | None]) -> str:
@@ -122,11 +114,8 @@ def judge(chosen: Mapping[str, str]) -> Judge:
         row = [text[:200] for text in row]
         found = sum(map(bool, _candidates(row, headings.meanings_in(row)).values()))
         could_be_dates = sum(any(c.isalpha() or c in "-/" for c in text) for text in row) > 2
-        return (
-            found
-            + 2 * bool(could_be_dates and dates.period_columns(row))
-            + sum(bool(locate(row, h)) for h in chosen.values())
-        )
+        has_periods = bool(could_be_dates and dates.period_columns(row))
+        return found + 2 * has_periods + sum(bool(locate(row, h)) for h in chosen.values())
 
     return Judge(score, matching.is_unit)
 
@@ -139,16 +128,12 @@ def _candidates(names: Sequence[str], meant: Sequence[Sequence[headings.Meaning]
         return [k for rank, k in ranked if rank == ranked[0][0]]
 
     read = list(enumerate(map(headings.read, names)))
-    by_period = sorted(
-        (k for k, h in read if h.days and h.words <= _PERIOD_WORDS), key=lambda k: -(read[k][1].days or 0)
-    )
+    by_period = [k for k, h in read if h.days and h.words <= _PERIOD_WORDS]
+    by_period.sort(key=lambda k: -(read[k][1].days or 0))
     hinted = [k for k in headings.hinting_at("history.date", names) if not meant[k]]
     date = best("history.date") or by_period or hinted
-    return {
-        "item": [k for _, k in headings.columns_for("name", meant)],
-        "date": date,
-        "quantity": best("history.quantity"),
-    }
+    naming = [k for _, k in headings.columns_for("name", meant)]
+    return {"item": naming, "date": date, "quantity": best("history.quantity")}
 
 
 def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", known: Sequence[str] = ()) -> SalesColumns:
@@ -172,11 +157,8 @@ def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", know
     if item is None and columns.date and (items := _items_as_columns(table, columns.date, meant)):
         columns.items = items
         return columns
-    unsure = (
-        (["item"] if item is None else [])
-        + (["date"] if not columns.date else [])
-        + (["quantity"] if len(found["quantity"]) != 1 else [])
-    )
+    is_open = {"item": item is None, "date": not columns.date, "quantity": len(found["quantity"]) != 1}
+    unsure = [key for key in is_open if is_open[key]]
     if unsure:
         questions = [_question(table, key, found, prefix) for key in unsure]
         seen = listed(filter(None, names), 40)
@@ -185,9 +167,8 @@ def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", know
         )
     (columns.quantity,) = found["quantity"]
     columns.by_pack = headings.read(chosen.get("quantity") or names[columns.quantity]).by_pack
-    columns.statuses, columns.cancelled = (
-        [k for _, k in headings.columns_for(f"history.{name}", meant)] for name in ("status", "cancelled")
-    )
+    columns.statuses = [k for _, k in headings.columns_for("history.status", meant)]
+    columns.cancelled = [k for _, k in headings.columns_for("history.cancelled", meant)]
     for rank, k in headings.columns_for("history.movement", meant)[:1]:
         columns.movement, columns.is_ledger = k, rank == 0
     return columns
@@ -212,10 +193,8 @@ def _as_one_date(table: Table, columns: list[int]) -> list[int]:
     if month is not None and day is not None and _has_numbers(table, day):
         return [lengths[periods.DAYS["year"]], month, day]
     shortest = lengths[min(days for days in lengths if days >= 7)]
-    is_whole = any(
-        len(cells.as_text(cell)) > 5 and dates.readings(cells.as_text(cell))
-        for cell in column_of(table.sample, shortest)
-    )
+    sampled = map(cells.as_text, column_of(table.sample, shortest))
+    is_whole = any(len(text) > 5 and dates.readings(text) for text in sampled)
     return [shortest] if is_whole or year == shortest else [lengths[periods.DAYS["year"]], shortest]
 
 
@@ -246,6 +225,5 @@ def _question(table: Table, key: str, found: Mapping[str, list[int]], prefix: st
     likely = found[key] or sorted(fitting, key=lambda k: k not in hinted)
     choices = {k: Choice.column(table.headers, table.sample, k) for k in (*likely, *free)}
     text = {"item": "the item", "date": "the date of a sale", "quantity": "the units sold"}[key]
-    return Question(
-        "--column", prefix + key, text, likely=[choices.pop(k) for k in likely], others=list(choices.values())
-    )
+    likeliest = [choices.pop(k) for k in likely]
+    return Question("--column", prefix + key, text, likely=likeliest, others=list(choices.values()))

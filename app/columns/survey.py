@@ -112,9 +112,8 @@ def mention_columns(table: Table, columns: Columns, unused: str) -> None:
     for key, ((k, *_), reason, unit) in columns.unsure.items():
         if key not in columns.given:
             heading = columns.headers[k]
-            fix = f"to use it, add {column_flag(key, heading + unit)}" + (
-                ", or with its true unit" if unit[1:] not in "%" else ""
-            )
+            otherwise = "" if unit[1:] in "%" else ", or with its true unit"
+            fix = f"to use it, add {column_flag(key, heading + unit)}{otherwise}"
             table.note(f"the column {heading!r} could be {key}, but {reason}, so it is not used; {fix}")
     if columns.unused:
         table.note(f"{unused}: {listed((' '.join(columns.headers[k].split()) for k in columns.unused), 40)}")

@@ -42,7 +42,7 @@ def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solv
 
 
 def answer(problem: Problem, best: Outcome, check: Check, solver: dict[str, Any]) -> Result:
-    """For a stack, its fields hold arrays."""
+    """The Result of a checked outcome. For a stack, the Result's fields hold arrays."""
     result = Result(problem.model, best.status, message=best.message, solver=solver, problem=problem)
     fill(result, problem, best, check)
     result.decisions = in_order(problem, result.decisions or {})
@@ -55,7 +55,7 @@ def answer(problem: Problem, best: Outcome, check: Check, solver: dict[str, Any]
 
 
 def work_done(work: np.ndarray) -> dict[str, Any]:
-    """For a result's `solver`. A stack's solver always tells its iterations."""
+    """The solver's iterations and our Newton steps, as a result's `solver` reports them."""
     iterations, steps = work.astype(int) if work.ndim > 1 else (None if math.isnan(n) else int(n) for n in work)
     return {"iterations": iterations, "newton_steps": steps}
 
@@ -125,7 +125,7 @@ def in_order(problem: Problem, decisions: dict[str, Any]) -> dict[str, Any]:
 
 
 def _either(condition: Any, first: Any, second: Any) -> Any:
-    """A choice that also works on a stack's arrays, in which None is NaN."""
+    """`first if condition else second`, also for a stack's arrays, in which None becomes NaN."""
     if isinstance(condition, np.ndarray):
         return np.where(condition, np.nan if first is None else first, second)
     return first if condition else second
@@ -146,8 +146,11 @@ def constraint_name(problem: Problem, point: Outcome, name: str, position: int) 
 
 
 def _price_factor(problem: Problem, point: Outcome, index: float | None) -> float:
-    """Under the agreement index, prices are the index's. Where the cost was minimised instead, the index is flat at 0
-    or 1, or is a crisp cost's membership of the budget."""
+    """The factor that turns the solver's duals into shadow prices of the objective that the user sees.
+
+    Under the agreement index the cost is sometimes minimised in its place. The index is then flat at 0 or 1, or is a
+    crisp cost's membership of the budget.
+    """
     if problem.options.defuzzify != "agreement_index" or not (budget := problem.options.budget):
         return -1.0 if problem.maximises else 1.0
     if not 1e-9 < (index or 0) < 1 - 1e-9:

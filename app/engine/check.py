@@ -24,7 +24,7 @@ VIOLATION = 1e-6  # the most that a constraint may be overstepped, relative to i
 
 @dataclass(slots=True)
 class Check:
-    """For a stack, the numbers are arrays."""
+    """How a policy's price compares with the simulated one, and what it breaks. For a stack, numbers are arrays."""
 
     gap: Any  # None if the stock equations could not be integrated
     violation: Any = 0.0
@@ -60,28 +60,28 @@ def check_all(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
 
 
 def is_declared(problem: Problem) -> bool:
-    """True if its check comes from the stocks that it declares."""
+    """True if the model is checked by integrating its declared stocks, and not by a `simulate` of its own."""
     return not problem.overrides("simulate") and problem.is_simulated
 
 
 def remedy(problem: Problem, check: Check) -> str:
-    """What a model's author can do about a price that fails its check, to follow the complaint."""
+    """Advice to a model's author on a price that failed its check. It is appended to the complaint."""
     if is_declared(problem) and not check.priced:
         return (
             "; an integral of the stock does not settle: declare any moment at which a rate jumps or bends with "
             "`switch`, and keep the phases away from any time at which a rate is infinite"
         )
-    return (
-        "; if this subclass changes the model, give it its own `simulate`"
-        if problem.lapsed and not check.priced
-        else ""
-    )
+    advice = "; if this subclass changes the model, give it its own `simulate`"
+    return advice if problem.lapsed and not check.priced else ""
 
 
 def in_halves(
     work: Callable[[Any], Iterable[T]], items: Any, failed: Callable[[Any, Exception], T], on: Any = ArithmeticError
 ) -> list[T]:
-    """What `work` gives for each item, done together. An item that spoils that is halved out, and given to `failed`."""
+    """Apply `work` to all the items at once, and give its result for each.
+
+    If it raises, the list is halved until the item at fault is alone. That item's result comes from `failed`.
+    """
     try:
         return list(work(items))
     except on as error:
@@ -100,16 +100,15 @@ def check_rows(stack: Problem, outcome: Outcome) -> Check | None:
 
 
 def check_together(answers: Sequence[tuple[Problem, Outcome]], samples: int = 0) -> Check:
-    """One check of arrays, for policies of one structure."""
+    """Check the policies of several problems of one structure at once. The Check holds arrays."""
     problems, points = zip(*answers)
     defaults = [cast(Compiled, point.layout).defaults for point in points]
     own = {
         name: np.array([point.trial.values.get(name, usual[name]) for point, usual in zip(points, defaults)])
         for name in set.intersection(*map(set, defaults))
     }
-    return check_stack(
-        stacked(problems), points[0].layout, lambda name: np.array([point[name] for point in points]), own, samples
-    )
+    stack = stacked(problems)
+    return check_stack(stack, points[0].layout, lambda name: np.array([point[name] for point in points]), own, samples)
 
 
 def check_stack(
@@ -119,11 +118,13 @@ def check_stack(
     own: Mapping[str, Any] | None = None,
     samples: int = 0,
 ) -> Check:
-    """`claimed` gives a component's values in the Pyomo model, and `own` the Params that the model added itself."""
+    """Simulate a stack's policies, and compare the outcome with the Pyomo model's figures.
+
+    `claimed` gives a component's values in the Pyomo model, and `own` has the Params that the model added itself.
+    """
     count = stack.count or 1
-    run, gaps = (_from_declaration if is_declared(stack) else _from_simulate)(
-        stack, cast(Compiled, layout), claimed, own or {}, samples
-    )
+    simulate = _from_declaration if is_declared(stack) else _from_simulate
+    run, gaps = simulate(stack, cast(Compiled, layout), claimed, own or {}, samples)
     objective = None
     if (cost := run.cost) is not None:
         corners = np.column_stack(np.broadcast_arrays(*cost.corners))
@@ -131,9 +132,8 @@ def check_stack(
         gaps += [_relative(claimed("cost") - objective, size), *_relative((claimed("cost_corners") - corners).T, size)]
     shares = [np.zeros((count, 1)), *(_shares(*limit, count) for limit in run.limits.values())]
     violation = np.minimum(np.hstack(shares).max(axis=1), 1e300)
-    return Check(
-        np.max([np.zeros(count), *gaps], axis=0), violation, {}, run.exact, objective, run, is_compared=bool(gaps)
-    )
+    gap = np.max([np.zeros(count), *gaps], axis=0)
+    return Check(gap, violation, {}, run.exact, objective, run, is_compared=bool(gaps))
 
 
 def _relative(difference: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -143,7 +143,7 @@ def _relative(difference: np.ndarray, size: np.ndarray) -> np.ndarray:
 def _from_declaration(
     stack: Problem, model: Compiled, claimed: Callable[[str], np.ndarray], own: Mapping[str, Any], samples: int
 ) -> tuple[Simulation, list[np.ndarray]]:
-    """The simulation, with its cost as one to be minimised; and the relative gaps to the model's other figures."""
+    """Integrate the declared stocks. Gives the simulation, and its relative gaps to the model's other figures."""
     numbers = np.column_stack([claimed(name) for name in model.places])
     run, gap = model.stock_equations.simulate(stack, numbers, model.parameters(stack, own), samples)
     return run, [gap]
@@ -152,7 +152,7 @@ def _from_declaration(
 def _from_simulate(
     stack: Problem, model: Compiled, claimed: Callable[[str], np.ndarray], own: Mapping[str, Any], samples: int
 ) -> tuple[Simulation, list[np.ndarray]]:
-    """The same, from the model's own `simulate`."""
+    """Run the model's `simulate`. Gives the simulation, and its relative gaps to the model's other figures."""
     decisions = {name: claimed(measure.component or name) for name, measure in stack.decisions.items()}
     follow_ups = stack.follow_ups(p := _symbols(stack, own), claimed)
     run = stack.simulate(p, Values(**decisions, **follow_ups), samples)
@@ -181,7 +181,7 @@ def _kept_cost(stack: Problem, decisions: Mapping[str, Any], own: Mapping[str, A
 
 
 def _merged(number: FuzzyNumber) -> FuzzyNumber:
-    """With one array for both ends of a peak, so that it counts as one corner."""
+    """The number with one array for both ends of its peak, so that the peak is simulated once and not twice."""
     is_peak = np.array_equal(number.left[-1], number.right[-1])
     return FuzzyNumber(number.levels, number.left, (*number.right[:-1], number.left[-1])) if is_peak else number
 

@@ -29,11 +29,8 @@ class Compiled(Layout):
         b.aim = pyo.Objective(expr=expression, sense=sense)
         super().__init__(b, form)
         self._screens: dict[tuple[str, ...], Broadcast] = {}
-        logs = [
-            variable
-            for variable in self.variable_list
-            if variable.parent_block() is b and variable.local_name in problem.in_logs
-        ]
+        own = [variable for variable in self.variable_list if variable.parent_block() is b]
+        logs = [variable for variable in own if variable.local_name in problem.in_logs]
         self.program = Program(b, *map(_members, (self.param_list, self.variable_list, self.output_list, logs)))
         # A Param that the model adds for itself keeps its initial value unless a trial gives another.
         self.defaults = {
@@ -51,7 +48,7 @@ class Compiled(Layout):
         return StockEquations(self, self.program)
 
     def mask(self, names: Iterable[str]) -> np.ndarray:
-        """Which of the variables' members belong to these components."""
+        """A Boolean for each scalar variable, which is true if it belongs to one of these components."""
         return tabulate(self.variables, dict.fromkeys(names, 1), None, 0)[0] > 0
 
     def on_equations(self, x: np.ndarray, p: np.ndarray, given: Iterable[str]) -> np.ndarray:
@@ -62,18 +59,21 @@ class Compiled(Layout):
         return self.equations.met(x, p, others if others.sum() >= len(self.equations.rows) else ~self.program.integer)
 
     def table(self, values: Mapping[str, Any], count: int | None) -> np.ndarray:
-        """The variables, with a row for each problem of a stack. One that is not given has its initial value."""
+        """The variables' values as a matrix, with a row for each problem.
+
+        One that is not given has its initial value.
+        """
         return tabulate(self.variables, self.block.initial | with_corners(self.variables, values), count)
 
     def screen(self, *names: str) -> Broadcast:
-        """For pricing many policies of each problem: the objective, the constraints and these expressions."""
+        """A fast function that gives the objective, the constraints and these expressions for many policies at once."""
         if names not in self._screens:
             program, at = self.program, [cast(int, self.places[name]) - len(self.program.variables) for name in names]
             self._screens[names] = Broadcast(program.x, program.p, [program.f, program.g, program.outputs[at, 0]])
         return self._screens[names]
 
     def parameters(self, problem: Problem, values: Mapping[str, Any]) -> np.ndarray:
-        """A row for each problem of a stack, or one row. `values` are Params that differ from the problem's."""
+        """The Params' values as a matrix, with a row for each problem. `values` override the problem's own."""
         return tabulate(self.params, {**self.defaults, **problem.param_values, **values}, problem.count)
 
 

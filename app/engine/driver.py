@@ -65,7 +65,7 @@ def _owned(problem: Problem, search: Search[T]) -> Any:
 def _solve(
     model: Compiled, asked: list[tuple[Problem, Trial]], backend: Backend, deadline: Deadline, hints: Mapping[int, Any]
 ) -> list[Outcome]:
-    """Each start of each row is a copy of the model. A single problem is one row, and a stack has many."""
+    """Solve trials of one compiled model in a single batch, with a copy of the model for each start of each row."""
     firsts = np.cumsum([0, *(problem.count or 1 for problem, _ in asked)]).tolist()
     tables = [_copies(model, problem, trial, backend, hints.get(id(problem))) for problem, trial in asked]
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
@@ -93,11 +93,7 @@ def _solve(
         if problem.count:
             outcomes.append(_outcome_in_columns(model, trial, found, best[first:last]))
         elif first in runaways:
-            aim = (
-                f"raising the {problem.objective_name}"
-                if problem.maximises
-                else f"lowering the {problem.objective_name}"
-            )
+            aim = f"{'raising' if problem.maximises else 'lowering'} the {problem.objective_name}"
             message = f"{runaways[first][0]} keep {aim}; check the inputs, or set a limit"
             outcomes.append(Outcome("unbounded", message, objective=runaways[first][1]))
         else:
@@ -129,7 +125,7 @@ def _as_copies(columns: Mapping[str, np.ndarray]) -> Copies:
 def _with_scouted(
     columns: Mapping[str, np.ndarray], to_scout: Mapping[str, np.ndarray], ground: Ground, backend: Backend
 ) -> dict[str, np.ndarray]:
-    """The copies with those that scouting has found, and without those that they replace. A global solver needs one."""
+    """Add the copies that start at scouted points, and drop those that they replace. A global solver gets one a row."""
     starts, rows = scout(ground, to_scout["start"])
     if backend.is_global:
         rows, first = np.unique(rows, return_index=True)
@@ -172,7 +168,7 @@ def _copies(model: Compiled, problem: Problem, trial: Trial, backend: Backend, h
 
 
 def _may_start(trial: Trial, hint: Mapping[str, Any]) -> bool:
-    """A trial that holds variables is one of several choices, so it takes only a hint that lies in its box."""
+    """Whether the hint may start this trial. One that fixes variables takes only a hint that lies within its bounds."""
     inside = (np.all((low <= hint[name]) & (hint[name] <= high)) for name, (low, high) in trial.box.items())
     return not trial.held or all(inside)
 
@@ -189,7 +185,7 @@ def _best_copies(cost: np.ndarray, found: Solutions, group: np.ndarray, count: i
 
 
 def _outcome_in_columns(model: Compiled, trial: Trial, found: Solutions, best: np.ndarray) -> Outcome:
-    """A stack keeps only optima. Its other rows are NaN, and get their reasons when they are solved alone."""
+    """A stack's outcome, in which a row that is not optimal is NaN. Such a row is later solved by itself."""
     found = found[best]
     unsolved = np.where((best >= 0) & (found.stops == Stop.SOLVED), 0, np.nan)
     numbers, tested = np.hstack([found.x, found.outputs]).T + unsolved, {"passed": True, "gain": found.gains}
@@ -210,6 +206,5 @@ def _outcome(model: Compiled, trial: Trial, found: Solutions, k: int, backend: B
     bound = float(found.bounds[k]) if backend.is_global and not math.isnan(found.bounds[k]) else None
     tested = {"passed": (solved := stop is Stop.SOLVED), "gain": gain if math.isfinite(gain) else None}
     closed = solved and bound is not None and abs(objective - bound) <= PROVEN * abs(objective)
-    return Outcome(
-        "optimal" if solved else "feasible", message, model, trial, objective, numbers, *rows, tested, bound, closed
-    )
+    status: Status = "optimal" if solved else "feasible"
+    return Outcome(status, message, model, trial, objective, numbers, *rows, tested, bound, closed)

@@ -45,8 +45,7 @@ def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
 def price_policies(
     problems: Sequence[Problem], stacks: Sequence[Part], policies: Mapping[int, Any]
 ) -> dict[int, Result]:
-    """The checked results of policies that a solver found, by position. One that fails in a stack is priced by
-    itself."""
+    """Price and check each policy, by its problem's position. One that fails in a stack is priced again by itself."""
     results: dict[int, Result] = {}
     with LOCK:
         for rows, stack in narrowed(stacks, np.array(list(policies))):
@@ -60,8 +59,7 @@ def price_policies(
 
 
 def points_at(asked: Sequence[tuple[Problem, Trial]], refinement: int = 1) -> list[Outcome]:
-    """Evaluate each problem's model at its trial's one start, in the case that holds there. A stack's outcome holds
-    arrays."""
+    """Evaluate each problem's model at its trial's start, in the case that holds there. No solver is called."""
     choices = [[replace(trial, form=form) for form in forms_for(problem, trial.form)] for problem, trial in asked]
     every = [(problem, trial) for (problem, _), trials in zip(asked, choices) for trial in trials]
     points = iter(_evaluated(every, refinement))
@@ -87,7 +85,7 @@ def forms_for(problem: Problem, form: Form) -> list[Form]:
 
 
 def _own_case(problem: Problem, points: list[Outcome]) -> Outcome:
-    """Of one policy in each case: that which breaks the fewest constraints, and of several such the best."""
+    """Given one policy priced in every case, the case that it lies in: the best of those that it breaks least."""
 
     def rank(point: Outcome) -> tuple[Any, ...]:
         is_unpriced, is_another = not np.isfinite(point.objective), point.trial.form.case != problem.use.case
@@ -119,7 +117,7 @@ def _evaluated(asked: Sequence[tuple[Problem, Trial]], refinement: int) -> list[
 
 @np.errstate(invalid="ignore")
 def _report(model: Compiled, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The objective, and an Outcome's numbers, slacks, binding and duals."""
+    """Evaluate the model at x: the objective, all values, the slacks, which constraints bind, and unknown duals."""
     f, g, outputs = model.program.report(x, p)
     _, _, lower, upper, *_ = model.program.limits(p)
     slacks = np.minimum(g - lower, upper - g)
@@ -151,7 +149,7 @@ def _priced(problem: Problem, point: Outcome, check: Check) -> Result:
 
 
 def _broken_in_the_model(point: Outcome, but: Collection[str] = ()) -> dict[tuple[str, int], float]:
-    """For the constraints of which the simulation says nothing, the model's own algebra is all that there is."""
+    """The constraints that the policy breaks by the model's own algebra, other than those that were simulated."""
     broken: dict[tuple[str, int], float] = {}
     size = max(np.abs(value).max() for value in point.variables().values())
     for row, place in point.layout.rows.items():

@@ -95,8 +95,11 @@ def _restore(values: Sequence[tuple[Any, Any]]) -> None:
 
 @contextmanager
 def _workshop(model: Any) -> Iterator[Any]:
-    """A block on the model, whose own objectives rest meanwhile. So do its imported suffixes, since the duals of these
-    solves would mean nothing for it."""
+    """A temporary block on the model, for the compromise's own components.
+
+    The model's objectives are deactivated meanwhile. So are its imported suffixes, since the duals of these solves
+    would mean nothing for it.
+    """
     resting = list(model.component_data_objects(pyo.Objective, active=True))
     resting += [suffix for suffix in model.component_objects(pyo.Suffix, active=True) if suffix.import_enabled()]
     before = _values(model)
@@ -115,7 +118,7 @@ def _workshop(model: Any) -> Iterator[Any]:
 
 
 def _without_constant(expression: Any) -> Any:
-    """A fixed cost changes no plan, but it would change every tolerance that is relative to the goal's size."""
+    """The goal without its constant term, which changes no plan but would change every relative tolerance."""
     parts = generate_standard_repn(expression, quadratic=False)
     rest = 0 if parts.nonlinear_expr is None else parts.nonlinear_expr
     return pyo.quicksum(c * variable for c, variable in zip(parts.linear_coefs, parts.linear_vars)) + rest
@@ -194,7 +197,10 @@ class _Search:
         return self._table(self.objectives)
 
     def add_memberships(self, weights: Mapping[str, float]) -> dict[str, Any]:
-        """A goal that is at its best in every row has a membership of 1 whatever happens, so it is held there."""
+        """Add each goal's membership.
+
+        A goal that is at its best in every row of the pay-off table is held at that best.
+        """
         _, noise = self._spans()
         values = goals.goal_values(self._table(self.gains), np.ones(len(noise)), weights, same=noise)
         goals.add_memberships(self.b, self.gains, values)
@@ -205,7 +211,8 @@ class _Search:
         return values
 
     def _from_each_plan(self, aim: Any) -> None:
-        """Those of the pay-off table, since a model that is not convex has a basin at each."""
+        """Solve from each plan of the pay-off table, since a model that is not convex may have a local optimum near
+        each."""
         found, ending = [], ""
         for plan in self.plans:
             _restore(plan)

@@ -40,10 +40,8 @@ def _covers_every_case(problem: Problem, best: Result) -> bool:
     and agree with each case on that one's best policy."""
     whole = problem.used(is_unbranched=True)
     try:
-        rows = [
-            len(list(build(problem, Form(case)).component_data_objects(pyo.Constraint)))
-            for case in (None, *problem.cases)
-        ]
+        built = (build(problem, Form(case)) for case in (None, *problem.cases))
+        rows = [len(list(each.component_data_objects(pyo.Constraint))) for each in built]
     except (LookupError, TypeError, ValueError, AttributeError, UnboundLocalError):  # it expects to be given a case
         return False
     solved = [case for case in (best.cases or {}).values() if case["decisions"] is not None]
@@ -72,26 +70,23 @@ def read_block(block: Any, results: Any = None) -> Result:
 
     problem = problem.replace({**_changes(problem, block), "baseline": None})
     policy = policy_in(problem, block)
-    own = (
-        p for p in block.component_objects(pyo.Param, descend_into=False) if p.local_name not in problem.param_values
-    )
+    params = block.component_objects(pyo.Param, descend_into=False)
+    own = (p for p in params if p.local_name not in problem.param_values)
     trial = replace(problem.trial_at(policy), values={param.local_name: _values(param) for param in own})
     (result,) = price_all([(problem, trial)])
     if result.check is None or not result.ok:
         return result
     if block.component(problem.objective_name) is None:  # several goals, and no compromise between them
         result.objective = result.memberships = None
-        result.constraints = {
-            k: v for k, v in (result.constraints or {}).items() if block.component(k.split(".")[0]) is not None
-        }
+        reported = (result.constraints or {}).items()
+        result.constraints = {k: v for k, v in reported if block.component(k.split(".")[0]) is not None}
     if result.fuzzy_objective and result.objective is not None:
         gap = abs(evaluate(block.cost) - problem.sign * result.objective) / (max(map(abs, result.fuzzy_objective)) or 1)
         result.check["gap"] = max(result.check["gap"], gap) if result.check["gap"] is not None else None
         if gap > 10 * GAP:  # an outside solver meets the block's equations less tightly than ours
             result.check["passed"] = False
-            result.message = (
-                f"the block's cost is off by {gap:.1e}, relatively; build it with more panels, and solve again"
-            )
+            fix = "build it with more panels, and solve again"
+            result.message = f"the block's cost is off by {gap:.1e}, relatively; {fix}"
     if results is not None and result.check["passed"] is not False:
         tested = is_optimal(block.model(), results)
         if tested is not None:

@@ -26,7 +26,7 @@ _CONFIRMED = 3  # rivals that seem better; rounding can put a false one ahead of
 
 
 def is_better(problem: Problem, lead: Any, rival: Any, best: Any) -> Any:
-    """`lead` is the rival's in the agreement index, which comes first. Satisfaction is maximised, on a scale of 1."""
+    """Whether a rival beats an answer by more than the tolerance. A `lead` in the agreement index decides first."""
     gain = problem.sign * (best - rival) / (1 if problem.goals else np.abs(best))
     return (lead > 1e-5) | ((lead >= -1e-12) & (gain > BETTER))
 
@@ -107,7 +107,10 @@ class Field:
             self.rivals = np.where(is_whole, rivals.round(), rivals)
 
     def _typical(self, rows: np.ndarray, hook: str) -> Values:
-        """The values for one of the model's methods. Unless it has written its own, that needs none."""
+        """The typical values to pass to one of the model's methods.
+
+        They are worked out only if the model overrides it.
+        """
         if not self.stack.overrides(hook):
             return Values()
         return Values(**{name: v if v is None else v[rows] for name, v in vars(self.stack.typical).items()})
@@ -120,12 +123,14 @@ class Field:
 
     def _model(self, form: Form, panels: int) -> Compiled:
         sample = self.stack.sample
-        return compiled(
-            sample, form._replace(panels=panels, aim="agreement" if sample.maximises_agreement else form.aim)
-        )
+        aim = "agreement" if sample.maximises_agreement else form.aim
+        return compiled(sample, form._replace(panels=panels, aim=aim))
 
     def _variables(self, model: Compiled, y: np.ndarray, rows: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """For these vectors, on the model's equations. If its other variables cannot meet those, the decisions move."""
+        """Every variable's value for these policy vectors, moved onto the model's equations.
+
+        The decisions themselves move only if the other variables are too few to meet the equations.
+        """
         found = self.stack.variables_at(self._typical(rows, "variables_at"), self.policies(y, rows))
         if self.start and self.stack.overrides("trial_at") and not found.keys() >= model.variables.keys():
             starts = [self.start(k, rival) for k, rival in zip(rows.tolist(), y)]
@@ -137,11 +142,11 @@ class Field:
 
     @property
     def _has_own_equations(self) -> bool:
-        """Its `variables_at` works out its derived decisions, to an accuracy that the check will confirm."""
+        """True if the model's `variables_at` works out its derived decisions, so that no projection is needed."""
         return bool(self.stack.derived) and self.stack.overrides("variables_at")
 
     def _vectors(self, model: Compiled, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The vectors y, with the decisions as the equations have left them in x."""
+        """The policy vectors y, updated with the decisions in x, which meeting the equations may have moved."""
         y = np.hstack([y[:, : self.rising].cumsum(axis=1), y[:, self.rising :]])
         for name, place in self.places.items():
             if (variable := self.stack.decisions[name].component or name) in model.variables:
@@ -214,15 +219,12 @@ class Field:
 
         def simulated(some: np.ndarray) -> Any:
             own = {name: p[some, model.params[name]] for name in model.defaults}
-            check = check_stack(
-                picked(self.stack, rows[some]), model, lambda name: numbers[some, model.places[name]], own
-            )
+            part = picked(self.stack, rows[some])
+            check = check_stack(part, model, lambda name: numbers[some, model.places[name]], own)
             return np.full(len(some), np.nan) if check.objective is None else check.objective
 
-        true, best = (
-            np.array(in_halves(simulated, np.arange(len(rows)), lambda *_: np.nan)),
-            self.stack.sign * objectives[rows],
-        )
+        true = np.array(in_halves(simulated, np.arange(len(rows)), lambda *_: np.nan))
+        best = self.stack.sign * objectives[rows]
         error, worst = np.abs(numbers[:, model.places["cost"]] - true), np.zeros(len(objectives))
         matters = error > _MISPRICED * np.abs(true - best) + BETTER * np.abs(best)
         matters &= true < 2 * np.abs(best)  # a policy that costs several times the answer cannot be a hidden rival

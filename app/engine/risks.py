@@ -1,4 +1,4 @@
-"""What to warn of, from pricing a policy with each rough input at its ends: broken limits, and too wide a cost."""
+"""Warnings that come from pricing a policy at each fuzzy input's ends: limits that may break, and too wide a cost."""
 
 from contextlib import suppress
 from dataclasses import replace

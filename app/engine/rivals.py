@@ -60,14 +60,13 @@ def second_opinions(results: Sequence[Result]) -> list[Opinion]:
     opinions: dict[int, Opinion] = {}
     problems, panels = [cast(Problem, r.problem) for r in results], [(r.check or {})["panels"] for r in results]
     for members in alike((p.structure, p.maximises_agreement, p.use.case, n) for p, n in zip(problems, panels)):
-        opinions |= zip(
-            members, _opinions([results[k] for k in members], [problems[k] for k in members], panels[members[0]])
-        )
+        answers, asked = [results[k] for k in members], [problems[k] for k in members]
+        opinions |= zip(members, _opinions(answers, asked, panels[members[0]]))
     return [opinions[k] for k in range(len(results))]
 
 
 def _opinions(results: list[Result], problems: list[Problem], panels: int) -> list[Opinion]:
-    """For answers to problems of one structure."""
+    """The second opinions on the answers to problems that all have one structure."""
     first, policies = problems[0], [result.decisions or {} for result in results]
     columns = {
         name: [list(p[name].values()) if first.item_names else p[name] for p in policies] for name in first.decisions

@@ -65,11 +65,11 @@ def answers(
     split: bool = True,
     checked: bool = True,
 ) -> Iterator[tuple[np.ndarray, Result]]:
-    """Positions, each time with their Result. Some of the `problems` may also be in the `stacks`.
+    """Solve the problems and the stacks, and yield each finished Result with the positions that it answers.
 
-    Unless it is `split` into rows, a stack's Result holds arrays, and a position of −1 marks a row to pass over. A row
-    that is only in a stack gets no answer if that leaves it unsettled. `checked=False` takes a stack's search at its
-    word.
+    Some of the `problems` may also be rows of the `stacks`. A row that is only in a stack gets no answer if the stack
+    leaves it unsolved. Unless it is `split` into rows, a stack's Result holds arrays, and a position of −1 marks a row
+    to ignore. `checked=False` skips a stack's checks, for estimates that are never shown as answers.
     """
     deadline, waiting = Deadline(backend.settings.time_limit or backend.default_time_limit), dict(problems)
     tasks, has_company = [_Task(*stack) for stack in stacks], len(problems) > 1 and backend.stacks_now
@@ -80,15 +80,13 @@ def answers(
         now, tasks = [task for task in tasks if task.turn == turn], [task for task in tasks if task.turn != turn]
         hints = {id(task.problem): task.hint for task in now if task.hint}
         with np.errstate(all="ignore"):
-            bests = drive(
-                [(t.problem, _guarded(t.problem)) for t in now], backend, deadline, now[0].refinement, hints=hints
-            )
+            searches = [(task.problem, _guarded(task.problem)) for task in now]
+            bests = drive(searches, backend, deadline, now[0].refinement, hints=hints)
         if not now[0].problem.count:
             _judge(now, bests, backend, deadline)
         for task, best in zip(now, bests):
-            if (
-                task.problem.count and best.status == "invalid" and len(task.rows) >= 2 * LEAST
-            ):  # one row's special case
+            if task.problem.count and best.status == "invalid" and len(task.rows) >= 2 * LEAST:
+                # One row's special case has stopped the whole stack, so each half is tried by itself.
                 halves = np.array_split(np.arange(len(task.rows)), 2)
                 tasks += [_Task(*Part(task.rows, task.problem).picked(half)) for half in halves]
             elif task.problem.count:
@@ -131,7 +129,10 @@ def _judge_stack(stack: Part, best: Outcome, backend: Backend, is_checked: bool)
 
 
 def _split(rows: np.ndarray, result: Result, problems: Mapping[int, Problem]) -> list[tuple[np.ndarray, Result]]:
-    """A Result for each row, but for one that its own baseline beats."""
+    """A stack's Result as one for each row.
+
+    A row whose own baseline beats its answer is left out, to be solved again.
+    """
     results = by_row(rows, result)
     for k, own in results.items():
         own.problem, own.defuzzified = problems[k], assembly.defuzzified(problems[k])
@@ -182,7 +183,7 @@ def _label(best: Outcome, backend: Backend) -> dict[str, Any]:
 
 
 def _guarded(problem: Problem) -> Search[Outcome]:
-    """The problem's search, held to what it declares. A stack with a special case among its rows is `invalid`."""
+    """Run the problem's search, and withdraw any claim that it cannot make. A stack with a bad row is `invalid`."""
     if problem.count:
         try:
             problem.check_values()
@@ -196,9 +197,7 @@ def _guarded(problem: Problem) -> Search[Outcome]:
             best = yield from Problem.search(problem)
     except ArithmeticError:
         return Outcome("failed", "the numbers overflow; check that all parameters are in the same units")
-    if (
-        "search" in problem.lapsed or problem.kept
-    ) and best.bound is None:  # a proof of its own was for another formulation
+    if ("search" in problem.lapsed or problem.kept) and best.bound is None:  # its proof was for another formulation
         best = replace(best, proven=False)
     if (case := problem.use.case) is None or case not in best.cases:
         return best

@@ -27,7 +27,7 @@ _MOST_HAZARD = 12.0  # where a stock decays by more than e to this, a coarse qua
 
 
 class Ground:
-    """Some problems' feasible policies and their costs."""
+    """Prices many candidate policies for some problems, and tells how far each is from feasible."""
 
     def __init__(self, model: Compiled, problem: Problem, copies: Copies) -> None:
         self.model, self.problem, self.p = model, problem, copies.parameters
@@ -49,9 +49,8 @@ class Ground:
         excess = np.maximum(lower - g, g - upper)
         shares = np.where(excess > 0, excess / (np.abs(g) + np.minimum(np.abs(lower), np.abs(upper))), 0)
         if equations:
-            shares[:, :, equations.rows] = equations.misses(x.reshape(len(repeated), -1), repeated).reshape(
-                len(p), each, -1
-            )
+            misses = equations.misses(x.reshape(len(repeated), -1), repeated)
+            shares[:, :, equations.rows] = misses.reshape(len(p), each, -1)
         cost, violation = model.program.sign * cost[:, :, 0], (shares * (shares > 1e-9)).sum(axis=2)
         violation += np.log(np.maximum(np.abs(hazards) / _MOST_HAZARD, 1)).sum(axis=2)
         return x, np.where(np.isfinite(cost + violation), violation, np.inf), cost
@@ -64,7 +63,7 @@ class Ground:
     def climb(
         self, x: np.ndarray, rows: np.ndarray, is_moved: np.ndarray, factors: np.ndarray
     ) -> tuple[np.ndarray, ...]:
-        """The best rung of one ladder, with its violation and its cost."""
+        """Try the point scaled by each of the factors, and give the best of these with its violation and its cost."""
         points, violation, cost = self.priced(self.scaled(x, rows, is_moved, factors), rows)
         handicapped = cost + _WORTH_A_DECADE * np.abs(cost * np.log10(np.abs(factors)))
         at = np.arange(len(x)), np.lexsort((handicapped, violation), axis=1)[:, 0]
@@ -73,7 +72,7 @@ class Ground:
 
 @np.errstate(all="ignore")
 def scout(ground: Ground, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Promising points, and the row that each is for."""
+    """Find promising start points. Gives them, with the row of the problem that each is for."""
     count, is_decided = len(start), np.isin(np.arange(start.shape[1]), ground.columns)
     is_bounded = is_decided & np.isfinite(ground.upper - ground.lower) & (ground.upper > ground.lower)
     start = np.where(is_decided & (start <= ground.base) & (ground.lower >= 0), ground.base + 1, start)

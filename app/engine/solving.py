@@ -83,7 +83,10 @@ def _solve_with(backend: Backend, problems: Sequence[Problem]) -> list[Result]:
 
 
 def _add_cost_of_confidence(results: Sequence[Result], backend: Backend) -> None:
-    """Memberships rescale with each instance, so with several goals only the goals themselves can be compared."""
+    """Solve each problem again without `confidence`, and record the difference in its result.
+
+    With several goals only the goals themselves are compared, since memberships are rescaled for each instance.
+    """
     problems = [cast(Problem, result.problem) for result in results]
     unsure = [problem.replace({"confidence": None, "baseline": None}) for problem in problems if problem.cut]
     solved = iter(_solve_with(backend, unsure))
@@ -98,7 +101,7 @@ def _add_cost_of_confidence(results: Sequence[Result], backend: Backend) -> None
 
 
 def _finished(result: Result) -> Result:
-    """With what is worked out only for the policy that the user sees."""
+    """Add the notes and the fuzzy goals, which are worked out only for the policy that the user sees."""
     problem, policy = result.problem, result.decisions
     if problem is None or policy is None:
         return result

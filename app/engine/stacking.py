@@ -25,8 +25,10 @@ class Part(NamedTuple):
 
 
 def may_stack(problem: Problem, backend: Backend) -> bool:
-    """A time limit, a bud's curve, a budget's agreement index and a parameter's cuts are all kept problem by
-    problem."""
+    """Whether problems like this one may be solved as a stack. This is the only place that decides it.
+
+    A time limit, an LU-bud's curve, a budget, `confidence` and kept parameters all need work problem by problem.
+    """
     options, is_untimed = problem.options, not (backend.settings.time_limit or backend.default_time_limit)
     is_plain = options.budget is None and options.confidence is None and not (problem.has_buds or problem.kept)
     return backend.stacks_now and is_untimed and is_plain and not problem.is_branched and problem.can_stack()

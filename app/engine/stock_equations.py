@@ -27,7 +27,7 @@ _LEAST = 1e-300  # of a time or a stock, at which such a rate is still a number
 
 
 class StockEquations:
-    """Every formula is compiled as a function of one vector: the variables, the Params, and the stores' totals."""
+    """A model's stock equations, each compiled as a function of the variables, the Params and the stores' totals."""
 
     def __init__(self, layout: Layout, program: Program) -> None:
         self.layout, b = layout, layout.block
@@ -56,7 +56,7 @@ class StockEquations:
         return lambda known: rowwise(known)[0]
 
     def position(self, named: Any) -> int:
-        """Of a named expression, among an outcome's numbers."""
+        """Where a named expression lies among an outcome's numbers."""
         component = named.parent_component()
         place = self.layout.places[name_in(self.layout.block, component)]
         return place if isinstance(place, int) else place.start + list(component).index(named.index())
@@ -97,10 +97,9 @@ class _Store:
         self.declared = declared = store.declared
         self.name, self.sign = ("backlog", -1) if isinstance(store, Shortage) else (words(store.local_name), 1)
         self.is_drawn = store.parent_block() is equations.layout.block
-        self.levels, self.lengths, self.integrals = (
-            [equations.place[id(total)] for total in some]
-            for some in (store.levels.values(), store.lengths.values(), [entry.total for entry in declared.integrals])
-        )
+        self.levels = [equations.place[id(level)] for level in store.levels.values()]
+        self.lengths = [equations.place[id(length)] for length in store.lengths.values()]
+        self.integrals = [equations.place[id(entry.total)] for entry in declared.integrals]
         self.begins_with = equations.function([declared.begins, declared.known])
         # The length of a phase that lasts until a level is the model's own, and is checked by the level that it gives.
         self.extents = equations.function([*(store.lengths[k + 1].expr for k, _ in enumerate(declared.phases))])
@@ -131,23 +130,24 @@ class _Store:
             translate = equations.translate.fork()
             for symbol, value in zip(declared.symbols, symbols.elements()):
                 translate.stand_in(symbol, value)
-            at = ca.vertcat(
-                ca.fmax(time, _LEAST) if piece.is_rough else time, stock if piece.is_linear else ca.fmax(stock, _LEAST)
-            )
+            safe_time = ca.fmax(time, _LEAST) if piece.is_rough else time
+            at = ca.vertcat(safe_time, stock if piece.is_linear else ca.fmax(stock, _LEAST))
             flows = ca.vertcat(*(ca.SX(translate(formula)) for formula in declared.formulas(piece)[2:]))
             now = ca.vertcat(at, ca.substitute(flows, symbols[:2], at))
             integrands = [
                 when([(e.since, True), (e.until, False)], ca.SX(translate(e.integrand))) for e in declared.integrals
             ]
             below = ca.fmax(-stock, 0) + ca.sum1(ca.fmax(-now[2:4], 0)) * ca.fabs(inside)
-            own = ca.vertcat(
-                piece.change(Now(*now.elements())), ca.substitute(ca.vertcat(*integrands), symbols, now), below
-            )
+            change = piece.change(Now(*now.elements()))
+            own = ca.vertcat(change, ca.substitute(ca.vertcat(*integrands), symbols, now), below)
             slopes += when(piece.sides, own)
         return Rowwise([moment, equations.vector], [slopes])
 
     def integrate(self, known: np.ndarray, path: list[Any], samples: int) -> tuple[np.ndarray, np.ndarray]:
-        """Put its totals in `known`. Gives its typical stock, and by what share of that it is below zero."""
+        """Integrate the store's phases, and write its totals into `known`.
+
+        Gives the store's typical stock, and the share of that by which it falls below zero.
+        """
         declared, (begins, stock) = self.declared, self.begins_with(known).T
         size = np.abs(known[:, [*self.levels, *self.integrals[:2]]]).max(axis=1)
         lengths, untils = known[:, self.lengths], self.untils(known)
@@ -191,16 +191,18 @@ class _Store:
         return integrate(rates, first, last, state, sizes, samples, grade, self.declared.is_backward)
 
     def _by_level(self, k: int, known: np.ndarray, start: Any, level: Any, state: Any, sizes: Any, samples: int) -> Any:
-        """Over the stock, with the time in its place as the first state. If the demand dies away with the stock, the
-        level would say almost nothing of the length. Gives the state, the length and the picture."""
+        """Integrate a phase with the stock level, and not the time, as the independent variable.
+
+        If the demand dies away with the stock, the final level says almost nothing about the length, so this is the
+        accurate way to find that. Gives the final state, the length and the path to draw.
+        """
 
         def rates(stock: Any, elapsed: Any, *_: Any) -> Any:
             slopes = self._slopes(k, known, start + elapsed, stock, start + elapsed)
             return np.where(level == state[0], 0, np.vstack([np.ones_like(stock), slopes[1:]]) / slopes[0])
 
         first, own_sizes = [0 * level, *state[1:]], [known[:, self.lengths[k]], *sizes[1:]]
-        run = integrate(
-            rates, level, state[0], first, own_sizes, samples, graded(level, state[0], _GRADE), backward=True
-        )
+        grade = graded(level, state[0], _GRADE)
+        run = integrate(rates, level, state[0], first, own_sizes, samples, grade, backward=True)
         drawn = [(self.name, start[:, None] + run.states[0], run.times)] if samples else []
         return [level, *run.end[1:]], run.end[0], drawn

@@ -93,11 +93,10 @@ class _Description:
         opening = f"a {kind} {write.maths('I')} that {end} at {write.maths(write(declared.known))}"
         lines = [f"{write.words(store.name)}: from {at('t', '=', declared.begins)}, {opening}"]
         for phase, pieces in zip(declared.phases, declared.pieces):
-            extent = (
-                f"until {at('I', '=', phase.until)}"
-                if phase.length is None
-                else f"for {write.maths(write(phase.length))}"
-            )
+            if phase.length is None:
+                extent = f"until {at('I', '=', phase.until)}"
+            else:
+                extent = f"for {write.maths(write(phase.length))}"
             for piece in pieces:
                 sides = "".join(
                     f", while {at('t', '≥' if is_after else '<', moment)}" for moment, is_after, _ in piece.sides
@@ -105,18 +104,12 @@ class _Description:
                 now, slope = declared.formulas(piece), "I'"
                 lost = f", and {at(write.identifier('lost'), '=', now.demand)}" if is_backlog else ""
                 lines.append(f"  {extent}{sides}:  {at(slope, '=', piece.change(now))}{lost}")
-        renamed = (
-            {id(declared.symbols.demand): write.identifier("lost"), id(declared.symbols.supply): "I'"}
-            if is_backlog
-            else {}
-        )
+        as_backlog = {id(declared.symbols.demand): write.identifier("lost"), id(declared.symbols.supply): "I'"}
+        renamed = as_backlog if is_backlog else {}
         for total, integrand, since, until in declared.integrals:
             if id(total) in self.used:
-                limits = [
-                    f" {word} {at('t', '=', end)}"
-                    for word, end in (("from", since), ("until", until))
-                    if end is not None
-                ]
+                bounds = (("from", since), ("until", until))
+                limits = [f" {word} {at('t', '=', end)}" for word, end in bounds if end is not None]
                 formula = write.integral("∫", renamed.get(id(integrand)) or write(integrand, PRODUCT), "t")
                 lines.append(f"  {write.maths(write.name(total), '=', formula)}{''.join(limits)}")
         return lines
@@ -124,9 +117,8 @@ class _Description:
 
 def _described(problem: Problem, notation: type[Formulas]) -> list[_Description]:
     is_in_cases = problem.is_branched and problem.use.case is None
-    return [
-        _Description(each, notation) for each in (map(problem.in_case, problem.cases) if is_in_cases else [problem])
-    ]
+    described = map(problem.in_case, problem.cases) if is_in_cases else [problem]
+    return [_Description(each, notation) for each in described]
 
 
 def model_text(problem: Problem) -> str:
@@ -159,9 +151,8 @@ def model_html(problem: Problem) -> str:
     from fuzzylot.render.page import fragment
 
     if len(problem.item_names) > _MOST_ITEMS_SHOWN:
-        return fragment(
-            [Section(problem.title or problem.summary, [f"{problem.model}, with {len(problem.item_names):,} items."])]
-        )
+        in_brief = f"{problem.model}, with {len(problem.item_names):,} items."
+        return fragment([Section(problem.title or problem.summary, [in_brief])])
     sections = []
     for model in _described(problem, Formulas):
         title, *remarks = model.heading()
@@ -176,9 +167,8 @@ def _symbolic_block(problem: Problem) -> Any:
     crisp = {key: n.most_likely for key, n in problem.given().items() if declared[key.partition(".")[0]].stays_fuzzy}
     crisp |= {"defuzzify": "signed_distance", "budget": None} if crisp else {}
     with quadrature.as_symbols():
-        return blocks.build(
-            problem.replace({**crisp, "baseline": None, "keep_fuzzy": None}), Form(problem.use.case), {}
-        )
+        plain = problem.replace({**crisp, "baseline": None, "keep_fuzzy": None})
+        return blocks.build(plain, Form(problem.use.case), {})
 
 
 def _aim(problem: Problem) -> str:

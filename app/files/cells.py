@@ -138,9 +138,8 @@ def _points(text: str) -> list[str]:
     inner = text[1:-1].strip() if listed else text
     if "|" in inner or not listed:
         return inner.split("|")
-    return (
-        inner.split(";") if ";" in inner else re.split(r",\s+", inner) if re.search(r",\s", inner) else inner.split(",")
-    )
+    separator = ";" if ";" in inner else r",\s+" if re.search(r",\s", inner) else ","
+    return re.split(separator, inner)
 
 
 def literal(cell: Any, decimal: str | None) -> Any:
@@ -208,12 +207,8 @@ def top(cell: Any) -> float | None:
 def as_number(cell: Any, decimal: str | None) -> Any:
     """A carried cell of a text file as a number, if it is plainly one. Codes such as 00123 stay text."""
     mark = "," if decimal == "," else r"\."
-    if (
-        decimal
-        and isinstance(cell, str)
-        and len(cell) <= 15
-        and re.fullmatch(rf"-?(0|[1-9]\d*)({mark}\d+)?", cell, re.ASCII)
-    ):
+    plain = rf"-?(0|[1-9]\d*)({mark}\d+)?"
+    if decimal and isinstance(cell, str) and len(cell) <= 15 and re.fullmatch(plain, cell, re.ASCII):
         return int(cell) if cell.lstrip("-").isdigit() else float(cell.replace(",", "."))
     return cell
 

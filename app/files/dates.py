@@ -40,9 +40,8 @@ def _year(digits: str) -> int:
 def readings(text: str) -> dict[str, Moment]:
     """The moment that the text names, for each order of day and month under which it is a date at all."""
     text = _WEEKDAY.sub("", TIME_OF_DAY.sub("", text.strip()).lower())
-    parts = re.findall(
-        r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", re.sub(r"^(\d{5,})\.\d+$", r"\1", text))
-    )
+    whole_days = re.sub(r"^(\d{5,})\.\d+$", r"\1", text)
+    parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", whole_days))
     found: dict[str, Moment] = {}
     if len(parts) == 2 and parts[1] in MONTH and len(parts[0]) <= 2:  # 24-Jan is a day of no year
         return found

@@ -42,9 +42,8 @@ class Sheet:
         try:
             for number, row in enumerate(islice(self.read(self), 2 * limits.ROWS), 1):
                 spans = [span for span in spans if span[0] >= number]
-                spans += [
-                    (end, left, right, row[left]) for end, left, right in starting.get(number, ()) if left < len(row)
-                ]
+                begun = starting.get(number, ())
+                spans += [(end, left, right, row[left]) for end, left, right in begun if left < len(row)]
                 for _, left, right, value in spans:
                     right = min(right, limits.COLUMNS - 1)
                     row += [None] * (right + 1 - len(row))
@@ -80,9 +79,8 @@ def readings(path: Path, wanted: str | None) -> dict[str, Any]:
 
 
 def _damaged(error: Exception) -> InstanceError:
-    return InstanceError(
-        f"it cannot be read as a workbook ({str(error)[:80]}); save it again with no password, or as CSV"
-    )
+    fix = "save it again with no password, or as CSV"
+    return InstanceError(f"it cannot be read as a workbook ({str(error)[:80]}); {fix}")
 
 
 def _xlsx(path: Path) -> dict[str, tuple[Sheet, bool]]:
@@ -164,9 +162,8 @@ def _whole(cell: Any) -> Any:
 def _xls(path: Path) -> dict[str, tuple[Sheet, bool]]:
     import xlrd
 
-    book = xlrd.open_workbook(
-        file_contents=path.read_bytes(), formatting_info=True, on_demand=True, logfile=io.StringIO()
-    )
+    contents = path.read_bytes()
+    book = xlrd.open_workbook(file_contents=contents, formatting_info=True, on_demand=True, logfile=io.StringIO())
     is_calculated = _has_results(bytes(book.mem[book.base : book.base + book.stream_len]))
 
     def value(cell: Any) -> Any:
@@ -264,9 +261,8 @@ def _ods_marks(path: Path) -> dict[str, Any]:
                             raise InstanceError(f"a sheet has over {limits.SHEET_CELLS:,} cells; save it as CSV")
                         for row in range(number, after) if (value := _ods_special(cell)) is not None else ():
                             special[row] |= dict.fromkeys(range(first, k), value)
-                        hidden.update(
-                            range(number, after) if element.get(f"{_ODS}visibility", "visible") != "visible" else ()
-                        )
+                        is_hidden = element.get(f"{_ODS}visibility", "visible") != "visible"
+                        hidden.update(range(number, after) if is_hidden else ())
                 number = after
                 element.clear()
     return marks

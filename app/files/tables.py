@@ -53,9 +53,8 @@ class Table:
         if isinstance(source, str | os.PathLike):
             self.path = str(source)
             try:
-                self._find_header(
-                    grids.readings(Path(source), reading.encoding, reading.sheet, max(most_rows, limits.ROWS)), judge
-                )
+                ways = grids.readings(Path(source), reading.encoding, reading.sheet, max(most_rows, limits.ROWS))
+                self._find_header(ways, judge)
             except InstanceError as error:
                 raise error.within(self.path) from None
         elif frames.is_frame(source):
@@ -90,18 +89,15 @@ class Table:
 
     def decimal_for(self, shown: set[str]) -> str | None:
         """From the marks that the cells show. A comma-separated file has a decimal point, unless it shows otherwise."""
-        return self.reading.mark or (
-            min(shown) if len(shown) == 1 else "~" if self._kind == "," and not shown else None
-        )
+        otherwise = "~" if self._kind == "," and not shown else None
+        return self.reading.mark or (min(shown) if len(shown) == 1 else otherwise)
 
     @property
     def carried_decimal(self) -> str | None:
         """The mark by which carried cells are read as numbers; None if the table's cells have their own types."""
-        return (
-            None
-            if self._kind.startswith("sheet") or not self.path
-            else self.decimal or ("," if self._kind == ";" else ".")
-        )
+        if self._kind.startswith("sheet") or not self.path:
+            return None
+        return self.decimal or ("," if self._kind == ";" else ".")
 
     @property
     def hidden(self) -> set[int]:

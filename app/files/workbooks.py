@@ -101,9 +101,8 @@ def _fill(sheet: Any, tab: Tab) -> None:
     def put(cell: Any, value: Any) -> Any:
         if isinstance(value, str):
             # Excel reads _x000D_ as a character, so text that looks like that has its underscore escaped.
-            cell.value = re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", _NOT_IN_XML.sub("\ufffd", value)).replace(
-                "\r", "_x000D_"
-            )
+            escaped = re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", _NOT_IN_XML.sub("\ufffd", value))
+            cell.value = escaped.replace("\r", "_x000D_")
             cell.data_type = "s"  # text stays text, even if it starts with =
         else:
             cell.value = value
@@ -140,9 +139,8 @@ def _fill(sheet: Any, tab: Tab) -> None:
         head, cell = WriteOnlyCell(sheet), WriteOnlyCell(sheet)
         head.font, head.fill = Font("Calibri", 11, b=True, color="FFFFFF"), PatternFill("solid", start_color="0072B2")
         side = "right" if numbers and not texts else "left"
-        head.alignment = Alignment(
-            horizontal=side, vertical="top", wrap_text=True, indent=2 * tab.filtered if side == "right" else 1
-        )
+        indent = 2 * tab.filtered if side == "right" else 1
+        head.alignment = Alignment(horizontal=side, vertical="top", wrap_text=True, indent=indent)
         cell.number_format = form
         if side == "left" or tab.prose:  # the indent keeps text off the numbers to its left
             cell.alignment = Alignment(horizontal=side, vertical="top", wrap_text=tab.prose, indent=int(side == "left"))
@@ -156,9 +154,8 @@ def _fill(sheet: Any, tab: Tab) -> None:
     for count, record in enumerate(tab.records(), 2):
         if tab.prose:  # not every spreadsheet program fits a row to its wrapped text
             texts_in_row = (v[:2000] if isinstance(v := record.get(name), str) else "" for name in tab.columns)
-            sheet.row_dimensions[count].height = 15 * max(
-                1, *(len(wrap(t, w - 2)) for t, w in zip(texts_in_row, widths))
-            )
+            heights = [len(wrap(text, width - 2)) for text, width in zip(texts_in_row, widths)]
+            sheet.row_dimensions[count].height = 15 * max(1, *heights)
         # A row is written out as it is appended, so each column's one styled cell can be used again.
         row = [
             None if (value := record.get(name)) is None else put(cell, value) for name, cell in zip(tab.columns, body)

@@ -96,7 +96,7 @@ def plan(
 def _laid_out(
     listed: Items, policies: Policies, promise: Promise, times: Mapping[int, Timing], orders: Sequence[SupplierOrder]
 ) -> Plan:
-    """Each item's result shows its notes, its timing, and its order line's quantity."""
+    """Assemble the Plan, in which each item's result also shows its notes, its timing and its order line's quantity."""
     lines, results = {k: line for order in orders for k, line in order.lines.items()}, list(policies.items)
     for k, (item, result) in enumerate(zip(listed.items, policies.items)):
         if result.ok:
@@ -104,9 +104,8 @@ def _laid_out(
             if k in lines:
                 timing = timing and timing | {"added": lines[k].added, "order_by": str(listed.today)}
                 quantities = quantities | {"order_now": lines[k].units}
-            results[k] = replace(
-                result, quantities=quantities, notes=flags(listed, item, result) or None, timing=timing
-            )
+            notes = flags(listed, item, result) or None
+            results[k] = replace(result, quantities=quantities, notes=notes, timing=timing)
     sales = {k: listed.past.sales[:, listed.items[k].sales_column] for k in promise.forecasts} if listed.past else {}
     known: dict[str, Any] = {**vars(policies), **listed.presentation, "items": results}
     return Plan(

@@ -41,6 +41,6 @@ def document(title: str, model: str, source: str, parts: Sequence[PageHeading | 
 
 
 def fragment(sections: Sequence[Section], svg: bytes | None = None) -> str:
-    """For a notebook, whose own styles suit the tables."""
+    """The sections as HTML without styles, for a notebook, which has its own."""
     parts = [*([Picture(svg, "")] if svg else []), *sections]
     return f"<div>{_templates().get_template('parts.html').render(parts=parts)}</div>"

@@ -78,7 +78,7 @@ def plain_ticks(axis: Any, most: int = 5) -> None:
 
 
 def bars(figure: Figure, amounts: Sequence[tuple[str, float]], label: str) -> None:
-    """The first is at the top."""
+    """Draw labelled horizontal bars, with the first at the top."""
     figure.set_figheight(0.9 + 0.33 * len(amounts))
     axes, places = figure.subplots(), range(0, -len(amounts), -1)
     drawn = axes.barh(places, [value for _, value in amounts], color=BLUE)

@@ -33,12 +33,8 @@ def print_sections(sections: Sequence[Section], console: Console | None = None) 
 
 
 def _print_table(section: Section, console: Console) -> None:
-    table = Table(
-        box=box.SIMPLE_HEAD if section.header else None,
-        show_header=bool(section.header),
-        show_edge=False,
-        pad_edge=False,
-    )
+    rules = box.SIMPLE_HEAD if section.header else None
+    table = Table(box=rules, show_header=bool(section.header), show_edge=False, pad_edge=False)
     rows, least = section.cells(), 2
     for k, right in enumerate(section.numeric()):
         title = printable(section.header[k]) if section.header else ""

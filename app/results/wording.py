@@ -27,12 +27,8 @@ def describe(result: Record) -> list[Section]:
         lead.append(f"This policy lies in case {result.case}, in which {problem.cases[result.case]}.")
     if result.solver and (case := problem.use.case):
         lead.append(f"This is the best policy of case {case} alone, in which {problem.cases[case]}.")
-    return [
-        Section(problem.title or problem.summary, lead),
-        *recommendation(result),
-        *details(result),
-        *provenance(result),
-    ]
+    heading = Section(problem.title or problem.summary, lead)
+    return [heading, *recommendation(result), *details(result), *provenance(result)]
 
 
 def action(result: Record) -> str:
@@ -56,9 +52,8 @@ def action(result: Record) -> str:
         parts[0] += ", starting now"
     elif "order_now" in values:
         now, point = (_plainly(problem, values[name], measures[name]) for name in ("order_now", "reorder_point"))
-        parts.append(
-            f"order {now} now" if values["order_now"] else f"the next order is due when stock falls to {point}"
-        )
+        when_due = f"the next order is due when stock falls to {point}"
+        parts.append(f"order {now} now" if values["order_now"] else when_due)
     parts.append(f"the {measure.meaning} is about {amount(result.objective, problem.units.name(measure.unit), 3)}")
     if result.baseline and (result.baseline["saving"] or 0) > 5e-3 * abs(result.objective or 0):
         share = result.baseline["saving"] / (abs(result.baseline["objective"]) or 1)
@@ -174,10 +169,9 @@ def _cost(result: Record, problem: Problem) -> Section:
     rows = [[sentence(words(name)), cost, f"{cost / total:.0%}"] for name, cost in costs.items()]
     after = []
     if max(ends) - min(ends) > 1e-9 * abs(total):
-        after.append(
-            f"Since the {'inputs' if problem.maximises or problem.kept else 'costs'} are known only roughly, "
-            f"it could be {show(min(ends), 3)} to {show(max(ends), 3)}."
-        )
+        rough = "inputs" if problem.maximises or problem.kept else "costs"
+        span = f"{show(min(ends), 3)} to {show(max(ends), 3)}"
+        after.append(f"Since the {rough} are known only roughly, it could be {span}.")
     if result.agreement_index is not None:
         after.append(f"Agreement with the budget {show(problem.options.budget)}: {result.agreement_index:.1%}.")
     title = f"{sentence(measure.meaning)}: {amount(result.objective, problem.units.name(measure.unit), 4)}"
@@ -192,10 +186,8 @@ def _goals(result: Record, problem: Problem) -> Section:
             column = [row[name] for row in result.payoff.values()]
             best = result.payoff[name][name]
             rows[-1] += [f"{result.memberships[name]:.0%}", best, max(column, key=lambda other: abs(other - best))]
-    after = [
-        f"The {words(name)} could be {show(min(ends), 3)} to {show(max(ends), 3)}."
-        for name, ends in (result.fuzzy_goals or {}).items()
-    ]
+    ranges = (result.fuzzy_goals or {}).items()
+    after = [f"The {words(name)} could be {show(min(ends), 3)} to {show(max(ends), 3)}." for name, ends in ranges]
     if result.objective is None:
         return Section("Goals", header=header, rows=rows, after=after)
     title = f"{sentence(problem.objective_measure().meaning)}: {result.objective:.1%}"
@@ -234,9 +226,8 @@ def details(result: Record) -> list[Section]:
             [name, problem.cases[name], case["objective"], "best" if name == result.case else case.get("message", "")]
             for name, case in result.cases.items()
         ]
-        sections.append(
-            Section("Branches", header=["Case", "In which", f"Best {words(problem.objective_name)}", ""], rows=rows)
-        )
+        branch_header = ["Case", "In which", f"Best {words(problem.objective_name)}", ""]
+        sections.append(Section("Branches", header=branch_header, rows=rows))
     if result.defuzzified:
         used = [f"{key} = {show(value, 4)}" for key, value in result.defuzzified.items()]
         more = f", and {len(used) - _MOST_LIMITS} more" if len(used) > _MOST_LIMITS else ""
@@ -257,11 +248,8 @@ def _binding(result: Record, problem: Problem) -> Section:
     others = [f"{sentence(reason)}." for reason in problem.held_by(result.decisions or {})]
     if not rows:
         return Section("What binds", others or ["No limit holds this policy back."])
-    gain = (
-        "satisfaction rises"
-        if problem.goals
-        else f"the {words(problem.objective_name)} {'rises' if problem.maximises else 'falls'}"
-    )
+    direction = "rises" if problem.maximises else "falls"
+    gain = "satisfaction rises" if problem.goals else f"the {words(problem.objective_name)} {direction}"
     gain = "the agreement index rises" if problem.options.defuzzify == "agreement_index" else gain
     after = [f"The shadow price is how much {gain} for each unit that the limit is eased."]
     if len(rows) > _MOST_LIMITS:

@@ -104,10 +104,8 @@ def compare(
     """
     likeliest = {key: number.most_likely for key, number in problem.given().items() if not number.is_crisp}
     if fuzzy:
-        subsets = {
-            name: {key: likeliest[key] for key in likeliest.keys() - kept}
-            for name, kept in _subsets(problem, fuzzy).items()
-        }
+        left_fuzzy = _subsets(problem, fuzzy)
+        subsets = {name: {key: likeliest[key] for key in likeliest.keys() - kept} for name, kept in left_fuzzy.items()}
         variants = {"none": likeliest, **subsets, "all": {}}
     else:
         methods = [method for method in METHODS if method != "agreement_index" or problem.options.budget]

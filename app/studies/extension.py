@@ -83,9 +83,8 @@ class Spread(Study):
         if broken := [level for level in self.levels if level["infeasible"]]:
             where = broken[-1]["infeasible"]["parameters"]
             values = ", ".join(f"{key} = {show(value)}" for key, value in where.items()) or "the middle of every range"
-            after = [
-                f"The recommended policy becomes infeasible at α = {broken[-1]['alpha']:g}, for example at {values}."
-            ]
+            first_alpha = broken[-1]["alpha"]
+            after = [f"The recommended policy becomes infeasible at α = {first_alpha:g}, for example at {values}."]
         text = [f"Regret: how much worse its {name} is than that of the best policy for the scenario."]
         header = ["α", f"At lowest {name}", f"At highest {name}", "Worst found", "Can break"]
         return Section("Keeping the recommended policy", text, header, rows, after)
@@ -113,9 +112,8 @@ def spread(problem: Problem, levels: int = 5, *, progress: bool = False, **solve
         for name, pair in study.ranges(level).items():
             row |= dict(zip((f"{name}_low", f"{name}_high"), pair or (None, None)))
         row |= flat({"bounds": level["bounds"], "regret": level["regret"]})
-        study.rows.append(
-            {**row, "can_break": ", ".join(level["infeasible"]["constraints"]) if level["infeasible"] else ""}
-        )
+        can_break = ", ".join(level["infeasible"]["constraints"]) if level["infeasible"] else ""
+        study.rows.append({**row, "can_break": can_break})
     return study
 
 
@@ -142,10 +140,8 @@ class _Scenarios:
         """Where the objective is least and greatest, if the model vouches for its direction along every axis."""
         if not all(self.effects[i] for i in box.axes):
             return []
-        return [
-            tuple(b if effect == sense else a for a, b, effect in zip(box.low, box.high, self.effects))
-            for sense in (-1, 1)
-        ]
+        sides = list(zip(box.low, box.high, self.effects))
+        return [tuple(high if effect == sense else low for low, high, effect in sides) for sense in (-1, 1)]
 
     def explore(self, boxes: list[BoxSearch], advance: Any) -> None:
         def run(box: BoxSearch) -> Any:
@@ -196,20 +192,12 @@ class _Scenarios:
         unsolved = [self.unsolved[place] for place in box.inside() if place in self.unsolved]
         # The model's word on direction is put to the test: no other scenario may pass the two corners.
         corners = [self.values[place].get("objective") for place in self._corners(box)]
-        exact = (
-            bool(corners)
-            and not unsolved
-            and all(abs(a - b) <= 1e-7 * abs(b) for a, b in zip(corners, level["objective"]))
-        )
-        level["bounds"] = {
-            "objective": "exact" if exact else "estimate",
-            "decisions": "estimate" if box.axes else "exact",
-        }
-        level["regret"] = {
-            "low": value("objective", -1, _REGRET),
-            "high": value("objective", 1, _REGRET),
-            "worst": value(_REGRET, 1),
-        }
+        agrees = (abs(a - b) <= 1e-7 * abs(b) for a, b in zip(corners or (), level["objective"] or ()))
+        exact = bool(corners) and not unsolved and all(agrees)
+        decisions = "estimate" if box.axes else "exact"
+        level["bounds"] = {"objective": "exact" if exact else "estimate", "decisions": decisions}
+        low, high = (value("objective", side, _REGRET) for side in (-1, 1))
+        level["regret"] = {"low": low, "high": high, "worst": value(_REGRET, 1)}
         level["infeasible"] = self._infeasible(box)
         level["unsolved"] = {"count": len(unsolved), "message": unsolved[0]} if unsolved else None
         return level
@@ -220,7 +208,5 @@ class _Scenarios:
         if not places:
             return None
         moved = ({key: x for key, x, middle in zip(self.fuzzy, place, box.centre) if x != middle} for place in places)
-        return {
-            "constraints": sorted({name for place in places for name in self.broken[place]}),
-            "parameters": min(moved, key=len),
-        }
+        constraints = sorted({name for place in places for name in self.broken[place]})
+        return {"constraints": constraints, "parameters": min(moved, key=len)}

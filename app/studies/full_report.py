@@ -61,9 +61,8 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     parts += [_picture(moves.plot(), "The optimum as each parameter changes alone"), ranking]
     fuzzy = sum(not number.is_crisp for number in problem.given().values())
     if fuzzy > _MOST_FUZZY:
-        parts.append(
-            Section("Spread of the optimum", [f"With {fuzzy} fuzzy inputs, this is left to `fuzzylot spread`."])
-        )
+        too_many = f"With {fuzzy} fuzzy inputs, this is left to `fuzzylot spread`."
+        parts.append(Section("Spread of the optimum", [too_many]))
     elif fuzzy:
         ranges = spread(problem, 3 if fuzzy <= _FEW_FUZZY else 2, progress=progress, **solver)
         first, regret = ranges.sections()
@@ -71,25 +70,17 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     if fuzzy:
         parts += compare(problem, progress=progress, **solver).sections()
     else:
-        parts.append(
-            Section("Spread and methods", ["No input is fuzzy: the optimum has no spread, and all methods agree."])
-        )
+        all_crisp = "No input is fuzzy: the optimum has no spread, and all methods agree."
+        parts.append(Section("Spread and methods", [all_crisp]))
     if fuzzy and (sure := assurance(problem, **solver)).rows:
         parts += [*sure.sections(), _picture(sure.plot(), "The optimum against the confidence in its limits")]
     if problem.goals:
         surface = pareto(problem, 5, progress=progress, **solver)
         parts += [*surface.sections(), _picture(surface.plot(), "Efficient plans, with the compromise marked")]
-    parts += [
-        table,
-        page.PageHeading("Inputs"),
-        *_fuzzy_inputs(result),
-        *_inputs(problem),
-        page.PageHeading("Solver and check"),
-        *wording.provenance(result),
-    ]
-    writing.write_text(
-        Path(path), page.document(problem.title or problem.summary, problem.model, problem.source, parts)
-    )
+    parts += [table, page.PageHeading("Inputs"), *_fuzzy_inputs(result), *_inputs(problem)]
+    parts += [page.PageHeading("Solver and check"), *wording.provenance(result)]
+    document = page.document(problem.title or problem.summary, problem.model, problem.source, parts)
+    writing.write_text(Path(path), document)
     return result
 
 
@@ -113,12 +104,9 @@ def _inputs(problem: Problem) -> list[Section]:
     given: dict[str, Any] = {**problem.given(), **lists}
     for key, number in given.items():
         declared = problem.parameters()[key.partition(".")[0]]
-        written = toml(
-            list(number.corners) if isinstance(number, FuzzyNumber) and number.literal is None else number.literal
-        )
+        is_built = isinstance(number, FuzzyNumber) and number.literal is None
+        written = toml(list(number.corners) if is_built else number.literal)
         rows.append([key, written, problem.units.name(declared.unit), declared.meaning])
     options = [[name, toml(value)] for name, value in vars(problem.options).items() if value is not None]
-    return [
-        Section("Parameters", header=["Name", "Value", "Unit", "Meaning"], rows=rows),
-        Section("Options", rows=options),
-    ]
+    parameters = Section("Parameters", header=["Name", "Value", "Unit", "Meaning"], rows=rows)
+    return [parameters, Section("Options", rows=options)]

@@ -69,16 +69,13 @@ def landscape(result: Result) -> Landscape:
     limits = [name for name in _inequalities(model) if name in model.block.reported and name not in problem.identities]
     slacks = {name: values for name in limits if np.isfinite(values := slack(points, [name])).any()}
     is_allowed = surface([_is_allowed(problem, point, size) for point in points])
-    is_feasible = np.all(
-        [is_allowed, *(values >= -1e-9 * np.nanmax(np.abs(values)) for values in slacks.values())], axis=0
-    )
+    is_within = [values >= -1e-9 * np.nanmax(np.abs(values)) for values in slacks.values()]
+    is_feasible = np.all([is_allowed, *is_within], axis=0)
     cases = {}
     for case in problem.cases:
         within = priced(changes, case)
-        cases[case] = slack(
-            within,
-            [name for name in _inequalities(within[0].layout) if name not in limits and name not in problem.identities],
-        )
+        reported = {*limits, *problem.identities}
+        cases[case] = slack(within, [name for name in _inequalities(within[0].layout) if name not in reported])
     objective = surface([point[problem.objective_name] for point in points])
     return Landscape(result, names, axes, [firsts[name] for name in names], objective, slacks, is_feasible, cases)
 
@@ -114,9 +111,8 @@ def _tied_by_equations(problem: Problem, best: Outcome) -> list[str]:
     decided = [_variable(problem, name) for name in problem.decisions if name not in problem.derived]
     others, tied = [name for name in model.variables if name not in decided], list[str]()
     for name in reversed(decided):
-        if not model.program.integer[model.mask([name])].any() and rank([*others, *tied, name]) > rank(
-            [*others, *tied]
-        ):
+        is_whole = model.program.integer[model.mask([name])].any()
+        if not is_whole and rank([*others, *tied, name]) > rank([*others, *tied]):
             tied.append(name)
     return tied
 

@@ -117,9 +117,8 @@ def sensitivity(
 
     study = (AtValues if tried else Sensitivity)(base)
     for name in groups:
-        found = {
-            goal: _elasticity(base, results[name, -_NUDGE], results[name, _NUDGE], goal) for goal in study.measured
-        }
+        lower, higher = results[name, -_NUDGE], results[name, _NUDGE]
+        found = {goal: _elasticity(base, lower, higher, goal) for goal in study.measured}
         entry = {"parameter": name, "elasticity": found[study.measured[0]]}
         study.ranking.append(entry | ({"goals": found} if problem.goals else {}))
     study.ranking.sort(key=lambda entry: -abs(entry["elasticity"] or 0))
@@ -134,9 +133,8 @@ def sensitivity(
             row = {"parameter": name, "change": percent, "value": value, "status": result.status}
             row |= dict.fromkeys(outcomes(base)) | outcomes(result) | ({"case": result.case} if problem.cases else {})
             quantities = dict.fromkeys(flat(base.quantities)) | flat(result.quantities)
-            study.rows.append(
-                {**row, "message": result.message} | {k: v for k, v in quantities.items() if k not in row}
-            )
+            other_quantities = {k: v for k, v in quantities.items() if k not in row}
+            study.rows.append({**row, "message": result.message} | other_quantities)
     return study
 
 
@@ -171,9 +169,8 @@ def parameter_groups(problem: Problem, names: Sequence[str] | None) -> dict[str,
         ]
     for name in (names := [names] if isinstance(names, str) else names):
         if name not in groups:
-            fix = (
-                "it has no value; give it one" if name in problem.parameters() else f"unknown; {suggest(name, groups)}"
-            )
+            is_known = name in problem.parameters()
+            fix = "it has no value; give it one" if is_known else f"unknown; {suggest(name, groups)}"
             raise InstanceError(fix, ["parameters", name])
     return {name: groups[name] for name in names}
 

@@ -37,27 +37,22 @@ def tornado(figure: Figure, study: Any) -> None:
                 axes.barh(y, percent, 0.38, **looks[row["change"]])
         axes.axvline(0, color=GREY, linewidth=0.8)
         name = words(label(study.problem, measured))
-        axes.set_xlabel(
-            f"{sentence(name)}\n(% change)" if len(panels) > 1 else f"Change in {name} (%), from {show(base[measured])}"
-        )
+        in_full = f"Change in {name} (%), from {show(base[measured])}"
+        axes.set_xlabel(f"{sentence(name)}\n(% change)" if len(panels) > 1 else in_full)
         plain_ticks(axes.xaxis, 7 if len(panels) == 1 else 3)
     panels[0].set_yticks(range(len(names)), [with_symbol(study.problem, name, short(name)) for name in names])
     panels[0].set_ylim(len(names) - 0.5, -0.5)
     handles: list[Any] = [Patch(**look, label=f"{change:+g}%") for change, look in looks.items()]
     if any(row["objective"] is None for row in study.rows):
         handles += panels[0].plot([], [], "x", color=GREY, label="no policy")
-    figure.legend(
-        handles=handles, loc="outside upper center", ncols=min(len(handles), 5), columnspacing=1, handlelength=1.2
-    )
+    across = min(len(handles), 5)
+    figure.legend(handles=handles, loc="outside upper center", ncols=across, columnspacing=1, handlelength=1.2)
 
 
 def curves(figure: Figure, study: Any) -> None:
     """The optimum against each parameter's own values, a panel for each parameter."""
-    problem, measured, names = (
-        study.problem,
-        study.measured[0],
-        [entry["parameter"] for entry in study.ranking][:_MOST_PANELS],
-    )
+    problem, measured = study.problem, study.measured[0]
+    names = [entry["parameter"] for entry in study.ranking][:_MOST_PANELS]
     figure.set_figheight(0.6 + 2 * (lines := (len(names) + 1) // 2))
     grid = figure.subplots(lines, min(len(names), 2), sharey=True, squeeze=False).ravel()
     for k, (axes, name) in enumerate(zip(grid, names)):
@@ -65,10 +60,8 @@ def curves(figure: Figure, study: Any) -> None:
         points = [(row["value"], row[measured]) for row in study.rows if row["parameter"] == name]
         axes.plot(*zip(*sorted([base, *((x, np.nan if y is None else y) for x, y in points)])), "o-", color=BLUE)
         axes.plot(*base, "o", color=ORANGE, markersize=8, label=None if k else "the instance's own value")
-        axes.set(
-            xlabel=with_symbol(problem, name, short(name)),
-            ylabel="" if k % 2 else sentence(words(label(problem, measured))),
-        )
+        axes.set_xlabel(with_symbol(problem, name, short(name)))
+        axes.set_ylabel("" if k % 2 else sentence(words(label(problem, measured))))
         plain_ticks(axes.xaxis, 4)
         plain_ticks(axes.yaxis)
     for unused in grid[len(names) :]:
@@ -108,9 +101,8 @@ def fuzzy_optimum(figure: Figure, study: Any) -> None:
         name for name in base if np.ptp([study.ranges(level)[name] for level in levels] or 0) > 1e-3 * abs(base[name])
     ]
     if moving and (still := [words(label(study.problem, name)) for name in base if name not in moving]):
-        figure.supxlabel(
-            textwrap.fill(short(f"The same in every scenario: {', '.join(still)}.", 200), 70), fontsize=9.5
-        )
+        remark = short(f"The same in every scenario: {', '.join(still)}.", 200)
+        figure.supxlabel(textwrap.fill(remark, 70), fontsize=9.5)
     for k, (axes, name) in enumerate(_panels(figure, study, 1.6, moving)):
         low, high = np.array([study.ranges(level)[name] for level in levels]).reshape(-1, 2).T
         axes.fill_betweenx(alphas, low, high, color=BLUE, alpha=0.18, linewidth=0)
@@ -127,20 +119,14 @@ def methods(figure: Figure, study: Any) -> None:
     own = [row[study.varied] == study.own_row for row in rows]
     for axes, name in _panels(figure, study, 0.65 + 0.22 * len(rows)):
         values = [row[name] for row in rows]
-        axes.scatter(
-            values,
-            [short(words(row[study.varied]), 40) for row in rows],
-            c=[ORANGE if chosen else BLUE for chosen in own],
-            zorder=3,
-        )
+        row_names = [short(words(row[study.varied]), 40) for row in rows]
+        axes.scatter(values, row_names, c=[ORANGE if chosen else BLUE for chosen in own], zorder=3)
         axes.set_ylim(len(rows) - 0.5, -0.5)
         axes.grid(axis="y", color="#dddddd")
         axes.margins(x=0.15)
         _steady(axes, values)
-    figure.suptitle(
-        f"The optimum by {'method' if study.varied == 'method' else 'fuzzy inputs'}; the instance's own is orange",
-        fontsize=10.5,
-    )
+    varied = "method" if study.varied == "method" else "fuzzy inputs"
+    figure.suptitle(f"The optimum by {varied}; the instance's own is orange", fontsize=10.5)
 
 
 def contours(figure: Figure, land: Landscape) -> None:

@@ -39,10 +39,8 @@ class Study:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         base = self.base
-        summary = {
-            key: getattr(base, key)
-            for key in ("objective", "decisions", "quantities", *(["goals"] if base.goals else []))
-        }
+        shown = ["objective", "decisions", "quantities", *(["goals"] if base.goals else [])]
+        summary = {key: getattr(base, key) for key in shown}
         return {"model": base.model, "status": base.status, "message": base.message, "base": summary} | self._findings()
 
     def sections(self) -> list[Section]:

@@ -60,9 +60,8 @@ def pareto(problem: Problem, steps: int = 6, *, progress: bool = False, **solver
         seconds = settings.time_limit or backend.default_time_limit
         deadline = Deadline(seconds and seconds * steps**2)
         (found,) = drive([(problem, problem.trade_off(steps))], backend, deadline, advance=advance)
-    trials = [
-        replace(problem.trial_at({}), starts=[outcome.variables()]) for outcome in found if outcome.status == "optimal"
-    ]
+    optima = [outcome for outcome in found if outcome.status == "optimal"]
+    trials = [replace(problem.trial_at({}), starts=[outcome.variables()]) for outcome in optima]
     plans = [plan for plan in price_all([(problem, against(base, trial, strict=False)) for trial in trials]) if plan.ok]
     rows = []
     for plan in _efficient([base, *plans]):

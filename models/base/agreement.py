@@ -18,7 +18,7 @@ def fuzzy_cost(b: pyo.Block) -> FuzzyNumber:
 
 
 def add_aim(b: pyo.Block, aim: str) -> tuple[Any, Any]:
-    """The objective and sense for one of this search's steps."""
+    """The objective expression and its sense for one step of this search, which `aim` names."""
     cost = fuzzy_cost(b)
     if aim == "agreement":
         return b.agreement_index, pyo.maximize

@@ -44,9 +44,10 @@ def _empty(problem: Definition) -> Any:
 
 
 def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = None) -> Any:
-    """The block. `hosted` maps parameters to a host's own expressions.
+    """Build the problem's Pyomo block.
 
-    Without `hosted`, the block is to serve every problem of the same `structure`, so a crisp cost gets corners too.
+    `hosted` maps parameters to a host model's own expressions. Without it, the block is compiled for every problem of
+    the same `structure`, so even a crisp cost is given the corners of a fuzzy one.
     """
     b = _empty(problem)
     for name in set(hosted or ()) - set(problem.parameters()):
@@ -175,9 +176,8 @@ def _add_confidence(b: pyo.Block, problem: Definition, p: Values, form: Form, ho
         ends = {name: b.component(f"{name}_{side}") for name, side in corner}
         ends |= {name: FuzzyNumber.point(end) for name, end in ends.items() if problem.parameters()[name].stays_fuzzy}
         is_unbranched = ends.keys() & set(problem.cases_depend_on)
-        problem.formulate(
-            other := _empty(problem), Values(**vars(p) | ends), form._replace(case=None) if is_unbranched else form
-        )
+        its_form = form._replace(case=None) if is_unbranched else form
+        problem.formulate(other := _empty(problem), Values(**vars(p) | ends), its_form)
         variables.prepare_to_compile(other, problem)
         return other
 

@@ -9,7 +9,7 @@ from inspect import isfunction
 
 
 def lapsed(model: type, general: type, claims: Iterable[str]) -> frozenset[str]:
-    """Those of the claims that were made before the formulation last changed. `general` is the base of all models."""
+    """The claims that were made before the formulation last changed. `general` is the base class of all models."""
     lineage = [each for each in model.__mro__ if each not in general.__mro__]  # the latest first
     changes = [k for k, each in enumerate(lineage) if _changes(each, lineage[k + 1 :], general)]
     if not changes:
@@ -19,7 +19,7 @@ def lapsed(model: type, general: type, claims: Iterable[str]) -> frozenset[str]:
 
 
 def _makes(model: type, claim: str) -> bool:
-    """The default that took the place of a lapsed claim is not a new one."""
+    """Whether this class itself makes the claim. A default that replaced a lapsed claim does not count."""
     return claim in vars(model) and claim not in vars(model).get("lapsed", ())
 
 

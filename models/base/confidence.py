@@ -22,13 +22,12 @@ _MOST_CORNERS = 64
 
 
 def refusal(name: str, reason: str) -> InstanceError:
-    return InstanceError(
-        f"confidence cannot be given while this is fuzzy, since {reason}; make it crisp", ["parameters", name]
-    )
+    fix = f"confidence cannot be given while this is fuzzy, since {reason}; make it crisp"
+    return InstanceError(fix, ["parameters", name])
 
 
 def cut_ends(name: str, numbers: Any, confidence: float) -> dict[str, Any]:
-    """Of a parameter, or of a list with one for each item. There are none if it is crisp, absent or a bud."""
+    """The low and high ends of a parameter's α-cut, or of each item's. A crisp, absent or LU-bud parameter has none."""
     every = numbers if isinstance(numbers, list) else [numbers]
     given = [number for number in every if isinstance(number, FuzzyNumber)]
     if all(number.is_crisp for number in given) or any(number.bulges for number in given):
@@ -38,7 +37,7 @@ def cut_ends(name: str, numbers: Any, confidence: float) -> dict[str, Any]:
 
 
 def corners(sides: Mapping[str, str]) -> list[Corner]:
-    """A side is "low", "high" or "either"."""
+    """Every combination of the parameters' ends to check, given each one's side: "low", "high" or "either"."""
     choices = [[(name, side) for side in (SIDES if worst == "either" else [worst])] for name, worst in sides.items()]
     return list(product(*choices))
 
@@ -49,12 +48,12 @@ def copy_name(limit: str, k: int) -> str:
 
 
 def limit_held_by(constraint: str) -> str:
-    """The inverse of `copy_name`."""
+    """The name of the limit that this constraint holds; the inverse of `copy_name`."""
     return constraint.partition("_at_corner_")[0]
 
 
 def hold_at_corners(b: Any, limit: str, sides: Mapping[str, str], formulated: Callable[[Corner], Any]) -> None:
-    """`formulated` gives another block of the same model, in which a corner's parameters are at those ends."""
+    """Make a limit hold at each corner of the cuts. `formulated` rebuilds the model with the parameters at a corner."""
     usual, every = b.component(limit), corners(sides)
     if any(row.equality for row in usual.values()):
         raise refusal(next(iter(sides)), f"the equation {limit} cannot hold for more than one value")
@@ -64,13 +63,8 @@ def hold_at_corners(b: Any, limit: str, sides: Mapping[str, str], formulated: Ca
         other, seen = formulated(corner), dict[int, Any]()
         rows = {index: _moved(row.expr, other, b, seen) for index, row in other.component(limit).items()}
         if k:
-            b.add_component(
-                copy_name(limit, k),
-                pyo.Constraint(
-                    *([usual.index_set()] if usual.is_indexed() else []),
-                    rule=rows if usual.is_indexed() else rows[None],
-                ),
-            )
+            sets, rule = ([usual.index_set()], rows) if usual.is_indexed() else ([], rows[None])
+            b.add_component(copy_name(limit, k), pyo.Constraint(*sets, rule=rule))
         for index, row in rows.items() if not k else ():
             usual[index].set_value(row)
 
@@ -116,9 +110,8 @@ def mentioned(*constraints: Any) -> set[str]:
 def equations_behind(b: Any, limit: str) -> list[Any]:
     """The constraints of each inner block, such as a stock, whose own variables the limit uses."""
     parts = components_in(*(row.expr for row in b.component(limit).values()))
-    inner = {
-        id(p.parent_block()): p.parent_block() for p in parts if p.is_variable_type() and p.parent_block() is not b
-    }
+    owners = [part.parent_block() for part in parts if part.is_variable_type()]
+    inner = {id(owner): owner for owner in owners if owner is not b}
     return [constraint for block in inner.values() for constraint in block.component_objects(pyo.Constraint)]
 
 

@@ -19,9 +19,11 @@ _GENERAL = (__name__, "fuzzylot.models.base.problem")  # the modules that hold t
 
 class Definition(Inputs):
     in_logs: ClassVar[tuple[str, ...]] = ()  # variables that are solved for in logarithms
-    factors_never_negative: ClassVar[bool] = False  # so those of its fuzzy numbers need not be shown so by their bounds
+    # True promises that `formulate` never multiplies a fuzzy number by a negative expression. Otherwise the sign of
+    # each such expression is worked out from its variables' bounds.
+    factors_never_negative: ClassVar[bool] = False
     cases_depend_on: ClassVar[tuple[str, ...]] = ()  # parameters that say where one branch ends
-    panels: ClassVar[int] = 0  # the quadrature's first fineness; by default 1 with a Stock, and else 0 for no integrals
+    panels: ClassVar[int] = 0  # how many quadrature panels the first solve has; 0 if the model has no integrals
 
     # Every model writes `formulate`, and most write the next two.
 
@@ -36,7 +38,7 @@ class Definition(Inputs):
         )
 
     def trial(self, case: str | None = None) -> Trial:
-        """Start points and sizes, from the data."""
+        """The solver's start points and the variables' typical sizes, estimated from the data."""
         raise NotImplementedError
 
     def simulate(self, p: Values, x: Values, samples: int = 0) -> Simulation:
@@ -56,7 +58,10 @@ class Definition(Inputs):
 
     @property
     def is_known_convex(self) -> bool:
-        """Its claim does not cover the least and the greatest of the cost over several corners."""
+        """Whether `is_convex` can be relied on.
+
+        A cost with kept parameters takes a least value, so it may not be convex.
+        """
         return not self.kept and self.is_convex()
 
     def proof(self, best: Outcome) -> Any:
@@ -73,34 +78,37 @@ class Definition(Inputs):
         return {}
 
     def can_stack(self) -> bool:
-        """True if `check_data` and `search` also work on a stack of problems like this one; see `stacks`."""
+        """True if `check_data` and `search` also work on arrays, so that many problems can be solved as one stack."""
         return False
 
     def nearest(self, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
-        """Policies, as arrays, with any decision that must be whole rounded."""
+        """The nearest allowed policies: these, as arrays, with any decision that must be whole rounded."""
         return dict(policy)
 
     @property
     def domains(self) -> Mapping[str, Any]:
-        """What each decision's variable declares."""
+        """The size, bounds and integrality that each decision's variable declares."""
         raise NotImplementedError
 
     def width(self, decision: str) -> int:
-        """How many numbers the decision is."""
+        """How many numbers make up the decision: more than one if its variable is indexed."""
         return len(self.item_names) or int(self.domains[decision].width)
 
     @property
     def discrete(self) -> tuple[str, ...]:
-        """The block's variables that cannot move by small steps."""
+        """The names of the block's integer variables."""
         return tuple(self.decisions[name].component or name for name, d in self.domains.items() if any(d.is_whole))
 
     def parts(self, policy: Mapping[str, Any]) -> list[dict[str, Any]]:
-        """If the allowed policies have gaps, or the cost jumps: changes to the parameters that cut them into parts,
-        finest near this policy. None if they are all of a piece."""
+        """Split the allowed policies into ranges without gaps or jumps in cost, as price breaks and packs require.
+
+        Each range is given as changes to the parameters, and the ranges are finest near this policy. The list is empty
+        if there are no gaps or jumps.
+        """
         return []
 
     def held_by(self, policy: Mapping[str, Any]) -> list[str]:
-        """What holds this best policy where it is, other than its constraints."""
+        """Sentences that say what keeps this best policy from improving, other than its binding constraints."""
         return []
 
     def remarks(self, policy: Mapping[str, Any]) -> list[str]:
@@ -120,10 +128,13 @@ class Definition(Inputs):
 
     @classmethod
     def prepare(cls, problems: Sequence[Self]) -> None:
-        """Work out for many problems of one `structure` at once what their searches will need."""
+        """Do the searches' preparatory arithmetic for many problems of one `structure` at once, which is faster."""
 
     def search(self) -> Search[Outcome]:
-        """By default, one solve from the `trial`, or one for each case."""
+        """Yield the trials to solve, and return the best outcome.
+
+        By default there is one trial, or one for each case.
+        """
         if not self.cases:
             return (yield from self.optimise(self._general_trial(None)))
         trials = {case: self._general_trial(case) for case in ([self.use.case] if self.use.case else self.cases)}
@@ -131,12 +142,14 @@ class Definition(Inputs):
         return best_case(dict(zip(trials, (yield from together(searches)))), self.merit)
 
     def search_rows(self) -> Search[Outcome]:
-        """The search for a stack, if that differs. It may leave any row unsolved, and `search` then takes it by
-        itself."""
+        """The search for a stack of problems. A row that it leaves unsolved is then given to `search` by itself."""
         return self.search()
 
     def _general_trial(self, case: str | None) -> Trial:
-        """A trial that was written for another formulation still gives a start, but no longer says where to look."""
+        """The model's trial.
+
+        If that was written for another formulation, its start is kept and its bounds are dropped.
+        """
         trial = self.trial(case)
         if "trial" in self.lapsed and self.overrides("trial"):
             return Trial(trial.starts, trial.sizes, form=trial.form, scouted="also")
@@ -167,6 +180,7 @@ class Definition(Inputs):
         return outcome
 
     def merit(self, outcome: Outcome) -> tuple[float, float]:
-        """Less is better."""
+        """A key by which outcomes are ranked, the best first: the agreement index if that is maximised, then the
+        cost."""
         budget = self.options.budget if self.maximises_agreement else None
         return -round(agreement.index_of(outcome, budget), 7) if budget else 0.0, outcome["cost"]

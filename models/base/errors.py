@@ -17,7 +17,7 @@ class InstanceError(ValueError):
         return ": ".join(filter(None, [", ".join(filter(None, [self.source, self.place])), key, self.problem]))
 
     def within(self, source: str, place: str = "") -> "InstanceError":
-        """The same error, located, unless it is located already."""
+        """The same error with the file and place added, unless it names them already."""
         return self if self.source or not source else InstanceError(self.problem, self.key, source, self.place or place)
 
 

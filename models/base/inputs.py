@@ -40,10 +40,10 @@ class Use:
 
     case: str | None = None  # only this branch is wanted
     is_brief: bool = False  # only the best policy is wanted, so a search need not report the branches that lose
-    values: dict[str, Any] | None = None  # in place of those of the fields, which then only tell what is present
+    values: dict[str, Any] | None = None  # the parameters' values, if they differ from the fields, as a stack's do
     weighting: Weighting | None = None
     count: int | None = None  # how many problems it stands for, if it is a stack of them
-    sample: Any = None  # one of those
+    sample: Any = None  # one single problem of that stack
     priced: tuple[str, ...] = ()  # quantities on which the objective pays a price
     needs_proof: bool = True  # whoever asks will see whether the optimum is global
     is_unbranched: bool = False  # policies are priced with no case, to see whether that covers them all
@@ -71,7 +71,7 @@ class Inputs(InstanceTable):
     unbranched: ClassVar[bool] = False  # given no case, `formulate` holds in all of them, and so can price any policy
     rising: ClassVar[tuple[str, ...]] = ()  # decisions of which none may pass the next
     derived: ClassVar[tuple[str, ...]] = ()  # decisions that follow from the others, so a policy may leave them out
-    costly: ClassVar[tuple[str, ...]] = ()  # costs that lengthen the model when fuzzy
+    costly: ClassVar[tuple[str, ...]] = ()  # costs whose fuzzy form enlarges the model, and is used only if needed
     absent_if_zero: ClassVar[tuple[str, ...]] = ()  # parameters for which 0 means that there is none
     objective_name: ClassVar[str] = "cost"
     action: ClassVar[str] = ""  # the policy as an instruction, with {names} of decisions, quantities or parameters
@@ -98,9 +98,8 @@ class Inputs(InstanceTable):
             super().__init__(**data)
         except ValidationError as error:
             raise explain(type(self), error.errors()) from None
-        for name in self.lacking(
-            [name for name, value in vars(self).items() if value is not None], self._has_shortages
-        ):
+        present = [name for name, value in vars(self).items() if value is not None]
+        for name in self.lacking(present, self._has_shortages):
             parameter = self.parameters()[name]
             otherwise = ", or set the option shortages = false" if parameter.shortage else ""
             raise InstanceError(f"missing; add it ({parameter.meaning}){otherwise}", ["parameters", name])
@@ -170,7 +169,7 @@ class Inputs(InstanceTable):
 
     @cached_property
     def kept(self) -> tuple[str, ...]:
-        """Those of the parameters in `keep_fuzzy` that are fuzzy."""
+        """The names of the parameters that `keep_fuzzy` lists and that really are fuzzy."""
         if not (names := self.options.keep_fuzzy):
             return ()
         return tuple(name for name, number in self.sample.given().items() if name in names and not number.is_crisp)
@@ -205,12 +204,15 @@ class Inputs(InstanceTable):
 
     @property
     def variant(self) -> Any:
-        """A number that differs where the values call for other equations. A stack gives one for each row."""
+        """A number that tells apart problems whose values call for different equations.
+
+        A stack has one for each row.
+        """
         return 0
 
     @cached_property
     def structure(self) -> Hashable:
-        """Equal for problems whose Pyomo models differ only in their Params' values."""
+        """A key that is equal for problems whose Pyomo models differ only in their Params' values."""
         if self.count:
             return self.sample.structure
         shapes = [
@@ -255,7 +257,7 @@ class Inputs(InstanceTable):
 
     @classmethod
     def check_partial(cls, data: Mapping[str, Any]) -> None:
-        """Raise InstanceError for any bad value among these, which need not be all of a problem's."""
+        """Raise InstanceError for any bad value among these. Parameters may be missing, as they are in a template."""
         try:
             cls.__pydantic_validator__.validate_python(dict(data), self_instance=cls.__new__(cls))
         except ValidationError as error:
@@ -290,11 +292,15 @@ class Inputs(InstanceTable):
 
     @cached_property
     def values(self) -> dict[str, Any]:
-        """Costs as fuzzy numbers and the rest defuzzified; None if absent; for items an array, NaN where absent."""
+        """The value that the model uses for each parameter.
+
+        A cost is a fuzzy number, any other parameter is defuzzified, and an absent one is None. A parameter that is
+        given by item is an array, with NaN for an item that lacks it.
+        """
         return self.use.values or self.values_from(vars(self))
 
     def values_from(self, numbers: Mapping[str, Any]) -> dict[str, Any]:
-        """`values`, were the parameters these. Their ends may be a stack's arrays."""
+        """What `values` would be if the parameters were these fuzzy numbers, whose ends may be a stack's arrays."""
         weighting = self.weighting
 
         def used(parameter: Parameter, number: FuzzyNumber | None) -> Any:
@@ -317,13 +323,16 @@ class Inputs(InstanceTable):
 
     @property
     def cut(self) -> tuple[str, ...]:
-        """The parameters whose cuts a limit must hold for."""
+        """The parameters for which, under `confidence`, a limit must hold over a whole α-cut."""
         added = self.values.keys() - self.parameters().keys()
         return tuple(name for name in self.parameters() if f"{name}_low" in added)
 
     def at_worst(self, *limits: str, p: Values | None = None) -> list[Values]:
-        """The typical values, or `p`, at each corner that these limits are held at. There is one, without
-        confidence."""
+        """The parameters' values at each corner of their cuts at which these limits must hold.
+
+        The other values are the typical ones, or those of `p`. Without `confidence` there is one corner, which has just
+        those.
+        """
         p = p or self.typical
         sides = {name: side for limit in limits for name, side in (self.worst or {})[limit].items()}
         sides = {name: side for name, side in sides.items() if hasattr(p, f"{name}_low")}
@@ -348,9 +357,8 @@ class Inputs(InstanceTable):
 
     @cached_property
     def maximises_agreement(self) -> bool:
-        return self.options.defuzzify == "agreement_index" and any(
-            type(value) is FuzzyNumber and not value.is_crisp for value in self.values.values()
-        )
+        fuzzy = (type(value) is FuzzyNumber and not value.is_crisp for value in self.values.values())
+        return self.options.defuzzify == "agreement_index" and any(fuzzy)
 
     @property
     def is_linear(self) -> bool:
@@ -371,7 +379,10 @@ class Inputs(InstanceTable):
         return -1 if self.maximises or self.goals else 1
 
     def as_cost(self, term: Any) -> FuzzyNumber:
-        """A term of the objective as a fuzzy number to minimise; or, given that, the term again."""
+        """A term of the objective as a fuzzy number to minimise.
+
+        A profit is negated, so applying this twice undoes it.
+        """
         number = term if isinstance(term, FuzzyNumber) else FuzzyNumber.point(term)
         return -number if self.maximises else number
 
@@ -389,7 +400,10 @@ class Inputs(InstanceTable):
         return self.use.sample or self
 
     def used(self, **how: Any) -> Self:
-        """A copy for another `Use`. It is not checked again, and it forgets what was worked out from the old one."""
+        """A copy with these fields of its `Use` changed.
+
+        It is not validated again, and its cached properties are cleared.
+        """
         copy = self.model_copy()
         for cached in vars(copy).keys() - type(self).model_fields.keys():
             del vars(copy)[cached]

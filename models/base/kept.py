@@ -25,7 +25,7 @@ Formulate = Callable[[pyo.Block, Values, Form], Terms]
 def at_corners(
     b: pyo.Block, problem: Definition, p: Values, form: Form, hosted: Mapping[str, Any] | None, formulate: Formulate
 ) -> tuple[FuzzyNumber, Terms]:
-    """The fuzzy cost and its terms. `b` has the model at the defuzzified values already."""
+    """The fuzzy cost and its terms, over the kept parameters' corners. `b` holds the model at defuzzified values."""
     names = [name for name in problem.kept if name not in (hosted or ())]
     form = _form_for(b, problem, form, set(names))
     equations = [row for row in b.component_data_objects(pyo.Constraint, descend_into=False) if row.equality]
@@ -56,7 +56,7 @@ def _is_continuous(variable: pyo.Var) -> bool:
 
 
 def _form_for(b: pyo.Block, problem: Definition, form: Form, names: set[str]) -> Form:
-    """A policy must mean the same at every corner, and its case must hold there or not be needed."""
+    """The form for the corner blocks. A model is refused if a policy's meaning or case would differ between corners."""
     for name, measure in problem.decisions.items():
         decision = b.component(measure.component or name)
         for moved in sorted(mentioned(decision) & names) if decision.ctype is pyo.Expression else ():
@@ -112,7 +112,10 @@ def _tied(b: pyo.Block, inner: pyo.Block, shared: list[str], terms: Terms) -> Te
 
 
 def _replaced(node: Any, seen: dict[int, tuple[Any, Any]]) -> Any:
-    """`seen` has each node that has been met, and what stands for it. A named expression is changed in its own turn."""
+    """The expression with the substitutions in `seen`, which also caches every node that has been rewritten.
+
+    A named expression is left in place, since it is rewritten separately.
+    """
     if not hasattr(node, "is_expression_type"):
         return node
     if id(node) not in seen:

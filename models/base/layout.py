@@ -10,7 +10,7 @@ Places = dict[str, int | slice]  # by name: a component's position, or its slice
 
 
 class Form(NamedTuple):
-    """Which of a problem's Pyomo models is meant."""
+    """Which of a problem's Pyomo models is meant: its case, its objective and the fineness of its quadrature."""
 
     case: str | None = None  # one branch of it
     aim: str = "cost"  # what is optimised
@@ -37,13 +37,13 @@ class Layout:
 
 
 def name_in(block: pyo.Block, component: Any) -> str:
-    """Its own name; and before that, if it is in an inner block, that block's."""
+    """A component's name within the block b. One in an inner block has that block's name in front."""
     is_own = component.parent_block() is block
     return str(component.local_name if is_own else component.getname(fully_qualified=True, relative_to=block))
 
 
 def with_corners(names: Iterable[str], values: Mapping[str, Any]) -> dict[str, Any]:
-    """The values, and for each variable of an inner corner block that has none, that of its namesake outside."""
+    """The values, in which a corner block's variable that has none takes that of the outer variable of its name."""
     outer = {name: name.partition("].")[2] for name in names if name.startswith("corners[")}
     return {name: values[same] for name, same in outer.items() if same in values} | dict(values)
 

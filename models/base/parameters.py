@@ -79,7 +79,8 @@ class Parameter(Measure):
         return np.asarray(np.all([holds for holds, _ in self._rules(low, high)], axis=0) & is_plain)
 
     def _rules(self, low: Any, high: Any) -> list[tuple[Any, str]]:
-        """Whether each holds, for numbers or arrays, and what to say if it does not."""
+        """Each rule on the parameter's range: whether it holds, for numbers or arrays, and the message if it does
+        not."""
         return [
             (
                 (low >= self.at_least) & ((low > 0) | (not self.positive)),
@@ -139,7 +140,7 @@ class Pairs(tuple[tuple[float, float], ...]):
 
 @dataclass(frozen=True)
 class Schedule(Parameter):
-    """An input that is a list of pairs of plain numbers. Its value, and its Param, have them all in a row."""
+    """An input that is a list of pairs of plain numbers, such as price breaks. Its value is the flattened list."""
 
     def check(self, literal: Any) -> Any:
         if not isinstance(literal, list | tuple) or any(
@@ -213,7 +214,7 @@ class Units(InstanceTable):
     time: StrictStr = "period"
 
     def name(self, unit: str) -> str:
-        """`{money}/{time}` in words."""
+        """A unit such as `{money}/{time}`, written in the instance's own words."""
         words = unit.replace("1/", "/").replace("/", " per ").strip()
         first = {"{quantity}": self.quantity, "{time}": self.time}.get(words.partition(" ")[0])
         if first in _COUNTABLE:
@@ -222,7 +223,7 @@ class Units(InstanceTable):
 
 
 class Options(InstanceTable):
-    """Each field's docstring is its help text."""
+    """The options that every model takes. Each field's docstring is its help text."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)
 

@@ -44,7 +44,7 @@ def read_policy(problem: Definition, given: Any, section: str = "policy") -> dic
 
 
 def _whole(values: list[float], is_whole: Sequence[bool]) -> list[float]:
-    """The values, with a solver's rounding taken off those that must be whole."""
+    """The values, with those that must be whole rounded if they are within a solver's tolerance of that."""
     for value, must in zip(values, is_whole):
         if must and abs(value - round(value)) > _ROUNDING:
             raise ValueError(f"{value:g} is not a whole number; write {math.floor(value)} or {math.ceil(value)}")

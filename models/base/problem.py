@@ -22,6 +22,8 @@ REGISTERED: dict[str, type["Problem"]] = {}  # a subclass that names its `model`
 # A block starts at its problem's best policy. Models know no solver, so they ask for it by name, on first use.
 _BEST_START = "fuzzylot.engine.hosts:best_start"
 _IN_A_NOTEBOOK = "fuzzylot.exporting.as_text:model_html"
+# A model's own version of any of these may not work on arrays.
+_FOR_ONE = ("search", "trial", "simulate", "check_data", "fill_in", "variables_at", "trial_at", "nearest", "remarks")
 
 
 class _Survey(NamedTuple):
@@ -91,24 +93,9 @@ class Problem(Definition):
         return self.overrides("simulate") or self._survey.has_stock
 
     def can_stack(self) -> bool:
-        hooks = (
-            "search",
-            "trial",
-            "simulate",
-            "check_data",
-            "fill_in",
-            "variables_at",
-            "trial_at",
-            "nearest",
-            "remarks",
-        )
-        is_general = not (self.overrides(*hooks) or self.cases or self.item_names or self.derived)
-        return (
-            is_general
-            and self.is_linear
-            and self._survey.has_stock
-            and all(self.width(name) == 1 for name in self.decisions)
-        )
+        if self.overrides(*_FOR_ONE) or self.cases or self.item_names or self.derived:
+            return False
+        return self.is_linear and self._survey.has_stock and all(self.width(name) == 1 for name in self.decisions)
 
     def trial(self, case: str | None = None) -> Trial:
         # By default the start is scouted for, and any initial values in `formulate` are a further start.
@@ -145,11 +132,8 @@ class Problem(Definition):
         return self.block(self.use.case)
 
     def _split_hosted(self, given: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
-        changes = {
-            name: value
-            for name, value in given.items()
-            if isinstance(value, FuzzyNumber) or name in self.option_fields()
-        }
+        options = self.option_fields()
+        changes = {name: value for name, value in given.items() if isinstance(value, FuzzyNumber) or name in options}
         for name, value in changes.items():
             if isinstance(value, FuzzyNumber) and not all(isinstance(end, Real) for end in value.corners):
                 raise InstanceError(
@@ -163,9 +147,8 @@ class Problem(Definition):
             raise InstanceError(f"{panels!r} cannot be used; give a whole number, 1 or more", ["panels"])
         needs_no_solve = self.is_known_convex and self.overrides("trial") and not (self.is_branched and case is None)
         trial = self.trial(case) if needs_no_solve else resolve_name(_BEST_START)(self, case)
-        b = blocks.build(
-            self, Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True), parameters
-        )
+        form = Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True)
+        b = blocks.build(self, form, parameters)
         blocks.start_from(b, trial)
         b.fuzzylot_problem = self
         return b

@@ -21,7 +21,7 @@ _LAYER, _MOST_LAYERS = 3e-3, 10  # each layer of a deep rule ends at this share 
 
 @contextmanager
 def as_symbols() -> Iterator[None]:
-    """Within this, the functions here give what they stand for. Such a model is for reading, and cannot be solved."""
+    """Within this context, integrals and powers are left as symbols. Such a model can be read, but not solved."""
     token = _AS_SYMBOLS.set(True)
     try:
         yield
@@ -35,7 +35,7 @@ def is_symbolic() -> bool:
 
 @contextmanager
 def fineness(panels: int) -> Iterator[None]:
-    """Within this, the stock layer's integrals have so many panels."""
+    """Within this context, the stock layer's integrals use the given number of quadrature panels."""
     token = _PANELS.set(panels)
     try:
         yield
@@ -68,10 +68,8 @@ class Rule:
             depths = (np.arange(layers)[:, None] + (roots + 1) / 2).ravel() - layers
             layered, core = panels**-grade * _LAYER**-depths, _LAYER**layers
             layered_widths = -np.log(_LAYER) * layered * np.tile(weights, layers) / 2
-            x, widths = (
-                np.r_[core * x[:order], layered, x[order:]],
-                np.r_[core * widths[:order], layered_widths, widths[order:]],
-            )
+            x = np.r_[core * x[:order], layered, x[order:]]
+            widths = np.r_[core * widths[:order], layered_widths, widths[order:]]
         self.nodes: list[Any] = x.tolist()
         self.widths: list[float] = widths.tolist()
         if _AS_SYMBOLS.get():
@@ -98,7 +96,7 @@ class Rule:
 
 @cache
 def _panel(order: int) -> tuple[np.ndarray, np.ndarray, list[list[float]]]:
-    """Nodes, weights, and the share of each node's weight that lies before each node."""
+    """One Gauss-Legendre panel: its nodes, their weights, and the matrix that integrates up to each node."""
     roots, weights = legendre.leggauss(order)
     lagrange = np.linalg.inv(legendre.legvander(roots, order - 1))
     return roots, weights, (legendre.legval(roots, legendre.legint(lagrange, lbnd=-1)).T / weights).tolist()
@@ -116,7 +114,7 @@ def expm1(x: Any, exp: Any = None) -> Any:
 
 
 def lesser(a: Any, b: Any) -> Any:
-    """Exact, however far apart the two are."""
+    """The smaller of two expressions, written so that it is exact however far apart they are."""
     if _AS_SYMBOLS.get():
         return MinExpression((a, b))
     above = (1 + (a - b) / magnitude(a - b)) / 2
@@ -124,5 +122,5 @@ def lesser(a: Any, b: Any) -> Any:
 
 
 def greater(a: Any, b: Any) -> Any:
-    """Exactly a, if that is the greater."""
+    """The greater of two expressions, written so that it is exactly a when a is the greater."""
     return MaxExpression((a, b)) if _AS_SYMBOLS.get() else a + (b - a + magnitude(b - a)) / 2

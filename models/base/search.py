@@ -93,14 +93,14 @@ class Outcome:
         return np.nan_to_num(np.abs(self.duals[self.layout.rows[name]] if name in self.layout.rows else 0.0))
 
     def at_policy_of(self, other: "Outcome") -> "Outcome":
-        """The other's policy, which has the same objective, with this one's shadow prices."""
+        """This outcome with the other's policy, which has the same objective. The shadow prices stay this one's."""
         duals = np.array(other.duals)
         for name in self.layout.rows.keys() & other.layout.rows.keys():
             duals[other.layout.rows[name]] = self.duals[self.layout.rows[name]]
         return replace(other, duals=duals.tolist(), bound=self.bound).resting_on([self])
 
     def resting_on(self, others: Iterable["Outcome"]) -> "Outcome":
-        """This outcome, claiming no more than the solves that it depends on allow."""
+        """This outcome, with its status lowered if any of the solves that it depends on failed or was not optimal."""
         outcome = self
         for other in others:
             if outcome.status == "optimal" and other.status in ("feasible", "failed") and not other.outclassed:
@@ -112,7 +112,7 @@ class Outcome:
 
 
 def Finding(outcome: Outcome, cases: Any = None, extras: Any = None, notes: Any = None) -> Outcome:
-    """For a model from outside whose search wraps its outcome, as the first release asked."""
+    """The wrapper that a search could return in the first release. It is kept for users' models that call it."""
     return replace(outcome, cases=cases or {}, extras={**(extras or {}), "notes": notes or None})
 
 
@@ -120,7 +120,7 @@ Search = Generator[list[Trial], list[Outcome], T]
 
 
 def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Outcome:
-    """The best of the pieces that a minimisation was cut into."""
+    """The best of the outcomes of a minimisation that was split into pieces."""
     found = [outcome for outcome in outcomes if outcome.found]
     if not found:
         return min(outcomes, key=lambda outcome: outcome.status == "infeasible")
@@ -146,10 +146,9 @@ def best_case(cases: Mapping[str, Outcome], merit: Callable[[Outcome], Any]) -> 
 
 
 def _best_in_each_row(outcomes: Sequence[Outcome]) -> Outcome:
-    """A row for which any of its own pieces is unsolved stays unsolved."""
-    costs = np.array(
-        [np.where(True if o.trial.among is None else o.trial.among, o.objective, np.inf) for o in outcomes]
-    )
+    """For a stack, each row's best outcome. A row stays unsolved if any piece that applies to it is unsolved."""
+    tried = [True if outcome.trial.among is None else outcome.trial.among for outcome in outcomes]
+    costs = np.array([np.where(among, outcome.objective, np.inf) for among, outcome in zip(tried, outcomes)])
     return joined(outcomes, [costs.argmin(axis=0) == k for k in range(len(costs))])  # argmin takes a NaN first
 
 

@@ -42,7 +42,7 @@ class Simulation:
 
 
 def graded(start: Any, end: Any, grade: Any) -> Any:
-    """The grade for a phase whose rates are singular at time 0. One that starts well after that needs none."""
+    """The power by which time steps shrink toward t = 0, where a rate may be singular. A later phase needs none."""
     return np.where(start > _WELL_AFTER * end, 1, grade)
 
 

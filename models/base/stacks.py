@@ -31,8 +31,7 @@ def stacked(problems: Sequence[P]) -> P:
 
 
 def filled(sample: P, corners: Mapping[str, np.ndarray], count: int) -> P:
-    """The stack of problems that are as the sample, but for these parameters, which have four corners in each
-    column."""
+    """A stack of problems like the sample, except in these parameters, which have a column of four corners a row."""
     numbers = {name: FuzzyNumber.from_corners(list(ends)) for name, ends in corners.items()}
     values = sample.values_from({**vars(sample), **numbers})
     for name, value in values.items():

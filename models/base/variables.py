@@ -13,7 +13,7 @@ from fuzzylot.models.base.layout import name_in
 
 
 class Domain(NamedTuple):
-    """Of one decision."""
+    """What one decision's variable declares: its size, its sign, and whether it is a whole number."""
 
     width: int  # how many numbers it is
     is_whole: tuple[bool, ...]  # for each of those
@@ -34,7 +34,7 @@ def domains(b: pyo.Block, problem: Definition) -> dict[str, Domain]:
 
 
 def check_declared(b: pyo.Block, problem: Definition) -> None:
-    """A policy must tell every variable's value: each is a decision, or follows from the model's equations."""
+    """Refuse a model that has a variable which is neither a decision nor determined by the model's equations."""
     declared = [measure.component or name for name, measure in problem.decisions.items()]
     for name in declared:
         if b.component(name) is None:
@@ -52,7 +52,7 @@ def check_declared(b: pyo.Block, problem: Definition) -> None:
 
 
 def _undetermined(b: pyo.Block, variables: Collection[Any]) -> Any:
-    """One of these that cannot be paired with an equation of its own, or None."""
+    """A variable that cannot be matched with an equation of its own, or None if all of them can."""
     if not variables:
         return None
     from scipy.sparse import csr_matrix
@@ -82,14 +82,16 @@ def prepare_to_compile(b: pyo.Block, problem: Definition) -> None:
 
 
 def _add_bounds_as_limits(b: pyo.Block, name: str, variable: pyo.Var) -> None:
-    """Bounds other than a lower one of 0 become constraints. Whole numbers keep theirs too, for a search to go by."""
+    """Turn the decisions' bounds into constraints, so that they get shadow prices.
+
+    A lower bound of 0 stays a bound. An integer variable also keeps its bounds, since branch and bound needs them.
+    """
     uppers = {k: v <= v.upper for k, v in variable.items() if v.has_ub()}
     lowers = {k: v >= v.lower for k, v in variable.items() if v.has_lb() and (v.lb or not pyo.is_constant(v.lower))}
     for side, rows, lift in (("upper", uppers, "setub"), ("lower", lowers, "setlb")):
         if rows:
-            constraint = (
-                pyo.Constraint(list(rows), rule=rows) if variable.is_indexed() else pyo.Constraint(expr=rows[None])
-            )
+            is_indexed = variable.is_indexed()
+            constraint = pyo.Constraint(list(rows), rule=rows) if is_indexed else pyo.Constraint(expr=rows[None])
             b.add_component(f"{name}_{side}_bound", constraint)
         for index in rows:
             if variable[index].is_continuous():

@@ -112,14 +112,10 @@ class DisplayInputs(Problem):
         """The typical values, with the displays and the shelf as the limits have them. `max_display` is the lesser of
         the two limits on a display."""
         (p,) = self.at_worst("shelf_limit", "least_display", "most_display")
-        logs = [
-            np.log(BUSIEST * at.production_rate / at.demand_scale) / at.demand_shape
-            for at in self.at_worst("production_limit")
-        ]
-        return Values(
-            **vars(p)
-            | {"max_display": np.minimum(p.max_display, np.exp(np.min([*logs, 0 * logs[0] + LARGEST_LOG], axis=0)))}
-        )
+        corners = self.at_worst("production_limit")
+        logs = [np.log(BUSIEST * at.production_rate / at.demand_scale) / at.demand_shape for at in corners]
+        most = np.exp(np.min([*logs, 0 * logs[0] + LARGEST_LOG], axis=0))
+        return Values(**vars(p) | {"max_display": np.minimum(p.max_display, most)})
 
     def fill_in(self, values: dict[str, Any]) -> dict[str, Any]:
         margin = np.maximum(values["price"] - values["purchase_cost"], 0) * values["demand_scale"]

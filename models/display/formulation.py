@@ -61,9 +61,8 @@ def formulate(problem: DisplayInputs, b: pyo.Block, p: Values, form: Form) -> di
     b.peak_stock = pyo.Expression(expr=sum(S[i] + (1 - D[i] / p.production_rate[i]) * Q[i] for i in items))
 
     def busiest(i: str) -> Any:  # D ≤ 0.95 P, solved for S
-        return pyo.exp(
-            lesser(pyo.log(BUSIEST * p.production_rate[i] / p.demand_scale[i]) / p.demand_shape[i], LARGEST_LOG)
-        )
+        in_logs = pyo.log(BUSIEST * p.production_rate[i] / p.demand_scale[i]) / p.demand_shape[i]
+        return pyo.exp(lesser(in_logs, LARGEST_LOG))
 
     b.least_display = pyo.Constraint(items, rule=lambda _, i: S[i] >= p.min_display[i])
     b.most_display = pyo.Constraint(items, rule=lambda _, i: S[i] <= p.max_display[i])

@@ -38,7 +38,6 @@ def fuzzy_goals(problem: DisplayInputs, policy: Mapping[str, Any]) -> dict[str, 
     p = Values(**ends)
     S, Q = (np.array(list(policy[name].values())) for name in problem.decisions)
     goals = goals_from(item_terms(p, S, Q, p.demand_scale * S**p.demand_shape))
-    least, most = (
-        {name: pick(goals[name], axis=0).sum(axis=1).tolist() for name in GOALS} for pick in (np.min, np.max)
-    )
+    least = {name: np.min(goals[name], axis=0).sum(axis=1).tolist() for name in GOALS}
+    most = {name: np.max(goals[name], axis=0).sum(axis=1).tolist() for name in GOALS}
     return {name: FuzzyNumber.from_corners(least[name] + most[name][::-1], levels) for name in GOALS}

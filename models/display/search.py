@@ -72,9 +72,8 @@ class GoalSearch:
             return best
         extras: dict[str, Any] = {"payoff": payoff}
         if mean and (prices := self._prices(best, self.lines)[0]).any():
-            weights = self.scan.dual_weights(
-                np.array(best["display_quantity"]), np.array(best["order_quantity"]), prices
-            )
+            displayed = np.array(best["display_quantity"])
+            weights = self.scan.dual_weights(displayed, np.array(best["order_quantity"]), prices)
             if weights is not None:
                 rows = zip(self.problem.item_names, weights.tolist())
                 extras["dual_weights"] = {name: {f"w{k}": w for k, w in enumerate(row, 1)} for name, row in rows}
@@ -112,9 +111,8 @@ class GoalSearch:
             parts = []
             for scan, outcome in level:
                 prices, rent = self._prices(outcome, values)
-                gain, halves = (
-                    scan.split(np.array(outcome["display_quantity"]), prices, rent) if prices.any() else (0, [])
-                )
+                on_display = np.array(outcome["display_quantity"])
+                gain, halves = scan.split(on_display, prices, rent) if prices.any() else (0, [])
                 bound = outcome.objective + gain
                 if bound > best.objective + _GAP * abs(best.objective):
                     possible = (half for half in halves if ignored or _may_meet_floors(half, values))

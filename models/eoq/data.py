@@ -140,9 +140,8 @@ class EoqInputs(Problem):
     def centre(self, number: FuzzyNumber, weighting: Any = None) -> Any:
         """A cost's value where it shapes the stock, which pessimism does not move."""
         weighting = weighting or self.weighting
-        return (replace(weighting, pessimism=0.5) if weighting.method == "nearest_interval" else weighting).value(
-            number
-        )
+        neutral = replace(weighting, pessimism=0.5) if weighting.method == "nearest_interval" else weighting
+        return neutral.value(number)
 
     def check_data(self) -> None:
         p = self.values
@@ -158,9 +157,8 @@ class EoqInputs(Problem):
             raise InstanceError(fix, ["parameters", "fill_rate"])
         if p["min_order"] is not None and p["max_order"] is not None and np.any(p["min_order"] > p["max_order"]):
             raise InstanceError("it is below min_order; raise it, or lower min_order", ["parameters", "max_order"])
-        for (before, dearer), (quantity, price) in pairwise(
-            [(0, p["unit_cost"].left[0]), *self.breaks] if self.breaks else ()
-        ):
+        tiers = [(0, p["unit_cost"].left[0]), *self.breaks] if self.breaks else ()
+        for (before, dearer), (quantity, price) in pairwise(tiers):
             if quantity <= before or price > dearer:
                 fix = f"{price:g} from {quantity:g} follows {dearer:g} from {before:g}; "
                 raise InstanceError(fix + "let quantities rise and prices fall", ["parameters", "price_breaks"])

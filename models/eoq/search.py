@@ -116,9 +116,8 @@ def _best_in(problem: EoqInputs, tier: Tier) -> Search[Outcome]:
     packs = best["order_quantity"] / pack
     lots = [np.clip(pack * whole(packs), tier.least, tier.most) for whole in (np.floor, np.ceil)]
     starts = [_start(problem, tier, lot) for lot in lots]
-    held = replace(
-        smooth, held=(*smooth.held, "order_quantity"), unpriced=("least_order", "most_order", "within_shelf_life")
-    )
+    size_limits = ("least_order", "most_order", "within_shelf_life")
+    held = replace(smooth, held=(*smooth.held, "order_quantity"), unpriced=size_limits)
     held.box = {**smooth.box, "order_quantity": (tier.least, tier.most), "shortage": (0, 2 * lots[1])}
     if not problem.maximises_agreement:
         return (yield from problem.optimise(replace(held, starts=starts))).resting_on([best])

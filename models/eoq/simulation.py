@@ -21,28 +21,22 @@ def simulate(problem: EoqInputs, p: Values, x: Values, samples: int = 0) -> Simu
 
     def run(start: Any, length: Any, level: Any, change: Any) -> Any:
         rate, size = np.divide(change, np.where(length != 0, length, 1)), np.abs(change)
-        return integrate(
-            lambda _, n, area: (rate, n), start, start + length, (level, 0), (size, size * length), samples
-        )
+        sizes = (size, size * length)
+        return integrate(lambda _, n, area: (rate, n), start, start + length, (level, 0), sizes, samples)
 
     filling, selling = run(zero, busy - clearing, 0, peak), run(zero, peak, peak, -peak)
     waiting, cleared = run(zero, owed, 0, owed), run(zero, clearing, owed, -owed)
     held, waited = filling.end[1] + selling.end[1], waiting.end[1] + cleared.end[1]
 
     cover, safety = _cover(p, D, zero)
-    h, r, price, pi = (
-        FuzzyNumber.point(zero) if y is None else y
-        for y in (p.holding_cost, p.carrying_rate, p.unit_cost, p.shortage_cost)
-    )
+    optional = (p.holding_cost, p.carrying_rate, p.unit_cost, p.shortage_cost)
+    h, r, price, pi = (FuzzyNumber.point(zero) if y is None else y for y in optional)
     premium = zero
     if problem.breaks:
         price = _paid(problem, lot, price.left[0], p.price_breaks) / lot
         premium = np.maximum(price - p.price_breaks[:, -1], 0)
-    cost = (
-        (p.demand * p.order_cost + (h + r * price) * held + pi * waited) / lot
-        + (h + r * price) * safety
-        + p.demand * premium
-    )
+    per_lot = p.demand * p.order_cost + (h + r * price) * held + pi * waited
+    cost = per_lot / lot + (h + r * price) * safety + p.demand * premium
 
     limits = {"no_shortage": (owed, lot)} if p.shortage_cost is None else {"shortage_within_lot": (-peak, lot)}
     if p.min_order is not None:
@@ -57,10 +51,8 @@ def simulate(problem: EoqInputs, p: Values, x: Values, samples: int = 0) -> Simu
     reorder_point = cover - owed
     if (order := getattr(x, "order_now", None)) is not None:  # it must be enough, and with a lot less it must not be
         spare = position(p) + order - np.where(D > 0, reorder_point, 0)
-        limits["order_now"] = (
-            np.maximum(-spare, np.where((order > 0) & (D > 0), spare - q, 0)),
-            np.maximum(lot, order),
-        )
+        too_much = np.where((order > 0) & (D > 0), spare - q, 0)
+        limits["order_now"] = np.maximum(-spare, too_much), np.maximum(lot, order)
     path = []
     if samples and D[0]:
         times = np.cumsum([zero, clearing, busy - clearing, peak, owed], axis=0).T / D[0]
@@ -78,9 +70,8 @@ def _cover(p: Values, D: np.ndarray, zero: np.ndarray) -> tuple[np.ndarray, np.n
     """The reorder point if no backlog were planned, and the mean stock that is left of it when a lot arrives."""
     from scipy.special import ndtri
 
-    lead, review, sigma, sigma_lead = (
-        zero if y is None else y for y in (p.lead_time, p.review_period, p.demand_sd, p.lead_time_sd)
-    )
+    stated = (p.lead_time, p.review_period, p.demand_sd, p.lead_time_sd)
+    lead, review, sigma, sigma_lead = (zero if y is None else y for y in stated)
     # The point is reached at any moment of a review period alike, and sales go on unseen for the rest of it.
     sold = D * review
     unseen = (

@@ -69,9 +69,8 @@ class Slope:
         def integral(unit_cost: Callable[[Any], Any], start: Any, end: Any) -> Any:
             return (end - start) * (np.array(_RULE.widths) @ unit_cost(start + (end - start) * nodes))
 
-        stocking = integral(lambda s: self.keeping(s)[0], 0, rented) + integral(
-            lambda s: self.keeping(s)[1], rented, stocked
-        )
+        in_rented = integral(lambda s: self.keeping(s)[0], 0, rented)
+        stocking = in_rented + integral(lambda s: self.keeping(s)[1], rented, stocked)
         per_cycle = p.order_cost + p.demand * (stocking + integral(self.unmet, stocked, 1))
         return per_cycle / p.cycle + self.problem.price_on("peak_stock") * p.demand * stocked
 

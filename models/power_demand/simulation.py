@@ -42,13 +42,8 @@ def simulate(problem: PowerDemandInputs, p: Values, x: Values, samples: int = 0)
     idle = integrate(partial(serving, selling=False), 0, tw, own.end, sizes, samples, backward=True)
     shortage = integrate(short, t1, T, (0, 0, 0), (p.demand, p.demand * T, p.demand), samples, graded(t1, T, grade))
     backlog, waited, lost = shortage.end
-    cost = (
-        p.order_cost
-        + p.rented_holding_cost * holding(rented)
-        + p.own_holding_cost * holding(idle)
-        + p.backlog_cost * waited
-        + p.lost_sale_cost * lost
-    ) / T
+    keeping = p.rented_holding_cost * holding(rented) + p.own_holding_cost * holding(idle)
+    cost = (p.order_cost + keeping + p.backlog_cost * waited + p.lost_sale_cost * lost) / T
     limits = {
         "own_store_capacity": (own.end[0] - p.own_capacity, np.maximum(p.own_capacity, 0.1 * p.demand)),
         "rented_first": (tw - t1, T),
@@ -57,10 +52,6 @@ def simulate(problem: PowerDemandInputs, p: Values, x: Values, samples: int = 0)
     if not problem.options.shortages:
         limits["no_shortage"] = (T - t1, T)
     values = {"rented_stock": rented.end[0], "own_stock": own.end[0], "backlog": backlog, "lost_sales": lost}
-    path = [
-        rented.stock("rented store"),
-        idle.stock("own store"),
-        own.stock("own store"),
-        shortage.stock("backlog", -1),
-    ]
+    in_store = [rented.stock("rented store"), idle.stock("own store"), own.stock("own store")]
+    path = [*in_store, shortage.stock("backlog", -1)]
     return Simulation(cost, limits, values, path=path)

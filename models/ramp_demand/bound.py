@@ -47,9 +47,8 @@ def settle_by_bound(
     trials, least = [], mixed[:, 0].min(axis=0)
     contested = rented[:, 0].min(axis=0) <= CLOSE * least  # by a policy that rents everything
     for piece, guess in zip(PIECES, starmap(Guess, mixed)):
-        hopeful = (
-            finite & (guess.cost < TIE * least) & _attains_bound(stack, guess.rented_time, guess.own_time, contested)
-        )
+        is_best = finite & (guess.cost < TIE * least)
+        hopeful = is_best & _attains_bound(stack, guess.rented_time, guess.own_time, contested)
         trials += [replace(trial_from(stack, piece, guess), among=hopeful)] if hopeful.any() else []
     if not (outcomes := (yield trials)):
         return Outcome("failed", "the bound can settle none of these problems")
@@ -69,15 +68,12 @@ def settle_by_bound(
 def _proven(stack: RampDemandInputs, best: Outcome) -> np.ndarray:
     """Which answers are global: by the bound where that reaches their own branch too, and else by the full proof."""
     p, linear = stack.typical, stack.options.demand_curve == "linear"
-    is_priced, is_proven = (
-        is_priced_alike(p, linear, best),
-        _attains_bound(stack, best["rented_time"], best["own_time"], True),
-    )
+    is_priced = is_priced_alike(p, linear, best)
+    is_proven = _attains_bound(stack, best["rented_time"], best["own_time"], True)
     for k in np.flatnonzero(is_priced & ~is_proven):
         own = Values(**{name: None if values is None else values[k] for name, values in vars(p).items()})
-        is_proven[k] = none_is_cheaper(
-            own, linear, stack.options.shortages, (1 - PROVEN) * best["cost"][k], best["cycle"][k]
-        )
+        target = (1 - PROVEN) * best["cost"][k]
+        is_proven[k] = none_is_cheaper(own, linear, stack.options.shortages, target, best["cycle"][k])
     return np.asarray(is_priced & is_proven)
 
 

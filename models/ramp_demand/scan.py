@@ -213,9 +213,8 @@ class _Grid:
         a, b, c = stocking + self.losing * unmet + w * waited, self.losing * top + w * unmet, w * top / 2
         excess = np.maximum(a - b * level, 0) / c
         s = np.where(c > 0, excess / (np.sqrt(level**2 + excess) + level), 0)
-        s = np.minimum(
-            np.where((c == 0) & (a > b * level) & np.isfinite(self.p.max_cycle), np.inf, s), self.p.max_cycle - level
-        )
+        is_endless = (c == 0) & (a > b * level) & np.isfinite(self.p.max_cycle)
+        s = np.minimum(np.where(is_endless, np.inf, s), self.p.max_cycle - level)
         return np.where(s >= 0, (a + b * s + c * s * s) / (level + s), np.inf), level - t + s
 
 

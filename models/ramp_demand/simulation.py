@@ -47,14 +47,9 @@ def simulate(problem: RampDemandInputs, p: Values, x: Values, samples: int = 0) 
         run = integrate(short, start, end, shortage, (size, size * (T - t2), size), samples)
         shortage = run.end
         path.append(run.stock("backlog", -1))
-    cost = (
-        p.order_cost
-        + p.rented_holding_cost * rented[1]
-        + p.own_holding_cost * own[1]
-        + p.deterioration_cost * (rented[2] + own[2])
-        + p.backlog_cost * shortage[1]
-        + p.lost_sale_cost * shortage[2]
-    ) / T
+    holding = p.rented_holding_cost * rented[1] + p.own_holding_cost * own[1]
+    waiting = p.backlog_cost * shortage[1] + p.lost_sale_cost * shortage[2]
+    cost = (p.order_cost + holding + p.deterioration_cost * (rented[2] + own[2]) + waiting) / T
     limits = {"own_store_capacity": (own[0] - p.own_capacity, np.maximum(p.own_capacity, 0.1 * (own[0] + rented[0])))}
     if p.max_cycle is not None:
         limits["longest_cycle"] = (T - p.max_cycle, T)

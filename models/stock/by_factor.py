@@ -49,13 +49,9 @@ def solve(stretch: Stretch, known: Any, backward: bool) -> Solved:
     if (pull := piece.demand.slope) is not None:  # the stock draws demand, so not all that is removed has decayed
         drawn, decay = weighted([pull.rate(t) for t in stretch.times]), piece.decay.base
         sold = sold + drawn
-        decayed = (
-            0
-            if decay is None
-            else removed - drawn
-            if decay.is_rough
-            else weighted(list(map(decay.rate, stretch.times)))
-        )
+        decayed = 0
+        if decay is not None:
+            decayed = removed - drawn if decay.is_rough else weighted(list(map(decay.rate, stretch.times)))
     return Solved(length, opening, closing, supplied, sold, decayed, weighted([1] * len(left)), hazard, moments)
 
 

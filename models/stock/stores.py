@@ -33,31 +33,24 @@ class Store(ScalarBlock):
     def _declare(self, declared: Declaration, totals: dict[str, tuple[str, str]]) -> None:
         """`totals` gives each name's field of a Solved, and the field of a Now that it is the integral of."""
         self.declared = declared
-        self.unknowns, self.equations, self.limits = (
-            pyo.VarList(bounds=(0, None)),
-            pyo.ConstraintList(),
-            pyo.ConstraintList(),
-        )
+        self.unknowns = pyo.VarList(bounds=(0, None))
+        self.equations, self.limits = pyo.ConstraintList(), pyo.ConstraintList()
         self.integrals = pyo.Expression(pyo.PositiveIntegers)
-        declared.solved = by_phase = (
-            [] if quadrature.is_symbolic() else self._solve(declared.pieces, [p.length for p in declared.phases])
-        )
+        stated_lengths = [p.length for p in declared.phases]
+        declared.solved = by_phase = [] if quadrature.is_symbolic() else self._solve(declared.pieces, stated_lengths)
         count = len(declared.phases)
         self.lengths, self.levels = pyo.Expression(range(1, count + 1)), pyo.Expression(range(count + 1))
         for k, phase in enumerate(declared.phases):
             length = sum(part.length for part in by_phase[k]) if by_phase and phase.length is None else phase.length
             _set(self.lengths[k + 1], length)
-            _set(
-                self.levels[k + 1],
-                phase.until if phase.until is not None else by_phase[k][-1].closing if by_phase else None,
-            )
+            closing = by_phase[k][-1].closing if by_phase and phase.until is None else phase.until
+            _set(self.levels[k + 1], closing)
         _set(self.levels[0], by_phase[0][0].opening if by_phase else None)
         self._add_total("length", sum(self.lengths.values()))
         self._add_total("ends", declared.begins + self.length)
         for name, (total, rate) in totals.items():
-            self._add_total(
-                name, sum(getattr(part, total) for parts in by_phase for part in parts) if by_phase else None
-            )
+            summed = sum(getattr(part, total) for parts in by_phase for part in parts) if by_phase else None
+            self._add_total(name, summed)
             declared.integrals.append(Integral(self.component(name), getattr(declared.symbols, rate)))
         self._add_total("hazard", sum(part.hazard for parts in by_phase for part in parts))
         self._add_limits()
@@ -78,12 +71,10 @@ class Store(ScalarBlock):
                 lengths[k] = parts[0].length
             else:
                 if is_unknown := lengths[k] is None:
-                    lengths[k] = by_collocation.unknown(
-                        self, by_collocation.guess_length(pieces[k][-1], start, stock, level)
-                    )
-                parts = self._through(
-                    [Stretch.of(piece, start, lengths[k], declared.panels) for piece in pieces[k]][order], stock
-                )[order]
+                    guess = by_collocation.guess_length(pieces[k][-1], start, stock, level)
+                    lengths[k] = by_collocation.unknown(self, guess)
+                stretches = [Stretch.of(piece, start, lengths[k], declared.panels) for piece in pieces[k]][order]
+                parts = self._through(stretches, stock)[order]
                 if is_unknown:
                     self.equations.add(parts[-1].closing - level == 0)
             by_phase.append(parts)
@@ -126,11 +117,8 @@ class Store(ScalarBlock):
         declared = self.declared
         if not declared.phases:
             raise InstanceError("this stock is a copy; ask for its integrals before the model is cloned or pickled")
-        sides = [
-            (require_plain(moment, "an integral's limit"), after)
-            for moment, after in ((since, True), (until, False))
-            if moment is not None
-        ]
+        stated = ((since, True), (until, False))
+        sides = [(require_plain(at, "an integral's limit"), after) for at, after in stated if at is not None]
         with quadrature.as_symbols():
             formula = require_plain(integrand(declared.symbols), "what is integrated")
         self.integrals[index := len(self.integrals) + 1] = 0
@@ -205,9 +193,8 @@ class Stock(Store):
             )
         known = require_plain(end if start is None else start, "a stock's level")
         pieces = list(map(pieces_of, phases))
-        declared = Declaration(
-            phases, pieces, _time_after(after), known, start is None, panels or quadrature.present_fineness()
-        )
+        fineness = panels or quadrature.present_fineness()
+        declared = Declaration(phases, pieces, _time_after(after), known, start is None, fineness)
         _refuse_endless_zero(declared)
         totals = {"supplied": "supply", "sold": "demand", "decayed": "decaying", "held": "stock"}
         self._declare(declared, {name: (name, rate) for name, rate in totals.items()})
@@ -244,19 +231,11 @@ class Shortage(Store):
             if (whole := PhaseRate(rates["demand"], "demand")).has_stock:
                 raise InstanceError("the demand in a shortage depends on a stock; write it for the time alone")
             joining, lost = _shares(whole.base, waits, begins + length)
-            pieces.append(
-                Piece(
-                    PhaseRate(joining, "share that waits"),
-                    PhaseRate(lost, "share that waits"),
-                    PhaseRate(0, "decay"),
-                    sides,
-                    True,
-                )
-            )
+            shares = PhaseRate(joining, "share that waits"), PhaseRate(lost, "share that waits")
+            pieces.append(Piece(*shares, PhaseRate(0, "decay"), sides, True))
         declared = Declaration((phase,), [pieces], begins, 0, False, panels or quadrature.present_fineness())
-        self._declare(
-            declared, {"backlogged": ("supplied", "supply"), "lost": ("sold", "demand"), "waited": ("held", "stock")}
-        )
+        totals = {"backlogged": ("supplied", "supply"), "lost": ("sold", "demand"), "waited": ("held", "stock")}
+        self._declare(declared, totals)
 
 
 def _shares(demand: Law | None, waits: Any, end: Any) -> tuple[Any, Any]:

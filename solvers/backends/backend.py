@@ -54,7 +54,7 @@ _ACCEPTED = set[tuple[str, str]]()
 
 @dataclass
 class Attempt:
-    """One solver call's end, in scaled terms, a copy to a row."""
+    """Where one solver call ended, in scaled terms, with a row for each copy of the model."""
 
     stop: Stop
     detail: str
@@ -84,7 +84,7 @@ class Backend:
 
     @property
     def stacks_now(self) -> bool:
-        """A log, or an option such as max_iter, is meant for one problem at a time."""
+        """Whether several problems may share a solver call. A log, or an option such as max_iter, is meant for one."""
         return self.stacks and self.settings.refine and not self.settings.log and not self.settings.options
 
     @property
@@ -94,9 +94,8 @@ class Backend:
 
     def label(self) -> dict[str, Any]:
         """What a result says of its solver."""
-        return {"name": self.name, "version": self.version()} | dict.fromkeys(
-            ("bound", "gap") if self.is_global else ()
-        )
+        label = {"name": self.name, "version": self.version()}
+        return label | dict.fromkeys(("bound", "gap") if self.is_global else ())
 
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
         """Solve the copies as one problem. `tuning` holds Ipopt options, which the user's options override."""

@@ -99,9 +99,8 @@ SOLVERS = {
 
 def open_solver(settings: Settings) -> Backend:
     """The solver that the settings name, or a SolverError that says how to get it."""
-    opener = (
-        SOLVERS[settings.solver].open if isinstance(settings.solver, str) and settings.solver in SOLVERS else _other
-    )
+    is_known = isinstance(settings.solver, str) and settings.solver in SOLVERS
+    opener = SOLVERS[settings.solver].open if is_known else _other
     if settings.executable and opener not in (_executable, _other):
         raise SolverError(f"{settings.solver} runs in process and takes no executable; choose the solver ipopt-exe")
     return opener(settings)

@@ -93,14 +93,14 @@ def build(backend: Backend, plugin: str, d: Derivatives, count: int, options: di
     point = [ca.reshape(z, d.n, count), ca.reshape(q, -1, count)]
 
     def finite(slopes: Any) -> Any:
-        """CasADi refuses an infinite slope even for a pinned variable, as in √x at x = 0, where Ipopt would not look at
-        it. The test of optimality still sees the true ones."""
+        """Replace infinite slopes by 0, as that of √x for a variable that is fixed at 0.
+
+        CasADi would refuse one, though Ipopt never reads it. The test of optimality still sees the true slopes.
+        """
         numbers = slopes.nz[:]
-        return (
-            ca.sparsity_cast(ca.if_else(ca.fabs(numbers) < ca.inf, numbers, 0), slopes.sparsity())
-            if slopes.nnz()
-            else slopes
-        )
+        if not slopes.nnz():
+            return slopes
+        return ca.sparsity_cast(ca.if_else(ca.fabs(numbers) < ca.inf, numbers, 0), slopes.sparsity())
 
     def diagonal(side_by_side: Any, function: Any, output: int) -> Any:
         return ca.sparsity_cast(finite(side_by_side), ca.diagcat(*[function.sparsity_out(output)] * count))

@@ -36,12 +36,8 @@ class Cyipopt(Backend):
         options, deadline = self.ipopt_options({**tuning, "check_derivatives_for_naninf": "yes"}), Deadline(seconds)
         with deferred_interrupt() as pressed:
             callbacks = _Callbacks(program.derivatives, copies.q, lambda: pressed.is_set() or deadline.passed())
-            problem = cyipopt.Problem(
-                copies.start.size,
-                copies.row_lower.size,
-                callbacks,
-                *(side.ravel() for side in (copies.lower, copies.upper, copies.row_lower, copies.row_upper)),
-            )
+            sides = (copies.lower, copies.upper, copies.row_lower, copies.row_upper)
+            problem = cyipopt.Problem(copies.start.size, copies.row_lower.size, callbacks, *map(np.ravel, sides))
             with self.taking_options():
                 for key, value in options.items():
                     self._set(problem, key, value)

@@ -60,9 +60,8 @@ def scaled_model(program: Program, copy: Scaled, share: Callable[[Any, Any, int]
         lambda translated, key: share(m, translated, program.repeats[key]),
     )
     factors = copy.factors[0].tolist()
-    m.f = pyo.Objective(
-        expr=program.sign * factors[0] * translate(0 if program.objective is None else program.objective.expr)
-    )
+    stated = translate(0 if program.objective is None else program.objective.expr)
+    m.f = pyo.Objective(expr=program.sign * factors[0] * stated)
     m.rows = pyo.Set(initialize=range(len(program.general)))
     m.g = pyo.Constraint(m.rows)
     for i, row in enumerate(program.general):
@@ -104,7 +103,7 @@ class PyomoSolver(Backend):
 
     @property
     def users_options(self) -> dict[str, Any]:
-        """With those that the solver object holds."""
+        """The user's solver options, together with those that are set on the solver object."""
         own = self.solver.config.solver_options.value() if self.is_modern else getattr(self.solver, "options", {})
         return {key: own[key] for key in own if key != "solver"} | dict(self.settings.options)
 
@@ -217,11 +216,8 @@ def find_ipopt(given: str | None) -> str:
         if found := shutil.which(os.path.expanduser(given)):
             return os.path.abspath(found)
         raise SolverError(f"{given} is not an executable file; give the path of Ipopt's executable")
-    homes = [
-        Path(os.environ[name], *more)
-        for name, *more in (["IDAES_DATA"], ["LOCALAPPDATA", "idaes"])
-        if name in os.environ
-    ]
+    places = (["IDAES_DATA"], ["LOCALAPPDATA", "idaes"])
+    homes = [Path(os.environ[name], *more) for name, *more in places if name in os.environ]
     folders = os.pathsep.join(str(home / "bin") for home in [*homes, Path.home() / ".idaes"])
     if found := shutil.which("ipopt") or shutil.which("ipopt", path=folders):
         return found

@@ -26,7 +26,7 @@ DRIFTED = 1e5
 
 
 def settle(program: Program, copy: Scaled, z: np.ndarray, multipliers: np.ndarray, verdict: Verdict) -> Verdict:
-    """The last word on one copy, whose solver ended at z, and whose Newton steps from there gave the `verdict`."""
+    """The final verdict on one copy, whose solver ended at z and whose Newton steps from there gave `verdict`."""
     has_strayed = (np.abs(verdict.z - z) > copy.reach(z)).any()
     if verdict.passed[0] and not has_strayed:
         return verdict
@@ -69,9 +69,8 @@ def _terms(program: Program, copy: Scaled, z: np.ndarray, sizes: np.ndarray) -> 
 def _examine(program: Program, copy: Scaled, z: np.ndarray, multipliers: np.ndarray) -> Verdict:
     step = newton_step(program.derivatives, copy, z, multipliers)
     objective, violation, _ = judge(copy, step.f, step.g, step)
-    verdict = Verdict(
-        z.copy(), objective, violation, np.array([False]), step, np.zeros(1, int), is_rough=np.array([True])
-    )
+    no_steps = np.zeros(1, int)
+    verdict = Verdict(z.copy(), objective, violation, np.array([False]), step, no_steps, is_rough=np.array([True]))
     model = _Linearised(program, copy, z)
     if not (violation[0] <= FEASIBLE and model.is_known):
         return verdict
@@ -116,7 +115,7 @@ class _Linearised:
         return float(max(size, least / 10) if abs(self.f) <= _GAIN * least else size)
 
     def allowed(self, multipliers: np.ndarray) -> np.ndarray:
-        """Without those whose sign is for a side that the row does not have."""
+        """The multipliers, with any set to 0 whose sign belongs to a bound that its constraint does not have."""
         return np.where(np.isfinite(np.where(multipliers > 0, self.row_above, self.row_below)), multipliers, 0)
 
     def slope(self, multipliers: np.ndarray) -> np.ndarray:
@@ -126,7 +125,7 @@ class _Linearised:
         return np.asarray(np.where(self.slope(multipliers) > 0, -self.below, self.above) < 1e-4 * self.reach)
 
     def gain(self, multipliers: np.ndarray) -> float:
-        """A row that is overstepped counts as well, for the objective may owe something to that."""
+        """The most that a feasible move could gain, by these multipliers. A violated constraint adds to it too."""
         multipliers = self.allowed(multipliers)
         slope, priced = self.slope(multipliers), multipliers != 0
         slack = np.where(multipliers > 0, self.row_above, self.row_below)[priced]
@@ -135,7 +134,7 @@ class _Linearised:
         return float(np.maximum(owed, -self.overstepped * owed).sum() + np.abs(slope * way).sum())
 
     def best_multipliers(self) -> np.ndarray:
-        """Zeros, if the linear programme fails. `gain` does not take them on trust."""
+        """The multipliers that give the least bound, from a linear programme; or zeros, if that fails."""
         from scipy.sparse import diags_array, vstack
 
         from fuzzylot.solvers.backends.via_highs import row_duals

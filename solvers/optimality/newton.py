@@ -75,7 +75,8 @@ class _Quadratic:
         self.damping = flat + 1e-13 * self.bend + 1e-24 * size / self.reach**2
 
     def guess(self, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As an interior-point method leaves them: a limit is active if its multiplier outweighs its slack."""
+        """Guess the active set from an interior-point solution: a limit is active if its multiplier outweighs its
+        slack."""
 
         def sides(push: np.ndarray, below: np.ndarray, above: np.ndarray, size: np.ndarray) -> np.ndarray:
             near = size * np.minimum(np.abs(push) * size / self.magnitude, _NEAR)
@@ -105,9 +106,8 @@ class _Quadratic:
         jacobian = self.jacobian * np.where(self.pinned, 0, self.reach)[:, pattern.columns] * factors[:, pattern.rows]
         diagonal = np.hstack([np.full_like(self.reach, _SOFTNESS), -np.ones_like(factors)])
         right = np.hstack([0 * self.reach, np.where(factors > 0, multipliers * self.row_sizes, 0)])
-        return multipliers + factors * np.nan_to_num(
-            pattern.solve(0 * self.hessian, jacobian, diagonal, right)[:, pattern.n :]
-        )
+        correction = pattern.solve(0 * self.hessian, jacobian, diagonal, right)[:, pattern.n :]
+        return multipliers + factors * np.nan_to_num(correction)
 
     def on_active_set(
         self, sides: np.ndarray, row_sides: np.ndarray, multipliers: np.ndarray

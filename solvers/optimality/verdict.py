@@ -121,9 +121,8 @@ def _advance(
             there = np.where(by.sides < 0, some.lower, np.where(by.sides > 0, some.upper, there))
         new_objective, new_violation, new_merit = _measure(program, some, there, by)
         good = new_merit - merit[rows] <= np.where(small[rows], _FREE, -_FREE) * by.magnitude
-        good &= np.isfinite(new_merit) & (
-            new_violation <= np.maximum(violation[rows], np.where(small[rows], FEASIBLE, leeway))
-        )
+        allowed = np.maximum(violation[rows], np.where(small[rows], FEASIBLE, leeway))
+        good &= np.isfinite(new_merit) & (new_violation <= allowed)
         rows = rows[good]
         verdict.z[rows], objective[rows], violation[rows] = there[good], new_objective[good], new_violation[good]
         moved[rows] = True

@@ -31,7 +31,7 @@ _ENDINGS = {
 
 
 class PluginV2(SolverBase):
-    """A subclass names the `older` interface to its solver, which does the work."""
+    """A solver for the newer interface. It hands the work to the `older` interface's solver, which a subclass names."""
 
     older: ClassVar[Any]
     CONFIG = SolverConfig()

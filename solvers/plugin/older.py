@@ -154,7 +154,7 @@ def provide_ipopt() -> bool:
     theirs = SolverFactory.get_class("ipopt")
 
     class StockName(Plugin):
-        """A class, since tools such as PyROS ask whether a solver is an instance of what has that name."""
+        """Stands for the name "ipopt". It is a class, since tools such as PyROS use it in `isinstance`."""
 
         def __new__(cls, **keywords: Any) -> Any:
             return theirs(**keywords) if keywords.get("executable") else super().__new__(cls)

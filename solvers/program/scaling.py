@@ -89,14 +89,13 @@ class Scaled(Rows):
         return np.maximum(self.row_lower - g, g - self.row_upper).max(axis=1, initial=0.0)
 
     def reach(self, z: np.ndarray) -> np.ndarray:
-        """What counts as a large move of each variable."""
+        """For each variable, the distance that counts as a large move."""
         return np.where(self.in_logs, 1, np.maximum(np.abs(z), 1))
 
     def fenced(self, reach: float) -> Self:
         far = reach * self.reach(self.start)
-        return replace(
-            self, lower=np.maximum(self.lower, self.start - far), upper=np.minimum(self.upper, self.start + far)
-        )
+        lower = np.maximum(self.lower, self.start - far)
+        return replace(self, lower=lower, upper=np.minimum(self.upper, self.start + far))
 
     def with_room(self, again: bool) -> Self:
         """The copies as Ipopt can take them: inequalities get a hair of slack, and so do equations that outnumber the
@@ -117,9 +116,8 @@ class Bounds:
 
     def __init__(self, program: Program, copies: Copies) -> None:
         lower, upper, self.stated_lower, self.stated_upper, self.slope, offset = program.limits(copies.parameters)
-        self.row_lower = np.where(
-            copies.ignored, -np.inf, np.where(copies.filled, self.stated_upper, self.stated_lower)
-        )
+        stated = np.where(copies.filled, self.stated_upper, self.stated_lower)
+        self.row_lower = np.where(copies.ignored, -np.inf, stated)
         self.row_upper = np.where(copies.ignored, np.inf, self.stated_upper)
         low, high = self.row_lower[:, program.simple] - offset, self.row_upper[:, program.simple] - offset
         flat = self.slope == 0

@@ -68,7 +68,7 @@ class Translator(StreamBasedExpressionVisitor):
             raise SolverError(f"{getattr(owner, 'name', owner)}: {error}") from None
 
     def fork(self) -> "Translator":
-        """Another that knows all that this one does, and may be given other stand-ins."""
+        """A copy that keeps the translations made so far, and may be given other stand-ins."""
         other = Translator(self._leaf, self._algebra, self._named)
         other._seen = dict(self._seen)
         return other
@@ -136,7 +136,7 @@ class Translator(StreamBasedExpressionVisitor):
 
 
 def evaluate(expression: Any) -> float:
-    """As `pyo.value`, which works a shared part out again at each use."""
+    """An expression's value. Unlike `pyo.value`, this works out a shared subexpression only once."""
     return float(Translator(lambda leaf: float(ex.value(leaf)), PYOMO)(expression, expression))
 
 

@@ -46,9 +46,8 @@ class Attempts(Rows):
     def untried(cls, copies: Scaled) -> Self:
         stops, details = (np.full(len(copies), value, object) for value in (Stop.ERROR, ""))
         point = np.zeros(len(copies), bool), copies.start.copy(), np.zeros(copies.row_lower.shape)
-        return cls(
-            stops, details, *point, np.full(len(copies), np.nan), np.zeros(len(copies)), np.zeros(len(copies), int)
-        )
+        unknown = np.full(len(copies), np.nan)
+        return cls(stops, details, *point, unknown, np.zeros(len(copies)), np.zeros(len(copies), int))
 
     def note(self, rows: Any, attempt: Attempt) -> None:
         self.stops[rows], self.details[rows] = attempt.stop, attempt.detail
@@ -63,14 +62,9 @@ class Attempts(Rows):
 
 
 def attempt_all(
-    backend: Backend,
-    program: Program,
-    copies: Scaled,
-    tuning: dict[str, Any],
-    deadline: Deadline,
-    is_near: np.ndarray,
+    backend: Backend, program: Program, copies: Scaled, tuning: dict[str, Any], deadline: Deadline, is_near: np.ndarray
 ) -> Attempts:
-    """Rough starts are left to Ipopt, whose barrier carries them past shallow optima."""
+    """Solve all the copies. Rough starts go to Ipopt with its usual barrier, which carries them past shallow optima."""
     if not backend.stacks_now or is_near.sum() < _WORTH_NEARING:
         return _in_stacks(backend, program, copies, tuning, deadline)
     # All the copies of a stack share one step length, so it needs many iterations. Newton's method
@@ -82,11 +76,8 @@ def attempt_all(
     # The few that Ipopt will still want to move go apart, or the others would be worked out again at each of their
     # steps.
     is_still = _residual(program, warm, near.z, near.step.multipliers) <= WARM["tol"] / 10
-    for chosen, some, options in (
-        (close & is_still, warm, WARM),
-        (close & ~is_still, warm, WARM),
-        (~close, copies, {}),
-    ):
+    groups: Any = ((close & is_still, warm, WARM), (close & ~is_still, warm, WARM), (~close, copies, {}))
+    for chosen, some, options in groups:
         if chosen.any():
             attempts[chosen] = _in_stacks(backend, program, some[chosen], tuning | options, deadline)
     attempts.newton_steps = near.moves * close
@@ -113,10 +104,8 @@ def _in_stacks(
         settled = warm and found.stop is Stop.SOLVED
         errors = np.zeros(len(rows)) if settled else _residual(program, stack, found.z, found.multipliers)
         done = errors <= 10 * options["tol"]
-        attempts.note(
-            rows[done],
-            replace(found, stop=Stop.SOLVED, detail="", z=found.z[done], multipliers=found.multipliers[done]),
-        )
+        solved = replace(found, stop=Stop.SOLVED, detail="", z=found.z[done], multipliers=found.multipliers[done])
+        attempts.note(rows[done], solved)
         attempts.iterations[rows[~done]] += found.iterations or 0
         if not done.all():
             parts = _regrouped(program, stack[~done], found.z[~done], found.stop, errors[~done])

@@ -13,7 +13,7 @@ from fuzzylot.solvers.types import Stop
 
 @dataclass
 class Solutions(Rows):
-    """A copy to a row. The numbers of a row mean nothing unless `usable` says that it is a feasible point."""
+    """The answers, with a row for each copy. A row's numbers mean nothing unless `usable` says that it is feasible."""
 
     stops: np.ndarray
     details: np.ndarray

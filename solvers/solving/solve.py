@@ -25,8 +25,11 @@ _NODES_IF_CONVEX = 300  # a global solver need not see that a model is convex, a
 def solve(
     backend: Backend, program: Program, copies: Copies, deadline: Deadline, first: dict[str, Any] = SCALED_OPTIONS
 ) -> Solutions:
-    """`first` are Ipopt's options for the first solve. The usual ones are for copies whose variables have true sizes.
-    With options that do not turn it off, that solve is left to the solver's own scaling."""
+    """Solve the copies, in rounds that rescale those which fail the test of optimality.
+
+    `first` has Ipopt's options for the first round; the default ones suit variables whose sizes are known. Unless the
+    options turn it off, that round uses the solver's own scaling.
+    """
     backend.check_can_solve(program)
     found, copies, doubted = _round(backend, program, copies, deadline, first)
     rows = np.arange(len(doubted))
@@ -117,16 +120,15 @@ class _Round:
         self.is_feasible = np.isfinite(self.verdict.objective) & (self.verdict.violation <= FEASIBLE)
 
     def is_refuted(self) -> np.ndarray:
-        """The test has found a better point than the one that the solver vouched for."""
+        """Whether the test has found a better point than the one that the solver called optimal."""
         gain = self.claimed - self.verdict.objective
         return np.asarray(self.takes_on_trust & (gain > ROOM * self.verdict.step.magnitude))
 
     def is_optimal(self) -> np.ndarray:
         is_vouched_for = self.says_solved | (not self.takes_on_trust) | self.copies.convex
         has_wrong_integers = self.is_refuted() & self.program.integer.any()
-        return np.asarray(
-            self.verdict.passed & self.is_feasible & is_vouched_for & ~self.is_final & ~has_wrong_integers
-        )
+        is_good = self.verdict.passed & self.is_feasible & is_vouched_for
+        return np.asarray(is_good & ~self.is_final & ~has_wrong_integers)
 
     def is_usable(self, is_optimal: np.ndarray) -> np.ndarray:
         left_a_point = self.attempts.stopped(Stop.SOLVED, Stop.REFUTED, *(LIMITS if self.backend.has_incumbent else ()))
@@ -140,7 +142,10 @@ class _Round:
         return np.asarray((~is_optimal | self.is_refuted() | is_coarse) & may_improve & self.backend.settings.refine)
 
     def correct_stops(self, is_optimal: np.ndarray, is_usable: np.ndarray) -> None:
-        """A solver that stalls on rounding may be at the optimum, and one that reports success may not be."""
+        """Correct the solver's status by the test.
+
+        One that stalls may be at the optimum, and one that succeeds may not be.
+        """
         for k in np.flatnonzero(is_optimal != self.says_solved).tolist():
             if is_usable[k]:
                 self.attempts.stops[k], self.attempts.details[k] = Stop.SOLVED if is_optimal[k] else Stop.UNPROVEN, ""

@@ -143,7 +143,7 @@ def _is_solved(found: Solutions) -> bool:
 
 
 def _replaces(program: Program, again: Solutions, best: Solutions) -> bool:
-    """Our own settings are the more exact, so their optimum is kept unless it is another, poorer one."""
+    """Whether the second attempt's answer replaces the first. It is the more exact, so it does unless it is poorer."""
     if best.stops[0] is Stop.UNBOUNDED:  # that the next solve is still on its way down only confirms it
         return _is_solved(again)
     if not _is_solved(best):

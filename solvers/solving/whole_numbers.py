@@ -98,7 +98,7 @@ class _Branches:
         self._keep(~np.isin(np.arange(len(self.owner)), rows), [part for pair in parts for part in pair])
 
     def _parts(self, row: int, x: np.ndarray, floor: float) -> list[tuple[object, ...]]:
-        """A branch's two sides of its most fractional variable, the nearer last; or, with none, its whole numbers."""
+        """Split a branch at its most fractional variable, with the nearer side last; or, if all are whole, fix them."""
         lower, upper, whole = self.lower[row], self.upper[row], self.program.integer
         off = np.where(whole, np.abs(x - x.round()), -1)
         if off.max() <= _WHOLE:
@@ -123,7 +123,7 @@ class _Branches:
             self.doubts[owner] = floor, stop, detail
 
     def give_up(self, deadline: Deadline) -> None:
-        """On the copies that have run out of time or of branches."""
+        """Close the open branches of the copies that have run out of time or of branches."""
         is_late = deadline.passed()
         is_over = is_late | (self.solved[self.owner] >= _MOST_BRANCHES)
         for owner, floor in zip(self.owner[is_over], self.floor[is_over]):

@@ -13,8 +13,7 @@ from fuzzylot.planning.sales.history import History
 def state(
     job: Job, sources: Sequence[Source], history: History | None, title: str, states_deviation: bool
 ) -> dict[str, dict[str, Any]]:
-    """By parameter: where its values come from, and any conversion. `title` names a history that is a table of its
-    own."""
+    """For each parameter, where its values come from and how they were converted. `title` names the history's file."""
     model, shared, main = job.table_model(), job.shared, sources[0].columns
     _assume_defaults(job, history, main.time)
     origins: dict[str, tuple[str, str | None]] = {}
@@ -27,14 +26,11 @@ def state(
             (quantity, _), (price, conversion) = origins.pop("break_quantity"), origins.pop("break_price")
             origins["price_breaks"] = f"{quantity.removesuffix(of)} and {price}", conversion
             origins["unit_cost"] = origins.get("unit_cost") or (f"{price}, at the least quantity", conversion)
-        origins = {
-            role: (f"the column {columns.headers[k]!r}{of}", None) for role, k in columns.roles.items()
-        } | origins
+        by_role = {role: (f"the column {columns.headers[k]!r}{of}", None) for role, k in columns.roles.items()}
+        origins = {**by_role, **origins}
     if history and title:
-        origins["demand"] = (
-            f"the sales in {title}, with {history.taken}",
-            f"fitted to {history.span}, and scaled to a {main.time}",
-        )
+        fitting = f"fitted to {history.span}, and scaled to a {main.time}"
+        origins["demand"] = f"the sales in {title}, with {history.taken}", fitting
         if "demand_sd" in model.parameters() and not states_deviation:
             origins["demand_sd"] = f"the sales in {title}", "fitted"
 
@@ -48,11 +44,8 @@ def state(
                 stated[name]["otherwise"] = f"{shared.origins[name]['value']}, from {shared.origins[name]['source']}"
         elif name in shared.origins:
             stated[name] = dict(shared.origins[name])
-    if (
-        "lead_time" in stated
-        and "service_level" in model.parameters()
-        and not {"service_level", "fill_rate"} & set(stated)
-    ):
+    has_target = "service_level" in stated or "fill_rate" in stated
+    if "lead_time" in stated and "service_level" in model.parameters() and not has_target:
         stated["service_level"] = _default(f"{model.model_fields['service_level'].default.literal:.0%}")
     return stated
 

@@ -67,7 +67,7 @@ class ListedItem:
 
 
 class Grouping:
-    """`shared` has the names of the shared values, and `pack` the shared pack size, if the user gave one."""
+    """Groups rows into items. `shared` names the values set for all items, and `pack` is any shared pack size."""
 
     def __init__(self, sources: Sequence[Source], history: History | None, shared: Collection[str], pack: Any) -> None:
         self.main, self.history, self.shared, self.pack = sources[0], history, shared, pack
@@ -96,7 +96,7 @@ class Grouping:
         return items
 
     def _by_code(self) -> list[ListedItem]:
-        """A row with no name is an item by itself, unless it has no figure either, as a row for a picture has not."""
+        """Group the rows by item code. A row with no code is an item by itself, or is skipped if it has no figures."""
         items: dict[str | int, ListedItem] = {}
         for line in self.main.lines:
             name = line.at(self.main.columns.name)
@@ -129,10 +129,8 @@ class Grouping:
 
     def _join(self, items: Sequence[ListedItem], source: Source) -> None:
         if source.columns.name is None:
-            fix = (
-                "no column names the items; "
-                f"call one of these name or SKU: {listed(filter(None, source.table.headers), 40)}"
-            )
+            headers = listed(filter(None, source.table.headers), 40)
+            fix = f"no column names the items; call one of these name or SKU: {headers}"
             raise InstanceError(fix, source=source.table.path)
         by_name = defaultdict(list)
         for line in source.lines:
@@ -175,14 +173,12 @@ class Grouping:
         if self.history and parts:
             for k in set(item.sold) - {k for part in parts for k in part.sold}:
                 place = self.history.keys[k][1] or "no location"
-                self.done["sales at a location that the item has no row for are not planned"][
-                    f"{item.name} ({place})"
-                ] = None
+                notice = "sales at a location that the item has no row for are not planned"
+                self.done[notice][f"{item.name} ({place})"] = None
         return parts or [item]
 
     def _unless_alike(self, item: ListedItem) -> list[ListedItem]:
-        """Rows that have figures of their own, demand among them, and that nothing known tells apart, are items
-        apart."""
+        """Split a group whose rows each have their own demand, and differ in no known way, into separate items."""
         own = [line for line in item.lines if line.source is self.main]
         if len(own) < 2 or item.sold or not all(line.fault or line.values.keys() & set(_DEMAND) for line in own):
             return [item]
@@ -200,20 +196,19 @@ class Grouping:
         item.lines = [_in_pieces(line, item.pack) for line in item.lines]
         if len(item.lines) == 1 and not self.terms:
             (line,) = item.lines
-            return [
-                Offer(line.text("supplier"), settled(dict(line.values), "unit_cost" in {*line.values, *self.shared}))
-            ]
+            has_price = "unit_cost" in {*line.values, *self.shared}
+            return [Offer(line.text("supplier"), settled(dict(line.values), has_price))]
         common: dict[str, Any] = {}
         for lines in item.by_source:
             common |= merged(lines, {key for line in lines for key in line.values} - TERMS, tell)
-            if len(grouped(lines, "location", "batch")) > 1 or (
-                len(lines) > 1 and len(grouped(lines, "supplier")) == 1 and "on_hand" in lines[0].values
-            ):
+            is_stock_twice = len(lines) > 1 and len(grouped(lines, "supplier")) == 1 and "on_hand" in lines[0].values
+            if len(grouped(lines, "location", "batch")) > 1 or is_stock_twice:
                 tell("several rows are one item, with their stock added up")
         return [self._offer(item, supplier, common, tell) for supplier in self._suppliers(item, tell)]
 
     def _suppliers(self, item: ListedItem, tell: Tell) -> list[str | None]:
-        """The one that is marked as preferred, or that the item list names alone; else all that it could have."""
+        """The suppliers to compare: the preferred one, or the only one that the item list names, or else all of
+        them."""
         named = [line for line in item.lines if line.text("supplier")]
         named = [line for line in named if not line.is_retired] or named
         every = grouped(named, "supplier")
@@ -225,16 +220,14 @@ class Grouping:
         return [*sorted(min(line.text("supplier") or "" for line in lines) for lines in chosen)] or [None]
 
     def _offer(self, item: ListedItem, supplier: str | None, common: dict[str, Any], tell: Tell) -> Offer:
-        values = (
-            merged([_in_pieces(line, item.pack) for line in self.terms.get(folded(supplier), [])], TERMS, tell) | common
-        )
+        stated = [_in_pieces(line, item.pack) for line in self.terms.get(folded(supplier), [])]
+        values = merged(stated, TERMS, tell) | common
         for line in self.terms.get(folded(supplier), ()):
             if line.fault:
                 raise line.fault
         for lines in item.by_source:
-            terms = merged(
-                [line for line in lines if folded(line.text("supplier")) in ("", folded(supplier))], TERMS, tell
-            )
+            its_lines = [line for line in lines if folded(line.text("supplier")) in ("", folded(supplier))]
+            terms = merged(its_lines, TERMS, tell)
             if "steps" in terms and lines[0].text("supplier"):  # a supplier's list has all its prices
                 values.pop("unit_cost", None)
             values |= terms
@@ -252,7 +245,7 @@ def _differs_by_location(lines: Sequence[Line]) -> bool:
 
 
 def _in_pieces(line: Line, pack: Any) -> Line:
-    """A line's own pack size comes before the item's."""
+    """The line with its quantities in pieces and not packs. Its own pack size is preferred to the item's."""
     if not (by_pack := {key: value for key, value in line.values.items() if isinstance(value, units.ByPack)}):
         return line
     if not (isinstance(pack := line.values.get("pack_size", pack), int | float) and pack > 0):

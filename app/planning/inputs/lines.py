@@ -74,9 +74,8 @@ class Line:
     @property
     def is_retired(self) -> bool:
         gone, active, status = map(self.text, ("discontinued", "active", "status"))
-        return bool(
-            (gone and not says(gone, "no")) or (active and says(active, "no")) or (status and says(status, "retired"))
-        )
+        is_gone = (gone and not says(gone, "no")) or (active and says(active, "no"))
+        return bool(is_gone or (status and says(status, "retired")))
 
     @property
     def is_preferred(self) -> bool:
@@ -84,15 +83,13 @@ class Line:
 
 
 def folded(name: str | None) -> str:
-    """Names that look the same match, whatever their case, their spaces or their accents' storage. So do codes that a
-    spreadsheet has robbed of their leading zeros."""
+    """A name as it is compared: without differences of case, spacing, Unicode form or leading zeros."""
     plain = " ".join(unicodedata.normalize("NFC", name or "").casefold().split())
     return (plain.lstrip("0") or "0") if plain.isdecimal() else plain
 
 
 def pair_names(ours: Collection[str], theirs: Collection[str]) -> dict[str, str]:
-    """Each of our names that another table has too, with its spelling there. A likeness counts if it is the only
-    one."""
+    """Match our names with another table's spellings. An inexact match counts only if it is the only candidate."""
     spare_here = _by_likeness(n for n in ours if n not in theirs)
     spare_there = _by_likeness(n for n in theirs if n not in ours)
     alike = {name: spare_there[form] for form, name in spare_here.items() if form in spare_there}
@@ -155,7 +152,10 @@ def settle_claims(sources: Sequence[Source]) -> None:
 
 
 def _take_available(sources: Sequence[Source]) -> None:
-    """With no other stock, what is available stands for it. What is reserved has been taken off that already."""
+    """Use the available stock as the stock on hand, if no column gives that.
+
+    Reservations are already deducted in it.
+    """
     for source in [source for source in sources if "available" in source.columns.keys][:1]:
         columns = source.columns
         columns.keys["on_hand"], columns.ranks["on_hand"] = columns.keys.pop("available"), columns.ranks["available"]

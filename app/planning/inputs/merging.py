@@ -42,20 +42,19 @@ def merged(lines: Sequence[Line], keys: Collection[str], tell: Tell) -> dict[str
 
 
 def _stock(key: str, lines: Sequence[Line], tell: Tell) -> Any:
-    """At one location. A figure that only repeats, for each supplier or on a copy of its row, counts once. So does an
-    open order that is shown beside each batch."""
+    """An item's stock at one location, summed over its rows.
+
+    A figure that merely repeats, for each supplier or on a copy of its row, counts once. So does an open order that is
+    shown beside each batch.
+    """
     is_stock_list = bool(lines[0].source.columns.keys.keys() & {"on_hand", "available"})
     amounts = []
     for batch in [lines] if key == "on_order" else grouped(lines, "batch"):
         figures = [line.values[key] for line in batch]
         is_told_apart = len(grouped(batch, "supplier", "batch")) == len(batch)
         is_copied = all(list(line.cells) == list(batch[0].cells) for line in batch)
-        if (
-            len(batch) > 1
-            and is_stock_list
-            and figures.count(figures[0]) == len(batch)
-            and (is_told_apart or is_copied)
-        ):
+        is_repeated = len(batch) > 1 and figures.count(figures[0]) == len(batch)
+        if is_repeated and is_stock_list and (is_told_apart or is_copied):
             figures = figures[:1]
             if figures[0]:
                 tell(f"{key} only repeats on several rows, and is counted once")
@@ -97,23 +96,20 @@ def _step(line: Line) -> tuple[float, float]:
 
 
 def settled(values: dict[str, Any], has_price: bool) -> dict[str, Any]:
-    """With the figures that are no parameters turned into those. `has_price` says that the item has a unit cost, here
-    or shared, which serves below a price list's first quantity."""
+    """The values, with helper figures such as a price list or a price unit converted into the model's parameters.
+
+    `has_price` says that the item has a unit cost, which then applies below a price list's first quantity.
+    """
     if steps := values.pop("steps", None):
         if steps[0][0] <= 1 or not has_price:
             least, values["unit_cost"] = steps.pop(0)
             values |= {"min_order": least} if least > max(cells.top(values.get("min_order")) or 0, 1) else {}
         values["price_breaks"] = list(map(list, steps))
-    if isinstance(per := values.pop("price_unit", None), int | float) and isinstance(
-        values.get("unit_cost"), int | float
-    ):
+    per = values.pop("price_unit", None)
+    if isinstance(per, int | float) and isinstance(values.get("unit_cost"), int | float):
         values["unit_cost"] /= per
     free, on_hand = values.pop("available", None), values.get("on_hand")
-    if (
-        "reserved" not in values
-        and isinstance(free, int | float)
-        and isinstance(on_hand, int | float)
-        and free < on_hand
-    ):
+    is_less_free = isinstance(free, int | float) and isinstance(on_hand, int | float) and free < on_hand
+    if "reserved" not in values and is_less_free:
         values["reserved"] = on_hand - free
     return values

@@ -36,9 +36,8 @@ class Entry:
 
 def chosen_items(job: Job, found: ItemList, is_bought: bool) -> tuple[PlanItem, ...]:
     """Each item with the offer that costs least in all."""
-    offers = [
-        [_entry(job, found, item, o, is_bought) for o in item.offers or [Offer(None, {})]] for item in found.items
-    ]
+    no_offer = [Offer(None, {})]
+    offers = [[_entry(job, found, item, o, is_bought) for o in item.offers or no_offer] for item in found.items]
     rivals = [entry for own in offers if len(own) > 1 for entry in own]
     costs = dict(zip(map(id, rivals), map(_cost_in_all, job.answers([_as_textbook(entry) for entry in rivals]))))
     chosen = [min(own, key=lambda entry: costs.get(id(entry), 0)) for own in offers]
@@ -49,21 +48,13 @@ def chosen_items(job: Job, found: ItemList, is_bought: bool) -> tuple[PlanItem, 
 
 def _recorded(found: ItemList, entry: Entry, offers: Sequence[Entry], date_order: str | None) -> PlanItem:
     item, supplier = entry.item, folded(entry.supplier)
-    lines = (
-        sorted(item.lines, key=lambda line: folded(line.text("supplier")) != supplier) if item.lines[1:] else item.lines
-    )
-    extra = {
-        k: v for line in reversed(lines) for k, v in (Job.labels(line.source.columns, line.cells)[1] or {}).items()
-    }
+    lines = sorted(item.lines, key=lambda line: folded(line.text("supplier")) != supplier)
+    carried = [Job.labels(line.source.columns, line.cells)[1] or {} for line in reversed(lines)]
+    extra = {header: cell for by_header in carried for header, cell in by_header.items()}
     faults = [(e.supplier, e.problem.message) for e in offers if isinstance(e.problem, Result) and e is not entry]
+    labels = {"name": item.name, "row": item.row, "location": item.location, "supplier": entry.supplier}
     return PlanItem(
-        {
-            "name": item.name,
-            "row": item.row,
-            "extra": extra or None,
-            "location": item.location,
-            "supplier": entry.supplier,
-        },
+        labels | {"extra": extra or None},
         item.label,
         entry.problem,
         supplier,
@@ -79,15 +70,11 @@ def _recorded(found: ItemList, entry: Entry, offers: Sequence[Entry], date_order
 
 
 def _last_due(item: ListedItem, order: str | None) -> date | None:
-    """Where day and month can be read either way, the later reading is taken."""
-    texts, ways = (
-        [line.text("due_date") for line in item.lines if line.values.get("on_order")],
-        [order] if order else dates.ORDERS[:2],
-    )
-    return max(
-        (m.start for text in filter(None, texts) for way, m in dates.readings(text).items() if way in ways),
-        default=None,
-    )
+    """The latest due date of the item's open orders. If day and month are ambiguous, the later reading is taken."""
+    texts = [line.text("due_date") for line in item.lines if line.values.get("on_order")]
+    ways = [order] if order else dates.ORDERS[:2]
+    readings = [reading for text in filter(None, texts) for reading in dates.readings(text).items()]
+    return max((moment.start for way, moment in readings if way in ways), default=None)
 
 
 def _awaits_cover(entry: Entry) -> bool:
@@ -95,7 +82,7 @@ def _awaits_cover(entry: Entry) -> bool:
 
 
 def _as_textbook(entry: Entry) -> Any:
-    """Offers are compared before the replay has set any reorder point."""
+    """The problem with the textbook safety stock, since offers are compared before the history sets reorder points."""
     problem: Any = entry.problem
     return problem.replace({"demand_to_cover": None, "fill_rate": None}) if _awaits_cover(entry) else problem
 
@@ -111,14 +98,11 @@ def _entry(job: Job, found: ItemList, item: ListedItem, offer: Offer, is_bought:
     try:
         if item.fault and not is_idle:
             raise item.fault
-        figures = {
-            key: _figure(key, values.pop(key), job) for key in list(values) if key in FIGURES or key.startswith(USE)
-        }
+        no_parameters = [key for key in values if key in FIGURES or key.startswith(USE)]
+        figures = {key: _figure(key, values.pop(key), job) for key in no_parameters}
         if is_idle:
-            values = _IDLE | {
-                "on_hand": max(cells.top(values.get("on_hand")) or 0, 0),
-                "unit_cost": cells.top(values.get("unit_cost")) or 0,
-            }
+            on_hand, price = (cells.top(values.get(key)) or 0 for key in ("on_hand", "unit_cost"))
+            values = _IDLE | {"on_hand": max(on_hand, 0), "unit_cost": price}
         if is_bought:
             # An item with a history and a lead time gets its demand_to_cover once all are read.
             has_lead_time = "lead_time" in values or "lead_time" in job.shared.origins
@@ -127,9 +111,8 @@ def _entry(job: Job, found: ItemList, item: ListedItem, offer: Offer, is_bought:
         problem = model(**changed(model, job.shared.arguments, values))
         if is_bought and offer.supplier is None and (least := figures.pop("min_order_value", None)):
             problem = _with_least_value(cast(Eoq, problem), least)
-        return Entry(
-            item, problem, offer.supplier, figures, [_use(key, figures, problem, is_idle) for key in found.uses]
-        )
+        uses = [_use(key, figures, problem, is_idle) for key in found.uses]
+        return Entry(item, problem, offer.supplier, figures, uses)
     except InstanceError as error:
         return Entry(item, Result(model.model, "invalid", message=str(item.locate(error))), offer.supplier)
 
@@ -146,11 +129,8 @@ def held_at(number: FuzzyNumber, options: Options, side: str) -> float:
 
 def _figure(key: str, literal: Any, job: Job) -> float:
     try:
-        figure = (
-            literal
-            if type(literal) is float
-            else held_at(parse(literal), job.shared.options(job.table_model()), "high")
-        )
+        is_plain = type(literal) is float
+        figure = literal if is_plain else held_at(parse(literal), job.shared.options(job.table_model()), "high")
         if figure < 0 and key != "reorder_point":
             raise ValueError(f"{figure:g} is too low; write 0 or more")
     except (ValueError, TypeError) as error:
@@ -175,7 +155,7 @@ def _use(key: str, figures: dict[str, float], problem: Problem, is_idle: bool) -
 
 
 def _with_least_value(problem: Eoq, value: float) -> Problem:
-    """With no supplier, a minimum in money is the item's own."""
+    """Turn a minimum order value into the item's own minimum quantity, for an item that names no supplier."""
     if not problem.typical.unit_cost:
         raise InstanceError("a minimum in money needs the item's unit_cost; add it", ["min_order_value"])
     return problem.replace({"min_order": max(problem.least_worth(value), problem.typical.min_order or 0)})

@@ -54,7 +54,7 @@ class ItemList:
 
 
 def read_items(job: Job, given: Tables, limited: Sequence[str], today: date) -> ItemList:
-    """`limited` are the headings that limits are set on."""
+    """Read the tables into items. `limited` has the headings of the columns that shared limits are set on."""
     model, shared = job.table_model(), job.shared
     tables, sold, picked_by = _open(job, given)
     history = None
@@ -70,18 +70,14 @@ def read_items(job: Job, given: Tables, limited: Sequence[str], today: date) -> 
     columns = [source.columns for source in sources]
     shared.settle(*columns)
     fitted = ["demand"] if history else []
-    states_deviation = "demand_sd" in shared.origins or any(
-        c.ranks.get("demand_sd", 9) <= (EXACT if history else 8) for c in columns
-    )
+    has_deviation = any(c.ranks.get("demand_sd", 9) <= (EXACT if history else 8) for c in columns)
+    states_deviation = has_deviation or "demand_sd" in shared.origins
     if history and states_deviation:
         shared.lend_period("demand_sd", history.days, columns)
     shared.refuse_bare_durations(columns[0])
     has_price_list = any("break_price" in c.keys for c in columns)
-    shared.require(
-        model,
-        [(source.table, source.columns) for source in sources],
-        [*fitted, *(["unit_cost"] if has_price_list else [])],
-    )
+    supplied = [*fitted, "unit_cost"] if has_price_list else fitted
+    shared.require(model, [(source.table, source.columns) for source in sources], supplied)
 
     for source in sources:
         source.read(is_joined=source is not sources[0])
@@ -179,12 +175,8 @@ def _take_columns(job: Job, tables: Sequence[Table], sold: sales.SalesColumns | 
             if not wanted or table in (homes[key] or tables[:1])[: None if key in ("name", *matching.ROLES) else 1]
         }
         if is_sales and sold and sold.item is not None:
-            here |= {
-                "name": table.headers[sold.item],
-                "demand": "",
-                "status": "",
-                "description": here.get("description", ""),
-            }
+            here |= {"name": table.headers[sold.item], "demand": "", "status": ""}
+            here.setdefault("description", "")
             here |= {"location": "" if sold.location is None else table.headers[sold.location]}
         table.most_rows = limits.ROWS
         try:
@@ -200,10 +192,8 @@ def _take_columns(job: Job, tables: Sequence[Table], sold: sales.SalesColumns | 
     lines.settle_claims(sources)
     for source in sources if sold else ():
         if "demand" in source.columns.given and source.columns.ranks["demand"] != CHOSEN:
-            source.table.note(
-                "demand comes from the history; "
-                f"{source.columns.origin('demand')[0]} serves only the items that are not in it"
-            )
+            column = source.columns.origin("demand")[0]
+            source.table.note(f"demand comes from the history; {column} serves only the items that are not in it")
     return sources
 
 
@@ -228,7 +218,7 @@ def _refuse_mixed_currencies(job: Job, sources: Sequence[Source]) -> None:
 
 
 def _fit(job: Job, found: ItemList, history: History | None, title: str) -> None:
-    """Give the items their demand: from the list's own columns of periods, and from the history before those."""
+    """Fit the items' demand to their sales: those in the history, or else the list's own columns of periods."""
     items = [item for item in found.items if not item.fault]
     days = next((source.columns.series.days for source in found.sources if source.columns.series), None)
     own = {item: offer.values.pop("sales", None) for item in items for offer in item.offers}
@@ -240,9 +230,8 @@ def _fit(job: Job, found: ItemList, history: History | None, title: str) -> None
         if item.sold and history.by_pack and not (isinstance(item.pack, int | float) and item.pack > 0):
             item.fault = InstanceError("its sales count packs, but it has no pack size; add one", ["pack_size"])
         elif not (item.sold or "demand" in {*item.offers[0].values, *job.shared.origins}):
-            item.fault = InstanceError(
-                f"it is not in {title}; add its sales there, or give its demand in the item list", ["demand"]
-            )
+            fix = f"it is not in {title}; add its sales there, or give its demand in the item list"
+            item.fault = InstanceError(fix, ["demand"])
     if sellers := [item for item in items if item.sold and not item.fault]:
         packs = np.array([item.pack if history.by_pack else 1 for item in sellers])
         _give_rates(job, found, sellers, history.combined([item.sold for item in sellers], packs))

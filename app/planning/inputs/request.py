@@ -20,7 +20,10 @@ from fuzzylot.planning.records import Items
 
 
 def items_of(job: Job, given: Tables, limits: Mapping[str, Any], today: date, template: Any, notes: list[str]) -> Items:
-    """The template's files come before those that are `given`, but for a history."""
+    """Read the items to plan.
+
+    Joined files add to the template's, and a history that is `given` replaces its history.
+    """
     files, model = job.shared.files, job.table_model()
     history = next(iter(files.get("history", ())), None) if given.history is None else given.history
     tables = Tables(given.items, [*files.get("join", ()), *given.joins], history)
@@ -39,9 +42,8 @@ def items_of(job: Job, given: Tables, limits: Mapping[str, Any], today: date, te
         "decimal": main.table.carried_decimal,
     }
     past, days = (found.history.past, found.history.days) if found.history else (None, 0.0)
-    return Items(
-        model, is_bought, items, totals, past, days, main.columns.time or "year", today, found.assumptions, presentation
-    )
+    time_unit = main.columns.time or "year"
+    return Items(model, is_bought, items, totals, past, days, time_unit, today, found.assumptions, presentation)
 
 
 def day_of(today: date | str | None) -> date:

@@ -16,7 +16,8 @@ from fuzzylot.models.base.changes import changed
 
 
 def write(path: Path, model: str, template: str | None, changes: Mapping[str, Any], flags: Mapping[str, Any]) -> None:
-    """An older `template` is carried over, with its values as they were written. `flags` are by a template's keys."""
+    """Write a template that holds these flags, together with the values of any older `template` as they were
+    written."""
     if path.exists():
         raise InstanceError("there is such a file already; give another name", source=str(path))
     writing.check_output(path, [".toml"])
@@ -28,13 +29,12 @@ def write(path: Path, model: str, template: str | None, changes: Mapping[str, An
     def relative(files: Sequence[Any]) -> list[str]:
         return [Path(os.path.relpath(file, path.parent)).as_posix() for file in files]
 
+    histories = [flags["history"]] if flags["history"] else older.files.get("history", [])
     top = {
         "format": loading.FORMAT,
         "model": model,
         "title": values.pop("title", None),
-        "history": next(
-            iter(relative([flags["history"]] if flags["history"] else older.files.get("history", []))), None
-        ),
+        "history": next(iter(relative(histories)), None),
         "join": relative([*older.files.get("join", ()), *flags["join"]]),
         "where": [*older.where, *flags["where"]],
         "dates": flags["dates"] or older.dates,

@@ -25,7 +25,7 @@ class _Need(NamedTuple):
 
 
 def make_orders(listed: Items, policies: Policies, times: Mapping[int, Timing]) -> list[SupplierOrder]:
-    """The most urgent first. An order that falls short of its supplier's minimum is topped up."""
+    """An order for each supplier that is due one, the most urgent first. One below its minimum value is topped up."""
     by_supplier = defaultdict(list)
     for k, (item, result) in enumerate(zip(listed.items, policies.items)):
         if listed.is_bought and result.ok:
@@ -38,7 +38,7 @@ def make_orders(listed: Items, policies: Policies, times: Mapping[int, Timing]) 
 
 
 def _order(needs: Sequence[_Need], room: np.ndarray) -> SupplierOrder:
-    """What is added comes out of the `room` that the shared limits have left."""
+    """One supplier's order. Any units that are added use up the `room` that is left under the shared limits."""
     minimum = max(need.item.figures.get("min_order_value", 0) for need in needs) or None
     prices = [(need.units, need.result.problem.price_of(need.units)) for need in needs if need.units]
     value = sum(units * price for units, price in prices if price)
@@ -71,9 +71,8 @@ def _topped_up(
         if (p := result.problem.typical).demand and p.unit_cost and (position := ordering.position(p)) is not None:
             candidates[at] = Candidate(result.problem, units, position, result.quantities["reorder_point"], item.uses)
     added, cost = {}, 0.0
-    for (at, candidate), packs in zip(
-        candidates.items(), top_up(list(candidates.values()), short_by, minimum, room) or ()
-    ):
+    added_packs = top_up(list(candidates.values()), short_by, minimum, room) or ()
+    for (at, candidate), packs in zip(candidates.items(), added_packs):
         if packs:
             added[at] = tidy(packs * candidate.pack)
             room -= added[at] * np.array(candidate.use)

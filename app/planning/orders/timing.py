@@ -12,7 +12,7 @@ _FARTHEST = 36_500  # days; a later date is as good as never
 
 
 def timings(listed: Items, policies: Policies, promise: Promise) -> dict[int, Timing]:
-    """By position, for each item that is bought, has a policy, and counts time in a known unit."""
+    """Each item's Timing, by its position. Only a bought item with a policy and a known time unit has one."""
     found = {}
     for k, result in enumerate(policies.items if listed.is_bought else ()):
         if result.ok and result.problem and (unit := periods.period_of(result.problem.units.time)):
@@ -21,7 +21,10 @@ def timings(listed: Items, policies: Policies, promise: Promise) -> dict[int, Ti
 
 
 def _timing(result: Any, days: float, today: date, forecast: float | None) -> Timing:
-    """`days` are in the problem's time unit, and `forecast` is the demand a day that its history foresees."""
+    """One item's Timing.
+
+    `days` is the time unit's length, and `forecast` the daily demand foreseen from its history.
+    """
     problem, p = result.problem, result.problem.typical
     demand = float(problem.centre(problem.values["demand"]))
     daily = demand / days if forecast is None or not demand else forecast

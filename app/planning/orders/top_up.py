@@ -26,7 +26,7 @@ _WHOLE = 1e-9
 
 
 class PackRange(NamedTuple):
-    """Counts of added packs over which a line's value is straight."""
+    """A range of added packs over which the order line's value rises linearly."""
 
     first: int
     last: int
@@ -64,7 +64,7 @@ class Candidate:
         return float(holding * added * (ahead + added / 2) / self.demand)
 
     def _most_units(self) -> float:
-        """Old stock is sold first, so what is left of it on the day of arrival counts against the shelf life."""
+        """The most that the line may have, under its maximum and its shelf life. Older stock is sold first."""
         (p,), (fresh,) = self.problem.at_worst("most_order"), self.problem.at_worst("within_shelf_life")
         most = math.inf if p.max_order is None else p.max_order
         if p.shelf_life is not None:
@@ -73,7 +73,7 @@ class Candidate:
         return float(most)
 
     def stretches(self, minimum: float) -> list[PackRange]:
-        """No line need go past where it would meet the minimum by itself."""
+        """The ranges of packs that could be added, up to the number that would meet the minimum by itself."""
 
         def packs_to(units: float) -> int:
             return math.ceil((units - self.units) / self.pack - _WHOLE)

@@ -23,7 +23,7 @@ def choose_policies(listed: Items, job: Job, progress: bool) -> tuple[Policies, 
     use = np.array([item.uses for item in listed.items]).reshape(len(listed.items), len(listed.limits))
 
     def planned(covers: Sequence[float]) -> tuple[Policies, np.ndarray]:
-        """With these demands for the sellers to cover: the policies, and what the limits charge on a unit of stock."""
+        """Plan with these demands for the reorder points to cover. Also gives the limits' charge on a unit of stock."""
         problems = [item.problem for item in listed.items]
         for k, cover in zip(sellers, covers):
             problems[k] = problems[k].replace({"demand_to_cover": cover})
@@ -33,9 +33,8 @@ def choose_policies(listed: Items, job: Job, progress: bool) -> tuple[Policies, 
         return replace(limited, items=tuple(map(_tidied, limited.items))), (use @ prices)[list(sellers)]
 
     if sellers and listed.past:
-        return _with_replay(
-            planned, Safety(list(sellers.values()), listed.past, listed.period_days, listed.time_unit), list(sellers)
-        )
+        safety = Safety(list(sellers.values()), listed.past, listed.period_days, listed.time_unit)
+        return _with_replay(planned, safety, list(sellers))
     policies, _ = planned([])
     reason = "no item has a lead time" if listed.past else "there is no sales history to replay"
     return policies, Promise(untested=reason if policies.ok and listed.is_bought else None)
@@ -49,14 +48,12 @@ def each_alone(listed: Items, problems: Sequence[Any], job: Job, progress: bool)
             advance(len(chunk))
     results = tuple(replace(result, **item.labels) for item, result in zip(listed.items, answers))
     if not (solved := [result for result in results if result.ok]):
-        return Policies(
-            results, "invalid" if any(r.status == "invalid" for r in results) else "failed", "no row could be planned"
-        )
+        status = "invalid" if any(r.status == "invalid" for r in results) else "failed"
+        return Policies(results, status, "no row could be planned")
     cost, proven = sum(result.objective or 0 for result in solved), all(r.optimality == "global" for r in solved)
     if any(result.status != "optimal" for result in solved):
-        return Policies(
-            results, "feasible", "some items' policies are not shown to be the best", cost, cost, proven=proven
-        )
+        message = "some items' policies are not shown to be the best"
+        return Policies(results, "feasible", message, cost, cost, proven=proven)
     return Policies(results, total_cost=cost, free_cost=cost, bound=cost, gap=0.0, proven=proven)
 
 
@@ -64,17 +61,18 @@ def _tidied(result: Result) -> Result:
     def counts(figures: Any) -> Any:
         return figures | {name: tidy(figures[name]) for name in _COUNTS if isinstance(figures.get(name), float)}
 
-    return (
-        replace(result, decisions=counts(result.decisions), quantities=counts(result.quantities))
-        if result.ok
-        else result
-    )
+    if not result.ok:
+        return result
+    return replace(result, decisions=counts(result.decisions), quantities=counts(result.quantities))
 
 
 def _with_replay(
     planned: Callable[[Sequence[float]], tuple[Policies, np.ndarray]], safety: Safety, positions: Sequence[int]
 ) -> tuple[Policies, Promise]:
-    """Shared limits shrink the lots, and smaller lots can need another safety factor. So the two take turns."""
+    """Plan with reorder points from the sales, and replay those.
+
+    Shared limits shrink the lots, and smaller lots can need another safety factor, so the two are worked out in turn.
+    """
     rule = safety.rule(np.zeros(len(safety.sellers)))
     made, charges = planned(rule.cover(safety.targets).tolist())
     for _ in range(_TURNS if charges.any() else 0):

@@ -23,8 +23,10 @@ _SHORT_BY = 0.02  # a replay falls clearly short if it misses by this, and by mo
 
 
 class Safety:
-    """`sellers` have a history and a lead time. `days` is the length of a period of the sales, and `unit` the problems'
-    time unit."""
+    """Sets and replays the reorder points of the `sellers`, which are the items with a history and a lead time.
+
+    `days` is the length of a period of the sales, and `unit` is the problems' time unit.
+    """
 
     def __init__(self, sellers: Sequence[PlanItem], past: Past, days: float, unit: str) -> None:
         self.sellers, self.days = sellers, days
@@ -44,7 +46,10 @@ class Safety:
         return np.array([getattr(seller.problem.typical, name) or 0.0 for seller in self.sellers])
 
     def _lots(self, charges: np.ndarray) -> Lots:
-        """Today's lots rest on the very sales that are replayed, so a replay takes those of the rate known then."""
+        """The lots that the replay orders in each period.
+
+        They use the sales rate known then, so that it cannot see ahead.
+        """
         rates = self._past.rate * self._per_unit
         lots = Lots(np.zeros_like(rates), np.zeros_like(rates))
         for members in self._alike:
@@ -54,7 +59,7 @@ class Safety:
         return lots
 
     def rule(self, charges: np.ndarray) -> ReorderRule:
-        """`charges` are what shared limits cost each item, for a unit of its peak stock."""
+        """The reorder rule for these items. `charges` are what shared limits cost each for a unit of its peak stock."""
         return ReorderRule(self._past, self._terms, self._lots(charges))
 
     def factor(self, rule: ReorderRule) -> float:
@@ -111,9 +116,8 @@ class Safety:
             service = rule.service(run, among)
             chance = 2 * np.sqrt(target.share * (1 - target.share) / max(service.orders, 1))
             if (reached := getattr(service, target.measure)) < target.share - max(_SHORT_BY, chance):
-                found.append(
-                    {"measure": target.measure, "target": target.share, "reached": reached, "items": int(among.sum())}
-                )
+                items = int(among.sum())
+                found.append({"measure": target.measure, "target": target.share, "reached": reached, "items": items})
         return found
 
     def _today(self, rule: ReorderRule, run: ReplayedOrders) -> dict[str, Any] | None:

@@ -21,9 +21,8 @@ def fit(
     table = Table(source, sales.judge(chosen), reading, limits.HISTORY_ROWS)
     picked_by = picking.prepare([table], where)
     history = read_history(sales.find_columns(table, chosen), order, None, date.today(), picked_by)
-    table.note(
-        f"fitted to {history.span}, with {history.taken}" + ("; the demand counts packs" if history.by_pack else "")
-    )
+    in_packs = "; the demand counts packs" if history.by_pack else ""
+    table.note(f"fitted to {history.span}, with {history.taken}{in_packs}")
     by_name = defaultdict(list)
     for k, (name, _) in enumerate(history.keys):
         by_name[name].append(k)

@@ -45,7 +45,7 @@ class History:
         return cls(days, True, [("", None)] * len(series), np.array(series, float).T, around)
 
     def combined(self, groups: Sequence[Sequence[int]], scales: np.ndarray | float = 1.0) -> "History":
-        """With a column for each group of columns, which is their sum."""
+        """The history with each group of its columns summed into one."""
         order, starts = [k for group in groups for k in group], np.cumsum([0, *map(len, groups[:-1])])
         sales, around = (np.add.reduceat(table[:, order], starts, axis=1) for table in (self.sales, self.around))
         return replace(self, keys=[self.keys[group[0]] for group in groups], sales=sales * scales, around=around > 0)
@@ -56,7 +56,10 @@ class History:
 
     @cached_property
     def past(self) -> Past:
-        """For a forecast, in which the seasons must keep their places. A missing period lies between its neighbours."""
+        """The sales as a forecast needs them.
+
+        A missing period is interpolated, so that the seasons keep their places.
+        """
         sales, known = self.sales.copy(), np.delete(np.arange(len(self.sales)), self.missing)
         for period in self.missing:
             after = int(np.searchsorted(known, period))
@@ -77,8 +80,11 @@ class History:
 def read_history(
     columns: SalesColumns, order: str | None, review: float | None, today: date, picked_by: Collection[str]
 ) -> History:
-    """`order` is that of day and month, and `review` a review period in days. `picked_by` are the headings of
-    --where."""
+    """Sum a table of sales into whole periods.
+
+    `order` is that of day and month in a date, `review` is a review period in days, and `picked_by` has the headings
+    that --where names.
+    """
     table = columns.table
     refuse_placeholders("--dates", order)
     if order not in (None, *dates.ORDERS):
@@ -94,9 +100,8 @@ def read_history(
     sums, has_rows = _by_period(tally, line)
     sums, has_figures = sign * sums + 0.0, np.isin(np.arange(len(tally.keys)), list(tally.with_figures))
     around = np.array([sums[0] > 0, sums[-1] > 0, has_figures])
-    history = History(
-        line.days, line.are_totals, list(tally.keys), sums[1:-1], around, [], columns.describe(), columns.by_pack
-    )
+    taken = columns.describe()
+    history = History(line.days, line.are_totals, list(tally.keys), sums[1:-1], around, [], taken, columns.by_pack)
     is_busy = np.median((history.sales[has_rows] > 0).sum(axis=1)) >= _BUSY if has_rows.any() else False
     if is_busy and line.days >= periods.DAYS["week"]:
         history.missing = np.flatnonzero(~has_rows).tolist()
@@ -116,9 +121,8 @@ def _sign(tally: Tally, picked_by: Collection[str]) -> int:
     if (k := columns.movement) is not None:
         kinds.update(cells.as_text(row[k]) for _, row in table.rows() if k < len(row))
         others = [kind for kind in kinds if kind and not (says(kind, "sale") or says(kind, "return"))]
-        has_receipts = any(says(kind, "receipt") for kind in others) or (
-            columns.is_ledger and others and len(kinds) > 1
-        )
+        is_mixed_ledger = columns.is_ledger and others and len(kinds) > 1
+        has_receipts = any(says(kind, "receipt") for kind in others) or is_mixed_ledger
         is_mixed = bool(has_receipts or (is_mixed and others)) and table.headers[k] not in picked_by
     if not is_mixed:
         return -1 if greater is tally.lost and greater[1] else 1
@@ -155,11 +159,8 @@ def _timeline(tally: Tally, order: str | None, review: float | None) -> Timeline
 
 def _repeats_its_year(tally: Tally, line: Timeline) -> bool:
     """Whether numbered periods fill a year, and have more lines than they have items' totals."""
-    return (
-        len(line.whole) * line.days > 360
-        and len(set(tally.lines.tolist())) <= 2
-        and tally.lines.max() >= 2 * len(tally.keys)
-    )
+    is_even = len(set(tally.lines.tolist())) <= 2
+    return len(line.whole) * line.days > 360 and is_even and tally.lines.max() >= 2 * len(tally.keys)
 
 
 def _by_period(tally: Tally, line: Timeline) -> tuple[np.ndarray, np.ndarray]:
@@ -180,11 +181,8 @@ def _mention(tally: Tally, line: Timeline, history: History, sign: int, today: d
         note(f"{tally.columns.left_out:,} cancelled, voided or draft lines are no sales, and are left out")
     if sign < 0:
         note("the quantities are negative, so they are taken as issues of stock")
-    strays = [
-        (text, tally.first_rows[k])
-        for text, k in tally.moments.items()
-        if k in tally.first_rows and text not in line.numbers
-    ]
+    unplaced = {text: k for text, k in tally.moments.items() if text not in line.numbers}
+    strays = [(text, tally.first_rows[k]) for text, k in unplaced.items() if k in tally.first_rows]
     if strays:
         note(f"dates far from the rest are left out: {listed(f'{text} (row {row})' for text, row in strays)}")
     if history.missing:

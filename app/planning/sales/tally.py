@@ -67,7 +67,7 @@ class Tally:
         return _TOTALS if says(text, "totals") else self.moments.setdefault(text, len(self.moments))
 
     def _amount_of(self, cell: Any) -> float:
-        """NaN if it cannot be read, or not until the table's decimal mark is known."""
+        """A cell's quantity. It is NaN if it cannot be read, or must wait until the table's decimal mark is known."""
         self._marks.update(cells.marks_shown(cell))
         try:
             return cells.sales(cell, None)
@@ -83,18 +83,15 @@ class Tally:
     def _add_block(self, *block: Sequence[Any]) -> None:
         numbers, _, items, locations, whens, written = block
         (keys, moments), amounts = self.places(items, locations, whens), self._amount.of(written)
-        self.nameless += [
-            numbers[k] for k in np.flatnonzero((keys == _NAMELESS) & (moments >= 0) & (amounts != 0)).tolist()
-        ]
+        is_nameless = (keys == _NAMELESS) & (moments >= 0) & (amounts != 0)
+        self.nameless += [numbers[k] for k in np.flatnonzero(is_nameless).tolist()]
         counts = (keys >= 0) & (moments >= 0) & ((moments != self.moments.get("")) | (amounts != 0))
         seen, firsts = np.unique(moments[counts], return_index=True)
         for moment, k in zip(seen.tolist(), np.flatnonzero(counts)[firsts].tolist()):
             self.first_rows.setdefault(moment, numbers[k])
         self.with_figures.update(np.unique(keys[counts]).tolist())
-        self._waiting += [
-            (numbers[k], block[1][k], keys[k], moments[k], written[k])
-            for k in np.flatnonzero(counts & np.isnan(amounts)).tolist()
-        ]
+        unread = np.flatnonzero(counts & np.isnan(amounts)).tolist()
+        self._waiting += [(numbers[k], block[1][k], keys[k], moments[k], written[k]) for k in unread]
         counts &= ~np.isnan(amounts)
         self._add(keys[counts], moments[counts], amounts[counts])
 

@@ -31,8 +31,11 @@ class Timeline:
 
 
 def timeline(lines: Mapping[str, int], label: float | None, order: str | None, review: float | None) -> Timeline:
-    """`lines` counts each date's, in the file's order. `label` is the period that their heading names, and `review` a
-    review period, both in days. Raises ValueError with the text at fault and the fix."""
+    """Assign each date of a history to a period. Raises ValueError with the text at fault and the fix.
+
+    `lines` counts the lines of each date, in the file's order. `label` is the period that the dates' heading names and
+    `review` is a review period, both in days.
+    """
     texts = list(lines)
     if all(text.isdecimal() and len(text) < 4 for text in texts):
         if not label or label == periods.DAYS["day"]:
@@ -81,7 +84,7 @@ def _unwrapped(numbers: dict[str, int], per_year: int) -> dict[str, int]:
 
 
 def _core(starts: Mapping[str, date], lines: Mapping[str, int]) -> tuple[date, date]:
-    """The first and the last date, but for a few that lie far from the rest."""
+    """The first and the last date, ignoring a few strays that lie far from the rest."""
     days = sorted(set(starts.values()))
     gaps = [(later - earlier).days for earlier, later in pairwise(days)]
     far = max(_FAR_DAYS, _FAR_GAPS * median(gaps or [0]))

@@ -33,20 +33,14 @@ def sales(figure: Figure, plan: PlanRecord, positions: list[int]) -> None:
         times, point = item.timing or {}, (item.quantities or {})["reorder_point"]
         ahead = max(times["lead_days"] / plan.period_days + 1, len(sold) / 10)
         axes.plot(np.arange(-len(sold), 0), sold, color=plots.BLUE, linewidth=1, label=f"sales per {period}")
-        axes.plot(
-            [0, ahead],
-            [times["daily_demand"] * plan.period_days] * 2,
-            color=plots.ORANGE,
-            linewidth=2.5,
-            label="forecast",
-        )
+        forecast = times["daily_demand"] * plan.period_days
+        axes.plot([0, ahead], [forecast] * 2, color=plots.ORANGE, linewidth=2.5, label="forecast")
         axes.axhline(point, color=plots.GREY, linestyle="--", linewidth=1, label="reorder point")
         axes.set_title(plots.short(order_list.name_of(item), 22), fontsize=9.5)
         axes.set_ylim(min(sold.min(), 0), 1.12 * max(sold.max(), point, 1))
         axes.tick_params(labelsize=8)
         for axis in (axes.xaxis, axes.yaxis):
             plots.plain_ticks(axis, 3)
-    figure.supxlabel(
-        f"{period.capitalize()}s from now" if period in periods.DAYS else f"Periods of {period} from now", fontsize=9.5
-    )
+    unit = f"{period.capitalize()}s" if period in periods.DAYS else f"Periods of {period}"
+    figure.supxlabel(f"{unit} from now", fontsize=9.5)
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)

@@ -30,7 +30,7 @@ def heading(plan: PlanRecord, text: str, unit: str) -> str:
 
 
 def columns(plan: PlanRecord) -> dict[str, Column]:
-    """By the figure's name. A figure that no item has, or that is 0 for all, is left out."""
+    """Each figure's heading and how to read it from an item, by name. One that no item has, or is 0, is left out."""
     problem, money = plan.example, plan.example.objective_measure().unit
     measures, found = {**problem.decisions, **problem.quantities}, dict[str, Column]()
 
@@ -59,7 +59,7 @@ def columns(plan: PlanRecord) -> dict[str, Column]:
 
 
 def reasons(plan: PlanRecord) -> dict[str, Column]:
-    """Why and when, and from whom. What no item has is left out."""
+    """The columns that say why and when to order, and from whom. One that no item has is left out."""
 
     def timed(name: str) -> Callable[[Result], Any]:
         return lambda item: (item.timing or {}).get(name)
@@ -100,8 +100,11 @@ def by_urgency(plan: PlanRecord) -> list[Result]:
 
 
 def records(plan: PlanRecord, items: Sequence[Result], for_workbook: bool) -> Iterator[dict[str, Any]]:
-    """A workbook lists the rows that need attention apart. A flat table has their status and reason in place, and its
-    columns keep their places for the programs that read it, so the reasons come last."""
+    """A row for each item.
+
+    A workbook lists the rows that need attention apart. A flat table has their status and reason in place, and puts the
+    reasons last so that its other columns keep their places for the programs that read it.
+    """
     figures, why = (list(columns(plan).values()), reasons(plan)) if plan.planned else ([], {})
     carried = dict.fromkeys(header for item in items for header in item.extra or ())
     for item in items:
@@ -125,11 +128,8 @@ def _plain(value: Any) -> Any:
 
 def attention(plan: PlanRecord) -> list[list[Any]]:
     """Row, item, what became of it, and why: first those that are not planned."""
-    rows = [
-        [i.row, name_of(i) if i.name else "", "not planned", i.message]
-        for i in plan.items
-        if not i.ok and (plan.ok or i.status == "invalid")
-    ]
+    unplanned = [item for item in plan.items if not item.ok and (plan.ok or item.status == "invalid")]
+    rows = [[item.row, name_of(item) if item.name else "", "not planned", item.message] for item in unplanned]
     for item in sorted(plan.planned, key=lambda item: item.notes == [RETIRED]):
         doubts = [item.message, *(item.notes or ())]
         if item.baseline and item.baseline["violations"]:
@@ -146,8 +146,7 @@ def assumptions(plan: PlanRecord) -> list[list[str]]:
     for name, entry in plan.assumptions.items():
         source = f"{entry['value']}, from {entry['source']}" if "value" in entry else entry["source"]
         source += f"; where that is empty, {entry['otherwise']}" if "otherwise" in entry else ""
-        label = sentence(
-            words(name.replace("baseline.order_quantity", "baseline.lot").replace("baseline.", "today's "))
-        )
+        spoken = name.replace("baseline.order_quantity", "baseline.lot").replace("baseline.", "today's ")
+        label = sentence(words(spoken))
         rows.append([label.replace(" sd", "'s deviation"), source, entry["conversion"] or ""])
     return rows

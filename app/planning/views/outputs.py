@@ -12,19 +12,13 @@ from fuzzylot.render.sections import words
 
 SUFFIXES = (".xlsx", ".html", ".htm", ".csv", ".tsv", ".json")
 _KEYS = ("model", "status", "message", "total_cost", "free_cost", "bound", "gap", "proven", "limits", "check")
+_LATER_KEYS = ("orders", "replay", "untested", "assumptions", "notes")
 
 
 def as_data(plan: PlanRecord) -> dict[str, Any]:
     data = {key: getattr(plan, key) for key in _KEYS} | {"totals": plan.totals() if plan.ok else None}
-    return data | {
-        "today": str(plan.today),
-        "orders": plan.orders,
-        "replay": plan.replay,
-        "untested": plan.untested,
-        "assumptions": plan.assumptions,
-        "notes": plan.notes,
-        "items": [as_line(item) for item in plan.items],
-    }
+    data |= {"today": str(plan.today)} | {key: getattr(plan, key) for key in _LATER_KEYS}
+    return data | {"items": [as_line(item) for item in plan.items]}
 
 
 def as_json(plan: PlanRecord) -> str:
@@ -91,14 +85,12 @@ def _orders(plan: PlanRecord) -> Tab:
             for line in order["lines"]
         ]
         total = {"name": "Total", "value": order["total"], "arrival": order_list.typed("arrival", order["arrival"])}
-        records.append(
-            supplier | {columns[key]: value for key, value in total.items() if key in columns} | {BOLD: True}
-        )
+        totals = {columns[key]: value for key, value in total.items() if key in columns}
+        records.append(supplier | totals | {BOLD: True})
     has_suppliers = any(order["supplier"] for order in plan.orders)
     formats = {columns[key]: form for key, form in (("price", "#,##0.00##"), ("value", "#,##0.00")) if key in columns}
-    return Tab(
-        "Orders", [*(["Supplier"] if has_suppliers else []), *columns.values()], lambda: records, formats=formats
-    )
+    headings = [*(["Supplier"] if has_suppliers else []), *columns.values()]
+    return Tab("Orders", headings, lambda: records, formats=formats)
 
 
 def _price_of_service(plan: PlanRecord) -> Tab:

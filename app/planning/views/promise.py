@@ -13,7 +13,7 @@ _AIMS = {"service_level": "{} of orders to arrive in time", "fill_rate": "{} of 
 
 
 def percent(share: float) -> str:
-    """Never rounded up to 100%."""
+    """A share as a percentage, which is never rounded up to 100%."""
     return f"{share:.0%}" if share < 0.99 or share == 1 else f"{min(share, 0.999):.1%}".replace(".0%", "%")
 
 
@@ -89,7 +89,7 @@ def service(plan: PlanRecord) -> Section:
 
 
 def price_of_service(plan: PlanRecord) -> Section:
-    """A target to a column, so that the table is short."""
+    """The table of the stock that each target would have needed, with a column for each target."""
     replay = plan.replay or {}
     rows = replay.get("price_of_service", [])
     if not rows:

@@ -63,9 +63,8 @@ def sheet(plan: PlanRecord, order: Order) -> Section:
     """An order as its supplier should see it."""
     headings = {key: text for key, text in columns(plan, order["lines"]).items() if key != "added"}
     rows = [[_cell(key, line) for key in headings] for line in order["lines"]]
-    rows += (
-        [[{"name": "Total", "value": _total(order)}.get(key, "") for key in headings]] if "value" in headings else []
-    )
+    if "value" in headings:
+        rows.append([{"name": "Total", "value": _total(order)}.get(key, "") for key in headings])
     text = f"Ordered on {day(str(plan.today))}: {count(len(order['lines']), 'line')}"
     text += f", expected by {day(order['arrival'])}." if order["arrival"] else "."
     title = f"Order to {order['supplier']}" if order["supplier"] else "Order"
@@ -84,10 +83,8 @@ def in_brief(plan: PlanRecord, most: int) -> Section:
     lines = [line for order in plan.orders for line in order["lines"]]
     if len(lines) > most and len(plan.orders) > 1:
         section, more = overview(plan, most), len(plan.orders) - most
-        section.after = [
-            (f"And {count(more, 'more order')}. " if more > 0 else "")
-            + "-o plan.xlsx or -o plan.html writes every line."
-        ]
+        rest = f"And {count(more, 'more order')}. " if more > 0 else ""
+        section.after = [f"{rest}-o plan.xlsx or -o plan.html writes every line."]
         return section
     headings = {key: text for key, text in columns(plan, lines).items() if key in _IN_BRIEF}
     rows: list[list[Any]] = []
@@ -108,27 +105,21 @@ def in_brief(plan: PlanRecord, most: int) -> Section:
 def remarks(plan: PlanRecord, most: int | None = None) -> list[str]:
     """What will run out, and what was done about the suppliers' minimums."""
     late = [item for item in order_list.by_urgency(plan) if item.timing and item.timing["runs_out_first"]]
-    names = listed(
-        (f"{order_list.name_of(item)} ({day((item.timing or {})['runs_out'])})" for item in late), most or 40
-    )
+    dated = [f"{order_list.name_of(item)} ({day((item.timing or {})['runs_out'])})" for item in late]
+    names = listed(dated, most or 40)
     text = [f"Will run out before an order placed today can arrive: {names}."] if late else []
     minimums = [_about_minimum(plan, order) for order in plan.orders if order["short_by"] or order["added_value"]]
     more = len(minimums) - len(minimums[:most])
-    return [
-        *text,
-        *minimums[:most],
-        *([f"And {count(more, 'more order')} fell short of a minimum."] if more > 0 else []),
-    ]
+    rest = [f"And {count(more, 'more order')} fell short of a minimum."] if more > 0 else []
+    return [*text, *minimums[:most], *rest]
 
 
 def _about_minimum(plan: PlanRecord, order: Order) -> str:
     minimum = f"the minimum of {money(plan, order['minimum'])} at {order['supplier']}"
     if order["short_by"]:
         within = "within the maximum orders, shelf lives and shared limits"
-        return (
-            f"Warning: the order is {money(plan, order['short_by'])} short of {minimum}. "
-            f"It cannot be topped up {within}."
-        )
+        shortfall = money(plan, order["short_by"])
+        return f"Warning: the order is {shortfall} short of {minimum}. It cannot be topped up {within}."
     added = listed((f"{show(line['added'])} of {_cell('name', line)}" for line in order["lines"] if line["added"]), 5)
     cost = f"{money(plan, order['added_value'])}, and about {money(plan, order['added_cost'])} to hold"
     return f"Added to reach {minimum}: {added}. That costs {cost}."

@@ -135,10 +135,8 @@ def attention(plan: PlanRecord, most: int | None) -> list[Section]:
 
 
 def assumptions(plan: PlanRecord) -> Section:
-    rows = [
-        [name, f"{source}; {conversion}" if conversion else source]
-        for name, source, conversion in order_list.assumptions(plan)
-    ]
+    taken = order_list.assumptions(plan)
+    rows = [[name, f"{source}; {conversion}" if conversion else source] for name, source, conversion in taken]
     return Section("What was taken for what", rows=rows)
 
 

@@ -34,13 +34,13 @@ class Allotment:
 
     @property
     def bound(self) -> float:
-        """A bound that this plan beats is wrong, and does not count."""
+        """The best lower bound on the cost. One that lies above this plan's own cost is wrong, and is ignored."""
         standing = [bound for bound in self.bounds if bound <= self.cost + _ROUNDING * abs(self.cost)]
         return max(standing, default=-np.inf)
 
     @property
     def gap(self) -> float:
-        """It is below 0 only by rounding."""
+        """How far the plan's cost is above the bound, relatively. It is below 0 only by rounding."""
         return (self.cost - self.bound) / (abs(self.cost) or 1) if self.is_found else np.inf
 
     def used(self, samples: np.ndarray) -> np.ndarray:
@@ -63,12 +63,10 @@ class Allotment:
         """What a sample at these prices proves. It proves nothing if one of its solves failed, or missed a policy that
         is known to be better. At prices that dwarf the cost, the bound would be a difference of huge numbers."""
         cost, peak, charges = self.curves.cost, self.curves.peak, self.use @ prices
-        solved, known = (
-            cost[rows, self.columns] + charges * peak[rows, self.columns] for rows in (sample, self.cheapest_at(prices))
-        )
+        cheapest = self.cheapest_at(prices)
+        solved, known = (cost[rows, self.columns] + charges * peak[rows, self.columns] for rows in (sample, cheapest))
         value = prices @ self.totals
-        if not (solved <= known + _ROUNDING * np.abs(known)).all() or value > 1e4 * abs(
-            cost[sample, self.columns].sum()
-        ):
+        dwarfs_the_cost = value > 1e4 * abs(cost[sample, self.columns].sum())
+        if dwarfs_the_cost or not (solved <= known + _ROUNDING * np.abs(known)).all():
             return None
         return float(known.sum() - value)

@@ -27,11 +27,8 @@ def close_gap(best: Allotment, enough: float) -> None:
     curves, use, totals = best.curves, best.use, best.totals
     parts, end = [[column] for column in best.columns.tolist()], time.monotonic() + _SECONDS
     charges, prices = use @ best.prices, best.prices
-    huge = (
-        _HUGE
-        * np.nanmax(curves.cost[:, best.columns], axis=0)
-        / np.maximum(np.nanmax(curves.peak[:, best.columns], axis=0), 1e-9)
-    )
+    most_cost, most_peak = (np.nanmax(table[:, best.columns], axis=0) for table in (curves.cost, curves.peak))
+    huge = _HUGE * most_cost / np.maximum(most_peak, 1e-9)
     curves.sample(best.columns, huge)
     picked, peaks = best.columns, curves.peak[best.samples, best.columns]
     for _ in range(_ROUNDS):

@@ -31,16 +31,14 @@ class Curves:
         """Take on more items, and give their columns."""
         columns = len(self.problems) + np.arange(len(problems))
         self.problems += problems
-        self._stacks += [
-            Part(columns[rows], stack) for rows, stack in stacks_among(problems, open_solver(self.settings))
-        ]
+        stacks = stacks_among(problems, open_solver(self.settings))
+        self._stacks += [Part(columns[rows], stack) for rows, stack in stacks]
         self._grow(((0, 0), (0, len(problems))))
         return columns
 
     def _grow(self, by: Any) -> None:
-        self.charge, self.cost, self.peak, self.policy = (
-            np.pad(table, by, constant_values=np.nan) for table in (self.charge, self.cost, self.peak, self.policy)
-        )
+        for name in ("charge", "cost", "peak", "policy"):
+            setattr(self, name, np.pad(getattr(self, name), by, constant_values=np.nan))
 
     def new_sample(self) -> int:
         self._grow(((0, 1), (0, 0)))
@@ -62,20 +60,16 @@ class Curves:
         known = self.charge[:, columns]
         below, above = np.where(known <= charges, known, -np.inf), np.where(known >= charges, known, np.inf)
         lower, upper = below.argmax(axis=0), above.argmin(axis=0)
-        same = (
-            np.isfinite(below.max(axis=0))
-            & np.isfinite(above.min(axis=0))
-            & (self.peak[lower, columns] == self.peak[upper, columns])
-        )
+        is_between = np.isfinite(below.max(axis=0)) & np.isfinite(above.min(axis=0))
+        same = is_between & (self.peak[lower, columns] == self.peak[upper, columns])
         for table in (self.cost, self.peak, self.policy):
             table[row, columns[same]] = table[lower[same], columns[same]]
         self.charge[row, columns[same]] = charges[same]
         wanted = np.full(len(self.problems), np.nan)
         wanted[columns[~same]] = charges[~same]
         asked = np.flatnonzero(np.isfinite(wanted))
-        stacks = [
-            Part(rows, stack.with_price("peak_stock", wanted[rows])) for rows, stack in narrowed(self._stacks, asked)
-        ]
+        wanted_stacks = narrowed(self._stacks, asked)
+        stacks = [Part(rows, stack.with_price("peak_stock", wanted[rows])) for rows, stack in wanted_stacks]
         with LOCK:
             for rows, result in answers({}, stacks, open_solver(self.settings), split=False, checked=False):
                 self.note(row, rows, wanted[rows], result)

@@ -44,12 +44,8 @@ def finish(best: Allotment) -> np.ndarray | None:
     base = best.samples if best.is_found else np.nanargmin(curves.peak[:, best.columns], axis=0)
     room = best.totals * INSIDE - best.used(base) + curves.peak[base[items], columns] @ best.use[items]
     with LOCK:
-        host = _Host(
-            [curves.problems[column] for column in columns],
-            curves.policy[base[items], columns],
-            best.use[items],
-            curves.settings,
-        )
+        hosted = [curves.problems[column] for column in columns]
+        host = _Host(hosted, curves.policy[base[items], columns], best.use[items], curves.settings)
         starts = [host.point(curves.policy[samples, columns]) for samples in _starts(best, items, base)]
         for _ in range(_TRIES):
             found = host.solve(np.array(starts), room)
@@ -95,7 +91,7 @@ class _Host:
     def __init__(
         self, problems: Sequence[Problem], policies: Sequence[Any], use: np.ndarray, settings: Settings
     ) -> None:
-        """An item whose formulas differ by case stays in the case of its policy here."""
+        """Build the host model. An item whose formulas differ by case is kept in the case of its present policy."""
         self.problems, self.backend = problems, open_solver(settings)
         if self.backend.is_global:  # which would branch for long over many items
             self.backend = open_solver(Settings())
@@ -121,7 +117,7 @@ class _Host:
         return self._joined([variables_under(p, policy) for p, policy in zip(self.problems, policies)], 0.0)
 
     def solve(self, starts: np.ndarray, room: np.ndarray) -> Solutions:
-        """Whole packs and price tiers stay as each start has them."""
+        """Solve the host from each start, with whole packs and price tiers fixed as that start has them."""
         is_held = self._joined([dict.fromkeys(problem.discrete, 1) for problem in self.problems], 0) > 0
         trials = [problem.trial() for problem in self.problems]
         sizes = self._joined([dict(trial.sizes or trial.starts[0]) for trial in trials], 1.0)

@@ -30,7 +30,10 @@ def allot(
     enough: float,
     guess: np.ndarray | None = None,
 ) -> Allotment:
-    """A gap of `enough` ends the work. `in_steps` says that some peaks fall by whole packs or price breaks."""
+    """Search for the limits' prices and a plan that keeps the limits, until the gap to the bound is `enough`.
+
+    `in_steps` says that some items' peak stocks fall in steps, by whole packs or price breaks.
+    """
     best = Allotment(curves, columns, use, totals)
     search = _PriceSearch(best)
     used = search.attempt(best.prices)
@@ -67,7 +70,7 @@ class _PriceSearch:
         return best.used(samples)
 
     def raise_until_kept(self, used: np.ndarray, guess: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """From what the items use when it is free: the last prices tried, and the limits' use at those."""
+        """Raise the prices until the limits are kept. Gives the last prices tried, and the limits' use at those."""
         totals, cost = self.best.totals, abs(self.best.bound) or 1
         if guess is None or not guess[used > totals].all():
             # If all the items were textbook ones, and used the limit in step with their costs, this would be its price.

@@ -17,9 +17,8 @@ class Response:
     def __init__(self, curves: Curves, columns: np.ndarray, in_steps: bool) -> None:
         most_samples = np.isfinite(curves.charge[:, columns]).sum(axis=0).max()
         order = np.argsort(curves.charge[:, columns], axis=0)[:most_samples]
-        charge, cost, peak = (
-            np.take_along_axis(t[:, columns], order, axis=0) for t in (curves.charge, curves.cost, curves.peak)
-        )
+        tables = (curves.charge, curves.cost, curves.peak)
+        charge, cost, peak = (np.take_along_axis(t[:, columns], order, axis=0) for t in tables)
         self.first, self.highest, self.in_steps = peak[0], np.nanmax(charge, axis=0), in_steps
         falls = (np.diff(charge, axis=0) > 0) & (np.diff(peak, axis=0) != 0)
         self.item = np.nonzero(falls)[1]

@@ -57,9 +57,8 @@ def share(alone: Policies, use: np.ndarray, limits: Mapping[str, float], setting
         return _failed(replace(alone, check=check), "the items' checked costs and stocks do not add up to the plan's")
     bound, gap = (best.bound, abs(best.gap)) if np.isfinite(best.gap) else (None, None)
     doubt = f"may cost up to {gap:.2%} more than the best" if gap else "is not shown to be the best"
-    status, message = (
-        (alone.status, alone.message) if is_close else ("feasible", f"the plan keeps the limits, but {doubt}")
-    )
+    in_doubt = ("feasible", f"the plan keeps the limits, but {doubt}")
+    status, message = (alone.status, alone.message) if is_close else in_doubt
     by_name = {
         name: {"used": float(used[k]), "limit": total, "price": float(best.prices[k]), "eased": eased[k]}
         for k, (name, total) in enumerate(limits.items())
@@ -72,9 +71,8 @@ def _adopted(item: Result, priced: Result, status: Status) -> Result:
     if (baseline := item.baseline) and baseline["saving"] is not None and priced.objective is not None:
         baseline = baseline | {"saving": baseline["objective"] - priced.objective}
     own = ("name", "row", "extra", "location", "supplier", "notes", "problem", "defuzzified", "solver")
-    return replace(
-        priced, status=status, violations=None, baseline=baseline, **{key: getattr(item, key) for key in own}
-    )
+    kept = {key: getattr(item, key) for key in own}
+    return replace(priced, status=status, violations=None, baseline=baseline, **kept)
 
 
 def _refused(alone: Policies, least: Mapping[str, float], limits: Mapping[str, float]) -> Policies:
@@ -92,7 +90,7 @@ def _refused(alone: Policies, least: Mapping[str, float], limits: Mapping[str, f
 
 
 def _failed(alone: Policies, message: str, status: Status = "failed") -> Policies:
-    """No item keeps numbers that would pass for an answer."""
+    """A failed plan, in which the items' numbers are blanked so that none can pass for an answer."""
     blanks = tuple(
         Result(r.model, status, message="the limits could not be kept", name=r.name, row=r.row, extra=r.extra)
         if r.ok
