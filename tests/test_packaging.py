@@ -37,3 +37,24 @@ def test_only_ipopt_and_its_kin_optimise(folder):
 
 def test_every_public_name_is_there():
     assert [name for name in fl.__all__ if not hasattr(fl, name)] == []
+
+
+RELEASED = {
+    "fuzzylot": "Display Eoq Harvest InstanceError Plan PowerDemand Problem RampDemand Result SolverError VendorBuyer "
+    "compare compromise evaluate export fuzzy load models pareto plan provide_ipopt read_block report sensitivity "
+    "solve solve_many spread",
+    "fuzzylot.fuzzy": "METHODS FuzzyNumber Weighting agreement_index align at_least at_most crisp defuzzify degree "
+    "interval lu_bud nearest_interval parse pentagon trapezoid triangle",
+    "fuzzylot.models": "Coefficient Cost Form InstanceError Measure Options Parameter Problem Simulation Trial Values "
+    "integrate",
+    "fuzzylot.models.base.search": "Finding Outcome Search",
+    "fuzzylot.solvers": "SolverError",
+    "fuzzylot.cli": "main",
+}
+
+
+@pytest.mark.parametrize("module", RELEASED)
+def test_every_released_import_still_works(module):
+    names = ", ".join(RELEASED[module].split())
+    run = subprocess.run([sys.executable, "-c", f"from {module} import {names}"], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, "")

@@ -57,7 +57,7 @@ class Sensitivity(Study):
         shown = [name for name in outcomes(self.base) if name in self.measured or name != "objective"]
         after = ["The decisions are left out here; --json and -o have them."] if len(shown) > _MOST_COLUMNS else []
         quantities = [name for name in flat(self.base.quantities) if name not in shown]
-        shown = self.measured[:] if after else shown + quantities[: max(_MOST_COLUMNS - 2 - len(shown), 2)]
+        shown = self.measured[:] if after else shown + quantities[: max(_MOST_COLUMNS - 2 - len(shown), 0)]
         shown += ["case"] if problem.cases else []
         rows = [["base", "", None, self.base.status, *(base[name] for name in shown)]]
         rows += [

@@ -106,7 +106,9 @@ def test_a_table_skips_ramp_branches_and_keeps_the_answers(cli, tmp_path):
     whole = fl.solve_many(common.instances("ramp_demand", 60))
     assert list(objectives("out.csv").values()) == approx([result.objective for result in whole], rel=1e-9)
     brief = fl.solve_many([result.problem.briefly() for result in whole])
-    assert sum(len(result.cases) for result in brief) < sum(len(result.cases) for result in whole) == 180
+    assert (
+        sum(len(result.cases or [result.case]) for result in brief) < sum(len(result.cases) for result in whole) == 180
+    )
 
 
 def test_rough_starts_are_left_to_ipopt():

@@ -10,7 +10,6 @@ from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 from pytest import approx
 
 import fuzzylot as fl
-from fuzzylot.engine import solving
 from fuzzylot.loading import shipped
 
 DATA = {"demand": 1000, "production_rate": 4000, "max_stock": 100, "setup_cost": [250, 300, 400], "holding_cost": 2}
@@ -41,7 +40,7 @@ def test_a_coarse_quadrature_is_refined(monkeypatch):
     problem = fl.load("power_demand_crisp", {"impatience": 3000})
     result = fl.solve(problem)
     assert result.status == "optimal" and result.check["gap"] <= 1e-7 and result.check["panels"] > problem.panels
-    monkeypatch.setattr(solving, "FINEST", 1)
+    monkeypatch.setattr("fuzzylot.engine.rounds.FINEST", 1)
     assert fl.solve(problem).status == "failed"
 
 

@@ -58,7 +58,7 @@ def test_a_table_of_awkward_ramps_keeps_the_answers(cli, tmp_path, monkeypatch, 
     whole = fl.solve_many(problems)
     found = [(row["case"], float(row["objective"])) for row in csv.DictReader(out.splitlines())]
     assert found == [(result.case, approx(result.objective, rel=1e-7)) for result in whole]
-    assert 10 < len(alone) < 45 and min(len(result.cases) for result in alone) < 3
+    assert 10 < len(alone) < 45 and min(len(result.cases) for result in alone if result.cases) < 3
     assert {len(result.cases) for result in whole} == {3}
 
 

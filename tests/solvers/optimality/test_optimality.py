@@ -89,7 +89,7 @@ LOT = {"demand": 1000, "production_rate": 4000, "max_stock": 1e4, "setup_cost": 
 def test_the_second_opinion_restarts_a_search_that_looked_in_the_wrong_place(monkeypatch):
     best = math.sqrt(2 * 300 * 1000 / 1.5)
     assert fl.solve(Fenced(**LOT)).decisions["lot_size"] == approx(best)
-    monkeypatch.setattr(solving, "_RESTARTS", 0)
+    monkeypatch.setattr("fuzzylot.engine.rounds._RESTARTS", 0)
     result = fl.solve(Fenced(**LOT, baseline={"lot_size": best}))
     assert (result.status, result.optimality, result.check["optimality_test"]["passed"]) == ("feasible", None, True)
     assert result.check["second_opinion"]["better"]["decisions"] == {"lot_size": best}
