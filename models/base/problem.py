@@ -22,8 +22,6 @@ REGISTERED: dict[str, type["Problem"]] = {}  # a subclass that names its `model`
 # A block starts at its problem's best policy. Models know no solver, so they ask for it by name, on first use.
 _BEST_START = "fuzzylot.engine.hosts:best_start"
 _IN_A_NOTEBOOK = "fuzzylot.exporting.as_text:model_html"
-# A model's own version of any of these may not work on arrays.
-_FOR_ONE = ("search", "trial", "simulate", "check_data", "fill_in", "variables_at", "trial_at", "nearest", "remarks")
 
 
 class _Survey(NamedTuple):
@@ -91,11 +89,6 @@ class Problem(Definition):
     def is_simulated(self) -> bool:
         """True if a policy's price can be checked: by the model's `simulate`, or from the stocks that it declares."""
         return self.overrides("simulate") or self._survey.has_stock
-
-    def can_stack(self) -> bool:
-        if self.overrides(*_FOR_ONE) or self.cases or self.item_names or self.derived:
-            return False
-        return self.is_linear and self._survey.has_stock and all(self.width(name) == 1 for name in self.decisions)
 
     def trial(self, case: str | None = None) -> Trial:
         # By default the start is scouted for, and any initial values in `formulate` are a further start.

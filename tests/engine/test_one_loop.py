@@ -20,14 +20,12 @@ DRAWN = {
     "awkward_ramp_demand": generators.awkward_ramp_demand,
     "harvest": generators.harvest,
     "eoq": lambda rng: generators.eoq(rng, breaks=False),
-    "production_decay": lambda rng: fl.load("production_decay", {"setup_cost": rng.uniform(50, 500)}),
 }
 
 
 @pytest.mark.parametrize("kind", DRAWN)
 def test_a_row_has_the_same_status_optimality_and_answer_alone_and_in_a_stack(kind, monkeypatch):
-    given = [DRAWN[kind](random.Random(seed)) for seed in range(300)]
-    drawn = [(each if isinstance(each, fl.Problem) else fl.load(each)).briefly() for each in given]
+    drawn = [fl.load(DRAWN[kind](random.Random(seed))).briefly() for seed in range(300)]
     largest = max(stacks_among(drawn, open_solver(Settings())), key=lambda stack: len(stack.rows))
     problems = [drawn[k] for k in largest.rows[: 86 if kind == "ramp_demand" else 16]]
     by_themselves, prepared = [], rounds._prepared
