@@ -1,6 +1,7 @@
 """The command line. Its modules import the rest of the package only once a command runs."""
 
 import atexit
+import errno
 import gc
 import io
 import logging
@@ -74,7 +75,17 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # a legacy code page lacks the Greek letters
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="fuzzylot")
+        try:
+            app(arguments, prog_name="fuzzylot")
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EPIPE):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again as it exits
+        if error.errno == errno.ENOSPC:
+            say(f"Error: the output cannot be written ({error.strerror}); make room, or send it elsewhere")
+        sys.exit(2 if error.errno == errno.ENOSPC else 1)
     except ValueError as error:
         from fuzzylot import InstanceError, SolverError
 

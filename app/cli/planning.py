@@ -29,6 +29,8 @@ def plan(
     columns: c.Column = None,
     join: Annotated[list[str] | None, c.flag("FILE", "More columns by item, or price breaks.")] = None,
     history: Annotated[str | None, c.flag("FILE", "Sales by item and date, to fit demand to.")] = None,
+    open_orders: Annotated[str | None, c.flag("FILE", "Order lines that are on their way, with due dates.")] = None,
+    events: Annotated[str | None, c.flag("FILE", "Stock-outs, one-offs and promotions, by item and dates.")] = None,
     where: Where = None,
     limit: Annotated[
         list[str] | None,
@@ -52,7 +54,9 @@ def plan(
     gc.set_threshold(2_000_000)  # a plan keeps nearly all that it makes, so a search for garbage finds next to none
     named = files_named(template, given["encoding"])
     if output is not None:
-        writing.check_output(output, outputs.SUFFIXES, [*filter(None, [items, history]), *(join or ()), *named])
+        writing.check_output(
+            output, outputs.SUFFIXES, [*filter(None, [items, history, open_orders, events]), *(join or ()), *named]
+        )
     items = "example" if items is None and history is None and len(named) < 2 else items
     if items == "example" and not Path(items).is_file():
         c.say(f"This is a made-up shop, whose files are in {api.EXAMPLE}. For yours, run: fuzzylot plan ITEMS")
@@ -62,13 +66,15 @@ def plan(
     fixed = {"template": template, "join": join or [], "limits": limits, "today": today, **c.solver_arguments(given)}
     fixed |= {"encoding": given["encoding"], "decimal": given["decimal"], "sheet": sheet, "progress": True}
 
+    fixed |= {"open_orders": open_orders, "events": events}
+
     def run() -> api.Plan:
         answerable = {key: getattr(flags, key) for key in ("shared", "columns", "history", "where", "dates")}
         return api.plan(items, model, **answerable, **fixed)
 
     made = asking.with_answers(run, flags)
     if flags.were_asked and made.ok:
-        kept = {**vars(flags), "join": join or [], "limits": limits}
+        kept = {**vars(flags), "join": join or [], "limits": limits, "open_orders": open_orders, "events": events}
         asking.offer_template(lambda path: templates.write(path, made.model, template, flags.shared, kept))
     if as_json:
         print(outputs.as_json(made))

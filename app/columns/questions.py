@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fuzzylot.files import cells
+from fuzzylot.files import cells, dates
 from fuzzylot.files.tables import column_of
 from fuzzylot.models import InstanceError
 
@@ -83,3 +83,11 @@ def as_command(words: Sequence[str]) -> str:
 
 def column_flag(key: str, heading: str) -> str:
     return as_command(["--column", f"{key}={' '.join(heading.split())}"])
+
+
+def dates_fault(fault: InstanceError, cause: ValueError) -> InstanceError:
+    """The fault in a date; as a question, if only the order of day and month is in doubt."""
+    if not isinstance(cause, dates.OpenOrder):
+        return fault
+    question = Question("--dates", "", "the order of day and month", "<ORDER>", [*map(Choice, dates.ORDERS[:2])])
+    return Unsure(str(fault), [question], "")

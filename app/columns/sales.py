@@ -5,6 +5,7 @@ A history is long, with a line to a row; or wide, with an item or a period to a 
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from fuzzylot.columns import headings, matching
@@ -38,12 +39,20 @@ class SalesColumns:
     cancelled: list[int] = field(default_factory=list)
     movement: int | None = None  # what kind of line it is
     is_ledger: bool = False  # its heading says that not every movement is a sale
+    sold_out: list[int] = field(default_factory=list)  # a yes, or a number above 0, says that the period sold out
+    stock_left: list[int] = field(default_factory=list)  # a no, or a number up to 0, says so
     left_out: int = 0  # cancelled lines, once the lines have been read
+    marked: list[tuple[Any, Any, Any]] = field(default_factory=list)  # then too: the item, location and date of those
 
     @property
     def period(self) -> float | None:
         """The days that the date's heading names, as `Week` does."""
         return self.series.days if self.series else headings.read(self.table.headers[self.date[-1]]).days
+
+    @property
+    def dates_are_ends(self) -> bool:
+        """Whether a total's date is its period's last day, as under `Week ending`."""
+        return bool(self.date and headings.read(self.table.headers[self.date[-1]]).words & {"end", "ending", "ended"})
 
     @property
     def is_fiscal(self) -> bool:
@@ -55,7 +64,7 @@ class SalesColumns:
     def used(self) -> set[int | None]:
         series = self.series.columns if self.series else []
         single = (self.item, self.quantity, self.location, self.movement)
-        return {*single, *self.date, *self.statuses, *self.cancelled, *series}
+        return {*single, *self.date, *self.statuses, *self.cancelled, *self.sold_out, *self.stock_left, *series}
 
     def describe(self) -> str:
         def named(columns: Sequence[int | None]) -> str:
@@ -66,10 +75,11 @@ class SalesColumns:
             f"a {periods.name(self.series.days)} to a column" if self.series else f"{named(self.date)} as the date"
         )
         parts += [f"{named([self.quantity])} as the quantity"] if self.quantity is not None else []
+        parts += [f"{named(marks)} for what sold out"] if (marks := [*self.sold_out, *self.stock_left]) else []
         return ", ".join(parts)
 
     def lines(self) -> Iterator[Line]:
-        width, self.left_out = len(self.table.headers), 0
+        width, self.left_out, self.marked = len(self.table.headers), 0, []
         item, location, quantity, date = self.item, self.location, self.quantity, self.date
         for number, row in self.table.rows():
             if len(row) != width:
@@ -87,11 +97,22 @@ class SalesColumns:
                 continue
             when = row[date[0]] if len(date) == 1 else self._joined_date(row)
             if item is not None and quantity is not None:
+                if (self.sold_out or self.stock_left) and self._has_sold_out(number, row):
+                    self.marked.append((row[item], place, when))
                 amount = row[quantity] if self.movement is None else self._signed(row[quantity], row[self.movement])
                 yield number, quantity, row[item], place, when, amount
             else:
                 filled = [k for k in self.items if not cells.is_empty(row[k])]
                 yield from ((number, k, self.table.headers[k], None, when, row[k]) for k in filled)
+
+    def _has_sold_out(self, number: int, row: Sequence[Any]) -> bool:
+        for k in (*self.sold_out, *self.stock_left):
+            if (is_yes := _yes_or_no(cells.as_text(row[k]))) is None and not cells.is_empty(row[k]):
+                fix = f"{cells.as_text(row[k])[:40]!r} does not say whether it sold out; write yes, no or a number"
+                raise InstanceError(fix, [self.table.headers[k]], self.table.path, f"cell {cells.letter(k)}{number}")
+            if is_yes == (k in self.sold_out):
+                return True
+        return False
 
     def _is_cancelled(self, row: Sequence[Any]) -> bool:
         if any(says(row[k], "no_sale") for k in self.statuses):
@@ -107,6 +128,14 @@ class SalesColumns:
         year, *rest = (cells.as_text(row[k]) for k in self.date)
         between = _LETTERS.get(self.period or 0, " ")
         return year + "".join(between + (part.lstrip("WwQq") if between != " " else part) for part in rest)
+
+
+@lru_cache(1024)
+def _yes_or_no(text: str) -> bool | None:
+    """A number above 0 is a yes."""
+    if says(text, "yes") or says(text, "no"):
+        return says(text, "yes")
+    return None if (number := cells.top(text)) is None else number > 0
 
 
 def judge(chosen: Mapping[str, str]) -> Judge:
@@ -169,6 +198,9 @@ def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", know
     columns.by_pack = headings.read(chosen.get("quantity") or names[columns.quantity]).by_pack
     columns.statuses = [k for _, k in headings.columns_for("history.status", meant)]
     columns.cancelled = [k for _, k in headings.columns_for("history.cancelled", meant)]
+    columns.sold_out = [k for _, k in headings.columns_for("history.sold_out", meant)]
+    columns.stock_left = [k for _, k in headings.columns_for("history.stock_left", meant)]
+    columns.stock_left += [k for k, name in enumerate(names) if says(name, "in_stock")]
     for rank, k in headings.columns_for("history.movement", meant)[:1]:
         columns.movement, columns.is_ledger = k, rank == 0
     return columns

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 LEAST = 3  # periods from an item's first sale, before anything is said of its demand
-_KEPT = 0.8  # the weight of a period's sales in the level, relative to the next period's
+_CELLS = 600_000  # figures in one array of a chunk, which has a year to come as well as the past
 _STOPPED = 10  # periods with a sale that an item's quiet spell would have held
 
 
@@ -18,6 +18,7 @@ class Past:
     sales: np.ndarray
     per_year: float
     sold_earlier: np.ndarray | None = None  # which items had a sale before the first period
+    assumed: np.ndarray | None = None  # the periods whose figure is a guess, since there was nothing to sell
 
     @property
     def periods(self) -> int:
@@ -30,50 +31,52 @@ class Past:
 
     def of(self, items: np.ndarray) -> "Past":
         earlier = None if self.sold_earlier is None else self.sold_earlier[items]
-        return Past(self.sales[:, items], self.per_year, earlier)
+        return Past(
+            self.sales[:, items], self.per_year, earlier, None if self.assumed is None else self.assumed[:, items]
+        )
+
+    @property
+    def chunk_size(self) -> int:
+        """How many items are worked on at once, so that memory does not grow with the list."""
+        return max(_CELLS // (self.periods + self.year), 200)
+
+    def chunks(self) -> list[np.ndarray]:
+        count = self.sales.shape[1]
+        return np.array_split(np.arange(count), -(-count // self.chunk_size))
+
+    def sample(self) -> np.ndarray:
+        """The items that speak for the list: all of them, or one chunk's worth at even steps of their total sales."""
+        ranked = np.lexsort((self.sales[-1], self.sales.sum(axis=0)))
+        steps = np.linspace(0, len(ranked) - 1, min(len(ranked), self.chunk_size))
+        return np.sort(ranked[steps.round().astype(int)])
 
     @cached_property
-    def _started(self) -> np.ndarray:
+    def started(self) -> np.ndarray:
+        """Whether the item has had its first sale, in this period or before."""
         started = np.logical_or.accumulate(self.sales > 0, axis=0)
         return started if self.sold_earlier is None else started | self.sold_earlier
 
     @cached_property
     def counted(self) -> np.ndarray:
         """The sales, without any returns that came before the first."""
-        return np.where(self._started, self.sales, 0.0)
+        return np.where(self.started, self.sales, 0.0)
 
     @cached_property
     def age(self) -> np.ndarray:
         """How many periods the item's history has."""
-        return _before(self._started)
+        return before(self.started)
 
     @cached_property
     def total(self) -> np.ndarray:
-        return _before(self.counted)
-
-    def total_at(self, times: np.ndarray) -> np.ndarray:
-        """Each item's sales before these times, which need not be whole: sales are even within a period."""
-        times = np.minimum(times, self.periods)
-        period = np.minimum(times.astype(int), self.periods - 1)
-        whole, part = (np.take_along_axis(table, period, axis=0) for table in (self.total, self.counted))
-        return np.asarray(whole + (times - period) * part)
+        return before(self.counted)
 
     @cached_property
     def deviation(self) -> np.ndarray:
         """The sample deviation of one period's sales."""
-        squares = _before(self.counted**2)
+        squares = before(self.counted**2)
         scatter = squares - self.total**2 / np.maximum(self.age, 1)
         scatter[scatter <= 1e-13 * squares] = 0  # rounding, where the sales are all the same
         return np.asarray(np.sqrt(scatter / np.maximum(self.age - 1, 1)))
-
-    @cached_property
-    def level(self) -> np.ndarray:
-        """The mean of the sales, with the recent ones weighing most."""
-        sums = np.zeros_like(self.total)
-        for t, sold in enumerate(self.counted):
-            sums[t + 1] = _KEPT * sums[t] + sold
-        weights = (1 - _KEPT ** np.maximum(self.age, 1)) / (1 - _KEPT)
-        return np.asarray(sums / weights)
 
     @cached_property
     def _last_year(self) -> np.ndarray:
@@ -83,12 +86,23 @@ class Past:
 
     @cached_property
     def stopped(self) -> np.ndarray:
-        """Whether the item has sold nothing for a year, and for longer than its earlier sales make likely."""
-        sold, times = self.sales > 0, np.arange(self.periods + 1)[:, None]
-        after_last_sale = np.maximum.accumulate(np.pad(sold, ((1, 0), (0, 0))) * times, axis=0)
-        quiet = times - after_last_sale
-        frequency = _before(sold) / np.maximum(self.age - quiet, 1)
-        return np.asarray((quiet >= self.year) & (quiet * frequency >= _STOPPED - 1e-9))
+        """Whether the item's present spell without a sale would have held ten periods with one.
+
+        A period of the spell is judged by the same period a year before, if that was seen and lies before the spell.
+        Otherwise it is judged by how often the item sold until then. A period with nothing to sell does not count.
+        """
+        is_seen = self.started if self.assumed is None else self.started & ~self.assumed
+        sold = is_seen & (self.sales > 0)
+        frequency_then = before(sold)[1:] / np.maximum(before(is_seen)[1:], 1)
+        missed = np.zeros_like(self.total)
+        last_sale, frequency = np.full(sold.shape[1], -1), np.zeros(sold.shape[1])
+        for t in range(self.periods):
+            likely = frequency
+            if (year_ago := t - self.year) >= 0:
+                likely = np.where(is_seen[year_ago] & (year_ago <= last_sale), sold[year_ago], frequency)
+            missed[t + 1] = np.where(sold[t], 0, missed[t] + likely * is_seen[t])
+            last_sale, frequency = np.where(sold[t], t, last_sale), np.where(sold[t], frequency_then[t], frequency)
+        return np.asarray(missed >= _STOPPED - 1e-9)
 
     @cached_property
     def rate(self) -> np.ndarray:
@@ -97,6 +111,6 @@ class Past:
         return np.where(self.stopped, 0.0, np.maximum(rate, 0))
 
 
-def _before(values: np.ndarray) -> np.ndarray:
+def before(values: np.ndarray) -> np.ndarray:
     """The sum of the rows before each row, and then of all."""
     return np.pad(np.cumsum(values, axis=0), ((1, 0), (0, 0)))

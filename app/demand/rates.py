@@ -25,15 +25,10 @@ def rates(past: Past, per_unit: float) -> list[Rate | str]:
     peak = np.clip((6 * mean - low - high) / 4, low, high)
     triangles = (per_unit * np.column_stack([low, peak, high])).tolist()
     deviations = (deviation * np.sqrt(per_unit)).tolist()
-    returned = ((past.sales < 0).any(axis=0) & (mean == 0)).tolist()
 
     found: list[Rate | str] = []
     for k, (age, stopped) in enumerate(zip(past.age[-1].tolist(), past.stopped[-1].tolist())):
-        flags = []
-        if stopped:
-            flags.append("it has stopped selling, so it is taken to have no demand")
-        elif returned[k]:
-            flags.append("its returns outweigh its sales")
+        flags = ["it has stopped selling, so it is taken to have no demand"] if stopped else []
         if 0 < age < LEAST:
             found.append(f"its history has {age} whole periods since its first sale, and {LEAST} are needed")
         else:

@@ -1,21 +1,19 @@
-"""The reorder points of a list of items, and what following them would have given.
+"""The reorder points of some items, today and on each day of a replay.
 
-    reorder point = F + k·√(P·v² + (level·σL)²) − b
+    reorder point = F + k·√(S² + (pace·σL)²) − b
 
-F is the forecast for the lead time and the review period together, P periods, and v is the deviation of one period's
-sales. One factor k serves the list. On any day, it is the least that would have met the target in the year before.
+F is the forecast for the lead time and the review period together, S its spread, and pace its share of one period.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
 
-from fuzzylot.demand.factors import LADDER, Target, factors
-from fuzzylot.demand.forecast import forecast
+from fuzzylot.demand.factors import LADDER, Ladder
+from fuzzylot.demand.forecast import Pool, forecast
 from fuzzylot.demand.past import Past
-from fuzzylot.demand.replay import Replay, ReplayedOrders
+from fuzzylot.demand.replay import Ordering, Replayed, Supply, replay
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,11 @@ class Terms:
     lead_sd: np.ndarray
     review: np.ndarray
     deviation: np.ndarray  # of one period's sales, where the user states it; else NaN
+    is_lost: np.ndarray  # its unmet demand
     phase: np.ndarray  # from 0 to 1: where in its cycle the item starts a replay
+
+    def of(self, items: np.ndarray) -> "Terms":
+        return Terms(*(getattr(self, field.name)[items] for field in fields(self)))
 
 
 class Lots(NamedTuple):
@@ -36,78 +38,55 @@ class Lots(NamedTuple):
     backlogs: np.ndarray  # that are planned
 
 
-class Service(NamedTuple):
-    """What a replay of the last year gave."""
-
-    periods: int
-    orders: int
-    service_level: float
-    fill_rate: float
-    stock: np.ndarray  # each item's mean
-
-
 class ReorderRule:
-    """The factors are found for these `lots`. `targets` are always one for each item."""
+    """Sales say nothing of what happens within a period.
 
-    def __init__(self, past: Past, terms: Terms, lots: Lots) -> None:
+    So a replay takes whole periods, with the reorder points that go with those, and only its factor is carried over to
+    the true lead time.
+    """
+
+    def __init__(self, past: Past, terms: Terms, pool: Pool | None = None) -> None:
         self.past, self.terms = past, terms
-        self._deviation = np.where(np.isnan(terms.deviation), past.deviation, terms.deviation)
-        # The sales say nothing of what happens within a period. So a replay takes whole periods, with the reorder
-        # points that go with those, and only its factor is carried over to the true lead time.
-        lead, every = np.ceil(terms.lead - 1e-6).astype(int), np.maximum(np.round(terms.review), 1).astype(int)
-        self._span = (lead + every).astype(float)
-        self.is_rounded = not np.allclose(self._span, terms.lead + terms.review)
-        self._forecast = forecast(past, self._span)
-        # The last year is checked, and the year before that gives the factors for its first reviews.
-        warm_up = min(lead.max(), past.year)
-        self._checked, self._tried = (
-            Replay(past, max(past.periods - years * past.year - warm_up, 0), lead, every, terms.phase)
-            for years in (1, 2)
-        )
-        # The ladder leaves out σL and b, since a factor found with them would only undo them. Its stocks are not whole,
-        # so that the service of slow sellers rises smoothly with the factor, and errs on the safe side.
-        first = self._tried.first
-        expected, scatter = self._forecast[first:-1], np.sqrt(self._span) * self._deviation[first:-1]
-        runs = (self._tried.run(expected + k * scatter, lots.sizes[first:-1], in_units=False) for k in LADDER)
-        self._tallies = [self._tried.tally(run) for run in runs]
+        lead = np.minimum(np.ceil(terms.lead - 1e-6), past.periods).astype(int)
+        every = np.clip(np.round(terms.review), 1, past.periods).astype(int)
+        self.supply, self.span = Supply(lead, every, terms.is_lost, terms.phase), lead + every
+        self.is_rounded = not np.allclose(self.span, terms.lead + terms.review)
+        self.forecast = forecast(past, self.span, pool)
+        self.pace = self.forecast.expected / self.span
+        self._spread = np.where(np.isnan(terms.deviation), self.forecast.spread, np.sqrt(self.span) * terms.deviation)
 
-    def factors(self, targets: Sequence[Target], times: np.ndarray) -> np.ndarray:
-        """Each item's factor at the start of each of these periods, from the orders that had arrived by then."""
-        kinds = {target: k for k, target in enumerate(dict.fromkeys(targets))}
-        found = np.column_stack([factors(self._tallies, target, times, self.past.year) for target in kinds])
-        return found[:, [kinds[target] for target in targets]]
+    def first_of(self, years: int) -> int:
+        """The period at which a replay of so many years starts, so that orders are arriving from their beginning."""
+        warm_up = min(self.supply.lead.max(), self.past.year)
+        return int(max(self.past.periods - years * self.past.year - warm_up, 0))
 
-    def _scatter(self, span: np.ndarray, times: np.ndarray) -> np.ndarray:
-        return np.hypot(np.sqrt(span) * self._deviation[times], self.past.level[times] * self.terms.lead_sd)
+    def spread_today(self) -> np.ndarray:
+        """What the safety factor multiplies today, for the true lead time and review."""
+        share = (self.terms.lead + self.terms.review) / self.span
+        return np.hypot(self._spread[-1] * np.sqrt(share), self.pace[-1] * self.terms.lead_sd)
 
-    def expected(self) -> np.ndarray:
-        """Each item's sales in a period, as foreseen today for its lead time and review."""
-        return np.asarray(self._forecast[-1] / self._span)
+    def ladder(self, lots: Lots, order: Ordering) -> Ladder:
+        """Replay two years for each factor. σL and b are left out, since a factor found with them would undo them."""
+        times = slice(self.first_of(2), -1)
+        points = self.forecast.expected[times, None] + LADDER[:, None] * self._spread[times, None]
+        run = self._replay(points, lots.sizes, order)
+        return Ladder(run, self.supply.lead, self._spread[times], self.past.year)
 
-    def cover(self, targets: Sequence[Target]) -> np.ndarray:
-        """The demand that each item's reorder point must cover today."""
-        span, today = self.terms.lead + self.terms.review, np.array([self.past.periods])
-        expected = forecast(self.past, span) if self.is_rounded else self._forecast
-        return np.asarray(expected[today] + self.factors(targets, today) * self._scatter(span, today))[0]
+    def followed(self, factors: np.ndarray, lots: Lots, order: Ordering) -> Replayed:
+        """Replay the last year. `factors` has a row for each period from `first_of(1)`."""
+        times = slice(self.first_of(1), -1)
+        spread = np.hypot(self._spread[times], self.pace[times] * self.terms.lead_sd)
+        return self._replay(self.forecast.expected[times] + factors * spread - lots.backlogs[times], lots.sizes, order)
 
-    def orders(self, targets: Sequence[Target], lots: Lots) -> ReplayedOrders:
-        """The last year's orders, each from what was known on its day."""
-        times = np.arange(self._checked.first, self.past.periods)
-        cover = self._forecast[times] + self.factors(targets, times) * self._scatter(self._span, times)
-        return self._checked.run(cover - lots.backlogs[times], lots.sizes[times], in_units=True)
+    def with_fixed(self, points: np.ndarray, lots: np.ndarray, order: Ordering) -> Replayed:
+        """Replay the last year with points and lots that never change.
 
-    def fixed_orders(self, points: np.ndarray, lots: np.ndarray) -> ReplayedOrders:
-        """The last year's orders under points and lots that never change. Where times are rounded for the replay, the
-        points grow with them, as the rule's own do."""
-        level, span = self.past.level[self._checked.first : -1], self.terms.lead + self.terms.review
-        growth = np.sqrt(self._span / np.where(span > 0, span, self._span))
-        grown = self._span * level + (points - span * level) * growth
-        return self._checked.run(grown, np.tile(lots, (len(level), 1)), in_units=True)
+        Where times are rounded for the replay, the points grow with them, as the rule's own do.
+        """
+        pace, span = self.pace[self.first_of(1) : -1], self.terms.lead + self.terms.review
+        growth = np.sqrt(self.span / np.where(span > 0, span, self.span))
+        return self._replay(self.span * pace + (points - span * pace) * growth, lots + 0 * self.pace, order)
 
-    def service(self, run: ReplayedOrders, among: np.ndarray | bool = True) -> Service:
-        """`among` is a mask of the items to count."""
-        since = max(self.past.periods - self.past.year, 0)
-        orders, late, demand, short = (counts[since:].sum().item() for counts in self._checked.tally(run, among))
-        seen = np.unique(self._checked.arrival[self._checked.is_seen])
-        shares = 1 - late / max(orders, 1), 1 - short / (demand or 1)
-        return Service(int((seen >= since).sum()), orders, *shares, self._checked.mean_stock(run, since) * among)
+    def _replay(self, points: np.ndarray, lots: np.ndarray, order: Ordering) -> Replayed:
+        first = self.past.periods - len(points)
+        return replay(self.past, self.supply, first, points, lots[first:-1], self.pace[first:-1], order)

@@ -6,6 +6,7 @@ XLSX_EXPANSION = 200  # unpacked size over packed size, counted once past XLSX_S
 XLSX_SMALL_BYTES = 16 * 2**20
 ROWS = 1_000_000
 HISTORY_ROWS = 50_000_000
+ITEM_PERIODS = 30_000_000  # in a history: its items, at each location, times its whole periods
 SHEET_CELLS = 20_000_000  # in an ods sheet, which is read whole
 COLUMNS = 1_000
 LINE_CHARACTERS = 1_000_000

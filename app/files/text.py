@@ -2,8 +2,10 @@
 
 import codecs
 import logging
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import TextIO
 
@@ -27,18 +29,15 @@ def listed(names: Iterable[object], most: int = 10) -> str:
 
 @contextmanager
 def kept_notices() -> Iterator[list[str]]:
-    """The notices given meanwhile, which are still shown as usual."""
+    """A list that holds, afterwards, the notices given meanwhile. Only a handler that was set up shows them too."""
+    keeper = BufferingHandler(sys.maxsize)
     kept: list[str] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        kept.append(record.getMessage())
-        return True
-
-    notices.addFilter(keep)
+    notices.addHandler(keeper)
     try:
         yield kept
     finally:
-        notices.removeFilter(keep)
+        notices.removeHandler(keeper)
+        kept += dict.fromkeys(record.getMessage() for record in keeper.buffer)
 
 
 def check_size(path: Path, most: int) -> None:

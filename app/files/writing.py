@@ -23,6 +23,7 @@ from fuzzylot.models import InstanceError
 TABLES = (".csv", ".tsv", ".xlsx")
 PICTURES = (".png", ".svg", ".pdf")
 _ROWS_AT_ONCE = 500
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -125,7 +126,10 @@ def print_csv(records: Records) -> None:
     columns, is_ascii = survey(records)
     if not is_ascii and hasattr(sys.stdout, "reconfigure") and "utf" not in sys.stdout.encoding.lower():
         sys.stdout.reconfigure(encoding="utf-8" if sys.stdout.isatty() else "utf-8-sig", errors="backslashreplace")
-    write_csv(sys.stdout, columns, records)
+    stream: Any = sys.stdout
+    if sys.stdout.isatty():  # a name must not steer the terminal
+        stream = SimpleNamespace(write=lambda line: sys.stdout.write(_CONTROLS.sub(lambda c: ascii(c[0])[1:-1], line)))
+    write_csv(stream, columns, records)
 
 
 def write_csv(stream: TextIO, columns: list[str], records: Records, separator: str = ",") -> None:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,10 +13,10 @@ from fuzzylot.files.text import kept_notices
 from fuzzylot.planning.inputs.reading import Tables
 from fuzzylot.planning.inputs.request import day_of, items_of
 from fuzzylot.planning.orders.by_supplier import make_orders
-from fuzzylot.planning.orders.flags import flags
-from fuzzylot.planning.orders.timing import timings
+from fuzzylot.planning.orders.flags import flags, to_chase
+from fuzzylot.planning.orders.needs import needs_of
 from fuzzylot.planning.policies.choosing import choose_policies
-from fuzzylot.planning.records import Items, PlanRecord, Policies, Promise, SupplierOrder, Timing
+from fuzzylot.planning.records import Items, Need, PlanRecord, Policies, Promise, SupplierOrder, amended
 from fuzzylot.planning.views import outputs, wording
 from fuzzylot.solvers.types import Settings
 
@@ -71,42 +70,49 @@ def plan(
     decimal: str | None = None,
     sheet: str | None = None,
     progress: bool = False,
+    open_orders: Any = None,
+    events: Any = None,
 ) -> Plan:
     """What to order, for each item of a list. The arguments are the flags of `fuzzylot plan`.
 
-    `items`, `history` and each of `join` is a table's path or a DataFrame; "example" is the shipped shop. With no
-    `items`, the history is the list. `shared` is `--set`, `columns` is by parameter, and `limits` is by header. The
-    model is `eoq` unless it or a template is given.
+    `items`, `history`, `open_orders`, `events` and each of `join` is a table's path or a DataFrame; "example" is the
+    shipped shop. With no `items`, the history is the list. `shared` is `--set`, `columns` is by parameter, and `limits`
+    is by header. The model is `eoq` unless it or a template is given.
     """
     if isinstance(items, str) and items == "example" and not Path(items).is_file():
         items, template, today = EXAMPLE / "items.csv", template or EXAMPLE / "plan.toml", today or _EXAMPLES_DAY
     settings, day = Settings(solver, options or {}, time_limit, executable=executable), day_of(today)
-    tables = Tables(items, join if isinstance(join, list | tuple) else [join], history)
+    tables = Tables(items, join if isinstance(join, list | tuple) else [join], history, open_orders, events)
     with kept_notices() as notes:
         job = Job.prepare(settings, model, template, shared or {}, Reading(encoding, decimal, sheet), columns, _USUAL)
         job.shared.dates = dates or job.shared.dates
         job.shared.where += [where] if isinstance(where, str) else where
         listed = items_of(job, tables, limits or {}, day, template, notes)
     policies, promise = choose_policies(listed, job, progress)
-    times = timings(listed, policies, promise)
-    orders = make_orders(listed, policies, times)
-    return _laid_out(listed, policies, promise, times, orders)
+    needs = needs_of(listed, policies, promise)
+    orders = make_orders(listed, policies, needs)
+    return _laid_out(listed, policies, promise, needs, orders)
 
 
 def _laid_out(
-    listed: Items, policies: Policies, promise: Promise, times: Mapping[int, Timing], orders: Sequence[SupplierOrder]
+    listed: Items, policies: Policies, promise: Promise, needs: Mapping[int, Need], orders: Sequence[SupplierOrder]
 ) -> Plan:
     """Assemble the Plan, in which each item's result also shows its notes, its timing and its order line's quantity."""
     lines, results = {k: line for order in orders for k, line in order.lines.items()}, list(policies.items)
     for k, (item, result) in enumerate(zip(listed.items, policies.items)):
         if result.ok:
-            timing, quantities = dict(vars(times[k])) if k in times else None, result.quantities or {}
-            if k in lines:
-                timing = timing and timing | {"added": lines[k].added, "order_by": str(listed.today)}
-                quantities = quantities | {"order_now": lines[k].units}
-            notes = flags(listed, item, result) or None
-            results[k] = replace(result, quantities=quantities, notes=notes, timing=timing)
-    sales = {k: listed.past.sales[:, listed.items[k].sales_column] for k in promise.forecasts} if listed.past else {}
+            need, line, quantities = needs.get(k), lines.get(k), dict(result.quantities or {})
+            timing, units = dict(vars(need.timing)) if need and need.timing else None, line.units if line else 0.0
+            if need:
+                quantities |= {"reorder_point": need.reorder_point} | (
+                    {} if need.units is None else {"order_now": units}
+                )
+            if line and timing:
+                timing |= {"added": line.added, "order_by": str(listed.today)}
+            notes = flags(listed, item, result, need, units) or None
+            results[k] = amended(result, quantities=quantities, notes=notes, timing=timing)
+    chase = [line for k, need in needs.items() for line in to_chase(listed.items[k], results[k], need, listed.today)]
+    sales = {k: listed.past.sales[:, listed.items[k].sales_column] for k in promise.sellers} if listed.past else {}
     known: dict[str, Any] = {**vars(policies), **listed.presentation, "items": results}
     return Plan(
         **known,
@@ -116,6 +122,7 @@ def _laid_out(
         replay=promise.replay,
         untested=promise.untested,
         orders=[vars(order) | {"lines": [dict(vars(line)) for line in order.lines.values()]} for order in orders],
+        chase=[dict(vars(line)) for line in chase],
         sales=sales,
         period_days=listed.period_days if sales else 0.0,
         today=listed.today,

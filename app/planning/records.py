@@ -6,13 +6,39 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from fuzzylot.demand.outlook import Outlook
 from fuzzylot.demand.past import Past
+from fuzzylot.files import periods
 from fuzzylot.models import Problem
 from fuzzylot.results.result import Result
 
 RETIRED = "it is discontinued or inactive, so it is not ordered"
+LONGEST_OVERDUE = 90  # days, after which an open order is no longer expected
+
+
+class OpenOrder(NamedTuple):
+    """What is outstanding on one line of an order that has been placed."""
+
+    units: float
+    due: date | None
+    reference: str | None = None
+
+    def days_from(self, today: date) -> int:
+        """A line with no date is taken to come today."""
+        return (self.due - today).days if self.due else 0
+
+    def counts(self, today: date, horizon: float) -> bool:
+        """Whether it is expected within so many days."""
+        return -LONGEST_OVERDUE <= self.days_from(today) <= horizon + 1e-6
+
+
+class Event(NamedTuple):
+    kind: str  # stock_out, one_off or promotion
+    first: date
+    last: date
+    factor: float | None
 
 
 @dataclass(frozen=True)
@@ -28,7 +54,9 @@ class PlanItem:
     is_retired: bool
     figures: Mapping[str, float]  # those that are no parameters, such as today's reorder point
     uses: tuple[float, ...]  # of each shared limit, for a unit of stock
-    last_due: date | None  # of its open orders
+    open_orders: tuple[OpenOrder, ...]  # none if its stock on order is only a sum
+    horizon: float  # the days within which an open order counts toward today's: its lead time and review
+    promotions: tuple[Event, ...]  # those that are not over
     sales_column: int | None  # in the past sales, if its reorder point is to come from those
     states_deviation: bool  # its demand_sd is the user's own, and not the fitted one
 
@@ -41,6 +69,7 @@ class Items:
     limits: Mapping[str, float]  # each shared limit's total
     past: Past | None
     period_days: float  # of the past sales
+    days_since_sales: float  # from the end of their last whole period until today; 0 if that is long ago or unknown
     time_unit: str
     today: date
     assumptions: dict[str, dict[str, Any]]
@@ -73,7 +102,8 @@ class Promise:
 
     replay: dict[str, Any] | None = None
     untested: str | None = None  # why there is no replay
-    forecasts: Mapping[int, float] = field(default_factory=dict)  # by an item's position: its coming demand a day
+    sellers: tuple[int, ...] = ()  # the positions of the items whose reorder points come from their sales
+    outlook: Outlook | None = None  # of those, in days
 
 
 @dataclass(frozen=True)
@@ -90,6 +120,37 @@ class Timing:
     runs_out: str | None
     added: float
     runs_out_first: bool
+    for_waiting: float  # the units of today's order that are for demand which comes before they do
+
+
+@dataclass(frozen=True)
+class Need:
+    """What an item needs today, before any top-up to its supplier's minimum."""
+
+    units: float | None  # None if its stock is unknown
+    wanted: float  # without the caps
+    cap: str | None  # the one that cut the order
+    most: float  # that its line may have
+    held: float  # the position to order from
+    reorder_point: float  # with any promotion
+    in_a_year: float  # the forecast for the year after a delivery
+    pace: float  # at which added units would sell, in the problem's time unit
+    late: tuple[OpenOrder, ...]  # its open orders that come after its stock has run out
+    timing: Timing | None  # None if its time unit is unknown
+
+
+@dataclass(frozen=True)
+class Chase:
+    """An open order that the buyer should ask the supplier about."""
+
+    name: str | None
+    row: int | None
+    location: str | None
+    supplier: str | None
+    reference: str | None
+    units: float
+    due: str | None
+    why: str
 
 
 @dataclass(frozen=True)
@@ -130,6 +191,7 @@ class PlanRecord(Policies):
     replay: dict[str, Any] | None
     untested: str | None
     orders: list[dict[str, Any]]
+    chase: list[dict[str, Any]]
     sales: dict[int, Any]  # by an item's position: its sales in each period, for the page
     period_days: float  # of those
     today: date
@@ -157,6 +219,12 @@ class PlanRecord(Policies):
         units = (item.quantities or {}).get("order_now")
         return None if not units or (price := self.price_of(item, units)) is None else float(units * price)
 
+    def _usual_week(self) -> float | None:
+        """What the items' demand rates cost to buy in a week."""
+        unit = periods.period_of(self.example.units.time)
+        bought = sum((item.quantities or {}).get("purchases", 0) for item in self.planned)
+        return round(bought * periods.DAYS["week"] / periods.DAYS[unit], 2) if unit and bought else None
+
     def totals(self) -> dict[str, Any]:
         """Sums over the planned items. Today's figures are over those whose present lot is known and allowed."""
         planned = self.planned
@@ -170,10 +238,18 @@ class PlanRecord(Policies):
             "cost_high": sum(max(item.fuzzy_objective or [0]) for item in planned),
             "to_order": len(due) if known else None,
             "order_value": round(sum(round(self.order_value(item) or 0, 2) for item in due), 2) if known else None,
+            "usual_week": self._usual_week() if known else None,
             "compared": len(compared),
             "cost_today": sum(baseline["objective"] for baseline in compared) if compared else None,
             "saving": sum(baseline["saving"] for baseline in compared) if compared else None,
         }
+
+
+def amended(result: Result, **changes: Any) -> Result:
+    """A copy of the result with these changes. This is several times as fast as `dataclasses.replace`."""
+    copy = Result.__new__(Result)
+    vars(copy).update(vars(result), **changes)
+    return copy
 
 
 def tidy(number: float) -> float:

@@ -31,6 +31,8 @@ def least_lot(least: Any, pack: Any) -> Any:
 class EoqOptions(Options):
     discount: Literal["all_units", "incremental"] = "all_units"
     """whether a price break is for the whole lot, or only for the units past it"""
+    unmet: Literal["waits", "lost"] = "waits"
+    """what a plan takes to become of demand that finds no stock; with a lost_sale_cost, it is lost"""
 
 
 class YearlyUnits(Units):
@@ -78,6 +80,12 @@ class EoqInputs(Problem):
     reserved: Annotated[_Optional, Parameter("", _AMOUNT, "on hand, but promised to someone")] = None
     shelf_life: Annotated[
         _Optional, Parameter("", "{time}", "a lot must sell within this", positive=True, effect=-1)
+    ] = None
+    max_cover: Annotated[
+        _Optional, Parameter("", "{time}", "stock may last no longer, once today's order is in", positive=True)
+    ] = None
+    lost_sale_cost: Annotated[
+        _Optional, Parameter("", "{money}/{quantity}", "cost of a lost sale, for a plan's safety stock", positive=True)
     ] = None
     options: EoqOptions = Field(default_factory=EoqOptions)
     units: YearlyUnits = Field(default_factory=lambda: _UNITS)
@@ -127,6 +135,10 @@ class EoqInputs(Problem):
     def breaks(self) -> Pairs:
         return self.price_breaks or Pairs()
 
+    @property
+    def loses_sales(self) -> bool:
+        return self.options.unmet == "lost" or self.lost_sale_cost is not None
+
     def fill_in(self, values: dict[str, Any]) -> dict[str, Any]:
         if self.breaks:
             values["unit_cost"] = FuzzyNumber.point(self.centre(values["unit_cost"]))
@@ -155,6 +167,9 @@ class EoqInputs(Problem):
         if p["fill_rate"] is not None and p["demand_to_cover"] is None:
             fix = "it needs a sales history; run `fuzzylot plan` with --history, or give service_level instead"
             raise InstanceError(fix, ["parameters", "fill_rate"])
+        if self.loses_sales and p["shortage_cost"] is not None:
+            fix = "it plans for customers who wait, but unmet demand is said to be lost; leave one of them out"
+            raise InstanceError(fix, ["parameters", "shortage_cost"])
         if p["min_order"] is not None and p["max_order"] is not None and np.any(p["min_order"] > p["max_order"]):
             raise InstanceError("it is below min_order; raise it, or lower min_order", ["parameters", "max_order"])
         tiers = [(0, p["unit_cost"].left[0]), *self.breaks] if self.breaks else ()

@@ -8,7 +8,7 @@ from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Simulation, Values, integrate
 from fuzzylot.models.eoq.data import EoqInputs, least_lot
 from fuzzylot.models.eoq.formulation import AT_BREAK
-from fuzzylot.models.eoq.ordering import position
+from fuzzylot.models.eoq.ordering import Rules, position
 
 
 def simulate(problem: EoqInputs, p: Values, x: Values, samples: int = 0) -> Simulation:
@@ -49,10 +49,8 @@ def simulate(problem: EoqInputs, p: Values, x: Values, samples: int = 0) -> Simu
     if p.pack_size is not None:
         limits["whole_packs"] = (np.abs(q - p.pack_size * np.round(q / p.pack_size)), p.pack_size)
     reorder_point = cover - owed
-    if (order := getattr(x, "order_now", None)) is not None:  # it must be enough, and with a lot less it must not be
-        spare = position(p) + order - np.where(D > 0, reorder_point, 0)
-        too_much = np.where((order > 0) & (D > 0), spare - q, 0)
-        limits["order_now"] = np.maximum(-spare, too_much), np.maximum(lot, order)
+    if (order := getattr(x, "order_now", None)) is not None:
+        limits["order_now"] = _misordered(p, D, q, order, reorder_point), np.maximum(lot, order)
     path = []
     if samples and D[0]:
         times = np.cumsum([zero, clearing, busy - clearing, peak, owed], axis=0).T / D[0]
@@ -64,6 +62,17 @@ def simulate(problem: EoqInputs, p: Values, x: Values, samples: int = 0) -> Simu
         path += [("backlog", times[:, part], levels[:, part]) for part in (slice(0, 2), slice(1, 4, 2), slice(3, 5))]
     values = {"peak_stock": peak + safety, "safety_stock": safety, "reorder_point": reorder_point}
     return Simulation(cost, limits, values, path=path)
+
+
+def _misordered(p: Values, D: np.ndarray, lot: np.ndarray, order: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """By how much today's order is wrong. It must reach the point with no lot to spare, unless a cap stops it."""
+    rules, after = Rules.of(p), position(p) + order
+    life = np.minimum(rules.shelf_life, rules.max_cover)
+    sold_in_time = np.where(np.isfinite(life), D * (rules.lead + np.where(np.isfinite(life), life, 0)), np.inf)
+    room, spare = np.minimum(rules.max_order - order, sold_in_time - after), after - np.where(D > 0, point, 0)
+    too_little = np.minimum(-spare, room - rules.pack * (order > 0))
+    too_much = np.maximum(np.where((order > 0) & (D > 0), spare - lot, 0), np.minimum(-room, order - rules.least))
+    return np.asarray(np.maximum(too_little, too_much))
 
 
 def _cover(p: Values, D: np.ndarray, zero: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

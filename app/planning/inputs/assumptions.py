@@ -5,6 +5,7 @@ from typing import Any
 
 from fuzzylot.batch.rows import Job
 from fuzzylot.files import periods
+from fuzzylot.files.text import notices
 from fuzzylot.models import InstanceError
 from fuzzylot.planning.inputs.lines import USE, Source
 from fuzzylot.planning.sales.history import History
@@ -44,7 +45,9 @@ def state(
                 stated[name]["otherwise"] = f"{shared.origins[name]['value']}, from {shared.origins[name]['source']}"
         elif name in shared.origins:
             stated[name] = dict(shared.origins[name])
-    has_target = "service_level" in stated or "fill_rate" in stated
+    has_target = "service_level" in stated or "fill_rate" in stated or bool(history and "lost_sale_cost" in stated)
+    if "lost_sale_cost" in stated and "fill_rate" in model.parameters() and not history:
+        notices.warning("with no sales history, lost_sale_cost only says that unmet demand is lost; it sets no stock")
     if "lead_time" in stated and "service_level" in model.parameters() and not has_target:
         stated["service_level"] = _default(f"{model.model_fields['service_level'].default.literal:.0%}")
     return stated

@@ -16,6 +16,7 @@ from fuzzylot.files.text import listed
 from fuzzylot.models import InstanceError
 from fuzzylot.planning.inputs.lines import TERMS, Line, Source, folded, pair_names
 from fuzzylot.planning.inputs.merging import Tell, grouped, merged, settled
+from fuzzylot.planning.records import Event, OpenOrder
 from fuzzylot.planning.sales.history import History
 
 _DEMAND = ("demand", "sales")
@@ -37,6 +38,8 @@ class ListedItem:
     notes: list[str] = field(default_factory=list)
     sold: list[int] = field(default_factory=list)  # its columns in the history
     pack: Any = None
+    open_orders: list[OpenOrder] | None = None  # if a table of them is given
+    events: list[Event] = field(default_factory=list)
 
     @property
     def row(self) -> int:
@@ -154,10 +157,13 @@ class Grouping:
         places = {folded(line.text("location")) for source in located for line in source.lines} - {""}
         if self.history:
             sold_at = {folded(location) for _, location in self.history.keys} - {""}
-            return bool(places & sold_at) and len(sold_at) > 1 and not unplaced
-        differs = len(places) > 1 and any(_differs_by_location(item.lines) for item in items)
+            # If the stock on hand is one sum, so is the item. Open orders alone are no reason to merge its locations.
+            is_one_stock = any(source.columns.keys.keys() & {"on_hand", "available"} for source in unplaced)
+            differs = bool(places & sold_at) and len(sold_at) > 1 and not is_one_stock
+        else:
+            differs = len(places) > 1 and any(_differs_by_location(item.lines) for item in items)
         if differs and unplaced:
-            fix = "demand is given by location, but this stock is not; add a column with its location"
+            fix = "demand is given by location, but this stock is not; add a column with its warehouse or location"
             raise InstanceError(fix, source=unplaced[0].title)
         return differs
 

@@ -1,5 +1,6 @@
 """From items to the problems that are solved, with one offer chosen for each."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -7,7 +8,7 @@ from typing import Any, cast
 
 from fuzzylot.batch.rows import Job
 from fuzzylot.columns.matching import FIGURES
-from fuzzylot.files import cells, dates
+from fuzzylot.files import cells, periods
 from fuzzylot.files.text import listed, notices
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, parse
 from fuzzylot.models import InstanceError, Options, Problem
@@ -16,8 +17,9 @@ from fuzzylot.models.base.confidence import SIDES
 from fuzzylot.models.eoq import Eoq
 from fuzzylot.planning.inputs.grouping import ListedItem, Offer
 from fuzzylot.planning.inputs.lines import USE, folded
+from fuzzylot.planning.inputs.open_orders import counted, dated_in_list
 from fuzzylot.planning.inputs.reading import ItemList
-from fuzzylot.planning.records import PlanItem
+from fuzzylot.planning.records import OpenOrder, PlanItem
 from fuzzylot.results.result import Result
 
 _IDLE = dict.fromkeys(("demand", "order_cost", "carrying_rate", "unit_cost", "on_hand", "on_order", "reserved"), 0)
@@ -32,21 +34,22 @@ class Entry:
     supplier: str | None = None
     figures: dict[str, float] = field(default_factory=dict)  # those that are no parameters, such as its reorder point
     uses: list[float] = field(default_factory=list)  # of each limit, for a unit of stock
+    open_orders: tuple[OpenOrder, ...] = ()
 
 
-def chosen_items(job: Job, found: ItemList, is_bought: bool) -> tuple[PlanItem, ...]:
+def chosen_items(job: Job, found: ItemList, is_bought: bool, today: date) -> tuple[PlanItem, ...]:
     """Each item with the offer that costs least in all."""
     no_offer = [Offer(None, {})]
-    offers = [[_entry(job, found, item, o, is_bought) for o in item.offers or no_offer] for item in found.items]
+    offers = [[_entry(job, found, item, o, is_bought, today) for o in item.offers or no_offer] for item in found.items]
     rivals = [entry for own in offers if len(own) > 1 for entry in own]
     costs = dict(zip(map(id, rivals), map(_cost_in_all, job.answers([_as_textbook(entry) for entry in rivals]))))
     chosen = [min(own, key=lambda entry: costs.get(id(entry), 0)) for own in offers]
     if picks := [f"{best.supplier} for {best.item.label}" for own, best in zip(offers, chosen) if len(own) > 1]:
         notices.warning(f"of several suppliers, the cheapest in all is taken: {listed(picks)}")
-    return tuple(_recorded(found, best, own, job.shared.dates) for best, own in zip(chosen, offers))
+    return tuple(_recorded(found, best, own, today) for best, own in zip(chosen, offers))
 
 
-def _recorded(found: ItemList, entry: Entry, offers: Sequence[Entry], date_order: str | None) -> PlanItem:
+def _recorded(found: ItemList, entry: Entry, offers: Sequence[Entry], today: date) -> PlanItem:
     item, supplier = entry.item, folded(entry.supplier)
     lines = sorted(item.lines, key=lambda line: folded(line.text("supplier")) != supplier)
     carried = [Job.labels(line.source.columns, line.cells)[1] or {} for line in reversed(lines)]
@@ -63,18 +66,20 @@ def _recorded(found: ItemList, entry: Entry, offers: Sequence[Entry], date_order
         item.is_retired,
         entry.figures,
         tuple(entry.uses or [0.0] * len(found.uses)),
-        _last_due(item, date_order),
+        entry.open_orders,
+        _horizon(entry.problem) if entry.open_orders else math.inf,
+        tuple(event for event in item.events if event.kind == "promotion" and event.last >= today),
         found.sellers.get(item) if _awaits_cover(entry) else None,
         found.states_deviation and getattr(entry.problem, "demand_sd", None) is not None,
     )
 
 
-def _last_due(item: ListedItem, order: str | None) -> date | None:
-    """The latest due date of the item's open orders. If day and month are ambiguous, the later reading is taken."""
-    texts = [line.text("due_date") for line in item.lines if line.values.get("on_order")]
-    ways = [order] if order else dates.ORDERS[:2]
-    readings = [reading for text in filter(None, texts) for reading in dates.readings(text).items()]
-    return max((moment.start for way, moment in readings if way in ways), default=None)
+def _horizon(problem: Any) -> float:
+    """The lead time and the review together, in days. With no lead time, any open order is waited for."""
+    if isinstance(problem, Result) or getattr(problem, "lead_time", None) is None:
+        return math.inf
+    unit, p = periods.period_of(problem.units.time), problem.typical
+    return float((p.lead_time + (p.review_period or 0)) * periods.DAYS[unit]) if unit else math.inf
 
 
 def _awaits_cover(entry: Entry) -> bool:
@@ -92,7 +97,7 @@ def _cost_in_all(result: Result) -> float:
     return float("inf") if cost is None else float(cost)
 
 
-def _entry(job: Job, found: ItemList, item: ListedItem, offer: Offer, is_bought: bool) -> Entry:
+def _entry(job: Job, found: ItemList, item: ListedItem, offer: Offer, is_bought: bool, today: date) -> Entry:
     model, values = job.table_model(), dict(offer.values)
     is_idle = is_bought and item.is_retired
     try:
@@ -108,11 +113,18 @@ def _entry(job: Job, found: ItemList, item: ListedItem, offer: Offer, is_bought:
             has_lead_time = "lead_time" in values or "lead_time" in job.shared.origins
             is_replayed = item in found.sellers and has_lead_time and not is_idle
             values |= {"demand_to_cover": 0} if is_replayed else {"fill_rate": None}
+        lines = item.open_orders
+        if lines is not None:
+            values["on_order"] = 0 if is_idle else sum(sorted(line.units for line in lines))
+        elif is_bought and values.get("on_order"):
+            lines = dated_in_list(item, values["on_order"], job.shared.dates)
         problem = model(**changed(model, job.shared.arguments, values))
+        if lines and not is_idle and (units := counted(lines, today, _horizon(problem))) != values["on_order"]:
+            problem = problem.replace({"on_order": units})
         if is_bought and offer.supplier is None and (least := figures.pop("min_order_value", None)):
             problem = _with_least_value(cast(Eoq, problem), least)
         uses = [_use(key, figures, problem, is_idle) for key in found.uses]
-        return Entry(item, problem, offer.supplier, figures, uses)
+        return Entry(item, problem, offer.supplier, figures, uses, () if is_idle else tuple(lines or ()))
     except InstanceError as error:
         return Entry(item, Result(model.model, "invalid", message=str(item.locate(error))), offer.supplier)
 

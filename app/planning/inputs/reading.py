@@ -22,8 +22,10 @@ from fuzzylot.files.text import listed
 from fuzzylot.fuzzy import parse
 from fuzzylot.models import InstanceError
 from fuzzylot.planning.inputs import assumptions, lines
+from fuzzylot.planning.inputs.events import read_events
 from fuzzylot.planning.inputs.grouping import Grouping, ListedItem
 from fuzzylot.planning.inputs.lines import Source
+from fuzzylot.planning.inputs.open_orders import read_open_orders
 from fuzzylot.planning.sales.history import History, read_history
 
 _HISTORY = "history."
@@ -36,10 +38,13 @@ class Tables:
     items: Any
     joins: Sequence[Any]
     history: Any
+    open_orders: Any = None
+    events: Any = None
 
     @property
     def paths(self) -> list[Any]:
-        return [table for table in (self.items, *self.joins, self.history) if isinstance(table, str | os.PathLike)]
+        every = (self.items, *self.joins, self.history, self.open_orders, self.events)
+        return [table for table in every if isinstance(table, str | os.PathLike)]
 
 
 @dataclass
@@ -86,8 +91,12 @@ def read_items(job: Job, given: Tables, limited: Sequence[str], today: date) -> 
     title = os.path.basename(sold.table.path) or "the history" if sold else ""
     items = Grouping(sources, history, shared.origins, shared.arguments.get("pack_size")).items(title)
     found = ItemList(items, sources, uses, states_deviation=states_deviation)
-    _fit(job, found, history, title)
+    if given.events is not None:
+        read_events(given.events, job, items, today)
+    _fit(job, found, history, title, today)
     found.assumptions = assumptions.state(job, sources, found.history, title, states_deviation)
+    if given.open_orders is not None:
+        found.assumptions["on_order"] = read_open_orders(given.open_orders, job, items)
     return found
 
 
@@ -97,7 +106,9 @@ def _open(job: Job, given: Tables) -> tuple[list[Table], sales.SalesColumns | No
     model, shared, other = job.table_model(), job.shared, replace(job.reading, sheet=None)
     chosen = {key.removeprefix(_HISTORY): wanted for key, wanted in shared.chosen.items() if key.startswith(_HISTORY)}
     judge = matching.judge(model, list(shared.chosen.values()))
-    is_alone = given.items is None or (len(given.paths) > 1 and str(given.items) == str(given.history))
+    is_alone = given.items is None or (
+        isinstance(given.items, str | os.PathLike) and str(given.items) == str(given.history)
+    )
     history = None
     if given.history is not None:
         history = Table(given.history, sales.judge(chosen), job.reading if is_alone else other, limits.HISTORY_ROWS)
@@ -217,13 +228,19 @@ def _refuse_mixed_currencies(job: Job, sources: Sequence[Source]) -> None:
         raise InstanceError(f"costs in different currencies cannot be added ({where}); convert them to one")
 
 
-def _fit(job: Job, found: ItemList, history: History | None, title: str) -> None:
+def _fit(job: Job, found: ItemList, history: History | None, title: str, today: date) -> None:
     """Fit the items' demand to their sales: those in the history, or else the list's own columns of periods."""
     items = [item for item in found.items if not item.fault]
     days = next((source.columns.series.days for source in found.sources if source.columns.series), None)
     own = {item: offer.values.pop("sales", None) for item in items for offer in item.offers}
     if days and (listed_sales := {item: sold for item, sold in own.items() if sold and not item.sold}):
-        _give_rates(job, found, list(listed_sales), History.of_totals(days, list(listed_sales.values())))
+        _give_rates(job, found, list(listed_sales), History.of_totals(days, list(listed_sales.values())), today)
+    if unused := [
+        i.label for i in items if not (i.sold or own.get(i)) and any(e.kind != "promotion" for e in i.events)
+    ]:
+        found.sources[0].table.note(
+            f"with no sales to correct, a stock-out or a one-off changes nothing: {listed(unused)}"
+        )
     if history is None:
         return
     for item in items:
@@ -234,16 +251,23 @@ def _fit(job: Job, found: ItemList, history: History | None, title: str) -> None
             item.fault = InstanceError(fix, ["demand"])
     if sellers := [item for item in items if item.sold and not item.fault]:
         packs = np.array([item.pack if history.by_pack else 1 for item in sellers])
-        _give_rates(job, found, sellers, history.combined([item.sold for item in sellers], packs))
+        _give_rates(job, found, sellers, history.combined([item.sold for item in sellers], packs), today)
 
 
-def _give_rates(job: Job, found: ItemList, items: Sequence[ListedItem], history: History) -> None:
+def _give_rates(job: Job, found: ItemList, items: Sequence[ListedItem], history: History, today: date) -> None:
+    history = history.with_events([item.events for item in items], today)
     with_deviation = "demand_sd" in job.table_model().parameters() and not found.states_deviation
     found.history, found.sellers = history, {}
-    for k, (item, rate) in enumerate(zip(items, history.rates(found.sources[0].columns.time or "year"))):
+    for k, (item, rate) in enumerate(
+        zip(items, history.rates(found.sources[0].columns.time or "year", [item.label for item in items]))
+    ):
         if not isinstance(rate, str):
             found.sellers[item] = k
             item.notes += rate.flags
+            is_empty = (cells.top(item.offers[0].values.get("on_hand", 1)) or 0) <= 0
+            if is_empty and (spell := history.quiet_spell(k, today)):
+                row = f"{item.name},{spell[0]},{spell[1]},stock-out"
+                item.notes.append(f"it has no stock, and its sales have ceased; if it ran out, add to --events: {row}")
             for offer in item.offers:
                 offer.values |= {"demand": rate.demand} | ({"demand_sd": rate.demand_sd} if with_deviation else {})
         elif "demand" not in {*item.offers[0].values, *job.shared.origins}:

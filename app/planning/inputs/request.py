@@ -9,7 +9,7 @@ from typing import Any
 from pyomo.core import maximize
 
 from fuzzylot.batch.rows import Job
-from fuzzylot.batch.shared import files_named
+from fuzzylot.batch.shared import ONE_FILE, files_named
 from fuzzylot.files import cells
 from fuzzylot.fuzzy import parse
 from fuzzylot.models import InstanceError
@@ -22,16 +22,21 @@ from fuzzylot.planning.records import Items
 def items_of(job: Job, given: Tables, limits: Mapping[str, Any], today: date, template: Any, notes: list[str]) -> Items:
     """Read the items to plan.
 
-    Joined files add to the template's, and a history that is `given` replaces its history.
+    Joined files add to the template's, and any other that is `given` replaces the template's.
     """
     files, model = job.shared.files, job.table_model()
-    history = next(iter(files.get("history", ())), None) if given.history is None else given.history
-    tables = Tables(given.items, [*files.get("join", ()), *given.joins], history)
+    named_in_template = {key: next(iter(files.get(key, ())), None) for key in ONE_FILE}
+    single = {
+        key: named if getattr(given, key) is None else getattr(given, key) for key, named in named_in_template.items()
+    }
+    tables = Tables(given.items, [*files.get("join", ()), *given.joins], **single)
     if tables.items is None and tables.history is None:
         raise InstanceError("there is nothing to plan; give an item list, or a history of sales")
     totals = {header: _total(header, total, job) for header, total in {**job.shared.limits, **limits}.items()}
-    found, is_bought = read_items(job, tables, list(totals), today), issubclass(model, Eoq)
-    items, main = chosen_items(job, found, is_bought), found.sources[0]
+    if not (is_bought := issubclass(model, Eoq)) and not (tables.open_orders is None and tables.events is None):
+        raise InstanceError(f"{model.model} places no orders, so it takes no open orders or events; leave them out")
+    found = read_items(job, tables, list(totals), today)
+    items, main = chosen_items(job, found, is_bought, today), found.sources[0]
     if model.sense == maximize:
         raise InstanceError(f"a plan adds up costs, and {model.model} maximises; use `fuzzylot batch`")
     named = files_named(template, job.reading.encoding) if isinstance(template, str | os.PathLike) else []
@@ -43,7 +48,8 @@ def items_of(job: Job, given: Tables, limits: Mapping[str, Any], today: date, te
     }
     past, days = (found.history.past, found.history.days) if found.history else (None, 0.0)
     time_unit = main.columns.time or "year"
-    return Items(model, is_bought, items, totals, past, days, time_unit, today, found.assumptions, presentation)
+    since = found.history.days_until(today) if found.history else 0.0
+    return Items(model, is_bought, items, totals, past, days, since, time_unit, today, found.assumptions, presentation)
 
 
 def day_of(today: date | str | None) -> date:

@@ -1,37 +1,35 @@
-"""Bring an order up to its supplier's minimum value, in whole packs, at the least extra holding cost.
+"""Bring an order up to its supplier's minimum value, in whole packs, at nearly the least extra holding cost.
 
 Units that are added wait until the stock ahead of them has fallen to the reorder point, and are then sold off evenly.
-With H the cost of holding a unit, D the demand and A that stock ahead, adding x units costs
+With H the cost of holding a unit, D the forecast demand and A that stock ahead, adding x units costs
 
     H·x·(A + x/2)/D
 
-That is convex in x, so the model holds it above some of its chords, and gains a chord wherever it has underrated it.
+Choosing one count of packs for each item is a multiple-choice knapsack problem. Putting a price on the value gained
+gives a choice and a lower bound. Where those are over 1% apart, dynamic programming on rounded costs closes the gap.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 from fuzzylot.models.eoq import Eoq
-from fuzzylot.solvers.backends.via_highs import solve_linear
+from fuzzylot.models.eoq.ordering import Rules
 
-_LIKELIEST = 60  # items; of a larger range, the others are tried only if these cannot reach the minimum
-_SECONDS, _ROUNDS = 20, 30
+_CLOSE = 0.01  # to the least cost, relatively
+_MOST_COUNTS = 1500  # of packs that are tried for an item; past that, they are tried at steps of under 1%
+_HALVINGS, _ROUNDS = 24, 40
 _WHOLE = 1e-9
 
 
-class PackRange(NamedTuple):
-    """A range of added packs over which the order line's value rises linearly."""
+class _Options(NamedTuple):
+    """What adding each count of an item's packs gives. The first count is 0."""
 
-    first: int
-    last: int
-    value: float  # of the whole line, at the first
-    per_pack: float
+    packs: np.ndarray
+    value: np.ndarray
+    cost: np.ndarray
 
 
 @dataclass
@@ -40,114 +38,110 @@ class Candidate:
 
     problem: Eoq
     units: float  # that are ordered already
-    position: float
-    reorder_point: float
+    ahead: float  # the stock above the reorder point, with those
+    demand: float
+    most: float  # that the line may have
     use: Sequence[float]  # of each shared limit, for a unit
 
-    @cached_property
+    @property
     def pack(self) -> float:
         return float(self.problem.typical.pack_size or 1)
 
-    @cached_property
-    def demand(self) -> float:
-        return float(self.problem.centre(self.problem.values["demand"]))
-
-    def value(self, packs: int) -> float:
-        units = self.units + packs * self.pack
-        return units * (self.problem.price_of(units) or 0)
-
-    def cost(self, packs: int) -> float:
+    def cost(self, packs: np.ndarray | int) -> np.ndarray:
         p, added = self.problem.typical, packs * self.pack
-        price = self.problem.price_of(self.units) or 0
-        holding = (p.holding_cost or 0) + (p.carrying_rate or 0) * price
-        ahead = max(self.position + self.units - self.reorder_point, 0)
-        return float(holding * added * (ahead + added / 2) / self.demand)
+        holding = (p.holding_cost or 0) + (p.carrying_rate or 0) * (self.problem.price_of(self.units) or 0)
+        return np.asarray(holding * added * (self.ahead + added / 2) / self.demand)
 
-    def _most_units(self) -> float:
-        """The most that the line may have, under its maximum and its shelf life. Older stock is sold first."""
-        (p,), (fresh,) = self.problem.at_worst("most_order"), self.problem.at_worst("within_shelf_life")
-        most = math.inf if p.max_order is None else p.max_order
-        if p.shelf_life is not None:
-            left = max(self.position - self.demand * (p.lead_time or 0), 0)
-            most = min(most, getattr(p, "demand_low", self.demand) * fresh.shelf_life - left)
-        return float(most)
-
-    def stretches(self, minimum: float) -> list[PackRange]:
-        """The ranges of packs that could be added, up to the number that would meet the minimum by itself."""
+    def options(self, short_by: float, room: np.ndarray) -> _Options:
+        """The counts that are allowed, up to the one that would meet the minimum by itself."""
 
         def packs_to(units: float) -> int:
-            return math.ceil((units - self.units) / self.pack - _WHOLE)
+            return int(np.ceil((units - self.units) / self.pack - _WHOLE))
 
-        least = max(packs_to(self.problem.at_worst("least_order")[0].min_order or 0), 1)
-        enough = max(packs_to(self.problem.least_worth(minimum)), least)
-        most = math.floor(min((self._most_units() - self.units) / self.pack + _WHOLE, enough))
-        starts = sorted({least, *(k for start, _ in self.problem.breaks if (k := packs_to(start)) > least)})
-        ends = [min(later - 1, most) for later in (*starts[1:], most + 1)]
-        return [
-            PackRange(first, last, self.value(first), (self.value(last) - self.value(first)) / max(last - first, 1))
-            for first, last in zip(starts, ends)
-            if first <= last
-        ]
+        problem, value = self.problem, self.units * (self.problem.price_of(self.units) or 0)
+        least = max(packs_to(Rules.of(problem.typical).least), 1)
+        allowed = min([self.most - self.units, *(left / use for left, use in zip(room, self.use) if use)])
+        most = int(min(allowed / self.pack + _WHOLE, max(packs_to(problem.least_worth(value + short_by)), least)) // 1)
+        if most - least < _MOST_COUNTS:
+            packs = np.arange(least, most + 1)
+        else:
+            at_breaks = [packs_to(start) - below for start, _ in problem.breaks for below in (0, 1)]
+            packs = np.unique(np.clip([*np.geomspace(least, most, _MOST_COUNTS).round(), *at_breaks], least, most))
+        lots = self.units + packs * self.pack
+        prices = [problem.price_of(lot) or 0 for lot in lots.tolist()] if problem.breaks else problem.price_of(0)
+        is_gain = (gains := lots * np.array(prices) - value) > 0
+        return _Options(packs := np.append(0, packs[is_gain]), np.append(0, gains[is_gain]), self.cost(packs))
 
 
-def top_up(candidates: Sequence[Candidate], short_by: float, minimum: float, room: np.ndarray) -> list[int] | None:
-    """The packs to add of each; None if the minimum cannot be met. `room` is what is left of each shared limit."""
-    stretches = {k: own for k, candidate in enumerate(candidates) if (own := candidate.stretches(minimum))}
+def top_up(candidates: Sequence[Candidate], short_by: float, room: np.ndarray) -> list[int] | None:
+    """The packs to add of each; None if no way to meet the minimum is found.
 
-    def dearness(k: int) -> float:
-        first = stretches[k][0]
-        return candidates[k].cost(first.first) / min(max(first.value - candidates[k].value(0), 1e-12), short_by)
-
-    ranked = sorted(stretches, key=dearness)
-    for tried in dict.fromkeys([tuple(ranked[:_LIKELIEST]), tuple(ranked)]):
-        if tried and (added := _cheapest(candidates, {k: stretches[k] for k in tried}, short_by, room)):
-            return [added.get(k, 0) for k in range(len(candidates))]
+    `room` is what is left of each shared limit. While a choice overdraws one, using it is made dearer.
+    """
+    every = [candidate.options(short_by, room) for candidate in candidates]
+    if sum(options.value.max() for options in every) < short_by - 1e-7:
+        return None
+    uses = np.array([np.multiply(candidate.use, candidate.pack) for candidate in candidates])
+    prices = np.zeros(len(room))
+    for _ in range(_ROUNDS):
+        charged = [o._replace(cost=o.cost + o.packs * (use @ prices)) for o, use in zip(every, uses)]
+        picks = _cheapest(charged, short_by - 1e-7)
+        packs = np.array([options.packs[pick] for options, pick in zip(every, picks)])
+        if not (is_over := packs @ uses > room + 1e-9).any():
+            return list(map(int, packs))
+        cost = sum(options.cost[pick] for options, pick in zip(every, picks)) or 1
+        prices = np.where(is_over, np.maximum(1.5 * prices, _CLOSE * cost / np.maximum(room, 1e-9)), prices)
     return None
 
 
-def _cheapest(
-    candidates: Sequence[Candidate], stretches: dict[int, list[PackRange]], short_by: float, room: np.ndarray
-) -> dict[int, int] | None:
-    parts = {(k, j): part for k, own in stretches.items() for j, part in enumerate(own)}
-    m, items = pyo.ConcreteModel(), list(stretches)
-    m.on = pyo.Var(list(parts), domain=pyo.Binary)
-    m.further = pyo.Var(list(parts), domain=pyo.NonNegativeIntegers, doc="packs past the stretch's first")
-    m.holding = pyo.Var(items, bounds=(0, None))
-    packs = {k: sum(part.first * m.on[k, j] + m.further[k, j] for j, part in enumerate(stretches[k])) for k in items}
-    gained = sum(
-        (part.value - candidates[k].value(0)) * m.on[k, j] + part.per_pack * m.further[k, j]
-        for (k, j), part in parts.items()
-    )
-    m.one_stretch = pyo.Constraint(items, rule=lambda m, k: sum(m.on[k, j] for j in range(len(stretches[k]))) <= 1)
-    m.in_stretch = pyo.Constraint(
-        list(parts), rule=lambda m, k, j: m.further[k, j] <= (parts[k, j].last - parts[k, j].first) * m.on[k, j]
-    )
-    m.minimum = pyo.Constraint(expr=gained >= short_by - 1e-7)
-    m.limits, m.chords = pyo.ConstraintList(), pyo.ConstraintList()
-    for j, left in enumerate(room.tolist()):
-        if uses := {k: candidates[k].use[j] * candidates[k].pack for k in items if candidates[k].use[j]}:
-            m.limits.add(sum(use * packs[k] for k, use in uses.items()) <= max(left, 0))
-    m.total = pyo.Objective(expr=sum(m.holding.values()))
-    unit = 1e3 / (min(candidates[k].cost(stretches[k][-1].last) for k in items) or 1)  # keeps the costs well above 1
-    exact: set[tuple[int, int]] = set()
+def _cheapest(every: Sequence[_Options], needed: float) -> Sequence[int]:
+    """An option for each item, such that their values reach what is needed."""
+    values, costs = np.zeros((2, len(every), max(len(options.packs) for options in every)))
+    costs[:] = np.inf
+    for k, options in enumerate(every):
+        values[k, : len(options.packs)], costs[k, : len(options.packs)] = (
+            np.minimum(options.value, needed),
+            options.cost,
+        )
+    rows, per_value = np.arange(len(every)), costs[values > 0] / values[values > 0]
 
-    def add_chord(k: int, at: int) -> None:
-        here, rise = candidates[k].cost(at), candidates[k].cost(at + 1) - candidates[k].cost(at)
-        m.chords.add(m.holding[k] >= unit * (here + rise * (packs[k] - at)))
-        exact.update([(k, at), (k, at + 1)])
+    def at_price(price: float) -> np.ndarray:
+        return np.asarray((costs - price * values).argmin(axis=1))
 
-    for k in items:
-        for at in {0, *np.geomspace(1, stretches[k][-1].last, 12).astype(int).tolist()}:
-            add_chord(k, at)
-    added = None
-    for _ in range(_ROUNDS):
-        if (found := solve_linear(m, 1e-7, _SECONDS)) is None:
-            break
-        added = {k: round(pyo.value(packs[k])) for k in items}
-        underrated = [(k, count) for k, count in added.items() if (k, count) not in exact]
-        if not underrated or not found.is_best:
-            break
-        for k, count in underrated:
-            for at in {count, count - 1, round(0.95 * count), round(1.05 * count)}:
-                add_chord(k, at)
-    return added
+    low = high = max(per_value.min(), 1e-12)
+    while values[rows, at_price(high)].sum() < needed:
+        low, high = high, 4 * high
+    for _ in range(_HALVINGS):
+        is_met = values[rows, at_price(middle := (low + high) / 2)].sum() >= needed
+        low, high = (low, middle) if is_met else (middle, high)
+    picks, net = at_price(high), costs - high * values
+    bound, cost = net.min(axis=1).sum() + high * needed, costs[rows, picks].sum()
+    if cost <= (1 + _CLOSE) * bound or not cost:
+        return list(picks)
+    is_hopeful = net - net.min(axis=1, keepdims=True) <= cost - bound  # any other option is in no cheaper choice
+    while True:  # the costs are rounded by a share of the best so far, so a much better one is looked at again
+        picks = _by_rounded_costs(values, np.where(is_hopeful, costs, np.inf), needed, cost)
+        before, cost = cost, costs[rows, picks].sum()
+        if cost >= before / 2 or not cost:
+            return list(picks)
+
+
+def _by_rounded_costs(values: np.ndarray, costs: np.ndarray, needed: float, ceiling: float) -> np.ndarray:
+    """For each total cost up to the ceiling, in small steps, find the most value; and take the first that is enough."""
+    free = np.flatnonzero(np.isfinite(costs).sum(axis=1) > 1)
+    picks, count = costs.argmin(axis=1), int(2 * max(len(free), 1) / _CLOSE)
+    steps = np.floor((costs - costs.min(axis=1, keepdims=True)) / ceiling * count)
+    base = values[np.arange(len(values)), picks]
+    tables = [np.full(count + 1, base.sum() - base[free].sum())]
+    choices = [np.flatnonzero(steps[k] <= count) for k in free]
+    for k, options in zip(free, choices):
+        best, before = np.full(count + 1, -np.inf), tables[-1]
+        for step, value in zip(steps[k, options].astype(int).tolist(), values[k, options].tolist()):
+            np.maximum(best[step:], before[: count + 1 - step] + value, out=best[step:])
+        tables.append(best)
+    spent = int(np.argmax(tables.pop() >= needed))
+    for k, options in zip(free[::-1], choices[::-1]):
+        options = options[steps[k, options] <= spent]
+        picks[k] = options[np.argmax(tables.pop()[spent - steps[k, options].astype(int)] + values[k, options])]
+        spent -= int(steps[k, picks[k]])
+    return picks

@@ -10,7 +10,7 @@ from fuzzylot.batch import workers
 from fuzzylot.batch.rows import Job
 from fuzzylot.planning.policies.limits.sharing import share
 from fuzzylot.planning.policies.safety import Safety
-from fuzzylot.planning.records import Items, Policies, Promise, tidy
+from fuzzylot.planning.records import Items, Policies, Promise, amended, tidy
 from fuzzylot.render.progress import progress_bar
 from fuzzylot.results.result import Result
 
@@ -33,7 +33,7 @@ def choose_policies(listed: Items, job: Job, progress: bool) -> tuple[Policies, 
         return replace(limited, items=tuple(map(_tidied, limited.items))), (use @ prices)[list(sellers)]
 
     if sellers and listed.past:
-        safety = Safety(list(sellers.values()), listed.past, listed.period_days, listed.time_unit)
+        safety = Safety(list(sellers.values()), listed, listed.past)
         return _with_replay(planned, safety, list(sellers))
     policies, _ = planned([])
     reason = "no item has a lead time" if listed.past else "there is no sales history to replay"
@@ -46,7 +46,7 @@ def each_alone(listed: Items, problems: Sequence[Any], job: Job, progress: bool)
         for chunk in workers.chunked(problems, workers.chunk_size(job.settings, len(problems), 1)):
             answers += job.answers(chunk)
             advance(len(chunk))
-    results = tuple(replace(result, **item.labels) for item, result in zip(listed.items, answers))
+    results = tuple(amended(result, **item.labels) for item, result in zip(listed.items, answers))
     if not (solved := [result for result in results if result.ok]):
         status = "invalid" if any(r.status == "invalid" for r in results) else "failed"
         return Policies(results, status, "no row could be planned")
@@ -63,7 +63,7 @@ def _tidied(result: Result) -> Result:
 
     if not result.ok:
         return result
-    return replace(result, decisions=counts(result.decisions), quantities=counts(result.quantities))
+    return amended(result, decisions=counts(result.decisions), quantities=counts(result.quantities))
 
 
 def _with_replay(
@@ -73,16 +73,16 @@ def _with_replay(
 
     Shared limits shrink the lots, and smaller lots can need another safety factor, so the two are worked out in turn.
     """
-    rule = safety.rule(np.zeros(len(safety.sellers)))
-    made, charges = planned(rule.cover(safety.targets).tolist())
+    ladder = safety.ladder(np.zeros(len(safety.sellers)))
+    made, charges = planned(safety.cover(ladder))
     for _ in range(_TURNS if charges.any() else 0):
-        next_rule = safety.rule(charges)
-        if abs(safety.factor(next_rule) - safety.factor(rule)) < _SETTLED:
+        next_ladder = safety.ladder(charges)
+        if abs(safety.factor(next_ladder) - safety.factor(ladder)) < _SETTLED:
             break
-        again, next_charges = planned(next_rule.cover(safety.targets).tolist())
+        again, next_charges = planned(safety.cover(next_ladder))
         if not again.ok:  # the limits leave no room for it, and the replay will show what that costs in service
             break
-        made, charges, rule = again, next_charges, next_rule
-    outcome = safety.replay(rule, charges) if made.ok else None
+        made, charges, ladder = again, next_charges, next_ladder
+    outcome = safety.replay(ladder, charges) if made.ok else None
     replay, untested = (None, outcome) if isinstance(outcome, str) else (outcome, None)
-    return made, Promise(replay, untested, dict(zip(positions, (rule.expected() / safety.days).tolist())))
+    return made, Promise(replay, untested, tuple(positions), safety.outlook)

@@ -30,5 +30,5 @@ def fit(
         {"name": name, "demand": None, "demand_sd": None, "periods": None, "note": found}
         if isinstance(found, str)
         else {"name": name, **dict(zip(("demand", "demand_sd", "periods"), found)), "note": "; ".join(found.flags)}
-        for name, found in zip(by_name, history.combined(list(by_name.values())).rates(period))
+        for name, found in zip(by_name, history.combined(list(by_name.values())).rates(period, list(by_name)))
     ]

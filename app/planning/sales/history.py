@@ -1,28 +1,36 @@
 """A sales history, as each item's sales in each whole period."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
 
 from fuzzylot.columns.headings import says
-from fuzzylot.columns.questions import Choice, Question, Unsure, refuse_placeholders
+from fuzzylot.columns.questions import Choice, Question, Unsure, dates_fault, refuse_placeholders
 from fuzzylot.columns.sales import SalesColumns
+from fuzzylot.demand.cleaning import Change, cleaned
 from fuzzylot.demand.past import LEAST, Past
 from fuzzylot.demand.rates import Rate, rates
-from fuzzylot.files import cells, dates, periods
-from fuzzylot.files.text import listed
+from fuzzylot.files import cells, dates, limits, periods
+from fuzzylot.files.text import listed, notices
 from fuzzylot.models import InstanceError
+from fuzzylot.planning.records import Event
 from fuzzylot.planning.sales.tally import Key, Tally
-from fuzzylot.planning.sales.timeline import Timeline, timeline
+from fuzzylot.planning.sales.timeline import Timeline, shifted, timeline
 
 _MIXED = 0.3  # if the lines of one sign are this share of the others, in number and in sum, they are no mere returns
 _BUSY = 3  # items; where so many usually sell, a period with no row is missing from the file
 _STALE_DAYS = 60
-_MOST_SUMS = 200_000_000
+_QUIET, _REGULAR = 2, 0.8  # periods with no sale that are suspect, in an item that sold in this share of those before
+_CHANGES = {
+    Change.SOLD_OUT: "it sold out ({when}), so its sales of {sold} there are taken as a demand of {taken}",
+    Change.EVENT: "its sales of {sold} during an event ({when}) are replaced by their forecast of {taken}",
+    Change.ONE_OFF: "its sale of {sold} ({when}) is a one-off, and is cut to {taken}; another is not stocked for",
+}
 
 
 @dataclass
@@ -34,42 +42,117 @@ class History:
     keys: list[Key]
     sales: np.ndarray
     around: np.ndarray  # whether it sold before the whole periods, whether after them, and whether it has any figure
+    marks: np.ndarray  # the Change that is known for a figure, such as that it sold out
     missing: list[int] = field(default_factory=list)  # periods that the file lacks
     taken: str = ""  # which columns were read
     by_pack: bool = False
     latest_rows: Callable[[], set[int]] = set  # of each key
+    end: date | None = None  # the day after the last period, if they have dates
 
     @classmethod
     def of_totals(cls, days: float, series: Sequence[Sequence[float]]) -> "History":
         around = np.tile([[False], [False], [True]], len(series))
-        return cls(days, True, [("", None)] * len(series), np.array(series, float).T, around)
+        return cls(
+            days,
+            True,
+            [("", None)] * len(series),
+            sales := np.array(series, float).T,
+            around,
+            np.zeros(sales.shape, np.int8),
+        )
 
     def combined(self, groups: Sequence[Sequence[int]], scales: np.ndarray | float = 1.0) -> "History":
         """The history with each group of its columns summed into one."""
         order, starts = [k for group in groups for k in group], np.cumsum([0, *map(len, groups[:-1])])
         sales, around = (np.add.reduceat(table[:, order], starts, axis=1) for table in (self.sales, self.around))
-        return replace(self, keys=[self.keys[group[0]] for group in groups], sales=sales * scales, around=around > 0)
+        keys, marks = (
+            [self.keys[group[0]] for group in groups],
+            np.maximum.reduceat(self.marks[:, order], starts, axis=1),
+        )
+        return replace(self, keys=keys, sales=sales * scales, around=around > 0, marks=marks)
 
     @property
     def span(self) -> str:
         return periods.span(len(self.sales) - len(self.missing), self.days, "whole ")
 
-    @cached_property
-    def past(self) -> Past:
-        """The sales as a forecast needs them.
+    def with_events(self, events: Sequence[Sequence[Event]], today: date) -> "History":
+        """The history with each column's past events marked. Periods that have no dates are taken to end today."""
+        marks, edges = self.marks.copy(), [day.toordinal() for day in self.edges(today)] if any(events) else []
+        for k, own in enumerate(events):
+            for event in own:
+                first, last = (bisect_right(edges, day.toordinal()) for day in (event.first, event.last))
+                change = Change.SOLD_OUT if event.kind == "stock_out" else Change.EVENT
+                marks[max(first - 1, 0) : last, k] = change
+        return replace(self, marks=marks)
 
-        A missing period is interpolated, so that the seasons keep their places.
-        """
+    def edges(self, today: date) -> list[date]:
+        """The first day of each period, and the day after the last."""
+        return [shifted(self.end or today, self.days, back) for back in range(-len(self.sales), 1)]
+
+    def days_until(self, today: date) -> float:
+        """From the end of the last whole period; 0 if that is so long ago that the forecast cannot reach today."""
+        since = (today - self.end).days if self.end else 0
+        return float(since) if since <= _STALE_DAYS + self.days else 0.0
+
+    def quiet_spell(self, k: int, today: date) -> tuple[date, date] | None:
+        """The first and last days of a regular seller's present spell with no sale, if nothing explains it."""
+        sold = self.sales[:, k] > 0
+        if sold[-_QUIET:].any() or not sold.any() or self.marks[-1, k]:
+            return None
+        first, last = np.flatnonzero(sold)[[0, -1]]
+        before = sold[max(first, last + 1 - self.past.year) : last + 1]
+        if len(before) < LEAST or before.mean() < _REGULAR:
+            return None
+        return self.edges(today)[last + 1], today - timedelta(1)
+
+    @cached_property
+    def _cleaned(self) -> tuple[Past, np.ndarray]:
+        """A missing period is interpolated, so that the seasons keep their places."""
         sales, known = self.sales.copy(), np.delete(np.arange(len(self.sales)), self.missing)
         for period in self.missing:
             after = int(np.searchsorted(known, period))
             sales[period] = self.sales[known[[max(after - 1, 0), min(after, len(known) - 1)]]].mean(axis=0)
-        return Past(sales, periods.DAYS["year"] / self.days, self.around[0])
+        return cleaned(Past(sales, periods.DAYS["year"] / self.days, self.around[0]), self.marks)
 
-    def rates(self, unit: str) -> list[Rate | str]:
-        """Each item's demand in this time unit, or why it has none."""
-        past = replace(self.past, sales=np.delete(self.sales, self.missing, axis=0)) if self.missing else self.past
-        found, (earlier, later, has_figures) = rates(past, periods.DAYS[unit] / self.days), self.around
+    @property
+    def past(self) -> Past:
+        """The demand that the sales stand for."""
+        return self._cleaned[0]
+
+    def _name(self, period: int) -> str:
+        if self.end is None:
+            return f"period {period + 1}"
+        return str(shifted(self.end, self.days, period - len(self.sales)))
+
+    def _changes(self, k: int) -> list[str]:
+        """What was done to an item's sales, with the first days of the periods."""
+        past, changes, found = self.past, self._cleaned[1][:, k], []
+        for change, text in _CHANGES.items():
+            if len(at := np.flatnonzero(changes == change)):
+                when = listed((self._name(period) for period in at[::-1].tolist()), 6)
+                sold, taken = self.sales[at, k].sum(), past.sales[at, k].sum()
+                found.append(text.format(when=when, sold=f"{sold:,.6g}", taken=f"{round(taken, 1):,.6g}"))
+        return found
+
+    def _mention_returns(self, names: Sequence[str]) -> None:
+        at = zip(*np.nonzero(self.sales < 0))
+        if returns := [f"{names[k]} ({self._name(int(period))})" for period, k in at]:
+            notices.warning(f"returns are taken off the earlier sales that they reverse: {listed(returns)}")
+
+    def rates(self, unit: str, names: Sequence[str]) -> list[Rate | str]:
+        """Each item's demand in this time unit, or why it has none. Its flags say how its sales were cleaned."""
+        found: list[Rate | str] = []
+        for items in self.past.chunks():
+            past = self.past.of(items)
+            sales = np.delete(past.sales, self.missing, axis=0)
+            assumed = None if past.assumed is None else np.delete(past.assumed, self.missing, axis=0)
+            found += rates(replace(past, sales=sales, assumed=assumed), periods.DAYS[unit] / self.days)
+        self._mention_returns(names)
+        for item in np.flatnonzero(self._cleaned[1].any(axis=0)).tolist():
+            if not isinstance(rate := found[item], str):
+                is_returned = self.sales[:, item].sum() < 0
+                rate.flags.extend(["its returns outweigh its sales"] if is_returned else self._changes(item))
+        earlier, later, has_figures = self.around
         for k in np.flatnonzero(later & ~earlier & ~(self.sales > 0).any(axis=0)):
             found[k] = "its first sale came after the history's last whole period"
         for k in np.flatnonzero(~has_figures):
@@ -93,15 +176,24 @@ def read_history(
         tally = Tally(columns)
     except InstanceError as error:
         raise error.within(table.path) from None
-    sign, line = _sign(tally, picked_by), _timeline(tally, order, review)
-    if not LEAST <= len(line.whole) <= _MOST_SUMS / len(tally.keys):
-        fix = f"and {LEAST} are needed; give a longer history" if len(line.whole) < LEAST else "too many; shorten it"
-        raise InstanceError(f"it covers {periods.span(len(line.whole), line.days, 'whole ')}, {fix}", source=table.path)
+    sign, line = _sign(tally, picked_by), _timeline(tally, order, review, today)
+    covered = f"it covers {periods.span(len(line.whole), line.days, 'whole ')}"
+    if len(line.whole) < LEAST:
+        raise InstanceError(f"{covered}, and {LEAST} are needed; give a longer history", source=table.path)
+    if len(line.whole) * len(tally.keys) > limits.ITEM_PERIODS:
+        limit = f"the limit of {limits.ITEM_PERIODS:,} items times periods"
+        fix = f"{covered} of {len(tally.keys):,} items, which is over {limit}; shorten it, or split it with --where"
+        raise InstanceError(fix, source=table.path)
     sums, has_rows = _by_period(tally, line)
     sums, has_figures = sign * sums + 0.0, np.isin(np.arange(len(tally.keys)), list(tally.with_figures))
     around = np.array([sums[0] > 0, sums[-1] > 0, has_figures])
-    taken = columns.describe()
-    history = History(line.days, line.are_totals, list(tally.keys), sums[1:-1], around, [], taken, columns.by_pack)
+    history = History(line.days, line.are_totals, list(tally.keys), sums[1:-1], around, _marks(tally, line))
+    history.taken, history.by_pack, history.end = columns.describe(), columns.by_pack, line.end
+    is_always_marked = history.marks.any(axis=0) & ((history.marks > 0) | (history.sales <= 0)).all(axis=0)
+    if is_always_marked.any() and not columns.sold_out:
+        names = listed(history.keys[k][0] for k in np.flatnonzero(is_always_marked))
+        table.note(f"a stock of 0 on all an item's lines is taken for today's, and not for past stock-outs: {names}")
+        history.marks[:, is_always_marked] = 0
     is_busy = np.median((history.sales[has_rows] > 0).sum(axis=1)) >= _BUSY if has_rows.any() else False
     if is_busy and line.days >= periods.DAYS["week"]:
         history.missing = np.flatnonzero(~has_rows).tolist()
@@ -135,13 +227,13 @@ def _sign(tally: Tally, picked_by: Collection[str]) -> int:
     raise Unsure("it looks like a ledger of receipts and issues, and only some rows are sales", [question], table.path)
 
 
-def _timeline(tally: Tally, order: str | None, review: float | None) -> Timeline:
+def _timeline(tally: Tally, order: str | None, review: float | None, today: date) -> Timeline:
     columns, table = tally.columns, tally.columns.table
     lines = {text: int(tally.lines[k]) for text, k in tally.moments.items() if k in tally.first_rows}
     if not lines:
         raise InstanceError("there are no sales under the header; add some", source=table.path)
     try:
-        line = timeline(lines, columns.period, order, review)
+        line = timeline(lines, columns.period, order, review, today, columns.dates_are_ends)
         if columns.is_fiscal and len(set(line.numbers.values())) < len(line.whole):
             raise ValueError(next(iter(lines)), "a fiscal year leaves the order of its months open; give dates")
         if not line.starts and not columns.series and _repeats_its_year(tally, line):
@@ -149,11 +241,7 @@ def _timeline(tally: Tally, order: str | None, review: float | None) -> Timeline
     except ValueError as error:
         (text, problem), k = error.args, (columns.date or [0])[-1]
         place = f"cell {cells.letter(k)}{tally.first_rows[tally.moments[text]]}"
-        fault = InstanceError(problem, [table.headers[k]], table.path, place)
-        if not isinstance(error, dates.OpenOrder):
-            raise fault from None
-        question = Question("--dates", "", "the order of day and month", "<ORDER>", [*map(Choice, dates.ORDERS[:2])])
-        raise Unsure(str(fault), [question], "") from None
+        raise dates_fault(InstanceError(problem, [table.headers[k]], table.path, place), error) from None
     return line
 
 
@@ -173,6 +261,17 @@ def _by_period(tally: Tally, line: Timeline) -> tuple[np.ndarray, np.ndarray]:
     return (into @ tally.sums.T).toarray(), np.isin(np.arange(1, count + 1), rows)
 
 
+def _marks(tally: Tally, line: Timeline) -> np.ndarray:
+    """The periods that sold out."""
+    marks, lines = np.zeros((len(line.whole), len(tally.keys)), np.int8), tally.columns.marked
+    if lines:
+        keys, moments = tally.places(*zip(*lines))
+        rows = np.array([line.numbers.get(text, line.whole.stop) for text in tally.moments])[moments] - line.whole.start
+        is_whole = (keys >= 0) & (moments >= 0) & (rows >= 0) & (rows < len(line.whole))
+        marks[rows[is_whole], keys[is_whole]] = Change.SOLD_OUT
+    return marks
+
+
 def _mention(tally: Tally, line: Timeline, history: History, sign: int, today: date) -> None:
     note = tally.columns.table.note
     if tally.nameless:
@@ -181,7 +280,10 @@ def _mention(tally: Tally, line: Timeline, history: History, sign: int, today: d
         note(f"{tally.columns.left_out:,} cancelled, voided or draft lines are no sales, and are left out")
     if sign < 0:
         note("the quantities are negative, so they are taken as issues of stock")
-    unplaced = {text: k for text, k in tally.moments.items() if text not in line.numbers}
+    if future := set(line.future):
+        count = sum(int(tally.lines[tally.moments[text]]) for text in future)
+        note(f"{count:,} lines dated today or later are no past sales, and are left out: {listed(line.future, 3)}")
+    unplaced = {text: k for text, k in tally.moments.items() if text not in line.numbers and text not in future}
     strays = [(text, tally.first_rows[k]) for text, k in unplaced.items() if k in tally.first_rows]
     if strays:
         note(f"dates far from the rest are left out: {listed(f'{text} (row {row})' for text, row in strays)}")

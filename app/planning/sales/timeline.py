@@ -1,10 +1,11 @@
 """From the dates in a history to its periods."""
 
 import math
+from calendar import monthrange
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import count, pairwise
 from statistics import median
 
 from fuzzylot.files import dates, periods
@@ -21,6 +22,8 @@ class Timeline:
     numbers: dict[str, int]  # each date's period; a stray date has none
     whole: range  # the periods that the history covers from end to end
     starts: dict[str, date] = field(default_factory=dict)  # none if the periods are only numbered
+    end: date | None = None  # the day after the last whole period
+    future: list[str] = field(default_factory=list)  # the dates that are not yet past
 
     def name(self, number: int) -> str:
         if not self.starts:
@@ -30,11 +33,19 @@ class Timeline:
         return f"the {periods.name(self.days)} from {date.fromordinal(number * round(self.days) + 1)}"
 
 
-def timeline(lines: Mapping[str, int], label: float | None, order: str | None, review: float | None) -> Timeline:
+def timeline(
+    lines: Mapping[str, int],
+    label: float | None,
+    order: str | None,
+    review: float | None,
+    today: date,
+    are_ends: bool = False,
+) -> Timeline:
     """Assign each date of a history to a period. Raises ValueError with the text at fault and the fix.
 
     `lines` counts the lines of each date, in the file's order. `label` is the period that the dates' heading names and
-    `review` is a review period, both in days.
+    `review` is a review period, both in days. A total's date is its period's first day, unless they `are_ends`. Only
+    what is over by `today` counts.
     """
     texts = list(lines)
     if all(text.isdecimal() and len(text) < 4 for text in texts):
@@ -50,7 +61,10 @@ def timeline(lines: Mapping[str, int], label: float | None, order: str | None, r
         read = dates.read_all(spelt.values(), order)
     except ValueError as error:
         raise type(error)(next(text for text in texts if spelt[text] == error.args[0]), error.args[1]) from None
-    starts = {text: read[spelt[text]].start for text in texts}
+    starts = {text: read[spelt[text]].start for text in texts if read[spelt[text]].start < today}
+    if not starts:
+        raise ValueError(texts[0], f"no sale is dated before today, {today}; check the dates, or give --today")
+    future = [text for text in texts if text not in starts]
     first, last = _core(starts, lines)
     starts = {text: day for text, day in starts.items() if first <= day <= last}
     kinds = {read[spelt[text]].period: text for text in starts}
@@ -63,9 +77,21 @@ def timeline(lines: Mapping[str, int], label: float | None, order: str | None, r
     start, end = number(first), number(last)
     if not are_totals:  # a part period at either end is dropped
         start, end = start + (number(first - day) == start), end - (number(last + day) == end)
-    return Timeline(
-        length, are_totals, {text: number(day) for text, day in starts.items()}, range(start, end + 1), starts
-    )
+        after = next(last + (1 - k) * day for k in count() if number(last - k * day) <= end)
+    elif (are_ends and "day" in kinds) or (_months(length) and all((d + day).day == 1 for d in starts.values())):
+        after = last + day
+    elif (after := shifted(last, length, 1)) > today:  # the last period is not over
+        end, after = end - 1, last
+    numbers = {text: number(when) for text, when in starts.items()}
+    return Timeline(length, are_totals, numbers, range(start, end + 1), starts, after, future)
+
+
+def shifted(day: date, length: float, steps: int) -> date:
+    """The day so many periods later. Months are calendar months."""
+    if not (months := _months(length)):
+        return day + timedelta(round(length * steps))
+    year, month = divmod(12 * day.year + day.month - 1 + months * steps, 12)
+    return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
 
 
 def _unwrapped(numbers: dict[str, int], per_year: int) -> dict[str, int]:

@@ -12,7 +12,7 @@ from fuzzylot.render.sections import words
 
 SUFFIXES = (".xlsx", ".html", ".htm", ".csv", ".tsv", ".json")
 _KEYS = ("model", "status", "message", "total_cost", "free_cost", "bound", "gap", "proven", "limits", "check")
-_LATER_KEYS = ("orders", "replay", "untested", "assumptions", "notes")
+_LATER_KEYS = ("orders", "chase", "replay", "untested", "assumptions", "notes")
 
 
 def as_data(plan: PlanRecord) -> dict[str, Any]:
@@ -61,13 +61,20 @@ def _tabs(plan: PlanRecord) -> list[Tab]:
     for name, limit in plan.limits.items():
         summary += [[f"{name}: limit", limit["limit"]], [f"{name}: used", limit["used"]]]
         summary.append([order_list.heading(plan, f"{name}: saving from 1 more", per_time), limit["price"]])
-    said = [wording.lead(plan), *purchases.remarks(plan), *promise.service(plan).text, *wording.totals(plan).text]
+    said = [
+        wording.lead(plan),
+        *wording.cautions(plan),
+        *purchases.remarks(plan),
+        *promise.service(plan).text,
+        *wording.totals(plan).text,
+    ]
     said += wording.limits(plan).text if plan.limits else ()
     notes = [["Note", note, ""] for note in plan.notes]
     attention = order_list.attention(plan) or [[None, "", "", "No row needs attention."]]
     return [
         Tab.of_rows("Summary", [plan.title, "Figure"], [*summary, [None, None], *([line, None] for line in said)]),
         *([_orders(plan)] if plan.orders else []),
+        *([Tab.of_rows("To chase", chase.header, chase.rows)] if (chase := purchases.to_chase(plan)).rows else []),
         Tab("Order list", headings, lambda: records, as_typed=set(headings) - ours),
         Tab.of_rows("Assumptions", ["What", "Taken from", "Conversion"], order_list.assumptions(plan) + notes),
         Tab.of_rows("Attention", ["Row", "Item", "Outcome", "Why"], attention, filtered=True),
@@ -95,7 +102,11 @@ def _orders(plan: PlanRecord) -> Tab:
 
 def _price_of_service(plan: PlanRecord) -> Tab:
     replay = plan.replay or {}
-    columns = [f"Target {words(replay['measure'])} (%)", "Orders in time (%)", "Demand served from stock (%)"]
+    columns = [
+        f"Target {words(replay['measure'])} (%)",
+        "Restocked before running out (%)",
+        "Demand served from stock (%)",
+    ]
     rows = [
         [*(round(100 * row[key], 1) for key in ("target", "service_level", "fill_rate")), promise.held(row)]
         for row in replay["price_of_service"]

@@ -19,9 +19,10 @@ _BARS = 10
 def document(plan: PlanRecord) -> str:
     unit = plan.example.objective_measure().unit
     parts: list[Any] = [page.PageHeading("Summary", wording.lead(plan))]
-    parts += [Section(text=purchases.remarks(plan))]
+    parts += [Section(text=[*wording.cautions(plan), *purchases.remarks(plan)])]
     parts += [replace(promise.service(plan), title=""), replace(wording.totals(plan), title="")]
     parts += _under_its_heading(purchases.overview(plan) if plan.orders else wording.lots(plan, None))
+    parts += _under_its_heading(purchases.to_chase(plan)) if plan.chase else []
     parts += [purchases.sheet(plan, order) for order in plan.orders]
     if any(item.timing and item.timing["position"] is not None for item in plan.planned):
         parts += _under_its_heading(purchases.why_and_when(plan))
@@ -89,7 +90,7 @@ def _price_of_service(figure: Figure, plan: PlanRecord) -> None:
     axes.plot(*point(replay), "o", color=plots.ORANGE, markersize=9, label="this plan")
     if replay["today"] and replay["today"]["items"] == replay["items"]:
         axes.plot(*point(replay["today"]), "s", color=plots.GREY, label="today's points and lots")
-    reached = "Orders that arrived in time" if replay["measure"] == "service_level" else "Demand served from stock"
+    reached = "Restocked before running out" if replay["measure"] == "service_level" else "Demand served from stock"
     axes.margins(x=0.1, y=0.15)
     axes.set(xlabel=f"{reached} (%)", ylabel=promise.stock_heading(plan), ylim=(0, None))
     axes.set_xlim(right=min(axes.get_xlim()[1], 100.5))

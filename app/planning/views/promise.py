@@ -9,7 +9,12 @@ from fuzzylot.planning.views import order_list
 from fuzzylot.render.sections import Section, amount, count, show
 
 _FEW_ORDERS = 30
-_AIMS = {"service_level": "{} of orders to arrive in time", "fill_rate": "{} of demand to be served from stock"}
+_AIMS = {
+    "service_level": "to restock before running out {} of the time",
+    "fill_rate": "to serve {} of demand from stock",
+    "cost": "the least cost of holding stock and of lost sales",
+}
+_LAST_POINTS = 0.1
 
 
 def percent(share: float) -> str:
@@ -36,10 +41,26 @@ def stock_heading(plan: PlanRecord) -> str:
 
 def _outcome(plan: PlanRecord, figures: dict[str, Any]) -> str:
     stock = amount(held(figures), plan.example.units.name(_stock_unit(figures)), 3)
-    orders = (
-        f"had {percent(figures['service_level'])} of orders arrive in time" if figures["orders"] else "ordered nothing"
-    )
-    return f"{orders} and served {percent(figures['fill_rate'])} of demand from stock, holding about {stock}"
+    in_time = f"restocked before running out {percent(figures['service_level'])} of the time"
+    served = f"served {percent(figures['fill_rate'])} of demand from stock"
+    return f"{in_time if figures['orders'] else 'ordered nothing'} and {served}, holding about {stock}"
+
+
+def dear_points(plan: PlanRecord) -> list[str]:
+    """A sentence, if a target that is up to ten points lower would have needed half the stock or less."""
+    replay = plan.replay or {}
+    lower = [
+        row
+        for row in replay.get("price_of_service", ())
+        if 0 < (replay["target"] or 0) - row["target"] <= _LAST_POINTS + 1e-9
+    ]
+    for row in reversed(lower):
+        if held(replay) >= 2 * held(row) > 0:
+            unit = plan.example.units.name(_stock_unit(replay))
+            ours = f"{_stated(replay['target'])} takes a stock of about {amount(held(replay), unit, 3)}"
+            leaner = f"{_stated(row['target'])} only {amount(held(row), unit, 3)}"
+            return [f"The last points of service are dear: {ours}, and {leaner}."]
+    return []
 
 
 def _aim(plan: PlanRecord) -> str | None:
@@ -51,6 +72,7 @@ def _aim(plan: PlanRecord) -> str | None:
     targets = Counter(("fill_rate", p.fill_rate) if p.fill_rate else ("service_level", p.service_level) for p in values)
     reviews = Counter(p.review_period or 0 for p in values)
     ((measure, share), _), (review, _) = targets.most_common(1)[0], reviews.most_common(1)[0]
+    measure = "cost" if plan.replay and plan.replay["target"] is None else measure
     most = " for most items" if len(targets) > 1 or len(reviews) > 1 else ""
     if not review:
         when = "stock is watched all the time"
@@ -58,7 +80,7 @@ def _aim(plan: PlanRecord) -> str | None:
         when = f"you plan every {periods.name(review * periods.DAYS[unit])}"
     else:
         when = f"you plan every {amount(review, plan.example.units.name('{time}'), 3)}"
-    return f"The target{most} is for {_AIMS[measure].format(_stated(share))}, if {when}."
+    return f"The target{most} is {_AIMS[measure].format(_stated(share))}, if {when}."
 
 
 def service(plan: PlanRecord) -> Section:
@@ -72,6 +94,15 @@ def service(plan: PlanRecord) -> Section:
     text.append(f"Followed over your last {span}{which}, this rule would have {_outcome(plan, replay)}.")
     if replay["orders"] < _FEW_ORDERS:
         text[-1] += f" That is only {count(replay['orders'], 'order')}, too few to be sure of."
+    if largest := replay["largest"]:
+        reached = percent(largest[replay["measure"]])
+        text[-1] += (
+            f" For the {count(largest['items'], 'item')} that sell most, the first figure is {reached}."
+            if replay["measure"] == "service_level"
+            else f" The {count(largest['items'], 'item')} that sell most had {reached} served."
+        )
+    unmet = "loses unmet demand" if replay["lost"] else "lets unmet demand wait"
+    text[-1] += f" The replay {unmet}, and leaves out late deliveries, promotions and one-offs."
     if today := replay["today"]:
         if today["items"] == replay["items"]:
             text.append(f"Today's reorder points and lots would have {_outcome(plan, today)}.")
@@ -81,9 +112,14 @@ def service(plan: PlanRecord) -> Section:
             text[-1] += f" For the same items, this rule would have {ours}."
     for missed in replay["shortfalls"]:
         which = f" for {count(missed['items'], 'item')}" if missed["items"] < replay["items"] else ""
+        advice = "Do not count on it; a higher target would hold more stock against such a year."
+        if missed["best"] < missed["target"]:
+            advice = (
+                f"No safety stock that was tried gave over {percent(missed['best'])}, so a higher target will not help."
+            )
         text.append(
             f"Warning: the replay falls clearly short of the target{which}, with {percent(missed['reached'])} for "
-            f"{_stated(missed['target'])}. Do not count on it: raise the target, or allow more stock."
+            f"{_stated(missed['target'])}. {advice}"
         )
     return Section("Service", text)
 
@@ -95,7 +131,7 @@ def price_of_service(plan: PlanRecord) -> Section:
     if not rows:
         return Section()
     table: list[list[Any]] = [
-        ["Orders in time", *(percent(row["service_level"]) for row in rows)],
+        ["Restocked before running out", *(percent(row["service_level"]) for row in rows)],
         ["Demand served from stock", *(percent(row["fill_rate"]) for row in rows)],
         [stock_heading(plan), *map(held, rows)],
     ]

@@ -108,16 +108,38 @@ def remarks(plan: PlanRecord, most: int | None = None) -> list[str]:
     dated = [f"{order_list.name_of(item)} ({day((item.timing or {})['runs_out'])})" for item in late]
     names = listed(dated, most or 40)
     text = [f"Will run out before an order placed today can arrive: {names}."] if late else []
+    if waiting := [order_list.name_of(item) for item in plan.planned if _is_mostly_for_waiting(item)]:
+        fix = "If those customers will not wait, add --set unmet=lost."
+        text.append(
+            f"Most of the order is for demand that comes before the delivery: {listed(waiting, most or 40)}. {fix}"
+        )
     minimums = [_about_minimum(plan, order) for order in plan.orders if order["short_by"] or order["added_value"]]
     more = len(minimums) - len(minimums[:most])
     rest = [f"And {count(more, 'more order')} fell short of a minimum."] if more > 0 else []
     return [*text, *minimums[:most], *rest]
 
 
+def _is_mostly_for_waiting(item: Any) -> bool:
+    units = item.quantities.get("order_now")
+    return bool(units and item.timing and item.timing["for_waiting"] > units / 2 and not item.decisions["shortage"])
+
+
+def to_chase(plan: PlanRecord, most: int | None = None) -> Section:
+    rows = []
+    for line in plan.chase[:most]:
+        name = _cell("name", line) + (f" ({line['location']})" if line["location"] else "")
+        order = ", ".join(filter(None, [line["supplier"], line["reference"]]))
+        rows.append([name, order, line["units"], f"It {line['why']}"])
+    after = (
+        [f"And {len(plan.chase) - len(rows):,} more; -o plan.xlsx writes them all."] if plan.chase[len(rows) :] else []
+    )
+    return Section("Open orders to chase", [], ["Item", "Order", "Quantity", "Why"], rows, after)
+
+
 def _about_minimum(plan: PlanRecord, order: Order) -> str:
     minimum = f"the minimum of {money(plan, order['minimum'])} at {order['supplier']}"
     if order["short_by"]:
-        within = "within the maximum orders, shelf lives and shared limits"
+        within = "with items that sell, within their caps and any shared limits"
         shortfall = money(plan, order["short_by"])
         return f"Warning: the order is {shortfall} short of {minimum}. It cannot be topped up {within}."
     added = listed((f"{show(line['added'])} of {_cell('name', line)}" for line in order["lines"] if line["added"]), 5)

@@ -23,14 +23,33 @@ def lead(plan: PlanRecord) -> str:
     totals = plan.totals()
     if totals["to_order"] is None:
         return f"The best lots for {count(totals['planned'], 'item')} cost {_money(plan, plan.total_cost or 0)}."
-    doubt = _unknown(plan)
+    doubt, chase = _unknown(plan), f"{count(len(plan.chase), 'open order')} to chase" if plan.chase else ""
+    if not totals["to_order"] and chase:
+        return f"There is no new order to place, but {chase}{f', and {doubt}' if doubt else ''}."
+    if (
+        not totals["to_order"]
+        and not doubt
+        and any(item.timing and item.timing["runs_out_first"] for item in plan.planned)
+    ):
+        return "There is no order to place, but some items will run out; see below."
     if not totals["to_order"] and doubt:
         return f"No item is known to need ordering now, but {doubt}."
     if not totals["to_order"]:
         return "Nothing needs ordering now: every item is above its reorder point, or has no demand."
     value = f", for {_money(plan, totals['order_value'], '{money}')}" if totals["order_value"] else ""
     more = f" More may be needed: {doubt}." if doubt else ""
+    more += f" There {'is' if len(plan.chase) == 1 else 'are'} also {chase}." if chase else ""
     return f"Order {totals['to_order']:,} of the {count(totals['planned'], 'item')} now{value}.{more}"
+
+
+def cautions(plan: PlanRecord) -> list[str]:
+    """What goes under the lead: the order's size beside a usual week's, and whether the last points of service are
+    dear."""
+    totals, found = plan.totals(), []
+    if totals["order_value"] and (usual := totals["usual_week"]):
+        times = show(totals["order_value"] / usual, 2)
+        found.append(f"That is {times} times a usual week's purchases of {_money(plan, usual, '{money}')}.")
+    return [*found, *promise.dear_points(plan)]
 
 
 def _unknown(plan: PlanRecord) -> str:
@@ -113,8 +132,9 @@ def describe(plan: PlanRecord) -> list[Section]:
     first.after += purchases.remarks(plan, _MOST_DOUBTS // 2)
     service, prices = promise.service(plan), promise.price_of_service(plan)
     sections = [
-        Section(plan.title, [lead(plan)]),
+        Section(plan.title, [" ".join([lead(plan), *cautions(plan)])]),
         first,
+        purchases.to_chase(plan, _MOST_DOUBTS),
         service,
         prices,
         Section("Totals", [" ".join(totals(plan).text), *([" ".join(limits(plan).text)] if plan.limits else [])]),
