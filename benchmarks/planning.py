@@ -20,6 +20,7 @@ for row in csv.DictReader(open(sys.argv[1])):
     d, k, r = (sum(map(float, p := row[key].split("|"))) / len(p) for key in ("demand", "order_cost", "carrying_rate"))
     print(row["name"], *economic_order_quantity(k, r * float(row["unit_cost"]), d))
 """
+COSTS = "--set", "order_cost=10", "--set", "carrying_rate=25%"
 
 
 def items(folder: Path, count: int) -> Path:
@@ -82,19 +83,50 @@ def history(folder: Path) -> None:
     common.target("  memory for four times the transactions", large.megabytes / small.megabytes, at_most=1.3)
 
 
-def replay(folder: Path) -> None:
-    count, monday = common.size(10_000), date(2023, 1, 2)
-    sold = common.generators.SALES["seasonal"](np.random.default_rng(0), 104, count, 52).astype(int).tolist()
+def with_sales(folder: Path, count: int) -> tuple[Path, Path]:
+    """An item list, and 104 weeks of its sales."""
+    monday = date(2023, 1, 2)
+    sold = common.generators.SALES["seasonal"](np.random.default_rng(0), 104, count, 52).astype(int)
     rows = (
         {"SKU": f"item{k}", "Date": monday + timedelta(7 * week), "Qty": units}
         for week, row in enumerate(sold)
-        for k, units in enumerate(row)
+        for k, units in enumerate(row.tolist())
     )
     history = common.write_table(folder / "weeks.csv", rows, ["SKU", "Date", "Qty"])
     rows = ({"SKU": f"item{k}", "Unit cost": 1 + k % 40, "Lead time (days)": 3 + k % 30} for k in range(count))
-    table = common.write_table(folder / "list.csv", rows, ["SKU", "Unit cost", "Lead time (days)"])
-    costs = "--set", "order_cost=10", "--set", "carrying_rate=25%"
-    plan = common.run(*common.FUZZYLOT, "plan", table, "--history", history, *costs).seconds
+    return common.write_table(folder / "list.csv", rows, ["SKU", "Unit cost", "Lead time (days)"]), history
+
+
+def memory(folder: Path) -> None:
+    table, history = with_sales(folder, common.size(100_000))
+    plan = common.run(*common.FUZZYLOT, "plan", table, "--history", history, *COSTS)
+    common.target(f"100,000 items with 104 weeks of sales ({plan.seconds:.0f} s), in MB", plan.megabytes, at_most=3000)
+
+
+def minimums(folder: Path) -> None:
+    count, rng = common.size(3000), random.Random(0)
+    _, history = with_sales(folder, count)
+    rows = [
+        {
+            "SKU": f"item{k}",
+            "Supplier": f"S{k // 10}",
+            "Unit cost": round(rng.uniform(1, 40), 2),
+            "Lead time (days)": 14,
+        }
+        | {"Case pack": rng.choice([1, 6, 12, 24]), "On hand": rng.randrange(400), "Minimum order value": 30_000}
+        for k in range(count)
+    ]
+    times = []
+    for columns in (list(rows[0])[:-1], list(rows[0])):
+        table = common.write_table(folder / "list.csv", ({key: row[key] for key in columns} for row in rows), columns)
+        times.append(common.run(*common.FUZZYLOT, "plan", table, "--history", history, *COSTS, repeat=2).seconds)
+    what = f"3,000 items with 300 suppliers' minimums ({times[1]:.1f} s), over the time without them"
+    common.target(what, times[1] / times[0], at_most=2)
+
+
+def replay(folder: Path) -> None:
+    table, history = with_sales(folder, common.size(10_000))
+    plan = common.run(*common.FUZZYLOT, "plan", table, "--history", history, *COSTS).seconds
     fit = common.run(*common.FUZZYLOT, "fit", history).seconds
     print(f"10,000 items with 104 weeks of sales: plan {plan:.1f} s; fit, which only reads and sums them, {fit:.1f} s")
     common.target("  the first over the second", plan / fit, at_most=5)
@@ -102,7 +134,7 @@ def replay(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in (rows_of_eoq, limits, history, replay):
+        for part in (rows_of_eoq, limits, history, replay, minimums, memory):
             if common.wanted(part.__name__):
                 part(Path(scratch))
     common.finish()

@@ -66,16 +66,23 @@ def _unhidden(past: Past, marks: np.ndarray) -> Past:
         foreseen = forecast(part, np.ones(len(items), int), pool, marked > 0)
         mean, spread, sold = foreseen.expected[:-1], foreseen.spread[:-1], part.sales
         is_seen = part.started & (marked == Change.NONE)
-        mean = np.where(
-            mean > 0, mean, (sold * is_seen).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1) * part.started
-        )
-        # This is close to the mean of a normal demand, given that it was at least the sales.
-        excess = sold - 0.5 - mean
-        at_least = np.maximum(mean + (excess + np.sqrt(excess**2 + 8 / np.pi * spread**2)) / 2, sold)
-        choices = [
-            marked == Change.NONE,
-            (marked == Change.SOLD_OUT) & (sold > 0),
-            is_seen.any(axis=0) + 0 * marked > 0,
-        ]
-        sales[:, items] = np.select(choices, [sold, at_least, mean], sold)
+        usual = (sold * is_seen).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)
+        mean = np.where(mean > 0, mean, usual * part.started)
+        is_partial = (marked == Change.SOLD_OUT) & (sold > 0)
+        guess = np.where(is_partial, sold + _beyond(sold, mean, spread, part.started), mean)
+        sales[:, items] = np.where((marked > 0) & (is_partial | is_seen.any(axis=0)), guess, sold)
     return replace(past, sales=sales, assumed=(marks > 0) & (past.sales <= 0))
+
+
+def _beyond(sold: np.ndarray, mean: np.ndarray, spread: np.ndarray, started: np.ndarray) -> np.ndarray:
+    """The mean of the demand above the sales, given that it was at least those.
+
+    That of a normal demand is close to the first formula. An item that seldom sells has a longer tail, as a negative
+    binomial has, whose mean excess tends to its variance over its mean, less 1.
+    """
+    gap = sold - 0.5 - mean
+    normal = mean + (gap + np.sqrt(gap**2 + 8 / np.pi * spread**2)) / 2 - sold
+    total, periods = sold.sum(axis=0), np.maximum(started.sum(axis=0), 1)
+    dispersion = (sold**2).sum(axis=0) / np.maximum(total, 1e-9) - total / periods
+    lumpy = (dispersion - 1) * (1 - (sold > 0).sum(axis=0) / periods)
+    return np.asarray(np.maximum(np.maximum(normal, lumpy), 0))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fuzzylot.demand.outlook import Outlook
 from fuzzylot.demand.past import LEAST, Past
 
 # The units to order, from the period, the reorder points, the stock positions and which items are reviewed.
@@ -39,9 +40,15 @@ class Replayed:
 
 
 def replay(
-    past: Past, supply: Supply, first: int, points: np.ndarray, lots: np.ndarray, pace: np.ndarray, order: Ordering
+    past: Past,
+    supply: Supply,
+    first: int,
+    points: np.ndarray,
+    lots: np.ndarray,
+    foreseen: Callable[[int], Outlook],
+    order: Ordering,
 ) -> Replayed:
-    """Replay the sales from period `first` on. `points`, `lots` and the forecast `pace` have a row for each of those.
+    """Replay the sales from period `first` on. `points` and `lots` have a row for each period from then.
 
     An item joins once it has a history, with a stock that is its `phase` of a lot above its reorder point.
     """
@@ -63,10 +70,10 @@ def replay(
             stock = np.where(joins, start, stock)
         position = stock + coming
         if supply.is_lost.any():  # what will be lost before the delivery uses no stock
-            so_far, lost = stock, np.zeros_like(stock)
+            so_far, lost, outlook = stock, np.zeros_like(stock), foreseen(first + t)
             for ahead in range(slots - 1):
                 so_far = so_far + due[(t + ahead) % slots]
-                lost = np.maximum(lost, ((ahead + 1) * pace[t] - so_far) * (ahead < lead))
+                lost = np.maximum(lost, (outlook.sold_by(ahead + 1) - so_far) * (ahead < lead))
             position = position + lost * supply.is_lost
         units = order(first + t, point, position, reviews[t])
         np.moveaxis(due, -1, 1)[(t + lead) % slots, items] += np.moveaxis(units, -1, 0)

@@ -6,6 +6,7 @@ F is the forecast for the lead time and the review period together, S its spread
 """
 
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class ReorderRule:
         self.supply, self.span = Supply(lead, every, terms.is_lost, terms.phase), lead + every
         self.is_rounded = not np.allclose(self.span, terms.lead + terms.review)
         self.forecast = forecast(past, self.span, pool)
+        self.outlook = cache(self.forecast.outlook)
         self.pace = self.forecast.expected / self.span
         self._spread = np.where(np.isnan(terms.deviation), self.forecast.spread, np.sqrt(self.span) * terms.deviation)
 
@@ -66,10 +68,15 @@ class ReorderRule:
         return np.hypot(self._spread[-1] * np.sqrt(share), self.pace[-1] * self.terms.lead_sd)
 
     def ladder(self, lots: Lots, order: Ordering) -> Ladder:
-        """Replay two years for each factor. σL and b are left out, since a factor found with them would undo them."""
+        """Replay two years for each factor, with an `order` for customers who wait.
+
+        σL and b are left out, since a factor found with them would only undo them. Unmet demand always waits here. That
+        errs on the safe side where it is lost, as it should, since the past sales then hide some of the demand.
+        """
         times = slice(self.first_of(2), -1)
         points = self.forecast.expected[times, None] + LADDER[:, None] * self._spread[times, None]
-        run = self._replay(points, lots.sizes, order)
+        waiting = self.supply._replace(is_lost=np.zeros_like(self.supply.is_lost))
+        run = replay(self.past, waiting, times.start, points, lots.sizes[times], self.outlook, order)
         return Ladder(run, self.supply.lead, self._spread[times], self.past.year)
 
     def followed(self, factors: np.ndarray, lots: Lots, order: Ordering) -> Replayed:
@@ -89,4 +96,4 @@ class ReorderRule:
 
     def _replay(self, points: np.ndarray, lots: np.ndarray, order: Ordering) -> Replayed:
         first = self.past.periods - len(points)
-        return replay(self.past, self.supply, first, points, lots[first:-1], self.pace[first:-1], order)
+        return replay(self.past, self.supply, first, points, lots[first:-1], self.outlook, order)

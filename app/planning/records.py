@@ -133,6 +133,7 @@ class Need:
     most: float  # that its line may have
     held: float  # the position to order from
     reorder_point: float  # with any promotion
+    short_by: float  # the units that would lift its position as high as it need be
     in_a_year: float  # the forecast for the year after a delivery
     pace: float  # at which added units would sell, in the problem's time unit
     late: tuple[OpenOrder, ...]  # its open orders that come after its stock has run out

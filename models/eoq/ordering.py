@@ -83,6 +83,17 @@ def wanted(rules: Rules, point: Any, lot: Any, held: Any) -> Any:
     return np.where(lot > 0, lot * lots, np.where(held < 0, np.maximum(rules.in_packs(-held, True), rules.least), 0))
 
 
+def point_if_lost(point: Any, held: Any, until_delivery: Any, in_review: Any) -> Any:
+    """The reorder point that today's order need reach, if unmet demand is lost.
+
+    At worst the shelf is empty when the order comes. So it need never be more than the forecast for the review period
+    after that, with that period's part of the safety stock.
+    """
+    expected = until_delivery + in_review
+    safety = np.maximum(point - expected, 0) * np.sqrt(np.maximum(in_review, 0) / np.where(expected > 0, expected, 1))
+    return np.where(expected > 0, np.minimum(point, np.maximum(held, until_delivery) + in_review + safety), point)
+
+
 def caps(rules: Rules, ceilings: Ceilings, held: Any) -> dict[str, Any]:
     """The most that a line may have under each cap, top-ups included."""
     fresh, covered = ceilings.shelf_life - held, ceilings.max_cover - held

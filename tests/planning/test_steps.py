@@ -44,7 +44,7 @@ def test_no_step_changes_an_earlier_steps_records(monkeypatch, limits):
 
         monkeypatch.setattr(module, name, step)
 
-    steps = {api: ["items_of", "choose_policies", "timings", "make_orders"], choosing: ["each_alone", "share"]}
+    steps = {api: ["items_of", "choose_policies", "needs_of", "make_orders"], choosing: ["each_alone", "share"]}
     for module, names in steps.items():
         for name in names:
             watch(module, name)

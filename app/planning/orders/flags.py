@@ -29,7 +29,7 @@ def flags(listed: Items, item: PlanItem, result: Result, need: Need | None, unit
     if problem.lead_time is None and "lead_time" in listed.assumptions and problem.typical.demand:
         found.append("its lead time is unknown, so it may need ordering sooner")
     if need.cap:
-        short = need.reorder_point - need.held - units
+        short = need.short_by - units
         risk = f"that leaves it {show(short, 3)} below its reorder point, so it may run out"
         risk = risk if short > 1e-6 * need.wanted else "it will need ordering again sooner"
         found.append(f"the order is cut from {show(need.wanted)} to {show(need.units)} {_CAPS[need.cap]}; {risk}")

@@ -51,8 +51,10 @@ def needs_of(listed: Items, policies: Policies, promise: Promise) -> dict[int, N
     is_lost, unmet = np.array([problem.loses_sales for problem in problems]), np.array([f.unmet for f in forward])
     held = np.nan_to_num(position + unmet * is_lost)  # demand that is lost uses no stock
     ceilings = ordering.Ceilings.of(rules, lot, rates / days, outlook.sold_by)
-    units = ordering.order(rules, ceilings, point, lot, held) * np.isfinite(position)
-    wanted = ordering.wanted(rules, point, lot, held) * np.isfinite(position)
+    in_review = outlook.sold_by(span) - until_delivery
+    to_reach = np.where(is_lost, ordering.point_if_lost(point, held, until_delivery, in_review), point)
+    units = ordering.order(rules, ceilings, to_reach, lot, held) * np.isfinite(position)
+    wanted = ordering.wanted(rules, to_reach, lot, held) * np.isfinite(position)
     caps = ordering.caps(rules, ceilings, held)
     most = rules.in_packs(ordering.most_allowed(rules, ceilings, held))
     tightest = np.array(list(caps))[np.argmin(list(caps.values()), axis=0)]
@@ -86,6 +88,7 @@ def needs_of(listed: Items, policies: Policies, promise: Promise) -> dict[int, N
             most=float(most[j]),
             held=float(held[j]),
             reorder_point=tidy(point[j]),
+            short_by=float(to_reach[j] - held[j]),
             in_a_year=float(in_a_year[j]),
             pace=float(min(daily[j], in_a_year[j] / _YEAR) * days),
             late=forward[j].late if is_known else (),

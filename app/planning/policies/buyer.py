@@ -36,7 +36,7 @@ class Buyer:
 
     def _ceilings(self, t: int) -> Ceilings:
         if t not in self._known:
-            sold_by = self._rule.forecast.outlook(t).sold_by
+            sold_by = self._rule.outlook(t).sold_by
             self._known[t] = Ceilings.of(self._rules, self._lots[t], self._rule.past.rate[t], sold_by)
         return self._known[t]
 
@@ -52,7 +52,12 @@ class Buyer:
 
         That is what the plan's own top-up comes to, but for the rounding of packs.
         """
-        units, rules = self.in_lots(t, point, position, is_reviewed), self._rules
+        to_reach, supply = point, self._rule.supply
+        if supply.is_lost.any():
+            until_delivery, in_all = map(self._rule.outlook(t).sold_by, (supply.lead, self._rule.span))
+            lowered = ordering.point_if_lost(point, position, until_delivery, in_all - until_delivery)
+            to_reach = np.where(supply.is_lost, lowered, point)
+        units, rules = self.in_lots(t, to_reach, position, is_reviewed), self._rules
         is_short = (self._values(units) > 0) & (self._values(units) < self._minimums)
         if not is_short.any():
             return units

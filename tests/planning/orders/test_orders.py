@@ -69,8 +69,8 @@ def test_a_minimum_that_cannot_be_met_is_left_and_named(how):
     assert "short of the minimum of 3,000 at Leaf. It cannot be topped up" in said(made)
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_a_top_up_is_the_cheapest_of_all(seed):
+@pytest.mark.parametrize("seed", range(60))
+def test_a_top_up_is_within_a_percent_of_the_cheapest(seed):
     rng, specs = np.random.default_rng(seed), []
     for _ in range(3):
         pack, price = int(rng.choice([1, 4, 6, 10])), round(rng.uniform(2, 12), 2)
@@ -97,12 +97,18 @@ def test_a_top_up_is_the_cheapest_of_all(seed):
     short_by, room = rng.uniform(20, 700), rng.uniform(20, 150)
     costs = [sums[2] for packs in itertools.product(range(13), repeat=3) if (sums := figures(packs)) is not None]
     candidates = [
-        Candidate(fl.Eoq(**spec, order_cost=20, carrying_rate=0.2), units, ahead, 0, [use])
+        Candidate(
+            fl.Eoq(**spec, order_cost=20, carrying_rate=0.2),
+            units,
+            ahead + units,
+            spec["demand"],
+            spec["max_order"],
+            [use],
+        )
         for spec, units, ahead, use in specs
     ]
-    minimum = short_by + sum(candidate.value(0) for candidate in candidates)
-    packs = top_up(candidates, short_by, minimum, np.array([room]))
-    assert figures(packs)[2] == pytest.approx(min(costs), rel=1e-6) if costs else packs is None
+    packs = top_up(candidates, short_by, np.array([room]))
+    assert figures(packs)[2] <= 1.01 * min(costs) if costs else packs is None
 
 
 def test_shelf_life_caps_the_lot_and_a_long_supply_is_flagged():

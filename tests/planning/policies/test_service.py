@@ -9,6 +9,8 @@ from generators import SALES
 from pytest import approx
 
 import fuzzylot as fl
+from fuzzylot.demand import past
+from fuzzylot.files import limits
 
 COSTS = {"order_cost": 10, "carrying_rate": 0.25}
 
@@ -128,11 +130,86 @@ def test_packs_breaks_and_a_limit_take_the_safety_stock():
 def test_later_sales_reach_no_replayed_order_through_the_lots_or_costs(monkeypatch):
     from fuzzylot.demand.rule import ReorderRule
 
-    runs, orders = [], ReorderRule.orders
-    monkeypatch.setattr(ReorderRule, "orders", lambda *given: runs.append(orders(*given)) or runs[-1])
+    runs, orders = [], ReorderRule.followed
+    monkeypatch.setattr(ReorderRule, "followed", lambda *given: runs.append(orders(*given)) or runs[-1])
     sales, terms = made_up("trending"), {"price_breaks": "[[300, 3.95]]", "Lead time (weeks)": 1.5}
     plan(sales, terms)
-    before = runs[0].ordered
+    before = runs[0].arrived
     runs.clear()
     plan(np.vstack([sales[:-10], 5 * sales[-10:]]), terms)
-    assert (before[:-9] == runs[0].ordered[:-9]).all() and (before != runs[0].ordered).any()
+    assert (before[:-7] == runs[0].arrived[:-7]).all() and (before != runs[0].arrived).any()
+
+
+def test_a_target_that_no_factor_reaches_is_not_to_be_raised():
+    made = plan(made_up("steady"), {"Max order qty": 20})
+    assert made.replay["shortfalls"][0]["best"] < 0.9 and "a higher target will not help" in said(made)
+
+
+def test_dear_last_points_of_service_are_named_at_the_top():
+    made = plan(made_up("steady"))
+    assert "are dear" not in said(made)
+    made.replay["price_of_service"][1]["stock_value"] = made.replay["stock_value"] / 2.1
+    assert said(made).index("The last points of service are dear: 95% takes") < said(made).index("Lots")
+
+
+def test_a_dearer_lost_sale_holds_more_stock_unless_a_target_is_given():
+    sales, costs = made_up("intermittent", items=200), {"lost_sale_cost": [0.2, 20] * 100}
+    made, usual = plan(sales, costs), plan(sales, shared={"unmet": "lost"})
+    raised = figures(made, "reorder_point") - figures(usual, "reorder_point")
+    assert (raised[::2] < 0).all() and (raised[1::2] > 0).all()
+    assert made.replay["lost"] and made.replay["target"] is None and "the least cost of holding" in said(made)
+    stated = plan(sales, costs, {"service_level": 0.95})
+    assert figures(stated, "reorder_point") == approx(figures(usual, "reorder_point"))
+
+
+def test_the_cost_target_is_about_as_cheap_as_the_best_fill_rate():
+    replay = plan(made_up("intermittent", items=300), shared={"lost_sale_cost": 2}).replay
+    yearly = made_up("intermittent", items=300)[-52:].sum()
+    ours, *others = (
+        0.25 * r["stock_value"] + 2 * yearly * (1 - r["fill_rate"]) for r in (replay, *replay["price_of_service"])
+    )
+    assert ours < 1.02 * min(others) and max(others) > 1.1 * ours
+
+
+def test_lost_sales_do_not_feed_on_themselves():
+    demand, count = made_up("intermittent", 100, 80), 80
+    sales, is_out, due, stock = (
+        demand.copy(),
+        np.zeros(demand.shape, bool),
+        np.zeros((110, count)),
+        np.full(count, 30.0),
+    )
+    for week in range(40, 100, 2):
+        past_sales = history(sales[:week])
+        past_sales["Sold out"] = is_out[:week].ravel()
+        today = past_sales["Date"].max() + pd.Timedelta(days=7)
+        items = pd.DataFrame(
+            {"SKU": past_sales["SKU"][:count], "Unit cost": 40, "Lead time (weeks)": 2, "On hand": stock}
+        )
+        coming = pd.DataFrame({"SKU": items["SKU"], "Quantity": due[week], "Due date": today})
+        shared = COSTS | {"fill_rate": 0.95, "unmet": "lost", "review_period": "2 weeks"}
+        due[week + 2] = figures(
+            fl.plan(items, history=past_sales, open_orders=coming, shared=shared, today=today), "order_now"
+        )
+        for t in (week, week + 1):
+            sales[t] = np.minimum(stock + due[t], demand[t])
+            stock = stock + due[t] - sales[t]
+            is_out[t] = stock <= 0
+    assert sales[70:].sum() / demand[70:].sum() == approx(0.95, abs=0.035)
+
+
+def test_a_long_list_is_planned_in_chunks_much_as_it_would_be_whole(monkeypatch):
+    sales = made_up("seasonal", items=500)
+    terms = {"Supplier": [f"S{k % 50}" for k in range(500)], "Minimum order value": 1500}
+    whole = plan(sales, terms)
+    monkeypatch.setattr(past, "_CELLS", 1)
+    chunked = plan(sales, terms)
+    assert figures(chunked, "reorder_point") == approx(figures(whole, "reorder_point"), rel=0.1)
+    assert 0 < abs(chunked.replay["stock_value"] / whole.replay["stock_value"] - 1) < 0.03
+
+
+def test_a_history_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "ITEM_PERIODS", 130 * 40)
+    assert plan(made_up("steady")).ok
+    with pytest.raises(fl.InstanceError, match="131 whole weeks of 40 items, which is over the limit of 5,200"):
+        plan(made_up("steady", 131))
