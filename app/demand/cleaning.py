@@ -56,14 +56,27 @@ def _netted(sales: np.ndarray) -> np.ndarray:
 
 
 def _unhidden(past: Past, marks: np.ndarray) -> Past:
-    """Replace an event's sales by their forecast, and raise those that sold out to the demand that they suggest."""
+    """Replace an event's sales by their forecast, and raise those that sold out to the demand that they suggest.
+
+    The periods that did not sell out are the weaker ones, so a forecast from those alone is too low. The periods that
+    sold out are therefore raised a second time, by a forecast that has learnt from their first estimates.
+    """
+    is_partial = (marks == Change.SOLD_OUT) & (past.sales > 0)
+    guessed = _guessed(past, past, marks, marks > 0)
+    if is_partial.any():
+        guessed = _guessed(past, guessed, marks, (marks > 0) & ~is_partial)
+    return replace(guessed, assumed=(marks > 0) & (past.sales <= 0))
+
+
+def _guessed(past: Past, taught: Past, marks: np.ndarray, hidden: np.ndarray) -> Past:
+    """The sales, with each marked period guessed from a forecast that learns from `taught`, except where `hidden`."""
     sales, pool, chunks = past.sales.copy(), None, past.chunks()
     if len(chunks) > 1:
         sample = past.sample()
-        pool = forecast(past.of(sample), np.ones(len(sample), int), hidden=marks[:, sample] > 0).pool
+        pool = forecast(taught.of(sample), np.ones(len(sample), int), hidden=hidden[:, sample]).pool
     for items in chunks:
         part, marked = past.of(items), marks[:, items]
-        foreseen = forecast(part, np.ones(len(items), int), pool, marked > 0)
+        foreseen = forecast(taught.of(items), np.ones(len(items), int), pool, hidden[:, items])
         mean, spread, sold = foreseen.expected[:-1], foreseen.spread[:-1], part.sales
         is_seen = part.started & (marked == Change.NONE)
         usual = (sold * is_seen).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)
@@ -71,7 +84,7 @@ def _unhidden(past: Past, marks: np.ndarray) -> Past:
         is_partial = (marked == Change.SOLD_OUT) & (sold > 0)
         guess = np.where(is_partial, sold + _beyond(sold, mean, spread, part.started), mean)
         sales[:, items] = np.where((marked > 0) & (is_partial | is_seen.any(axis=0)), guess, sold)
-    return replace(past, sales=sales, assumed=(marks > 0) & (past.sales <= 0))
+    return replace(past, sales=sales)
 
 
 def _beyond(sold: np.ndarray, mean: np.ndarray, spread: np.ndarray, started: np.ndarray) -> np.ndarray:

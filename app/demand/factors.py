@@ -63,7 +63,8 @@ class Ladder:
             return float(textbook)
         reached, doubt = window.service[target.measure]
         least, most = (_first_reaching(reached + side * doubt, target.share) for side in (1, -1))
-        return float(np.clip(textbook, least, max(least, most)))
+        is_surely_met = (reached - doubt).max() >= target.share
+        return float(np.clip(textbook, least, max(least, most) if is_surely_met else LADDER[-1]))
 
     def cheapest(self, ratios: np.ndarray, cycles: np.ndarray, t: int) -> np.ndarray:
         """Each item's factor of least cost. Its ratio is a lost sale's cost over that of holding a unit for a period.

@@ -161,7 +161,7 @@ def test_the_position_is_on_hand_and_on_order_less_reserved():
         ("Lead time (days),On hand;a,730,5,10,500;b,730,5,10,", "the stock of 1 item is unknown"),
         ("Lead time (days),On hand;a,730,5,10,500;b,lots,5,10,0", "1 item could not be planned"),
         ("Lead time (days),On hand;a,730,5,10,500", "Nothing needs ordering now"),
-        ("Lead time (days),On hand,On order,ETA;a,730,5,10,2,600,2025-09-01", "not due until 2025-09-01"),
+        ("Lead time (days),On hand,On order,ETA;a,730,5,10,2,600,2025-09-01", "is due on 2025-09-01"),
         ("Bin colour,Discount;a,1,1,red,5%", "these columns are not used: Bin colour, Discount"),
     ],
 )

@@ -56,7 +56,8 @@ def test_no_step_changes_an_earlier_steps_records(monkeypatch, limits):
 
 def test_the_records_are_frozen():
     kinds = [kind for kind in vars(records).values() if getattr(kind, "__module__", "") == records.__name__]
-    assert {kind.__dataclass_params__.frozen for kind in kinds if inspect.isclass(kind)} == {True}
+    classes = list(filter(inspect.isclass, kinds))
+    assert len(classes) > 8 and all(issubclass(kind, tuple) or kind.__dataclass_params__.frozen for kind in classes)
 
 
 def test_one_place_asks_whether_the_model_is_eoq():

@@ -67,11 +67,11 @@ def _topped_up(entries: Sequence[_Entry], short_by: float, room: np.ndarray) -> 
             ahead = max(need.held + units - need.reorder_point, 0)
             candidates[at] = Candidate(result.problem, units, ahead, need.pace, need.most, item.uses)
     added, cost = {}, 0.0
-    for (at, candidate), packs in zip(candidates.items(), top_up(list(candidates.values()), short_by, room) or ()):
-        if packs:
-            added[at] = tidy(packs * candidate.pack)
+    for (at, candidate), units in zip(candidates.items(), top_up(list(candidates.values()), short_by, room) or ()):
+        if units:
+            added[at] = tidy(units)
             room -= added[at] * np.array(candidate.use)
-            cost += float(candidate.cost(packs))
+            cost += float(candidate.cost(units))
     return added, cost
 
 

@@ -11,7 +11,7 @@ _CAPS = {
     "max_order": "by its maximum order",
     "shelf_life": "to what will sell within its shelf life",
     "max_cover": "to its maximum cover",
-    "season": "since a full lot would sit until its season comes",
+    "season": "since a full lot would sit for many times its usual cycle",
 }
 
 

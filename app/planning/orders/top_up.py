@@ -7,29 +7,23 @@ With H the cost of holding a unit, D the forecast demand and A that stock ahead,
 
 Choosing one count of packs for each item is a multiple-choice knapsack problem. Putting a price on the value gained
 gives a choice and a lower bound. Where those are over 1% apart, dynamic programming on rounded costs closes the gap.
+That is many times as fast as a solver, which is called only if the choice would overdraw a shared limit.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from fuzzylot.models.eoq import Eoq
 from fuzzylot.models.eoq.ordering import Rules
+from fuzzylot.planning.orders.choice import Basket, Limit, Options, choose
 
 _CLOSE = 0.01  # to the least cost, relatively
 _MOST_COUNTS = 1500  # of packs that are tried for an item; past that, they are tried at steps of under 1%
-_HALVINGS, _ROUNDS = 24, 40
+_MOST_IN_A_MODEL = 1000  # options, of all the items together
+_HALVINGS = 24
 _WHOLE = 1e-9
-
-
-class _Options(NamedTuple):
-    """What adding each count of an item's packs gives. The first count is 0."""
-
-    packs: np.ndarray
-    value: np.ndarray
-    cost: np.ndarray
 
 
 @dataclass
@@ -47,12 +41,12 @@ class Candidate:
     def pack(self) -> float:
         return float(self.problem.typical.pack_size or 1)
 
-    def cost(self, packs: np.ndarray | int) -> np.ndarray:
-        p, added = self.problem.typical, packs * self.pack
+    def cost(self, added: np.ndarray | float) -> np.ndarray:
+        p = self.problem.typical
         holding = (p.holding_cost or 0) + (p.carrying_rate or 0) * (self.problem.price_of(self.units) or 0)
         return np.asarray(holding * added * (self.ahead + added / 2) / self.demand)
 
-    def options(self, short_by: float, room: np.ndarray) -> _Options:
+    def options(self, short_by: float, room: np.ndarray) -> Options:
         """The counts that are allowed, up to the one that would meet the minimum by itself."""
 
         def packs_to(units: float) -> int:
@@ -70,39 +64,38 @@ class Candidate:
         lots = self.units + packs * self.pack
         prices = [problem.price_of(lot) or 0 for lot in lots.tolist()] if problem.breaks else problem.price_of(0)
         is_gain = (gains := lots * np.array(prices) - value) > 0
-        return _Options(packs := np.append(0, packs[is_gain]), np.append(0, gains[is_gain]), self.cost(packs))
+        added = np.append(0, packs[is_gain] * self.pack)
+        return Options(added, np.append(0, gains[is_gain]), self.cost(added))
 
 
-def top_up(candidates: Sequence[Candidate], short_by: float, room: np.ndarray) -> list[int] | None:
-    """The packs to add of each; None if no way to meet the minimum is found.
-
-    `room` is what is left of each shared limit. While a choice overdraws one, using it is made dearer.
-    """
-    every = [candidate.options(short_by, room) for candidate in candidates]
-    if sum(options.value.max() for options in every) < short_by - 1e-7:
+def top_up(candidates: Sequence[Candidate], short_by: float, room: np.ndarray) -> list[float] | None:
+    """The units to add of each; None if no way to meet the minimum is found. `room` is left of each shared limit."""
+    every, needed = [candidate.options(short_by, room) for candidate in candidates], short_by - 1e-7
+    if sum(options.value.max() for options in every) < needed:
         return None
-    uses = np.array([np.multiply(candidate.use, candidate.pack) for candidate in candidates])
-    prices = np.zeros(len(room))
-    for _ in range(_ROUNDS):
-        charged = [o._replace(cost=o.cost + o.packs * (use @ prices)) for o, use in zip(every, uses)]
-        picks = _cheapest(charged, short_by - 1e-7)
-        packs = np.array([options.packs[pick] for options, pick in zip(every, picks)])
-        if not (is_over := packs @ uses > room + 1e-9).any():
-            return list(map(int, packs))
-        cost = sum(options.cost[pick] for options, pick in zip(every, picks)) or 1
-        prices = np.where(is_over, np.maximum(1.5 * prices, _CLOSE * cost / np.maximum(room, 1e-9)), prices)
-    return None
+    added = [float(options.units[pick]) for options, pick in zip(every, _cheapest(every, needed))]
+    uses = np.array([candidate.use for candidate in candidates])
+    if (added @ uses <= room + 1e-9).all():
+        return added
+    every = [_thinned(options, max(_MOST_IN_A_MODEL // len(every), 8)) for options in every]
+    limits = [Limit([o.units * use for o, use in zip(every, own)], left) for own, left in zip(uses.T, room)]
+    picks = choose(every, [Basket(range(len(every)), needed, may_wait=False)], limits)
+    return None if picks is None else [float(options.units[pick]) for options, pick in zip(every, picks)]
 
 
-def _cheapest(every: Sequence[_Options], needed: float) -> Sequence[int]:
+def _thinned(options: Options, most: int) -> Options:
+    if len(options.units) <= most:
+        return options
+    return options.only(np.unique([0, *np.geomspace(1, len(options.units) - 1, most).round().astype(int)]))
+
+
+def _cheapest(every: Sequence[Options], needed: float) -> Sequence[int]:
     """An option for each item, such that their values reach what is needed."""
-    values, costs = np.zeros((2, len(every), max(len(options.packs) for options in every)))
+    values, costs = np.zeros((2, len(every), max(len(options.units) for options in every)))
     costs[:] = np.inf
     for k, options in enumerate(every):
-        values[k, : len(options.packs)], costs[k, : len(options.packs)] = (
-            np.minimum(options.value, needed),
-            options.cost,
-        )
+        values[k, : len(options.units)] = np.minimum(options.value, needed)
+        costs[k, : len(options.units)] = options.cost
     rows, per_value = np.arange(len(every)), costs[values > 0] / values[values > 0]
 
     def at_price(price: float) -> np.ndarray:

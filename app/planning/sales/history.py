@@ -282,7 +282,8 @@ def _mention(tally: Tally, line: Timeline, history: History, sign: int, today: d
         note("the quantities are negative, so they are taken as issues of stock")
     if future := set(line.future):
         count = sum(int(tally.lines[tally.moments[text]]) for text in future)
-        note(f"{count:,} lines dated today or later are no past sales, and are left out: {listed(line.future, 3)}")
+        dated = listed((f"{text} (row {tally.first_rows[tally.moments[text]]})" for text in line.future), 3)
+        note(f"lines dated today or later are no past sales, and are left out ({count:,} in all): {dated}")
     unplaced = {text: k for text, k in tally.moments.items() if text not in line.numbers and text not in future}
     strays = [(text, tally.first_rows[k]) for text, k in unplaced.items() if k in tally.first_rows]
     if strays:

@@ -107,7 +107,8 @@ def test_a_top_up_is_within_a_percent_of_the_cheapest(seed):
         )
         for spec, units, ahead, use in specs
     ]
-    packs = top_up(candidates, short_by, np.array([room]))
+    added = top_up(candidates, short_by, np.array([room]))
+    packs = added and [units / spec["pack_size"] for units, (spec, *_) in zip(added, specs)]
     assert figures(packs)[2] <= 1.01 * min(costs) if costs else packs is None
 
 

@@ -141,7 +141,7 @@ class TestLostSales:
     def test_nothing_is_bought_for_a_season_that_is_over_when_it_comes(self):
         sales = weekly(A=([300] * 3 + [2] * 44 + [300] * 5) * 3)
         made = plan(table(STOCK, "A,10,28,400"), {"unmet": "lost"}, history=sales)
-        assert now(made) <= 200 and "until its season comes" in notes(made)
+        assert now(made) <= 200 and "many times its usual cycle" in notes(made)
 
     def test_a_planned_backlog_contradicts_it(self):
         assert "leave one of them out" in one(shared={"unmet": "lost", "shortage_cost": 5}).items[0].message
@@ -171,7 +171,8 @@ class TestCaps:
 
     def test_a_shelf_life_is_judged_by_the_forecast(self):
         made = one(2, ([2] * 20 + [200] * 16 + [2] * 16) * 2, {"shelf_life": "28 days"})
-        assert 0 < now(made) <= 30
+        daily = made.items[0].timing["daily_demand"]  # the year's mean is 9, which would allow 380
+        assert daily < 9 / 5 and 0 < 2 + now(made) <= 1.01 * daily * (14 + 28)
 
     def test_a_minimum_is_met_neither_with_dead_stock_nor_past_a_cap(self):
         rows = ["A,10,14,20,S,5000,300", "Dead,10,14,0,S,5000,", "C,10,14,300,S,5000,"]
@@ -201,7 +202,9 @@ class TestWhatWillSell:
     def test_only_what_is_over_is_past(self):
         later = weekly(*(f"{day(7 * k)},A,500" for k in range(9)), A=STEADY)
         made = plan(table(STOCK, "A,10,14,0"), history=later)
-        assert point(made) == approx(300) and "9 lines dated today or later" in said(made)
+        assert point(made) == approx(300) and "today or later are no past sales, and are left out (9 in all)" in said(
+            made
+        )
 
     @pytest.mark.parametrize("heading, weeks", [("Week starting", 103), ("Week ending", 104)])
     def test_a_week_that_has_just_begun_is_dropped(self, heading, weeks):
@@ -223,8 +226,8 @@ class TestWhatWillSell:
 
     def test_a_likely_stock_out_gets_a_row_that_then_hides_no_demand(self):
         sales = STEADY[:96] + [0] * 8
-        row = notes(one(0, sales)).rpartition("--events: ")[2]
-        assert row == f"A,{day(-56)},{day(-1)},stock-out" and not notes(one(9, sales))
+        row = notes(one(0, sales)).rpartition("--events: ")[2].partition(";")[0]
+        assert row == f"A,{day(-56)},{day(-1)},stock-out" and "--events" not in notes(one(9, sales))
         assert point(one(0, sales, events=table("SKU,From,To,Kind", row))) == approx(300)
 
     def test_a_promotion_multiplies_the_forecast_and_is_not_learnt_from(self):

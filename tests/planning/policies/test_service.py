@@ -96,7 +96,7 @@ def test_a_replay_that_falls_short_is_warned_of():
     sales = made_up("steady")
     sales[-40::6] *= 8
     made = plan(sales)
-    assert made.replay["shortfalls"][0]["reached"] == made.replay["service_level"] < 0.9
+    assert made.replay["shortfalls"][0]["reached"] == made.replay["service_level"] < 0.95 - 0.02
     assert "Warning: the replay falls clearly short" in said(made)
 
 

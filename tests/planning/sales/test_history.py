@@ -191,7 +191,7 @@ def test_plan_takes_a_history_flags_doubts_and_names_strays():
     ) and steady.notes is None
     assert "returns outweigh" in returned.notes[0]
     assert (new.status, "not in the history" in new.message) == ("invalid", True)
-    assert [note.rpartition(": ")[2] for note in made.notes] == ["3", "stray"]
+    assert [note.rpartition(": ")[2] for note in made.notes] == ["3", "stray", "2 (2024-06-01)"]
 
 
 def test_the_fitted_table_serves_another_model(cli, tmp_path):
