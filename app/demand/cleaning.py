@@ -58,44 +58,27 @@ def _netted(sales: np.ndarray) -> np.ndarray:
 def _unhidden(past: Past, marks: np.ndarray) -> Past:
     """Replace an event's sales by their forecast, and raise those that sold out to the demand that they suggest.
 
-    The periods that did not sell out are the weaker ones, so a forecast from those alone is too low. The periods that
-    sold out are therefore raised a second time, by a forecast that has learnt from their first estimates.
+    The forecast learns from what was sold before a shelf emptied. The other periods alone are the weaker ones.
     """
-    is_partial = (marks == Change.SOLD_OUT) & (past.sales > 0)
-    guessed = _guessed(past, past, marks, marks > 0)
-    if is_partial.any():
-        guessed = _guessed(past, guessed, marks, (marks > 0) & ~is_partial)
-    return replace(guessed, assumed=(marks > 0) & (past.sales <= 0))
-
-
-def _guessed(past: Past, taught: Past, marks: np.ndarray, hidden: np.ndarray) -> Past:
-    """The sales, with each marked period guessed from a forecast that learns from `taught`, except where `hidden`."""
     sales, pool, chunks = past.sales.copy(), None, past.chunks()
+    partial = (marks == Change.SOLD_OUT) & (past.sales > 0)
+    hidden = (marks > 0) & ~partial
     if len(chunks) > 1:
         sample = past.sample()
-        pool = forecast(taught.of(sample), np.ones(len(sample), int), hidden=hidden[:, sample]).pool
+        pool = forecast(past.of(sample), np.ones(len(sample), int), hidden=hidden[:, sample]).pool
     for items in chunks:
-        part, marked = past.of(items), marks[:, items]
-        foreseen = forecast(taught.of(items), np.ones(len(items), int), pool, hidden[:, items])
+        part, marked, is_partial = past.of(items), marks[:, items], partial[:, items]
+        foreseen = forecast(part, np.ones(len(items), int), pool, hidden[:, items])
         mean, spread, sold = foreseen.expected[:-1], foreseen.spread[:-1], part.sales
         is_seen = part.started & (marked == Change.NONE)
         usual = (sold * is_seen).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)
         mean = np.where(mean > 0, mean, usual * part.started)
-        is_partial = (marked == Change.SOLD_OUT) & (sold > 0)
-        guess = np.where(is_partial, sold + _beyond(sold, mean, spread, part.started), mean)
+        guess = np.where(is_partial, _mean_above(sold, mean, spread), mean)
         sales[:, items] = np.where((marked > 0) & (is_partial | is_seen.any(axis=0)), guess, sold)
-    return replace(past, sales=sales)
+    return replace(past, sales=sales, assumed=(marks > 0) & (past.sales <= 0))
 
 
-def _beyond(sold: np.ndarray, mean: np.ndarray, spread: np.ndarray, started: np.ndarray) -> np.ndarray:
-    """The mean of the demand above the sales, given that it was at least those.
-
-    That of a normal demand is close to the first formula. An item that seldom sells has a longer tail, as a negative
-    binomial has, whose mean excess tends to its variance over its mean, less 1.
-    """
+def _mean_above(sold: np.ndarray, mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """A close formula for the mean of a normal demand, given that it was at least what was sold."""
     gap = sold - 0.5 - mean
-    normal = mean + (gap + np.sqrt(gap**2 + 8 / np.pi * spread**2)) / 2 - sold
-    total, periods = sold.sum(axis=0), np.maximum(started.sum(axis=0), 1)
-    dispersion = (sold**2).sum(axis=0) / np.maximum(total, 1e-9) - total / periods
-    lumpy = (dispersion - 1) * (1 - (sold > 0).sum(axis=0) / periods)
-    return np.asarray(np.maximum(np.maximum(normal, lumpy), 0))
+    return np.asarray(np.maximum(mean + (gap + np.sqrt(gap**2 + 8 / np.pi * spread**2)) / 2, sold))
