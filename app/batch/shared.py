@@ -10,7 +10,7 @@ from fuzzylot import loading
 from fuzzylot.columns import units
 from fuzzylot.columns.layout import Columns
 from fuzzylot.columns.matching import Wishes
-from fuzzylot.columns.missing import missing
+from fuzzylot.columns.missing import missing, refuse_suspects
 from fuzzylot.columns.questions import as_command, refuse_placeholders
 from fuzzylot.columns.survey import high_rate
 from fuzzylot.files import cells, periods
@@ -90,11 +90,16 @@ class Shared:
     def require(
         self, model: type[Problem], tables: Sequence[tuple[Table, Columns]], also: Collection[str] = ()
     ) -> None:
-        """Raise Unsure, with the questions that would settle it, unless every needed parameter has a source."""
+        """Raise Unsure, with the questions that would settle it, unless every needed parameter has a source.
+
+        A plan also asks about any unread column that could change an order.
+        """
         given = {*self.origins, *also, *(key for _, columns in tables for key in columns.given)}
         shortages = dict(self.arguments.get("options") or {}).get("shortages", True) and "shortages" not in given
         if needed := model.lacking(given, shortages):
             raise missing(needed, given, tables)
+        if tables[0][1].for_plan:
+            refuse_suspects(given, tables)
 
 
 def read_shared(

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fuzzylot.columns.questions import Question
 
 T = TypeVar("T")
+_FILES = {"demand": "a sales history", "on_order": "a table of open orders"}
 _PERIODS = ("day", "week", "month", "quarter", "year")
 
 
@@ -28,6 +29,7 @@ class Flags:
     dates: str | None
     shared: dict[str, Any] = field(default_factory=dict)
     history: str | None = None
+    open_orders: list[str] = field(default_factory=list)
     were_asked: bool = False
 
 
@@ -62,7 +64,7 @@ def _ask(question: Question, flags: Flags) -> None:
     chosen = flags.columns.values()
     taken = {heading.rpartition(" per ")[0] or heading.rpartition(" in ")[0] or heading for heading in chosen}
     choices = [choice for choice in (*question.likely, *question.others) if choice.text not in taken]
-    if not (choices or question.is_needed or question.takes_value):
+    if not (choices or question.is_needed or question.takes_value or question.key == "on_order"):
         return
     print(file=sys.stderr)
     say(f"{question.key.rpartition('.')[2] or question.flag}: {question.text}")
@@ -70,12 +72,17 @@ def _ask(question: Question, flags: Flags) -> None:
     for label, choice in zip(labels, choices):
         say(f"  {label}) {choice}")
     named = {text.lower(): choice.text for label, choice in zip(labels, choices) for text in (choice.text, label)}
-    ways = (["Type a letter"] if choices else []) + (["a value for all items"] if question.takes_value else [])
-    ways += ["the path of a sales history"] if question.key == "demand" else []
-    ways += [] if question.is_needed else ["nothing, to skip"]
+    ways = ["Type one or more letters" if _takes_several(question) else "Type a letter"] if choices else []
+    ways += ["a value for all items"] if question.takes_value else []
+    ways += [f"the path of {_FILES[question.key]}"] if question.key in _FILES else []
+    ways += ["nothing, if none is"] if question.can_refuse else [] if question.is_needed else ["nothing, to skip"]
     prompt = ", or ".join(ways) if choices else f"Type {', or '.join(ways) or 'its heading'}"
     while not _take(question, _input(f"{prompt}:"), named, flags):
         say("That is none of those.")
+
+
+def _takes_several(question: Question) -> bool:
+    return question.flag == "--where" or question.key in ("on_hand", "on_order", "reserved")
 
 
 def _take(question: Question, answer: str, named: dict[str, str], flags: Flags) -> bool:
@@ -83,17 +90,26 @@ def _take(question: Question, answer: str, named: dict[str, str], flags: Flags) 
     from fuzzylot.files import cells
 
     if not answer:
-        return not question.is_needed
-    if choice := named.get(answer.lower()):
+        if question.can_refuse or (question.key in ("on_hand", "on_order") and named):  # so it is not asked again
+            flags.columns[question.key] = ""
+        return question.can_refuse or not question.is_needed
+    labels = answer.lower().replace(",", " ").split() if _takes_several(question) else []
+    chosen = [named[label] for label in labels] if labels and set(labels) <= named.keys() else []
+    if choice := named.get(answer.lower()) or " + ".join(chosen):
         if question.flag == "--where":
-            flags.where.append(choice)
+            flags.where += chosen or [choice]
         elif question.flag == "--dates":
             flags.dates = choice
+        elif not question.key:
+            key, _, heading = choice.partition("=")
+            flags.columns[key] = heading
         else:
             needs_period = question.period and not headings.read(choice).days
             flags.columns[question.key] = f"{choice} {question.period} {_period()}" if needs_period else choice
     elif question.key == "demand" and Path(answer).is_file():
         flags.history = answer
+    elif question.key == "on_order" and Path(answer).is_file():
+        flags.open_orders.append(answer)
     elif question.takes_value and cells.top((parts := units.split(answer, question.key))[0]) is not None:
         is_bare_rate = units.kind_of(question.key) == "share" and "%" not in answer and (cells.top(parts[0]) or 0) > 1
         needs_period = not is_bare_rate and question.period and not parts[1]

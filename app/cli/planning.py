@@ -29,7 +29,9 @@ def plan(
     columns: c.Column = None,
     join: Annotated[list[str] | None, c.flag("FILE", "More columns by item, or price breaks.")] = None,
     history: Annotated[str | None, c.flag("FILE", "Sales by item and date, to fit demand to.")] = None,
-    open_orders: Annotated[str | None, c.flag("FILE", "Order lines that are on their way, with due dates.")] = None,
+    open_orders: Annotated[
+        list[str] | None, c.flag("FILE", "Order lines that are on their way, with due dates.")
+    ] = None,
     events: Annotated[str | None, c.flag("FILE", "Stock-outs, one-offs and promotions, by item and dates.")] = None,
     where: Where = None,
     limit: Annotated[
@@ -55,26 +57,31 @@ def plan(
     named = files_named(template, given["encoding"])
     if output is not None:
         writing.check_output(
-            output, outputs.SUFFIXES, [*filter(None, [items, history, open_orders, events]), *(join or ()), *named]
+            output,
+            outputs.SUFFIXES,
+            [*filter(None, [items, history, events]), *(join or ()), *(open_orders or ()), *named],
         )
     items = "example" if items is None and history is None and len(named) < 2 else items
     if items == "example" and not Path(items).is_file():
         c.say(f"This is a made-up shop, whose files are in {api.EXAMPLE}. For yours, run: fuzzylot plan ITEMS")
     changes, limits = c.changes(given, given["decimal"]), c.pairs(limit, "--limit", str)
-    flags = asking.Flags(c.pairs(columns, "--column", str), list(where or ()), dates, changes, history)
+    flags = asking.Flags(
+        c.pairs(columns, "--column", str), list(where or ()), dates, changes, history, list(open_orders or ())
+    )
 
     fixed = {"template": template, "join": join or [], "limits": limits, "today": today, **c.solver_arguments(given)}
     fixed |= {"encoding": given["encoding"], "decimal": given["decimal"], "sheet": sheet, "progress": True}
-
-    fixed |= {"open_orders": open_orders, "events": events}
+    fixed |= {"events": events}
 
     def run() -> api.Plan:
-        answerable = {key: getattr(flags, key) for key in ("shared", "columns", "history", "where", "dates")}
+        answerable = {
+            key: getattr(flags, key) for key in ("shared", "columns", "history", "open_orders", "where", "dates")
+        }
         return api.plan(items, model, **answerable, **fixed)
 
     made = asking.with_answers(run, flags)
     if flags.were_asked and made.ok:
-        kept = {**vars(flags), "join": join or [], "limits": limits, "open_orders": open_orders, "events": events}
+        kept = {**vars(flags), "join": join or [], "limits": limits, "events": events}
         asking.offer_template(lambda path: templates.write(path, made.model, template, flags.shared, kept))
     if as_json:
         print(outputs.as_json(made))

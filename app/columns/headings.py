@@ -15,9 +15,12 @@ from fuzzylot.files.cells import as_text
 VOCABULARY = tomllib.loads(files("fuzzylot.columns").joinpath("vocabulary.toml").read_text("utf-8"))
 MEANINGS: dict[str, dict[str, Any]] = VOCABULARY["meanings"]
 PACKS, PIECES, _FILLER = (frozenset(VOCABULARY[name].split()) for name in ("packs", "pieces", "filler"))
+NOT_GOODS, NOT_PRESENT = (frozenset(VOCABULARY[name].split()) for name in ("not_goods", "not_present"))
+NO_OVERHEAD, _VAGUE = (frozenset(VOCABULARY[name].split()) for name in ("no_overhead", "vague"))
 _SAME = {word: same for same, words in VOCABULARY["same"].items() for word in words.split()}
 _CELLS = {name: frozenset(texts) for name, texts in VOCABULARY["cells"].items()}
 _LINE = re.compile(r"([^\[<]+)(?:\[(.*)\])?\s*(?:<(.*)>)?")
+_LAST = 9  # of the ranks
 _UNITS = {  # by kind: those that a heading may name
     "pieces": {"pack"},
     "rate": {"period", "pack"},
@@ -86,6 +89,8 @@ def read(text: str) -> Heading:
         words.append("several periods")
     if lengths and "calendar" in words:
         words.remove("calendar")
+    if set(words) == {"in", "qty"}:  # "in" is filler everywhere else
+        words.append("inward")
     currency = currency or ("" if "$" in words else None)
     return Heading(frozenset(words) - _FILLER - {"%", "$"}, max(lengths, default=None), "%" in words, currency)
 
@@ -135,6 +140,8 @@ def meanings(text: str) -> tuple[Meaning, ...]:
     found = list(_fitting(heading.words, units))
     if heading.by_pack and not any(not meaning.lacks for meaning in found):  # a pack then stands for the unit
         found += _fitting(heading.words - PACKS | {"unit"}, units | {"pack"})
+    if text.strip().lower() in _VAGUE:
+        found = [meaning._replace(rank=_LAST) for meaning in found]
     return tuple(sorted(found, key=lambda meaning: bool(meaning.lacks)))
 
 
@@ -153,7 +160,7 @@ def meanings_in(headings: Sequence[str]) -> list[tuple[Meaning, ...]]:
     for heading in headings:
         meant = next((m for pattern, m in own.items() if fnmatchcase(plain_key(heading), plain_key(pattern))), None)
         name, _, unit = (meant or "").partition(" ")
-        found.append(meanings(heading) if meant is None else ((Meaning(name, -1, "", unit),) if name else ()))
+        found.append(meanings(heading) if meant is None else (Meaning(name, -1, "", unit),))
     return found
 
 
@@ -166,6 +173,20 @@ def columns_for(name: str, meant: Sequence[Sequence[Meaning]]) -> list[tuple[int
 def hinting_at(name: str, headings: Sequence[str]) -> list[int]:
     hints = set(MEANINGS.get(name, {}).get("hints", "").split())
     return [k for k, heading in enumerate(headings) if read(heading).words & hints]
+
+
+def suspected_of(name: str, text: str) -> bool:
+    """Whether a heading that is not understood could well hold this present quantity of goods."""
+    heading, suspects = read(text), filter(None, MEANINGS[name].get("suspects", "").split("|"))
+    if heading.days or heading.words & NOT_PRESENT or not could_be_goods(text):
+        return False
+    matches = [words for words in map(frozenset, map(str.split, suspects)) if words <= heading.words]
+    return heading.words == {"qty"} if matches == [{"qty"}] else bool(matches)
+
+
+def could_be_goods(text: str) -> bool:
+    heading = read(text)
+    return not (heading.words & NOT_GOODS or heading.percent or heading.currency is not None)
 
 
 def locate(headings: Sequence[str], wanted: str) -> tuple[int, str] | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from fuzzylot.columns import headings, units
 from fuzzylot.columns.headings import plain_key, says
+from fuzzylot.columns.questions import column_flag
 from fuzzylot.demand.past import Past
 from fuzzylot.demand.rates import rates
 from fuzzylot.files import cells, periods
@@ -20,6 +21,10 @@ from fuzzylot.models.base.parameters import declared
 CHOSEN, EXACT, RECOGNISED = range(3)  # how a column came to be taken; the lowest wins
 SPREADS = (("low", "mode", "high"), ("1", "2", "3", "4", "5"))
 ADDED = "+"  # starts the name of a point that is added to the others
+DERIVED = {
+    "projected": ("on_order", "reserved"),
+    "available": ("reserved",),
+}  # what each of a file's own sums has in it
 TOO_WIDE = "the row has more cells than the header; put quotes round any value that holds the separator"
 
 
@@ -57,6 +62,8 @@ class Columns:
     name: int | None = None
     keys: dict[str, dict[str, int]] = field(default_factory=dict)  # by key and point; the whole value is point ""
     roles: dict[str, int] = field(default_factory=dict)  # the columns of text that tell rows apart
+    retiring: list[int] = field(default_factory=list)  # further flags like the role `discontinued`
+    refused: set[str] = field(default_factory=set)  # the keys that the user wants no column for
     ranks: dict[str, int] = field(default_factory=dict)
     percent: set[int] = field(default_factory=set)
     by_pack: set[int] = field(default_factory=set)
@@ -70,6 +77,7 @@ class Columns:
     unsure: dict[str, "Doubt"] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     currencies: dict[str, str] = field(default_factory=dict)  # each that is named, with a place where it is
+    checked: dict[str, str] = field(default_factory=dict)  # by key: the heading of the file's own sum that bears it out
     count: int = 0  # of the rows
 
     @cached_property
@@ -80,6 +88,10 @@ class Columns:
     @property
     def given(self) -> list[str]:
         return [*self.keys, *(["demand"] if self.series else []), *(["demand_sd"] if self.fits_sd else [])]
+
+    def parameter(self, key: str) -> Any:
+        """The model's parameter whose unit the key's values have, or None."""
+        return self.model.parameters().get("demand" if key == "forecast_override" else key)
 
     def period(self, key: str) -> float | None:
         """The days that all a key's values are for, if the table says."""
@@ -99,6 +111,10 @@ class Columns:
         self.fits_sd &= key != "demand_sd" and key != "demand"
         self.series = None if key == "demand" else self.series
 
+    def leave_unused(self, key: str) -> None:
+        self.unused += self.keys.get(key, {}).values()
+        self.drop(key)
+
     def origin(self, key: str) -> tuple[str, str | None]:
         """Where a key's values come from, and how they are converted."""
         if key not in self.keys and self.series:
@@ -109,8 +125,9 @@ class Columns:
         steps = ["read as percentages"] if used[0] in self.percent else []
         steps += ["from packs to pieces"] if used[0] in self.by_pack else []
         steps += ["added up"] if next(iter(self.keys[key])).startswith(ADDED) else []
+        steps += [f"checked against {self.checked[key]!r}"] if key in self.checked else []
         if used[0] in self.days:
-            steps += filter(None, [units.conversion(self.model.parameters()[key], self.days[used[0]], self.time)])
+            steps += filter(None, [units.conversion(self.parameter(key), self.days[used[0]], self.time)])
         elif used[0] in self.need_periods:
             steps.append(f"each cell's own period converted to {self.time}s")
         elif self.for_plan and self.time and units.kind_of(key) == "rate":
@@ -169,7 +186,8 @@ class Columns:
                     try:
                         given[point] = self._read(key, k, row[k], decimal)
                     except ValueError as error:
-                        raise InstanceError(str(error), [self.headers[k]], place=f"cell {letter(k)}{number}") from None
+                        if not (self.for_plan and says(row[k], "not_set")):
+                            raise self._bad_cell(key, k, number, error) from None
             if given:
                 values[key] = given[""] if list(given) == [""] else self._gather(key, given, number)
         self._date_deviations(row, values)
@@ -180,9 +198,15 @@ class Columns:
             self._check_units(row, number, values)
         return values
 
+    def _bad_cell(self, key: str, k: int, number: int, error: ValueError) -> InstanceError:
+        can_go = self.for_plan and self.ranks[key] != CHOSEN and key not in self.model.lacking(())
+        fix = f"{error}, or leave the column out with {column_flag(key, '')}" if can_go else str(error)
+        return InstanceError(fix, [self.headers[k]], place=f"cell {letter(k)}{number}")
+
     @cached_property
     def _unset_by_zero(self) -> list[str]:
         recognised = [key for key in self.keys if self.ranks[key] == RECOGNISED or key == "shelf_life"]
+        recognised = [key for key in recognised if self.for_plan or key != "pack_size"]
         return [key for key in recognised if headings.MEANINGS.get(key, {}).get("zero_is_empty")]
 
     def _date_deviations(self, row: Sequence[Any], values: dict[str, Any]) -> None:
@@ -218,7 +242,7 @@ class Columns:
             return True if says(cell, "yes") else False if says(cell, "no") else cell
         if kind is str:
             return plain_key(cell)
-        text = cells.plain(cell)
+        text = units.as_written(cell, key)
         days = counts_packs = None
         if isinstance(text, str) and not text[-1:].isdigit():
             if units.kind_of(key) == "pieces" and self.for_plan and says(text, "no_stock"):
@@ -239,9 +263,9 @@ class Columns:
         if days is None and column in self.need_periods:
             raise ValueError(f"other cells here name a period, but {str(cell)[:40]!r} does not; add one, as in 14 days")
         if days := days or self.days.get(column):
-            if key not in self.model.parameters():
+            if self.parameter(key) is None:
                 raise ValueError(f"{str(cell)[:40]!r} cannot have a period; give the plain number")
-            value = units.scaled(value, units.factor(self.model.parameters()[key], days, self.time))
+            value = units.scaled(value, units.factor(self.parameter(key), days, self.time))
         is_by_pack = column in self.by_pack if counts_packs is None else counts_packs
         return units.ByPack(value, units.pack_power(key)) if is_by_pack else value
 

@@ -23,21 +23,13 @@ from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.errors import suggest
 
 # What a plan reads beside the model's parameters: figures, and texts that tell rows apart.
-FIGURES = ("reorder_point", "available", "min_order_value", "price_unit")
+STOCKS = ("on_hand", "on_order", "reserved", "available", "projected", "outgoing", "backordered")
+FLOORS, OVERRIDES = ("safety_stock", "min_stock"), ("forecast_override", "order_override")
+FIGURES = ("reorder_point", "min_order_value", "price_unit", *STOCKS[3:], *FLOORS, *OVERRIDES)
 BREAKS = ("break_quantity", "break_price")
-ROLES = (
-    "preferred",
-    "discontinued",
-    "active",
-    "supplier",
-    "location",
-    "batch",
-    "status",
-    "due_date",
-    "currency",
-    "description",
-)
-STOCKS = ("on_hand", "on_order", "reserved", "available")
+_FLAGS, _UNITS = ("preferred", "discontinued", "active", "stocked"), ("unit", "purchase_unit")
+_TEXTS = ("supplier", "location", "batch", "expiry", "status", "due_date", "currency", "description", "item_type")
+ROLES = (*_FLAGS, *_TEXTS, *_UNITS, "replaces")
 _ONLY_FOR_PLANS = ("fill_rate",)  # it needs a history
 _IN_BRACKETS = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
 _TYPO, _NEAR = 0.88, 0.8  # how alike a header and a parameter's name are
@@ -78,8 +70,7 @@ def judge(model: type[Problem], chosen: Sequence[str] = ()) -> Judge:
     def score(row: list[str]) -> int:
         worded = [text for text in row if len(text) < LONGEST_HEADER and any(map(str.isalpha, text))]
         meant = {*filter(means_something, worded), *(row[at[0]] for header in chosen if (at := locate(row, header)))}
-        could_be_dates = sum(any(c.isalpha() or c in "-/" for c in text) for text in row) > 2
-        return len(meant) + 2 * bool(could_be_dates and dates.period_columns(row))
+        return len(meant) + 2 * dates.heads_periods(row)
 
     return Judge(score, is_unit)
 
@@ -105,6 +96,11 @@ class _Matcher:
         self.model, self.wishes, self.sample, self.known = model, wishes, sample, dict(exact_names(model))
         self.columns, self.taken = Columns(model, texts, wishes.time, wishes.for_plan), set[int]()
         self.refused = {heading_key(key) for key, wanted in wishes.chosen.items() if not wanted}
+        if wishes.for_plan and "reserved" in {*wishes.chosen, *wishes.shared}:  # that settles what customers are owed
+            self.refused |= {"outgoing", "backordered"}
+        if wishes.chosen.get("reserved") or "on_order" in wishes.chosen:
+            self.refused.add("projected")
+        self.columns.refused = self.refused
         self.meant = headings.meanings_in(texts) if wishes.for_plan else list(map(headings.meanings, texts))
         self.by_meaning = {p.known_as or name: name for name, p in model.parameters().items() if name in self.known}
         if wishes.for_plan:
@@ -129,7 +125,8 @@ class _Matcher:
                 found.extra[label if label not in found.extra else f"{label} ({letter(k)})"] = k
         if found.for_plan:
             self._take_roles()
-        used = {*self.taken, *found.roles.values()}
+            self._take_purchase_factor()
+        used = {*self.taken, *found.roles.values(), *found.retiring}
         found.unused = [k for k, header in enumerate(found.headers) if header and k not in used]
         self._near_misses()
         self._settle_periods()
@@ -145,12 +142,15 @@ class _Matcher:
         return [x for cell in self._cells(k) if "%" not in str(cell) and (x := cells.top(cell)) is not None]
 
     def _has_numbers(self, k: int, key: str = "") -> bool:
-        given = [cells.plain(cell) for cell in self._cells(k)]
+        given = [cells.plain(cell) for cell in self._cells(k) if not self._is_not_set(cell, key)]
         bare = (units.split(cell, key)[0] if isinstance(cell, str) else cell for cell in given)
         return not given or any(cells.top(cell) is not None or says(cell, "no_stock") for cell in bare)
 
+    def _is_not_set(self, cell: Any, key: str) -> bool:
+        return self.columns.for_plan and bool(key) and says(cell, "not_set")
+
     def _names_periods(self, k: int, key: str) -> bool:
-        return any(units.split(str(cells.plain(cell)), key)[1] for cell in self._cells(k))
+        return any(units.split(str(units.as_written(cell, key)), key)[1] for cell in self._cells(k))
 
     def _in_percent(self, k: int) -> bool:
         shown = any(isinstance(cell, cells.Percent) or "%" in str(cell) for cell in self._cells(k))
@@ -175,7 +175,7 @@ class _Matcher:
         found.keys.setdefault(key, {})[point], found.ranks[key] = k, rank
         own, added = headings.read(found.headers[k]), headings.read(unit)
         plain = rank == EXACT and heading_key(found.headers[k]) in self.known  # so the "day" of a name is no period
-        if (days := added.days or (None if plain else own.days)) and key in self.model.parameters():
+        if (days := added.days or (None if plain else own.days)) and found.parameter(key):
             found.days[k] = days
         if found.for_plan and units.pack_power(key) and (added.by_pack or (own.by_pack and not added.words)):
             found.by_pack.add(k)
@@ -197,6 +197,11 @@ class _Matcher:
                 f"unknown parameter; {suggest(key, ['name', *self.model.parameters(), *own])}", [key], "--column"
             )
         if not wanted:
+            return
+        parts = [locate(self.columns.headers, part) for part in wanted.split(" + ")]
+        if key in STOCKS and len(parts) > 1 and all(parts):
+            for k, unit in filter(None, parts):
+                self._take(key, f"{ADDED}{k}", k, CHOSEN, unit)
             return
         if (found := locate(self.columns.headers, wanted)) is None:
             seen = listed(filter(None, self.columns.headers), 40)
@@ -260,6 +265,7 @@ class _Matcher:
         heading = headings.read(self.columns.headers[k])
         wanted = [m._replace(name=self.by_meaning[m.name]) for m in self.meant[k] if m.name in self.by_meaning]
         wanted = [m for m in wanted if self.columns.for_plan or m.rank < 2]  # only a plan converts packs
+        wanted.sort(key=lambda m: (bool(m.lacks), m.name == "reserved" and m.rank > 0))  # a plan has finer words for it
         # A model's own word comes before a synonym, as where it has both an order_cost and a setup_cost.
         own = [name for name in self.model.parameters() if heading.words == set(name.split("_")) and name in self.known]
         if "setup" in heading.words and "setup_cost" in self.known:
@@ -280,7 +286,7 @@ class _Matcher:
             if not meaning.lacks:
                 if not self._is_doubted(meaning.name, k, meaning.unit):
                     meant[k] = meaning
-            elif self._has_numbers(k, meaning.name):
+            elif self._has_numbers(k, meaning.name) or meaning.name in OVERRIDES:
                 unit = (" in days" if units.is_duration(meaning.name) else " per year") * ("period" in meaning.lacks)
                 reason = "it names no period" if meaning.lacks == "period" else "its meaning is not sure"
                 self._doubt(meaning.name, [k], reason, unit)
@@ -294,6 +300,11 @@ class _Matcher:
     def _settle_claims(self, key: str, columns: list[int], meant: Mapping[int, Meaning]) -> None:
         found, readable = self.columns, [k for k in columns if self._has_numbers(k, key)]
         filled = [k for k in readable if self._cells(k)] or readable
+        if key == "unit_cost" and found.for_plan:  # a column of blanks and zeros gives way to any other cost
+            if not any(any(self._numbers(k)) for k in filled) and (others := self._other_costs(meant)):
+                self._doubt(key, others, f"its meaning is not sure, and {found.headers[columns[0]]!r} is empty or 0")
+                return
+            filled = [k for k in filled if any(self._numbers(k))] or filled
         best = [k for k in filled if meant[k].rank == min(meant[j].rank for j in filled)]
         if key in STOCKS and found.ranks.get(key) == EXACT and best and meant[best[0]].rank < 0:
             best.insert(0, found.keys.pop(key)[""])
@@ -302,7 +313,7 @@ class _Matcher:
         if key in self.wishes.shared:
             found.notes += [loses(key, self.wishes.shared[key], found.headers[k]) for k in best[:1]]
         elif not best:
-            if found.for_plan and key not in ("available", "reorder_point"):
+            if found.for_plan and key not in ("available", "projected", "reorder_point"):
                 header, cell = found.headers[columns[0]], cells.as_text(self._cells(columns[0])[0])[:40]
                 fix = f"correct the column, or leave it out with {column_flag(key, '')}"
                 place = f"column {letter(columns[0])}"
@@ -317,6 +328,10 @@ class _Matcher:
         else:  # of a system's several prices, the first that is set
             first = next((k for k in best if any(self._numbers(k))), best[0])
             self._take(key, "", first, RECOGNISED, meant[first].unit)
+
+    def _other_costs(self, meant: Mapping[int, Meaning]) -> list[int]:
+        free = [k for k in range(len(self.columns.headers)) if k not in self.taken and k not in meant]
+        return [k for k in free if "cost" in headings.read(self.columns.headers[k]).words and any(self._numbers(k))]
 
     def _take_series(self) -> None:
         found, series = self.columns, dates.period_columns(self.columns.headers)
@@ -336,17 +351,32 @@ class _Matcher:
     def _take_roles(self) -> None:
         found = self.columns
         for role in ROLES:
-            in_use = {*self.taken, *found.roles.values()}
+            in_use = {*self.taken, *(k for other, k in found.roles.items() if (other, role) != ("batch", "expiry"))}
             free = [k for _, k in headings.columns_for(role, self.meant) if k not in in_use]
             fitting = [k for k in free if self._cells(k) and self._suits_role(role, k)]
             if fitting and role not in found.roles and role not in self.refused:
                 found.roles[role] = fitting[0]
+                found.retiring += fitting[1:] if role == "discontinued" else []
+
+    def _take_purchase_factor(self) -> None:
+        """What is bought by the bag of 25 comes in packs of 25."""
+        found, factors = self.columns, headings.columns_for("unit_factor", self.meant)
+        is_open = "pack_size" in self.by_meaning and "pack_size" not in {
+            *found.keys,
+            *self.wishes.shared,
+            *self.refused,
+        }
+        if factors and is_open and "purchase_unit" in found.roles:
+            self._take("pack_size", "", factors[0][1], RECOGNISED)
+            found.extra.pop(found.headers[factors[0][1]], None)
 
     def _suits_role(self, role: str, k: int) -> bool:
         """A flag's cells say yes or no, or repeat its heading. `Preferred supplier` may be a flag or a name."""
         heading = self.columns.headers[k].lower()
         is_flag = all(says(cell, "yes") or says(cell, "no") or str(cell).lower() == heading for cell in self._cells(k))
-        return is_flag if units.kind_of(role) == "flag" else True
+        if role in _UNITS:
+            return not self._numbers(k)
+        return is_flag or role not in _FLAGS
 
     def _near_misses(self) -> None:
         found = self.columns
@@ -384,7 +414,7 @@ class _Matcher:
         for key, columns in found.keys.items():
             for k in set(columns.values()) & set(found.days):
                 try:
-                    units.factor(self.model.parameters()[key], found.days[k], found.time)
+                    units.factor(found.parameter(key), found.days[k], found.time)
                 except ValueError as error:
                     raise InstanceError(str(error), [found.headers[k]], place=f"column {letter(k)}") from None
 

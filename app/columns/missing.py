@@ -1,15 +1,30 @@
-"""The questions to put where a table lacks what a model needs."""
+"""The questions to put where the tables lack what a model needs, or an unread column could change an order."""
 
 from collections.abc import Collection, Sequence
+from itertools import islice
 
 from fuzzylot.columns import headings, units
-from fuzzylot.columns.layout import Columns
-from fuzzylot.columns.questions import Choice, Question, Unsure
+from fuzzylot.columns.layout import DERIVED, Columns
+from fuzzylot.columns.matching import OVERRIDES, STOCKS
+from fuzzylot.columns.questions import Choice, Question, Unsure, column_flag
 from fuzzylot.files import cells
 from fuzzylot.files.tables import Table, column_of
 from fuzzylot.files.text import listed
 
-_WORTH_ASKING = ("on_hand", "lead_time")  # a plan can do without them, but cannot then say what to order now
+_WORTH_ASKING = (
+    "on_hand",
+    "lead_time",
+    "on_order",
+    "pack_size",
+)  # a plan can do without them, but orders depend on them
+_COULD_MATTER = {
+    "on_hand": "the stock on hand",
+    "on_order": "the stock on order",
+    "reserved": "the stock that is promised to customers",
+    "forecast_override": "your own forecast",
+    "order_override": "your own order",
+}
+_LOOKED_AT = 20_000  # filled cells of a column
 _PERIODS = {"rate": "per", "duration": "in"}
 
 
@@ -38,11 +53,14 @@ def _question(name: str, tables: Sequence[tuple[Table, Columns]]) -> tuple[Quest
     first = tables[0][1]
     parameter, doubt = first.model.parameters()[name], ""
     its_period = _PERIODS.get(units.kind_of(name), "")
-    question = Question("--column", name, parameter.meaning, takes_value=True, period=its_period)
+    question = Question(
+        "--column", name, parameter.meaning, takes_value=name not in ("on_hand", "on_order"), period=its_period
+    )
     for table, columns in tables:
         figures = [
             k for k in columns.unused if any(cells.top(cell) is not None for cell in column_of(table.sample, k)[:20])
         ]
+        figures = [k for k in figures if _could_hold(name, table, k)]
         hinted = set(headings.hinting_at(parameter.known_as or name, table.headers))
         unsure = columns.unsure.get(name)
         likely = unsure.columns if unsure else [k for k in figures if k in hinted]
@@ -64,3 +82,58 @@ def _question(name: str, tables: Sequence[tuple[Table, Columns]]) -> tuple[Quest
     else:
         question.instead = ["--set", f"{name}=<VALUE>"]
     return question, doubt
+
+
+def _could_hold(name: str, table: Table, k: int) -> bool:
+    """No quantity is a price, a tax or a lead time, and neither is the cost of ordering or of holding."""
+    heading, kind = table.headers[k], units.kind_of(name)
+    if kind in ("rate", "pieces", "number"):
+        return headings.could_be_goods(heading) and not any(map(cells.currency_shown, column_of(table.sample, k)))
+    return kind not in ("money", "share") or not headings.read(heading).words & headings.NO_OVERHEAD
+
+
+def refuse_suspects(given: Collection[str], tables: Sequence[tuple[Table, Columns]]) -> None:
+    """Raise Unsure if the plan lacks a figure that changes orders, and an unread column looks as if it holds that."""
+    first = tables[0][1]
+    settled = {*given, *first.refused, *(key for _, columns in tables for key in columns.checked)}
+    settled |= {key for derived, keys in DERIVED.items() if derived in given for key in keys}
+    for name, meaning in _COULD_MATTER.items():
+        needs_stock = name in ("on_order", "reserved")
+        if name in settled or "on_hand" not in first.model.parameters() or (needs_stock and "on_hand" not in given):
+            continue
+        for table, columns in tables:
+            if suspects := _suspects(name, table, columns):
+                likely = [Choice.column(table.headers, table.sample, k) for k in suspects]
+                period = _PERIODS.get(units.kind_of(name), "")
+                question = Question(
+                    "--column", name, meaning, f"<HEADER>{f' {period} <PERIOD>' if period else ''}", likely
+                )
+                question.period, question.can_refuse = period, True
+                named = " or ".join(repr(choice.text) for choice in likely)
+                way_out = f"If no column is, add {column_flag(name, '')}"
+                raise Unsure(
+                    f"{named} could be {meaning}, which would change the orders. {way_out}", [question], table.path
+                )
+
+
+def _suspects(name: str, table: Table, columns: Columns) -> list[int]:
+    """The unread columns that look like this figure, and hold any that would make a difference."""
+    meant = headings.meanings_in(table.headers)
+
+    def is_understood(k: int) -> bool:
+        return any(
+            m.name in ("", "requested", "pack_size", *STOCKS) and m.name != "projected" and not m.lacks
+            for m in meant[k]
+        )
+
+    found = [k for k in columns.unused if not is_understood(k) and headings.suspected_of(name, table.headers[k])]
+    found = [*(columns.unsure[name].columns if name in columns.unsure else ()), *found]
+
+    def matters(k: int) -> bool:
+        filled = (row[k] for _, row in table.rows() if k < len(row) and not cells.is_empty(row[k]))
+        if name in OVERRIDES:
+            return any(not headings.says(cell, "not_set") for cell in filled)
+        first = list(map(cells.top, islice(filled, _LOOKED_AT)))
+        return any(number is not None for number in first) if name == "on_hand" else any(first)
+
+    return list(filter(matters, dict.fromkeys(found)))

@@ -1,5 +1,4 @@
-"""Steps that a table's rows go through before they are read: `--where`, and cells that a system leaves to be
-inherited."""
+"""`--where`: pick the rows of whichever table has that heading."""
 
 import re
 from collections import defaultdict
@@ -7,8 +6,9 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from fuzzylot.columns import headings
+from fuzzylot.columns import headings, kinds
 from fuzzylot.columns.questions import refuse_placeholders
+from fuzzylot.columns.repairs import repair
 from fuzzylot.files import cells
 from fuzzylot.files.grids import Rows
 from fuzzylot.files.tables import Table
@@ -36,39 +36,33 @@ class Condition(NamedTuple):
         return (cells.as_text(cell).casefold() == self.value.casefold()) == (self.relation == "=")
 
 
-def prepare(tables: Sequence[Table], where: Sequence[str]) -> set[str]:
-    """Add the steps to each table. Gives the headings that rows are picked by."""
-    conditions, picked_by = list(map(Condition.parse, where)), set()
-    for condition in conditions:
-        if not any(headings.locate(table.headers, condition.heading) for table in tables):
-            seen = listed((heading for table in tables for heading in table.headers if heading), 40)
-            raise InstanceError(f"there is no column {condition.heading!r}; choose from {seen}", source="--where")
-    for table in tables:
-        system = headings.system_of(table.headers)
-        grouping_headings = (system.get("group", ""), *system.get("inherited", ()))
-        group, *inherited = (headings.locate(table.headers, h) for h in grouping_headings)
-        if group:
-            table.steps.append(partial(_inheriting, group[0], [found[0] for found in inherited if found]))
-        by_column = defaultdict(list)
-        for condition in conditions:
-            if found := headings.locate(table.headers, condition.heading):
-                by_column[found[0]].append(condition)
+def prepare(tables: Sequence[Table], where: Sequence[str], may_be_empty: Sequence[Table] = ()) -> None:
+    """Repair each table, and add the steps that pick its rows."""
+    every = [*tables, *may_be_empty]
+    for table in every:
+        repair(table)
+    asked: dict[Table, dict[int, list[Condition]]] = {table: defaultdict(list) for table in every}
+    for condition in map(Condition.parse, where):
+        for table, k in _columns_of(condition, every):
+            asked[table][k].append(condition)
+    for table, by_column in asked.items():
         for k, own in by_column.items():
             table.steps.append(partial(_picking, k, own))
-            picked_by.add(table.headers[k])
-        if by_column and next(table.rows(), None) is None:
+            table.picked[k] = {condition.value.casefold() for condition in own if condition.relation == "="}
+        if by_column and table in tables and next(table.rows(), None) is None:
             raise InstanceError("no row meets --where; check its values", source=table.path)
-    return picked_by
 
 
-def _inheriting(group: int, columns: list[int], rows: Rows) -> Rows:
-    first: list[Any] = []
-    for number, row in rows:
-        if len(row) > max(group, *columns, 0):
-            first = first if first and first[group] == row[group] and not cells.is_empty(row[group]) else row
-            for k in columns:
-                row[k] = first[k] if cells.is_empty(row[k]) else row[k]
-        yield number, row
+def _columns_of(condition: Condition, tables: Sequence[Table]) -> list[tuple[Table, int]]:
+    """Several tables may each have their own `Type` or `Status`. A kind then concerns only those in which it occurs."""
+    found = [(table, at[0]) for table in tables if (at := headings.locate(table.headers, condition.heading))]
+    if not found:
+        seen = listed((heading for table in tables for heading in table.headers if heading), 40)
+        raise InstanceError(f"there is no column {condition.heading!r}; choose from {seen}", source="--where")
+    if len(found) == 1 or not kinds.sorts_rows(condition.heading):
+        return found
+    is_it = condition._replace(relation="=").holds
+    return [(table, k) for table, k in found if any(k < len(row) and is_it(row[k]) for _, row in table.rows())] or found
 
 
 def _picking(k: int, conditions: list[Condition], rows: Rows) -> Rows:

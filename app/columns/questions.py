@@ -44,6 +44,7 @@ class Question:
     takes_value: bool = False  # a value for all items will do, in place of a column
     period: str = ""  # "per" or "in", if the answer needs one
     is_needed: bool = True
+    can_refuse: bool = False  # "no column holds it" is an answer
     instead: list[str] = field(default_factory=list)  # the arguments to print, if no column is likely
 
     @property

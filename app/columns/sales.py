@@ -8,21 +8,20 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from fuzzylot.columns import headings, matching
+from fuzzylot.columns import headings, kinds, matching, measures
 from fuzzylot.columns.headings import locate, says
 from fuzzylot.columns.layout import TOO_WIDE
 from fuzzylot.columns.questions import Choice, Question, Unsure, refuse_placeholders
 from fuzzylot.files import cells, dates, periods
-from fuzzylot.files.tables import Judge, Table, column_of
+from fuzzylot.files.tables import SAMPLE, Judge, Table, column_of
 from fuzzylot.files.text import listed
 from fuzzylot.models import InstanceError
 
-KEYS = ("item", "date", "quantity", "location")
+KEYS = ("item", "date", "quantity", "location", "unit", "factor")
 _PERIOD_WORDS = {"id", "start", "starting", "ending", "end", "commencing", "fiscal", "financial", "name"}
 _LETTERS = {periods.DAYS["week"]: " W", periods.DAYS["quarter"]: " Q"}
-Line = tuple[
-    int, int, Any, Any, Any, Any
-]  # the quantity's row and column; the item, its location, the date, the quantity
+# The quantity's row and column; the item, with its location and the quantity's unit; the date; and the quantity.
+SalesLine = tuple[int, int, tuple[Any, Any, Any], Any, Any]
 
 
 @dataclass
@@ -32,17 +31,18 @@ class SalesColumns:
     date: list[int] = field(default_factory=list)  # the year first, if it has a column of its own
     quantity: int | None = None
     location: int | None = None
+    unit: int | None = None
+    factor: int | None = None  # the stock units in the line's unit
     by_pack: bool = False
     items: list[int] = field(default_factory=list)  # if each has a column
     series: dates.Series | None = None  # if each period has one
-    statuses: list[int] = field(default_factory=list)
+    sorted_by: list[int] = field(default_factory=list)  # the columns that say what kind of row it is
+    sorting: kinds.Sorting = field(default_factory=kinds.Sorting)  # of those, once `sort` has read them
     cancelled: list[int] = field(default_factory=list)
-    movement: int | None = None  # what kind of line it is
-    is_ledger: bool = False  # its heading says that not every movement is a sale
     sold_out: list[int] = field(default_factory=list)  # a yes, or a number above 0, says that the period sold out
     stock_left: list[int] = field(default_factory=list)  # a no, or a number up to 0, says so
     left_out: int = 0  # cancelled lines, once the lines have been read
-    marked: list[tuple[Any, Any, Any]] = field(default_factory=list)  # then too: the item, location and date of those
+    marked: list[tuple[Any, Any]] = field(default_factory=list)  # then too: the item and date of each that sold out
 
     @property
     def period(self) -> float | None:
@@ -63,8 +63,8 @@ class SalesColumns:
     @property
     def used(self) -> set[int | None]:
         series = self.series.columns if self.series else []
-        single = (self.item, self.quantity, self.location, self.movement)
-        return {*single, *self.date, *self.statuses, *self.cancelled, *self.sold_out, *self.stock_left, *series}
+        single = (self.item, self.quantity, self.location, self.factor)
+        return {*single, *self.date, *self.sorted_by, *self.cancelled, *self.sold_out, *self.stock_left, *series}
 
     def describe(self) -> str:
         def named(columns: Sequence[int | None]) -> str:
@@ -75,35 +75,55 @@ class SalesColumns:
             f"a {periods.name(self.series.days)} to a column" if self.series else f"{named(self.date)} as the date"
         )
         parts += [f"{named([self.quantity])} as the quantity"] if self.quantity is not None else []
+        parts += [f"{named([k])} as its unit" for k in (self.unit, self.factor) if k is not None]
         parts += [f"{named(marks)} for what sold out"] if (marks := [*self.sold_out, *self.stock_left]) else []
         return ", ".join(parts)
 
-    def lines(self) -> Iterator[Line]:
+    def sort(self) -> None:
+        """Find which kinds of row are sales and returns. Raises Unsure."""
+        self.table.count_once([self.quantity, *self.items, *(self.series.columns if self.series else ())])
+        if self.item is not None and self.quantity is not None:
+            buyers = [k for k, name in enumerate(self.table.headers) if "customer" in headings.read(name).words]
+            self.sorting = kinds.sort(self.table, "sales", self.sorted_by, self.quantity, [self.item, *buyers])
+
+    def lines(self) -> Iterator[SalesLine]:
         width, self.left_out, self.marked = len(self.table.headers), 0, []
-        item, location, quantity, date = self.item, self.location, self.quantity, self.date
+        item, location, quantity, date, sorting = self.item, self.location, self.quantity, self.date, self.sorting
+        stated_unit = measures.PACK_IN_HEADING if self.by_pack else None
         for number, row in self.table.rows():
             if len(row) != width:
                 if not all(map(cells.is_empty, row[width:])):
                     raise InstanceError(TOO_WIDE, (), self.table.path, f"row {number}")
                 row = [*row, *[None] * (width - len(row))]
-            if (self.statuses or self.cancelled) and self._is_cancelled(row):
+            if sorting.left_out and sorting.leaves_out(row):
+                continue
+            if self.cancelled and any(not (cells.is_empty(row[k]) or says(row[k], "no")) for k in self.cancelled):
                 self.left_out += 1
                 continue
             place = None if location is None else row[location]
             if self.series and item is not None:
                 for count, k in enumerate(self.series.columns):
                     when = str(self.series.starts[count] if self.series.starts else count + 1)
-                    yield number, k, row[item], place, "" if cells.is_empty(row[k]) else when, row[k]
+                    yield number, k, (row[item], place, None), "" if cells.is_empty(row[k]) else when, row[k]
                 continue
             when = row[date[0]] if len(date) == 1 else self._joined_date(row)
             if item is not None and quantity is not None:
+                amount = row[quantity]
+                unit = (stated_unit or getattr(amount, "label", None)) if self.unit is None else row[self.unit]
                 if (self.sold_out or self.stock_left) and self._has_sold_out(number, row):
-                    self.marked.append((row[item], place, when))
-                amount = row[quantity] if self.movement is None else self._signed(row[quantity], row[self.movement])
-                yield number, quantity, row[item], place, when, amount
+                    self.marked.append(((row[item], place, unit), when))
+                if sorting.returns and sorting.is_return(row):
+                    amount = _with_sign(amount, -sorting.sign or -1)
+                yield (
+                    number,
+                    quantity,
+                    (row[item], place, unit if self.factor is None else self._factor(number, row)),
+                    when,
+                    amount,
+                )
             else:
                 filled = [k for k in self.items if not cells.is_empty(row[k])]
-                yield from ((number, k, self.table.headers[k], None, when, row[k]) for k in filled)
+                yield from ((number, k, (self.table.headers[k], None, None), when, row[k]) for k in filled)
 
     def _has_sold_out(self, number: int, row: Sequence[Any]) -> bool:
         for k in (*self.sold_out, *self.stock_left):
@@ -114,20 +134,26 @@ class SalesColumns:
                 return True
         return False
 
-    def _is_cancelled(self, row: Sequence[Any]) -> bool:
-        if any(says(row[k], "no_sale") for k in self.statuses):
-            return True
-        return any(not (cells.is_empty(row[k]) or says(row[k], "no")) for k in self.cancelled)
-
-    def _signed(self, amount: Any, movement: Any) -> Any:
-        """A return nets off, even where it is written as a positive number."""
-        is_positive_return = not self.is_ledger and says(movement, "return") and (cells.top(amount) or 0) > 0
-        return (f"-{amount.strip()}" if isinstance(amount, str) else -amount) if is_positive_return else amount
+    def _factor(self, number: int, row: Sequence[Any]) -> float:
+        k = self.factor or 0
+        if not (size := 1.0 if cells.is_empty(row[k]) else cells.top(row[k])) or size < 0:
+            fix = f"{cells.as_text(row[k])[:40]!r} is no conversion factor; write a number above 0"
+            raise InstanceError(fix, [self.table.headers[k]], self.table.path, f"cell {cells.letter(k)}{number}")
+        return size
 
     def _joined_date(self, row: Sequence[Any]) -> str:
         year, *rest = (cells.as_text(row[k]) for k in self.date)
         between = _LETTERS.get(self.period or 0, " ")
         return year + "".join(between + (part.lstrip("WwQq") if between != " " else part) for part in rest)
+
+
+def _with_sign(amount: Any, sign: int) -> Any:
+    """A return has the other sign than the sales, however it is written."""
+    if (cells.top(amount) or 0) * sign >= 0:
+        return amount
+    if not isinstance(amount, str):
+        return -amount
+    return f"-{amount.strip()}" if sign < 0 else amount.strip("-−–() ")
 
 
 @lru_cache(1024)
@@ -142,9 +168,7 @@ def judge(chosen: Mapping[str, str]) -> Judge:
     def score(row: list[str]) -> int:
         row = [text[:200] for text in row]
         found = sum(map(bool, _candidates(row, headings.meanings_in(row)).values()))
-        could_be_dates = sum(any(c.isalpha() or c in "-/" for c in text) for text in row) > 2
-        has_periods = bool(could_be_dates and dates.period_columns(row))
-        return found + 2 * has_periods + sum(bool(locate(row, h)) for h in chosen.values())
+        return found + 2 * dates.heads_periods(row) + sum(bool(locate(row, h)) for h in chosen.values())
 
     return Judge(score, matching.is_unit)
 
@@ -162,7 +186,7 @@ def _candidates(names: Sequence[str], meant: Sequence[Sequence[headings.Meaning]
     hinted = [k for k in headings.hinting_at("history.date", names) if not meant[k]]
     date = best("history.date") or by_period or hinted
     naming = [k for _, k in headings.columns_for("name", meant)]
-    return {"item": naming, "date": date, "quantity": best("history.quantity")}
+    return {"item": naming, "date": date, "quantity": best("base_quantity") or best("history.quantity")}
 
 
 def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", known: Sequence[str] = ()) -> SalesColumns:
@@ -170,7 +194,11 @@ def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", know
     the one that has most of the `known` names is taken. Raises Unsure."""
     names, meant = table.headers, headings.meanings_in(table.headers)
     found = _candidates(names, meant)
-    found["location"] = [k for _, k in headings.columns_for("location", meant)]
+    for key, meaning in {"location": "location", "unit": "unit", "factor": "unit_factor"}.items():
+        found[key] = [k for _, k in headings.columns_for(meaning, meant)]
+    found["unit"] = [k for k in found["unit"] if not _is_numeric(table, k)]
+    found["quantity"] = [k for k in found["quantity"] if k not in found["unit"]]
+    found["item"] = [k for k in found["item"] if not _numbers_the_rows(table, k)]
     found = {key: [k for k in own if column_of(table.sample, k)] or own for key, own in found.items()}
     found["quantity"] = [k for k in found["quantity"] if _has_numbers(table, k)] or found["quantity"]
     listed_names = set(known)
@@ -186,6 +214,10 @@ def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", know
     if item is None and columns.date and (items := _items_as_columns(table, columns.date, meant)):
         columns.items = items
         return columns
+    dated = [k for k in range(len(names)) if _has_dates(table, k)]
+    if item is None and not columns.date and len(dated) == 1 and _items_as_columns(table, dated, meant):
+        question = _question(table, "date", found, prefix)
+        raise Unsure("no sure column for the date; each other column is then an item", [question], table.path)
     is_open = {"item": item is None, "date": not columns.date, "quantity": len(found["quantity"]) != 1}
     unsure = [key for key in is_open if is_open[key]]
     if unsure:
@@ -196,13 +228,15 @@ def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", know
         )
     (columns.quantity,) = found["quantity"]
     columns.by_pack = headings.read(chosen.get("quantity") or names[columns.quantity]).by_pack
-    columns.statuses = [k for _, k in headings.columns_for("history.status", meant)]
     columns.cancelled = [k for _, k in headings.columns_for("history.cancelled", meant)]
     columns.sold_out = [k for _, k in headings.columns_for("history.sold_out", meant)]
     columns.stock_left = [k for _, k in headings.columns_for("history.stock_left", meant)]
     columns.stock_left += [k for k, name in enumerate(names) if says(name, "in_stock")]
-    for rank, k in headings.columns_for("history.movement", meant)[:1]:
-        columns.movement, columns.is_ledger = k, rank == 0
+    is_converted = bool(headings.columns_for("base_quantity", [meant[columns.quantity]]))
+    if not is_converted or chosen.keys() & {"unit", "factor"}:
+        columns.factor = next(iter(found["factor"]), None)
+        columns.unit = None if found["factor"] else next((k for k in found["unit"] if k != columns.quantity), None)
+    columns.sorted_by = kinds.sorting_columns(table, "sales", [*columns.used, columns.unit])
     return columns
 
 
@@ -234,6 +268,22 @@ def _has_numbers(table: Table, k: int) -> bool:
     return any(cells.top(cell) is not None for cell in column_of(table.sample, k))
 
 
+def _is_numeric(table: Table, k: int) -> bool:
+    """Whether the column starts with a plain number."""
+    return any(cells.top(cell) is not None for cell in column_of(table.sample, k)[:1])
+
+
+def _has_dates(table: Table, k: int) -> bool:
+    return any(dates.readings(cells.as_text(cell)) for cell in column_of(table.sample, k)[:5])
+
+
+def _numbers_the_rows(table: Table, k: int) -> bool:
+    """Whether a bare `Num` or `ID` is a document's number: it never repeats, or the rows are in named groups."""
+    texts = list(map(cells.as_text, column_of(table.sample, k)))
+    is_bare = headings.read(table.headers[k]).words == {"id"} and not dates.period_columns(table.headers)
+    return is_bare and ("Group" in table.headers[:1] or len(set(texts)) == len(texts) == len(table.sample) < SAMPLE)
+
+
 def _items_as_columns(table: Table, date: list[int], meant: Sequence[Sequence[headings.Meaning]]) -> list[int]:
     """The columns of numbers, if no date repeats and no heading says that it is anything but an item."""
     when = [tuple(cells.as_text(row[k]) for k in date if k < len(row)) for row in table.sample]
@@ -249,11 +299,10 @@ def _question(table: Table, key: str, found: Mapping[str, list[int]], prefix: st
     free = [k for k, heading in enumerate(table.headers) if heading and k not in sure]
     hinted = headings.hinting_at("name" if key == "item" else f"history.{key}", table.headers)
     if key == "date":
-        fitting = [
-            k for k in free if any(dates.readings(cells.as_text(cell)) for cell in column_of(table.sample, k)[:5])
-        ]
+        fitting = [k for k in free if _has_dates(table, k)]
     else:
         fitting = [k for k in free if key == "item" or _has_numbers(table, k)]
+        fitting = [k for k in fitting if key == "item" or headings.could_be_goods(table.headers[k])]
     likely = found[key] or sorted(fitting, key=lambda k: k not in hinted)
     choices = {k: Choice.column(table.headers, table.sample, k) for k in (*likely, *free)}
     text = {"item": "the item", "date": "the date of a sale", "quantity": "the units sold"}[key]

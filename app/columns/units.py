@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from fuzzylot.columns import headings
-from fuzzylot.files import periods
+from fuzzylot.files import cells, periods
 from fuzzylot.fuzzy.shapes import scaled_literal
 from fuzzylot.models import Parameter
 
@@ -40,6 +40,13 @@ def split(text: str, key: str = "") -> tuple[str, float | None, bool | None]:
     if found and found[2].lower() in headings.PACKS | headings.PIECES:
         return found[1], days, found[2].lower() in headings.PACKS
     return text, days, None
+
+
+def as_written(cell: Any, key: str) -> Any:
+    """A cell's plain value; or, if its number format shows a unit that means something here, the text that is shown."""
+    if isinstance(cell, cells.Labelled) and any(split(text := f"{float(cell)!r} {cell.label}", key)[1:]):
+        return text
+    return cells.plain(cell)
 
 
 def power(parameter: Parameter) -> float | None:

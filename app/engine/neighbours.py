@@ -27,7 +27,8 @@ _CONFIRMED = 3  # rivals that seem better; rounding can put a false one ahead of
 
 def is_better(problem: Problem, lead: Any, rival: Any, best: Any) -> Any:
     """Whether a rival beats an answer by more than the tolerance. A `lead` in the agreement index decides first."""
-    gain = problem.sign * (best - rival) / (1 if problem.goals else np.abs(best))
+    with np.errstate(divide="ignore", invalid="ignore"):  # any gain on an answer of 0 is infinite
+        gain = problem.sign * (best - rival) / (1 if problem.goals else np.abs(best))
     return (lead > 1e-5) | ((lead >= -1e-12) & (gain > BETTER))
 
 

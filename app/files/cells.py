@@ -46,6 +46,12 @@ class Money(float):
     currency = ""
 
 
+class Labelled(float):
+    """A number that its cell shows with a word after it, such as a unit."""
+
+    label = ""
+
+
 def letter(column: int) -> str:
     return (letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 

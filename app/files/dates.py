@@ -145,6 +145,16 @@ def period_columns(headers: list[str]) -> Series | None:
     return whole[0] if len(whole) == 1 else None
 
 
+def heads_periods(row: list[str]) -> bool:
+    """Whether a row could be a header with a column for each period. A row of data would have a figure beside them."""
+    could_be_dates = sum(any(c.isalpha() or c in "-/" for c in text) for text in row) > 2
+    if not (series := period_columns(row) if could_be_dates else None):
+        return False
+    return all(
+        readings(text) for k, text in enumerate(row) if k not in series.columns and re.fullmatch(r"[\d.,]+", text)
+    )
+
+
 def _counts(parts: list[str]) -> Iterator[tuple[tuple[str, int, str], int, date | None]]:
     """Each way to read a heading as a period: the period, where its count wraps round, and the order of its date."""
     if len(parts) == 1 and parts[0] in MONTH:

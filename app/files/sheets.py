@@ -14,13 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from fuzzylot.files import currencies, limits
-from fuzzylot.files.cells import Money, Padded, Percent
+from fuzzylot.files.cells import PLAIN, Labelled, Money, Padded, Percent
 from fuzzylot.models import InstanceError
 
 OLD_FORMAT = b"\xd0\xcf\x11\xe0"
 _XLSX_MARKS = re.compile(
     rb"""[<:](f)[ >]|mergeCell ref=["']([A-Z\d:]+)|[<:]row (?=[^>]*hidden=["'][1t])[^>]*?\br=["'](\d+)"""
 )
+_XLSX_RESULTS, _ZEROS = re.compile(rb"(?:f>|<f [^>]*/>)<(?:\w+:)?v>([^<]+)"), {b"0", b"0.0"}
+_TO_CALCULATE, _STRICT = re.compile(rb"fullCalcOnLoad=.[1t]"), b"purl.oclc.org/ooxml"
 _ODS, _OFFICE = (f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}" for part in ("table", "office"))
 _UNSTORED = "=(a formula with no stored result)"
 _FORMULA = 6  # the code of its record in an xls file
@@ -34,6 +36,7 @@ class Sheet:
     formulas: bool = False
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # first and last row from 1, column from 0
     hidden: set[int] = field(default_factory=set)
+    is_calculated: bool = True  # else the stored results of its formulas are only placeholders
 
     def __call__(self) -> Iterator[tuple[int, list[Any]]]:
         starting, spans = defaultdict(list), list[tuple[int, int, int, Any]]()
@@ -88,18 +91,26 @@ def _xlsx(path: Path) -> dict[str, tuple[Sheet, bool]]:
 
     sheets = {}
     with path.open("rb") as stream, zipfile.ZipFile(path) as archive:
+        about = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+        if _STRICT in about:
+            raise InstanceError("it is a Strict Open XML workbook; save it as an ordinary Excel workbook, or as CSV")
         for found in _workbook(stream, True).worksheets:
-            sheet, tail = Sheet(partial(_xlsx_rows, path, found.title)), b""
+            sheet, tail, results = Sheet(partial(_xlsx_rows, path, found.title)), b"", set[bytes]()
             # When it streams, openpyxl tells nothing of merged cells, hidden rows or whether there are formulas.
             with archive.open(found._worksheet_path) as xml:
                 while block := xml.read(2**20):
                     block, tail = (tail + block)[: (end := (tail + block).rfind(b">") + 1)], (tail + block)[end:]
+                    results.update(_XLSX_RESULTS.findall(block) if results <= _ZEROS else ())
                     for formula, cells, hidden in set(_XLSX_MARKS.findall(block)):
                         sheet.formulas |= bool(formula)
                         sheet.hidden |= {int(hidden)} if hidden else set()
                         if cells:
                             left, top, right, bottom = range_boundaries(cells.decode())
                             sheet.merged.append((top, bottom, left - 1, right - 1))
+            # A program that calculates nothing stores 0.0 for each formula, or stores 0 and asks for a calculation.
+            sheet.is_calculated = not (
+                results and results <= _ZEROS and (b"0.0" in results or _TO_CALCULATE.search(about))
+            )
             sheets[found.title] = sheet, found.sheet_state == "visible"
     return sheets
 
@@ -122,7 +133,11 @@ def _xlsx_rows(path: Path, title: str, marks: Sheet) -> Iterator[list[Any]]:
         for row, typed in zip(rows(first, True), rows(second, False) if marks.formulas else repeat(())):
             cells = [_value(cell) for cell in row]
             for k, cell in enumerate(typed):
-                if cells[k] is None and cell.data_type == "f" and row[k].data_type != "str":
+                if cell.data_type != "f" or cells[k] not in (None, 0):
+                    continue
+                if PLAIN.fullmatch(constant := str(cell.value)[1:]):
+                    cells[k] = _as_shown(_whole(float(constant)), cell.number_format or "")
+                elif (cells[k] is None and row[k].data_type != "str") or not marks.is_calculated:
                     cells[k] = str(cell.value)
             yield cells
 
@@ -134,7 +149,7 @@ def _value(cell: Any) -> Any:
 
 
 def _as_shown(number: float, form: str) -> float:
-    """The number with what its format adds to its meaning: leading zeros, a percent sign or a currency."""
+    """The number with what its format adds to its meaning: leading zeros, a percent sign, a currency or a unit."""
     if form == "General":
         return number
     if type(number) is int and re.fullmatch("00+", form):
@@ -144,7 +159,12 @@ def _as_shown(number: float, form: str) -> float:
     form = re.sub("[_*].", "", form.partition(";")[0])
     if "%" in form:  # in quotes, or after a backslash, the sign is only printed
         return Percent(number if "%" in re.sub(r'"[^"]*"|\\.', "", form) else number / 100)
-    return _as_money(number, currencies.out_of_heading(re.sub(r"\[\$([^\]-]*)[^\]]*\]", r"(\1)", form))[1])
+    currency = currencies.out_of_heading(re.sub(r"\[\$([^\]-]*)[^\]]*\]", r"(\1)", form))[1]
+    if not currency and (quoted := re.search(r'"\s*([^\W\d_][^"]*)"\s*$', form)):
+        labelled = Labelled(number)
+        labelled.label = quoted[1].strip()
+        return labelled
+    return _as_money(number, currency)
 
 
 def _as_money(number: float, currency: str | None) -> float:

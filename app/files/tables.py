@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, zip_longest
@@ -13,7 +14,7 @@ from fuzzylot.files import cells, frames, grids, limits
 from fuzzylot.files.text import notices
 from fuzzylot.models import InstanceError
 
-_SAMPLE = 200  # rows that are looked at to judge a column
+SAMPLE = 200  # rows that are looked at to judge a column
 _HEADER_WITHIN = 100  # rows
 LONGEST_HEADER = 200  # characters; under the wrong separator a whole line is one text, which is slow to look into
 _MARKS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
@@ -44,11 +45,15 @@ class Judge(NamedTuple):
 
 
 class Table:
-    """`source` is a path or a DataFrame. `steps` pick or change the rows on their way out."""
+    """`source` is a path or a DataFrame. Its rows are first repaired, and then go through the `steps` that pick
+    them."""
 
     def __init__(self, source: Any, judge: Judge, reading: Reading, most_rows: int = limits.ROWS) -> None:
         self.reading, self.most_rows, self.joined = reading, most_rows, list[int]()
         self.steps: list[Callable[[grids.Rows], grids.Rows]] = []
+        self._repairs: list[Callable[[grids.Rows], grids.Rows]] = []
+        self.picked: dict[int, set[str]] = {}  # by a column that --where names: the values that it asks for
+        self.title = ""  # the text above the header
         self._read: Callable[[], grids.Rows]
         if isinstance(source, str | os.PathLike):
             self.path = str(source)
@@ -67,7 +72,7 @@ class Table:
         self.decimal = self.decimal_for(set())
 
     def _find_header(self, readings: dict[str, Callable[[], grids.Rows]], judge: Judge) -> None:
-        found, errors = {}, []
+        found, tops, errors = {}, {}, []
         for kind, read in readings.items():
             top: list[tuple[int, list[Any]]] = []
             try:
@@ -75,12 +80,13 @@ class Table:
             except InstanceError as error:
                 errors.append(error)
             if best := max(_header_choices(top, judge), key=lambda choice: choice[0], default=None):
-                found[kind] = best
+                found[kind], tops[kind] = best, top
         kind = max(found, key=lambda name: found[name][0], default="")
         if not kind or (errors and not found[kind][0][0]):
             raise errors[0] if errors else InstanceError("no header row found; add one that names the columns")
         (points, _), self._start, self._header, self.headers, self.joined = found[kind]
         self._kind, self._read = kind, readings[kind]
+        self.title = " ".join(cells.as_text(row[0]) for number, row in tops[kind] if row and number < self._start)
         rivals = [name for name in found if name.startswith("sheet") and found[name][0][0] >= max(points - 1, 2)]
         if len(rivals) > 1:
             raise InstanceError(f"several sheets could be the table ({', '.join(rivals)}); choose one with --sheet")
@@ -107,9 +113,34 @@ class Table:
     def is_text(self) -> bool:
         return bool(self.path) and not self._kind.startswith("sheet")
 
+    def repair(self, step: Callable[[grids.Rows], grids.Rows]) -> None:
+        self._repairs.append(step)
+        vars(self).pop("sample", None)
+
+    def count_once(self, columns: Collection[int | None]) -> None:
+        """In these columns, leave a merged cell's value only in its first cell, since it is a quantity to be summed."""
+        covered = defaultdict(list)
+        for top, bottom, left, right in getattr(self._read, "merged", ()):
+            for k in (k for k in columns if k is not None and left <= k <= right and top > self._start):
+                for number in range(top + (k == left), min(bottom, top + limits.ROWS) + 1):
+                    covered[number].append(k)
+
+        def blanking(rows: grids.Rows) -> grids.Rows:
+            for number, row in rows:
+                yield number, [None if k in covered.get(number, ()) else cell for k, cell in enumerate(row)]
+
+        if covered:
+            self.repair(blanking)
+
     def rows(self) -> grids.Rows:
-        rows = self._body()
+        rows = self._repaired()
         for step in self.steps:
+            rows = step(rows)
+        return rows
+
+    def _repaired(self) -> grids.Rows:
+        rows = self._body()
+        for step in self._repairs:
             rows = step(rows)
         return rows
 
@@ -124,7 +155,7 @@ class Table:
     def sample(self) -> list[list[Any]]:
         """The first rows, before any are picked."""
         try:
-            return [row for _, row in islice(self._body(), _SAMPLE)]
+            return [row for _, row in islice(self._repaired(), SAMPLE)]
         except InstanceError as error:
             raise error.within(self.path) from None
 
@@ -140,7 +171,7 @@ def column_of(rows: Sequence[Sequence[Any]], k: int) -> list[Any]:
 def _header_choices(top: list[tuple[int, list[Any]]], judge: Judge) -> Iterator[tuple[Any, ...]]:
     """Each row, and each pair of rows joined, that could be the header: its score and how many words it has; its last
     row, with that row's cells; its texts; and which of them were joined."""
-    above, (score, is_unit) = list[str](), judge
+    above, widest, (score, is_unit) = list[str](), 0, judge
     for number, row in top:
         texts = [cells.as_text(cell) for cell in row[: limits.COLUMNS]]
         words = len({text for text in texts if _is_words(text)})
@@ -148,6 +179,9 @@ def _header_choices(top: list[tuple[int, list[Any]]], judge: Judge) -> Iterator[
         figures = any(
             isinstance(cell, int | float) or re.fullmatch(r"[\d.,|]+", text) for cell, text in zip(row, texts)
         )
+        if figures and points == 1 and widest >= sum(map(bool, texts)):  # a row of data, with a cell such as "Item"
+            points = 0
+        widest = widest if figures else max(widest, words)
         if points or words > 1:
             yield (points, 0 if points else words), number, row, texts, []
         if not figures and len(set(above) - {""}) > 1 and any(texts):
@@ -162,7 +196,11 @@ def _header_choices(top: list[tuple[int, list[Any]]], judge: Judge) -> Iterator[
             ]
             if (both := score(joined)) > max(points, score(above)) or (units and both >= max(score(above), 1)):
                 yield (both, 1), number, row, joined, made
-        above = [] if figures else texts
+        # A heading that stands higher up, over empty cells, belongs to the rows below too.
+        carried = [
+            lower or (upper if score([upper]) else "") for upper, lower in zip_longest(above, texts, fillvalue="")
+        ]
+        above = [] if figures else carried if any(texts) else texts
 
 
 def _is_words(text: str) -> bool:

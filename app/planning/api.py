@@ -82,7 +82,7 @@ def plan(
     if isinstance(items, str) and items == "example" and not Path(items).is_file():
         items, template, today = EXAMPLE / "items.csv", template or EXAMPLE / "plan.toml", today or _EXAMPLES_DAY
     settings, day = Settings(solver, options or {}, time_limit, executable=executable), day_of(today)
-    tables = Tables(items, join if isinstance(join, list | tuple) else [join], history, open_orders, events)
+    tables = Tables(items, _several(join), history, _several(open_orders), events)
     with kept_notices() as notes:
         job = Job.prepare(settings, model, template, shared or {}, Reading(encoding, decimal, sheet), columns, _USUAL)
         job.shared.dates = dates or job.shared.dates
@@ -92,6 +92,10 @@ def plan(
     needs = needs_of(listed, policies, promise)
     orders = make_orders(listed, policies, needs)
     return _laid_out(listed, policies, promise, needs, orders)
+
+
+def _several(tables: Any) -> Sequence[Any]:
+    return tables if isinstance(tables, list | tuple) else [] if tables is None else [tables]
 
 
 def _laid_out(

@@ -15,6 +15,7 @@ from fuzzylot.models import Problem
 from fuzzylot.results.result import Result
 
 RETIRED = "it is discontinued or inactive, so it is not ordered"
+NOT_STOCKED = "it is a service, or its stock is not kept, so it is not ordered"
 LONGEST_OVERDUE = 90  # days, after which an open order is no longer expected
 
 
@@ -51,7 +52,7 @@ class PlanItem:
     supplier_key: str  # the same for every spelling of its supplier
     description: str | None
     notes: tuple[str, ...]
-    is_retired: bool
+    idle_reason: str | None  # why it is listed, and not ordered
     figures: Mapping[str, float]  # those that are no parameters, such as today's reorder point
     uses: tuple[float, ...]  # of each shared limit, for a unit of stock
     open_orders: tuple[OpenOrder, ...]  # none if its stock on order is only a sum

@@ -71,7 +71,7 @@ def on_a_terminal(arguments, answers):
     ours, theirs = pty.openpty()
     process = subprocess.Popen([*support.FUZZYLOT, *arguments], stdin=theirs, stderr=theirs, stdout=subprocess.PIPE)
     os.close(theirs)
-    os.write(ours, answers.encode())
+    os.write(ours, f"{answers}\x04".encode())  # the end of input, so that a further question cannot wait for ever
     shown = b""
     try:
         while block := os.read(ours, 4096):
@@ -85,7 +85,7 @@ def on_a_terminal(arguments, answers):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_on_a_terminal_it_asks_and_the_answers_make_a_template(cli):
     items = table("Artikel,Absatz,Preis,Bestand,Lieferzeit;Tee,100,4,10,14;Krug,25,6,900,7")
-    answers = ["a", "what", "Absatz", "month", "50", "a", "20", "a", "a", "days", "shop"]
+    answers = ["a", "what", "Absatz", "month", "50", "a", "20", "a", "a", "days", "", "", "shop"]
     status, out, shown = on_a_terminal(["plan", items, "--json"], "\n".join(answers) + "\n")
     assert status == 0 and "a) Absatz (100, 25)" in shown and "That is none of those" in shown
     assert [(item["name"], item["quantities"]["order_now"]) for item in json.loads(out)["items"]] == [
@@ -101,9 +101,9 @@ def test_on_a_terminal_it_asks_and_the_answers_make_a_template(cli):
 def test_it_asks_for_a_history_and_its_sales_and_stops_when_input_ends(cli):
     ledger = monthly("SKU,Movement type,Posting Date,Quantity", "Tea,101,{},150", "Tea,261,{},-100")
     arguments = ["plan", table("SKU,Unit cost,On hand,Lead time (days);Tea,4,0,7"), *FLAGS, "--json"]
-    status, out, _ = on_a_terminal(arguments, f"{ledger}\nb\n\n")
+    status, out, _ = on_a_terminal(arguments, f"{ledger}\n\n\nb\n\n")
     assert (status, json.loads(out)["items"][0]["decisions"]["order_quantity"]) == (0, 387)
-    assert on_a_terminal(arguments, "\x04")[:2] == (2, "")
+    assert on_a_terminal(arguments, "")[:2] == (2, "")
 
 
 def test_it_never_asks_through_a_pipe(cli):

@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
 
 from fuzzylot.batch.rows import Job
 from fuzzylot.columns.headings import says
-from fuzzylot.planning.inputs.grouping import ListedItem
+from fuzzylot.files.tables import Table
+from fuzzylot.planning.inputs.listed import ListedItem
 from fuzzylot.planning.inputs.side_tables import SideTable
 from fuzzylot.planning.records import Event
 
 _KINDS = ("stock_out", "one_off", "promotion")
 
 
-def read_events(source: Any, job: Job, items: Sequence[ListedItem], today: date) -> None:
+def read_events(source: Table, job: Job, items: Sequence[ListedItem], today: date) -> None:
     """Give each item its events. A row with no item is for all of them."""
-    table = SideTable(source, "events", ("from", "to", "kind", "factor"), job, items)
+    table = SideTable(source, "events", job, items)
     if not table.rows:
         return
     for key, wanted in (("item", "the item"), ("from", "an event's first day"), ("kind", "the kind of event")):

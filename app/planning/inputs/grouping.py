@@ -6,67 +6,22 @@ are one item, and rows that differ in supplier are its offers.
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
-from fuzzylot.columns import headings, units
-from fuzzylot.columns.matching import STOCKS
+from fuzzylot.columns import headings
+from fuzzylot.columns.matching import OVERRIDES, STOCKS
 from fuzzylot.columns.questions import Choice, Question, Unsure
 from fuzzylot.files.text import listed
 from fuzzylot.models import InstanceError
+from fuzzylot.planning.inputs import succession
+from fuzzylot.planning.inputs.conversion import in_pieces, in_stock_units
 from fuzzylot.planning.inputs.lines import TERMS, Line, Source, folded, pair_names
+from fuzzylot.planning.inputs.listed import ListedItem, Offer
 from fuzzylot.planning.inputs.merging import Tell, grouped, merged, settled
-from fuzzylot.planning.records import Event, OpenOrder
 from fuzzylot.planning.sales.history import History
 
 _DEMAND = ("demand", "sales")
-
-
-@dataclass
-class Offer:
-    supplier: str | None
-    values: dict[str, Any]  # all the item's, with this supplier's terms
-
-
-@dataclass(eq=False)
-class ListedItem:
-    lines: list[Line]  # the item list's come first
-    name: str | None
-    location: str | None = None
-    offers: list[Offer] = field(default_factory=list)  # those that are still in question
-    fault: InstanceError | None = None
-    notes: list[str] = field(default_factory=list)
-    sold: list[int] = field(default_factory=list)  # its columns in the history
-    pack: Any = None
-    open_orders: list[OpenOrder] | None = None  # if a table of them is given
-    events: list[Event] = field(default_factory=list)
-
-    @property
-    def row(self) -> int:
-        return self.lines[0].number
-
-    @property
-    def label(self) -> str:
-        return (self.name or f"row {self.row}") + (f" ({self.location})" if self.location else "")
-
-    @property
-    def by_source(self) -> list[list[Line]]:
-        sources = dict.fromkeys(line.source for line in self.lines)
-        return [[line for line in self.lines if line.source is source] for source in sources]
-
-    @property
-    def is_retired(self) -> bool:
-        return any(all(line.is_retired for line in lines) for lines in self.by_source)
-
-    def text(self, role: str) -> str | None:
-        return next(filter(None, (line.text(role) for line in self.lines)), None)
-
-    def locate(self, error: InstanceError) -> InstanceError:
-        """An error, with the cell that it is about."""
-        keys = {".".join(map(str, error.key)).removeprefix("parameters.")}
-        line = next((line for line in self.lines if keys & line.values.keys()), self.lines[0])
-        located = line.source.columns.locate(error, line.number) if not error.source else error
-        return located if line.source is self.lines[0].source else located.within(line.source.table.path)
 
 
 class Grouping:
@@ -92,6 +47,8 @@ class Grouping:
         for item in items:
             try:
                 item.offers = self._offers(item, lambda what, item=item: self.done[what].setdefault(item.label))  # type: ignore[misc]
+            except Unsure:
+                raise
             except InstanceError as error:
                 item.fault = error
         for what, names in self.done.items():
@@ -109,8 +66,18 @@ class Grouping:
                 self.done["rows with no name and no figures are left out"][f"row {line.number}"] = None
         return list(items.values())
 
-    def _paired(self, items: Sequence[ListedItem], theirs: Collection[str], title: str) -> list[str | None]:
-        """Each item's name in another table, by the item list's column that shares most names with it."""
+    def _paired(
+        self,
+        items: Sequence[ListedItem],
+        theirs: Collection[str],
+        title: str,
+        replaced: Collection[str] = (),
+        is_partial: bool = False,
+    ) -> list[str | None]:
+        """Each item's name in another table, by the item list's column that shares most names with it.
+
+        Names that only one side has are noted, but for those that are `replaced`, or if that table `is_partial`.
+        """
         columns, table = self.main.columns, self.main.table
         if columns.name is None:
             likely = [Choice.column(table.headers, table.sample, k) for k in columns.unused]
@@ -123,10 +90,11 @@ class Grouping:
         # A description that several codes share cannot say whose a row is.
         ours = [ours[0], *(names for names in ours[1:] if len(set(names) - {""}) == len(names) - names.count(""))]
         names, pairs = max(((names, pair_names(set(names), theirs)) for names in ours), key=lambda both: len(both[1]))
-        if only_here := [item.label for item, name in zip(items, names) if name not in pairs]:
+        only_here = [item.label for item, name in zip(items, names) if name not in pairs and not item.text("replaces")]
+        if only_here and not is_partial:
             table.note(f"these items are not in {title}: {listed(only_here, 20)}")
         found = set(pairs.values())
-        if only_there := [name for name in theirs if name not in found]:
+        if only_there := [name for name in theirs if name not in found and folded(name) not in replaced]:
             table.note(f"these items are only in {title}, and are not planned: {listed(only_there, 20)}")
         return [pairs.get(name) for name in names]
 
@@ -139,31 +107,45 @@ class Grouping:
         for line in source.lines:
             if name := line.at(source.columns.name):
                 by_name[name].append(line)
-        for item, name in zip(items, self._paired(items, by_name, source.title)):
+        names = self._paired(items, by_name, source.title, is_partial=source.columns.keys.keys() <= set(OVERRIDES))
+        for item, name in zip(items, names):
             item.lines += by_name[name] if name else []
+        joined = {line for name in names if name for line in by_name[name]}
+        for line in source.lines if source.columns.keys.keys() & set(OVERRIDES) else ():
+            if line not in joined and (line.fault or line.values.keys() & set(OVERRIDES)):
+                name = line.at(source.columns.name) or ""
+                fix = (
+                    f"this override is for {name[:40]!r}, which is not in the item list; correct it, or remove the row"
+                )
+                raise InstanceError(fix, (), source.table.path or source.title, f"row {line.number}")
 
     def _find_sales(self, items: Sequence[ListedItem], history: History, title: str) -> None:
         by_name = defaultdict(list)
-        for k, (name, _) in enumerate(history.keys):
-            by_name[name].append(k)
-        for item, found in zip(items, self._paired(items, by_name, title)):
-            item.sold = by_name[found] if found else []
+        for k, key in enumerate(history.keys):
+            by_name[key.name].append(k)
+        named = {folded(old) for item in items for old in succession.replaced_by(item)}
+        for item, found in zip(items, self._paired(items, by_name, title, named)):
+            item.sold = list(by_name[found]) if found else []
+        succession.hand_over(items, by_name, title)
 
     def _is_by_location(self, items: Sequence[ListedItem]) -> bool:
         """Whether demand is given by location, and stock is known by location too."""
         sources = [self.main, *self.joined]
         located = [source for source in sources if "location" in source.columns.roles]
-        unplaced = [s for s in sources if s not in located and s.columns.keys.keys() & set(STOCKS)]
+        unplaced = [s for s in sources if s not in located and s.columns.keys.keys() & {*STOCKS, *OVERRIDES}]
         places = {folded(line.text("location")) for source in located for line in source.lines} - {""}
         if self.history:
-            sold_at = {folded(location) for _, location in self.history.keys} - {""}
+            sold_at = {folded(location) for _, location, _ in self.history.keys} - {""}
             # If the stock on hand is one sum, so is the item. Open orders alone are no reason to merge its locations.
             is_one_stock = any(source.columns.keys.keys() & {"on_hand", "available"} for source in unplaced)
             differs = bool(places & sold_at) and len(sold_at) > 1 and not is_one_stock
         else:
             differs = len(places) > 1 and any(_differs_by_location(item.lines) for item in items)
         if differs and unplaced:
-            fix = "demand is given by location, but this stock is not; add a column with its warehouse or location"
+            fix = (
+                "demand is given by location, but this table's figures are not; add a column with its warehouse "
+                "or location"
+            )
             raise InstanceError(fix, source=unplaced[0].title)
         return differs
 
@@ -175,7 +157,7 @@ class Grouping:
             location = lines[0].text("location")
             own = [line for line in item.lines if line in lines or line in everywhere]
             sold = [k for k in item.sold if self.history and folded(self.history.keys[k][1]) == folded(location)]
-            parts.append(ListedItem(own, item.name, location, sold=sold))
+            parts.append(replace(item, lines=own, location=location, sold=sold, notes=list(item.notes), events=[]))
         if self.history and parts:
             for k in set(item.sold) - {k for part in parts for k in part.sold}:
                 place = self.history.keys[k][1] or "no location"
@@ -199,7 +181,7 @@ class Grouping:
             if line.fault:
                 raise line.fault
         item.pack = next((line.values["pack_size"] for line in item.lines if "pack_size" in line.values), self.pack)
-        item.lines = [_in_pieces(line, item.pack) for line in item.lines]
+        item.lines, item.unit = in_stock_units(item.lines, item.label, item.pack)
         if len(item.lines) == 1 and not self.terms:
             (line,) = item.lines
             has_price = "unit_cost" in {*line.values, *self.shared}
@@ -216,7 +198,7 @@ class Grouping:
         """The suppliers to compare: the preferred one, or the only one that the item list names, or else all of
         them."""
         named = [line for line in item.lines if line.text("supplier")]
-        named = [line for line in named if not line.is_retired] or named
+        named = [line for line in named if not line.idle_reason] or named
         every = grouped(named, "supplier")
         marked = grouped([line for line in named if line.is_preferred], "supplier")
         listed_alone = grouped([line for line in named if line.source is self.main], "supplier")
@@ -226,7 +208,7 @@ class Grouping:
         return [*sorted(min(line.text("supplier") or "" for line in lines) for lines in chosen)] or [None]
 
     def _offer(self, item: ListedItem, supplier: str | None, common: dict[str, Any], tell: Tell) -> Offer:
-        stated = [_in_pieces(line, item.pack) for line in self.terms.get(folded(supplier), [])]
+        stated = [in_pieces(line, item.pack) for line in self.terms.get(folded(supplier), [])]
         values = merged(stated, TERMS, tell) | common
         for line in self.terms.get(folded(supplier), ()):
             if line.fault:
@@ -248,14 +230,3 @@ def _differs_by_location(lines: Sequence[Line]) -> bool:
         if key in line.values and line.text("location")
     }
     return len(set(demands.values())) > 1
-
-
-def _in_pieces(line: Line, pack: Any) -> Line:
-    """The line with its quantities in pieces and not packs. Its own pack size is preferred to the item's."""
-    if not (by_pack := {key: value for key, value in line.values.items() if isinstance(value, units.ByPack)}):
-        return line
-    if not (isinstance(pack := line.values.get("pack_size", pack), int | float) and pack > 0):
-        fix = "it counts packs, but the item has no pack size; add one, or give it in pieces"
-        raise line.source.columns.locate(InstanceError(fix, [next(iter(by_pack))]), line.number)
-    in_pieces = {key: units.scaled(value.literal, pack**value.power) for key, value in by_pack.items()}
-    return Line(line.source, line.number, line.cells, line.values | in_pieces)

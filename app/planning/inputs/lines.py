@@ -9,9 +9,13 @@ from typing import Any
 
 from fuzzylot.columns import headings, matching
 from fuzzylot.columns.headings import says
+from fuzzylot.columns.kinds import is_kind
 from fuzzylot.columns.layout import CHOSEN, RECOGNISED, Columns
+from fuzzylot.columns.questions import Choice, Question, Unsure
+from fuzzylot.files import cells
 from fuzzylot.files.tables import Table
 from fuzzylot.models import InstanceError
+from fuzzylot.planning.records import NOT_STOCKED, RETIRED
 from fuzzylot.planning.sales.tally import tidy_name
 
 USE = "use of "  # starts the key of an item's use of a shared limit
@@ -49,7 +53,7 @@ class Source:
             try:
                 self.lines.append(Line(self, number, row, self.columns.values(row, number, self.table.decimal)))
             except InstanceError as error:
-                self.lines.append(Line(self, number, row, {}, error.within(self.table.path * is_joined)))
+                self.lines.append(Line(self, number, row, {}, error.within(self.table.path if is_joined else "")))
 
     def has_offers(self) -> bool:
         """Whether some item has several suppliers here."""
@@ -64,6 +68,7 @@ class Line:
     cells: Sequence[Any]
     values: dict[str, Any]
     fault: InstanceError | None = None
+    is_unusable: bool = False  # its stock cannot be sold
 
     def at(self, k: int | None) -> str | None:
         return None if k is None or k >= len(self.cells) else tidy_name(self.cells[k]) or None
@@ -72,10 +77,17 @@ class Line:
         return self.at(self.source.columns.roles.get(role))
 
     @property
-    def is_retired(self) -> bool:
-        gone, active, status = map(self.text, ("discontinued", "active", "status"))
-        is_gone = (gone and not says(gone, "no")) or (active and says(active, "no"))
-        return bool(is_gone or (status and says(status, "retired")))
+    def idle_reason(self) -> str | None:
+        """Why the row's item is not to be ordered, if the row says so. A service that has stock is goods after all."""
+        columns = self.source.columns
+        if not columns.roles.keys() & {"discontinued", "active", "status", "stocked", "item_type"}:
+            return None
+        flags = [self.text("discontinued"), *map(self.at, columns.retiring)]
+        is_flagged = any(flag and not says(flag, "no") for flag in flags) or says(self.text("active"), "no")
+        if is_flagged or (is_kind(self.text("status"), "stock", "retired") and not self.is_unusable):
+            return RETIRED
+        is_service = says(self.text("stocked"), "no") or is_kind(self.text("item_type"), "items", "not_stocked")
+        return NOT_STOCKED if is_service and not cells.top(self.values.get("on_hand")) else None
 
     @property
     def is_preferred(self) -> bool:
@@ -83,8 +95,10 @@ class Line:
 
 
 def folded(name: str | None) -> str:
-    """A name as it is compared: without differences of case, spacing, Unicode form or leading zeros."""
+    """A name as it is compared: without differences of case, spacing, Unicode form or leading zeros. The apostrophe
+    that keeps a name from being taken for a formula is no part of it."""
     plain = " ".join(unicodedata.normalize("NFC", name or "").casefold().split())
+    plain = plain[1:] if plain.startswith(("'=", "'+", "'-", "'@")) else plain
     return (plain.lstrip("0") or "0") if plain.isdecimal() else plain
 
 
@@ -113,7 +127,8 @@ def take_price_list(source: Source) -> None:
     found = [[columns.keys[key][""]] if key in columns.keys else _surest(key, meant) for key in matching.BREAKS]
     is_chosen = any(key in columns.keys for key in matching.BREAKS)
     is_stock = bool(columns.roles.keys() & {"location", "batch"} or columns.keys.keys() & {*matching.STOCKS, "demand"})
-    if list(map(len, found)) != [1, 1] or (is_stock and not is_chosen):
+    is_ordered = "due_date" in columns.roles or bool(headings.columns_for("open_orders.reference", meant))
+    if list(map(len, found)) != [1, 1] or ((is_stock or is_ordered) and not is_chosen):
         return
     (quantity,), (price,) = found
     offers = [(columns.label(row), Line(source, 0, row, {}).text("supplier")) for _, row in table.rows()]
@@ -158,10 +173,31 @@ def _take_available(sources: Sequence[Source]) -> None:
     """
     for source in [source for source in sources if "available" in source.columns.keys][:1]:
         columns = source.columns
+        _refuse_hidden_shortfall(source)
         columns.keys["on_hand"], columns.ranks["on_hand"] = columns.keys.pop("available"), columns.ranks["available"]
+        columns.checked["reserved"] = source.table.headers[min(columns.keys["on_hand"].values())]
         for other in sources:
+            other.columns.drop("outgoing")
             if other.columns.ranks.get("reserved") != CHOSEN:
                 other.columns.drop("reserved")
+        return
+    for source in sources:
+        source.columns.leave_unused("projected")
+
+
+def _refuse_hidden_shortfall(source: Source) -> None:
+    """A free stock that stops at 0 does not show how much of what is going out it has covered."""
+    keys, table = source.columns.keys, source.table
+    if "outgoing" not in keys or "projected" in keys:
+        return
+    at = [min(keys[key].values()) for key in ("available", "outgoing")]
+    rows = [[cells.top(row[k]) or 0 for k in at] for _, row in table.rows() if len(row) > max(at)]
+    if all(free >= 0 for free, _ in rows) and any(going and not free for free, going in rows):
+        free, going = (table.headers[k] for k in at)
+        likely = [Choice(f"reserved={going}", "take it off again"), Choice("reserved=", "it is all taken off already")]
+        question = Question("--column", "", f"whether {going!r} is still to be taken off", "reserved=<HEADER>", likely)
+        fix = "add the stock on hand to the export, or say whether to take it off"
+        raise Unsure(f"{free!r} stops at 0, so it may not allow for all of {going!r}; {fix}", [question], table.path)
 
 
 def take_use(sources: Sequence[Source], heading: str) -> str | None:

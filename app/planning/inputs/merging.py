@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
-from fuzzylot.columns.matching import BREAKS, STOCKS
+from fuzzylot.columns.matching import BREAKS, FLOORS, STOCKS
 from fuzzylot.files import cells
 from fuzzylot.fuzzy import parse
 from fuzzylot.models import InstanceError
 from fuzzylot.planning.inputs.lines import USE, Line, folded
 
 Tell = Callable[[str], None]  # says what was done with the item
-_GREATEST = ("lead_time", "lead_time_sd", "min_order", "min_order_value")
+_GREATEST = ("lead_time", "lead_time_sd", "min_order", "min_order_value", *FLOORS)
 _ONLY_COMPARED = ("reorder_point", "baseline.order_quantity")
 
 
@@ -108,8 +108,24 @@ def settled(values: dict[str, Any], has_price: bool) -> dict[str, Any]:
     per = values.pop("price_unit", None)
     if isinstance(per, int | float) and isinstance(values.get("unit_cost"), int | float):
         values["unit_cost"] /= per
-    free, on_hand = values.pop("available", None), values.get("on_hand")
-    is_less_free = isinstance(free, int | float) and isinstance(on_hand, int | float) and free < on_hand
-    if "reserved" not in values and is_less_free:
-        values["reserved"] = on_hand - free
+    if floors := [values.pop(key) for key in FLOORS if key in values]:
+        values["safety_stock"] = max(floors, key=lambda floor: cells.top(floor) or 0)
+    if "forecast_override" in values:
+        values["demand"] = values["forecast_override"]
+    if values.keys() & set(STOCKS[3:]):
+        values.update(_position(values))
     return values
+
+
+def _position(values: dict[str, Any]) -> dict[str, Any]:
+    """Take out the further figures of stock, and give what they add to the stock that is reserved or on order."""
+    free, projected, outgoing, backordered = (cells.top(values.pop(key, None)) for key in STOCKS[3:])
+    on_hand, on_order, stated = (values.get(key, 0) for key in STOCKS[:3])
+    if "on_hand" not in values or not all(isinstance(figure, int | float) for figure in (on_hand, on_order, stated)):
+        return {} if "reserved" in values or not (outgoing or backordered) else {"reserved": outgoing or backordered}
+    reserved = stated if "reserved" in values or free is None else max(on_hand - free, 0)
+    reserved = max(reserved, outgoing or 0)
+    reserved += max((backordered or 0) - max(reserved - on_hand, 0), 0)  # a shortfall that shows already counts once
+    unexplained = 0 if projected is None else projected - (on_hand + on_order - reserved)
+    found = {"on_order": on_order + max(unexplained, 0), "reserved": reserved + max(-unexplained, 0)}
+    return {key: figure for key, figure in found.items() if figure != values.get(key, 0)}

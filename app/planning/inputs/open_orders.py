@@ -1,62 +1,125 @@
 """What is on its way: each item's outstanding order lines, and which of them count toward today's order."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
 from fuzzylot.batch.rows import Job
-from fuzzylot.columns import headings
+from fuzzylot.columns import headings, kinds, measures
 from fuzzylot.columns.headings import says
+from fuzzylot.columns.questions import Unsure
 from fuzzylot.files import cells, dates
+from fuzzylot.files.tables import Table, column_of
 from fuzzylot.files.text import listed
-from fuzzylot.planning.inputs.grouping import ListedItem
+from fuzzylot.planning.inputs.listed import ListedItem
 from fuzzylot.planning.inputs.side_tables import SideTable
 from fuzzylot.planning.records import OpenOrder
 
-_KEYS = ("quantity", "received", "outstanding", "due", "reference", "status")
+_OF_ITEMS = {"on_hand", "available", "demand", "lead_time", "min_order", "order_override", "forecast_override"}
 
 
-def read_open_orders(source: Any, job: Job, items: Sequence[ListedItem]) -> dict[str, Any]:
-    """Give each item its lines of this table, in place of any stock on order. Returns what was taken for what."""
-    table, strangers, closed = SideTable(source, "open_orders", _KEYS, job, items), {}, 0
+def has_order_lines(table: Table, job: Job) -> bool:
+    """Whether a joined table is one of open orders: its lines have a quantity, and an order number or a due date.
+
+    One that also gives figures of the items, or whose columns the user has chosen, is joined as it is.
+    """
+    meant, chosen = list(map(headings.meanings, table.headers)), job.shared.wishes(job.table_model()).chosen
+
+    def having(*names: str) -> list[int]:
+        return [k for name in names for _, k in headings.columns_for(name, meant)]
+
+    is_dated = any(_has_dates(table, k) for k in having("open_orders.due"))
+    statuses = [cell for k in having("status") for cell in column_of(table.sample, k)]
+    has_statuses = bool(having("on_order")) and any(kinds.role_of(cell, "open_orders") for cell in statuses)
+    is_chosen = any(headings.locate(table.headers, text) for key, text in chosen.items() if text and key != "name")
+    if is_chosen or having(*_OF_ITEMS) or not having("open_orders.quantity", "open_orders.outstanding"):
+        return False
+    return "on_order" in job.table_model().parameters() and bool(
+        having("open_orders.reference") or is_dated or has_statuses
+    )
+
+
+def _has_dates(table: Table, k: int) -> bool:
+    return any(dates.readings(text) for text in map(cells.as_text, column_of(table.sample, k)) if len(text) > 4)
+
+
+def read_open_orders(
+    tables: Sequence[Table], joined: Sequence[Table], job: Job, items: Sequence[ListedItem]
+) -> dict[str, Any]:
+    """Give each item its lines of these tables, in place of any stock on order. Returns what was taken for what.
+
+    A line that stands in several of the tables, with one order number, counts once.
+    """
+    lines, titles = {item: Counter[OpenOrder]() for item in items}, []
+    for source in (*tables, *joined):
+        table = SideTable(source, "open_orders", job, items)
+        titles.append(table.title)
+        found = defaultdict[ListedItem, Counter[OpenOrder]](Counter)
+        for item, line in _lines(table, is_joined=source in joined) if table.rows else ():
+            found[item][line] += 1
+        for item, own in found.items():
+            for line, count in own.items():
+                lines[item][line] = max(lines[item][line], count) if line.reference else lines[item][line] + count
     for item in items:
-        item.open_orders = []
-    if table.rows:
-        table.column("item", "the item")
-        table.column("due", "the date on which the order is due")
-    units, (due,) = _outstanding(table) if table.rows else {}, table.days("due")
-    for number in table.rows:
-        name, status = table.text(number, "item"), table.text(number, "status")
-        if says(name, "totals") or units.get(number) == 0 or not (name or number in units):
+        item.open_orders = list(lines[item].elements())
+        stated = (cells.top(item.offers[0].values.get("on_order")) or 0) if item.offers else 0
+        if stated > (units := sum(line.units for line in item.open_orders)) + 1e-9:
+            item.notes.append(f"the list has {stated:g} on order, but {listed(titles)} has {units:g}, which is taken")
+    return {"source": f"the outstanding lines of {listed(titles)}", "conversion": "counted by their due dates"}
+
+
+def _lines(table: SideTable, is_joined: bool) -> list[tuple[ListedItem, OpenOrder]]:
+    table.column("item", "the item")
+    units, sorting, due = _outstanding(table), _sorting(table), _due_dates(table, is_joined)
+    found, strangers = [], {}
+    for number, row in table.rows.items():
+        name = table.text(number, "item")
+        if says(name, "totals") or units.get(number) == 0 or not (name or number in units) or sorting.leaves_out(row):
             continue
-        if says(status, "not_live"):
-            closed += 1
-            continue
-        if status and not says(status, "live"):
-            fix = 'write open or closed, or ignore the column with --column "open_orders.status="'
-            raise table.fault(
-                number, "status", f"{status[:40]!r} does not say whether the order is still to come; {fix}"
-            )
         if not name or number not in units:
-            raise table.fault(number, "quantity" if name else "item", "it is empty; fill it in, or remove the row")
+            raise table.fault(
+                number, _quantity_key(table) if name else "item", "it is empty; fill it in, or remove the row"
+            )
         if len(owners := table.items_of(number)) > 1:
             fix = f"{name} is planned for several warehouses or rows; add a column with this line's warehouse"
             raise table.fault(number, "location", fix)
         if owners:
-            pieces = units[number] * _pack(table, number, owners[0])
-            line = OpenOrder(pieces, due.get(number), table.text(number, "reference") or None)
-            owners[0].open_orders = [*(owners[0].open_orders or ()), line]
+            pieces = units[number] * _size(table, number, owners[0])
+            found.append((owners[0], OpenOrder(pieces, due.get(number), table.text(number, "reference") or None)))
         else:
             strangers[name] = number
-    if strangers and not any(item.open_orders for item in items) and len(strangers) > 1:
+    if len(strangers) > 1 and not found and not table.table.picked:
         fix = 'no line names an item of the list; choose the column that does, with --column "open_orders.item=HEADER"'
         raise table.fault(min(strangers.values()), "item", fix)
     if strangers:
         table.table.note(f"open orders for items that are not in the list are left out: {listed(strangers)}")
-    if closed:
-        table.table.note(f"{closed:,} closed, cancelled or draft order lines are left out")
-    _mention_dropped(table, items)
-    return {"source": f"the outstanding lines of {table.title}", "conversion": "counted by their due dates"}
+    return found
+
+
+def _sorting(table: SideTable) -> kinds.Sorting:
+    found = kinds.sorting_columns(table.table, "open_orders", [table.column("item")])
+    if "status" in table.chosen:
+        found = [k for k in [table.column("status")] if k is not None]
+    return kinds.sort(table.table, "open_orders", found, table.column(_quantity_key(table)) or 0, [])
+
+
+def _due_dates(table: SideTable, is_joined: bool) -> dict[int, date]:
+    """It asks which column has them only if some unread one has dates.
+
+    Where a joined table leaves the order of day and month open, the later reading is taken, as in the item list.
+    """
+    unread = [k for k, heading in enumerate(table.table.headers) if not headings.meanings(heading)]
+    if "due" not in table.chosen and not is_joined and any(_has_dates(table.table, k) for k in unread):
+        table.column("due", "the date on which the order is due")
+    try:
+        return table.days("due")[0]
+    except Unsure as unsure:
+        if not is_joined or unsure.questions[0].flag != "--dates":
+            raise
+    (one,), (other,) = (table.days("due", order=order) for order in dates.ORDERS[:2])
+    table.table.note("its due dates could be day-first or month-first, so the later is taken; give --dates")
+    return {number: max(day, other[number]) for number, day in one.items()}
 
 
 def _quantity_key(table: SideTable) -> str:
@@ -72,21 +135,22 @@ def _outstanding(table: SideTable) -> dict[int, float]:
     return {number: max(units - received.get(number, 0), 0) for number, units in table.numbers("quantity").items()}
 
 
-def _pack(table: SideTable, number: int, item: ListedItem) -> float:
-    """The pieces in one unit of the table's quantities."""
+def _size(table: SideTable, number: int, item: ListedItem) -> float:
+    """The stock units in one unit of the line's quantity."""
     key = _quantity_key(table)
-    if item.fault or not headings.read(table.table.headers[table.column(key) or 0]).by_pack:
+    if factor := cells.top(table.text(number, "factor")):
+        return factor
+    by_pack = headings.read(table.table.headers[table.column(key) or 0]).by_pack
+    unit = measures.PACK_IN_HEADING if by_pack else table.text(number, "unit")
+    if item.fault or not unit:
         return 1.0
-    if not (isinstance(item.pack, int | float) and item.pack > 0):
-        raise table.fault(number, key, "it counts packs, but the item has no pack size; add one, or give it in pieces")
-    return item.pack
-
-
-def _mention_dropped(table: SideTable, items: Sequence[ListedItem]) -> None:
-    for item in items:
-        stated = (cells.top(item.offers[0].values.get("on_order")) or 0) if item.offers else 0
-        if stated > (found := sum(line.units for line in item.open_orders or ())) + 1e-9:
-            item.notes.append(f"the list has {stated:g} on order, but {table.title} has {found:g}, which is taken")
+    if (sizes := measures.sizes([unit], item.unit, item.pack)) is None:
+        fix = (
+            f"{measures.unconvertible(item.label, [unit], item.unit)}; add one, or give the quantity in the "
+            "stock's unit"
+        )
+        raise table.fault(number, key, fix)
+    return sizes[unit]
 
 
 def dated_in_list(item: ListedItem, on_order: Any, order: str | None) -> list[OpenOrder]:

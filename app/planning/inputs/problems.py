@@ -15,8 +15,8 @@ from fuzzylot.models import InstanceError, Options, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.confidence import SIDES
 from fuzzylot.models.eoq import Eoq
-from fuzzylot.planning.inputs.grouping import ListedItem, Offer
 from fuzzylot.planning.inputs.lines import USE, folded
+from fuzzylot.planning.inputs.listed import ListedItem, Offer
 from fuzzylot.planning.inputs.open_orders import counted, dated_in_list
 from fuzzylot.planning.inputs.reading import ItemList
 from fuzzylot.planning.records import OpenOrder, PlanItem
@@ -63,7 +63,7 @@ def _recorded(found: ItemList, entry: Entry, offers: Sequence[Entry], today: dat
         supplier,
         item.text("description"),
         (*item.notes, *(f"the offer of {who} is not compared: {why}" for who, why in faults)),
-        item.is_retired,
+        item.idle_reason,
         entry.figures,
         tuple(entry.uses or [0.0] * len(found.uses)),
         entry.open_orders,
@@ -99,7 +99,7 @@ def _cost_in_all(result: Result) -> float:
 
 def _entry(job: Job, found: ItemList, item: ListedItem, offer: Offer, is_bought: bool, today: date) -> Entry:
     model, values = job.table_model(), dict(offer.values)
-    is_idle = is_bought and item.is_retired
+    is_idle = is_bought and item.idle_reason is not None
     try:
         if item.fault and not is_idle:
             raise item.fault

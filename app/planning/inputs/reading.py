@@ -3,16 +3,14 @@
 import copy
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from types import SimpleNamespace
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from fuzzylot.batch.rows import Job
-from fuzzylot.columns import headings, matching, picking, sales, survey, units
+from fuzzylot.columns import headings, matching, measures, picking, sales, sums, survey, units
 from fuzzylot.columns.layout import CHOSEN, EXACT, exact_names
 from fuzzylot.columns.questions import Unsure, refuse_placeholders
 from fuzzylot.demand.past import LEAST
@@ -21,11 +19,15 @@ from fuzzylot.files.tables import Table
 from fuzzylot.files.text import listed
 from fuzzylot.fuzzy import parse
 from fuzzylot.models import InstanceError
+from fuzzylot.models.base.changes import changed
 from fuzzylot.planning.inputs import assumptions, lines
 from fuzzylot.planning.inputs.events import read_events
-from fuzzylot.planning.inputs.grouping import Grouping, ListedItem
+from fuzzylot.planning.inputs.grouping import Grouping
 from fuzzylot.planning.inputs.lines import Source
-from fuzzylot.planning.inputs.open_orders import read_open_orders
+from fuzzylot.planning.inputs.listed import ListedItem
+from fuzzylot.planning.inputs.open_orders import has_order_lines, read_open_orders
+from fuzzylot.planning.inputs.side_tables import open_table
+from fuzzylot.planning.inputs.usable import leave_out_unusable
 from fuzzylot.planning.sales.history import History, read_history
 
 _HISTORY = "history."
@@ -38,12 +40,12 @@ class Tables:
     items: Any
     joins: Sequence[Any]
     history: Any
-    open_orders: Any = None
+    open_orders: Sequence[Any] = ()
     events: Any = None
 
     @property
     def paths(self) -> list[Any]:
-        every = (self.items, *self.joins, self.history, self.open_orders, self.events)
+        every = (self.items, *self.joins, self.history, *self.open_orders, self.events)
         return [table for table in every if isinstance(table, str | os.PathLike)]
 
 
@@ -58,19 +60,25 @@ class ItemList:
     assumptions: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
+class _Sides(NamedTuple):
+    open_orders: list[Table]
+    joined: list[Table]  # those of the joined tables that turn out to be open orders
+    events: Table | None
+
+
 def read_items(job: Job, given: Tables, limited: Sequence[str], today: date) -> ItemList:
     """Read the tables into items. `limited` has the headings of the columns that shared limits are set on."""
     model, shared = job.table_model(), job.shared
-    tables, sold, picked_by = _open(job, given)
+    tables, sold, sides = _open(job, given)
     history = None
     if sold is not None:
-        history = read_history(sold, shared.dates, _review_days(job), today, picked_by)
+        history = read_history(sold, shared.dates, _review_days(job), today)
         tables[0] = _latest_rows(sold, history) if tables[0] is sold.table else tables[0]
     sources = _take_columns(job, tables, sold)
     uses = [_use(job, sources, heading) for heading in limited]
     for source in sources:
         survey.survey(source.table, source.columns, repeats=True)
-    _refuse_mixed_currencies(job, sources)
+    _settle_currency(job, sources)
 
     columns = [source.columns for source in sources]
     shared.settle(*columns)
@@ -81,27 +89,30 @@ def read_items(job: Job, given: Tables, limited: Sequence[str], today: date) -> 
         shared.lend_period("demand_sd", history.days, columns)
     shared.refuse_bare_durations(columns[0])
     has_price_list = any("break_price" in c.keys for c in columns)
-    supplied = [*fitted, "unit_cost"] if has_price_list else fitted
+    supplied = [*fitted, "unit_cost"] if has_price_list else list(fitted)
+    supplied += ["demand"] if any("forecast_override" in c.keys for c in columns) else []
+    supplied += ["on_order"] if sides.open_orders or sides.joined else []
     shared.require(model, [(source.table, source.columns) for source in sources], supplied)
 
     for source in sources:
         source.read(is_joined=source is not sources[0])
+        leave_out_unusable(source, today, shared.dates)
         source.columns.unsure = {key: doubt for key, doubt in source.columns.unsure.items() if key not in fitted}
         survey.mention_columns(source.table, source.columns, "these columns are not used")
     title = os.path.basename(sold.table.path) or "the history" if sold else ""
     items = Grouping(sources, history, shared.origins, shared.arguments.get("pack_size")).items(title)
     found = ItemList(items, sources, uses, states_deviation=states_deviation)
-    if given.events is not None:
-        read_events(given.events, job, items, today)
+    if sides.events is not None:
+        read_events(sides.events, job, items, today)
     _fit(job, found, history, title, today)
     found.assumptions = assumptions.state(job, sources, found.history, title, states_deviation)
-    if given.open_orders is not None:
-        found.assumptions["on_order"] = read_open_orders(given.open_orders, job, items)
+    if sides.open_orders or sides.joined:
+        found.assumptions["on_order"] = read_open_orders(sides.open_orders, sides.joined, job, items)
     return found
 
 
-def _open(job: Job, given: Tables) -> tuple[list[Table], sales.SalesColumns | None, set[str]]:
-    """The item list with the joined tables; the history's columns; and the headings that --where picks rows by."""
+def _open(job: Job, given: Tables) -> tuple[list[Table], sales.SalesColumns | None, _Sides]:
+    """The item list with the joined tables; the history's columns; and the other tables."""
     refuse_placeholders("--history", given.history)
     model, shared, other = job.table_model(), job.shared, replace(job.reading, sheet=None)
     chosen = {key.removeprefix(_HISTORY): wanted for key, wanted in shared.chosen.items() if key.startswith(_HISTORY)}
@@ -113,10 +124,17 @@ def _open(job: Job, given: Tables) -> tuple[list[Table], sales.SalesColumns | No
     if given.history is not None:
         history = Table(given.history, sales.judge(chosen), job.reading if is_alone else other, limits.HISTORY_ROWS)
     main = history if is_alone and history else Table(given.items, judge, job.reading, limits.HISTORY_ROWS)
-    tables = [main, *(Table(source, judge, other) for source in given.joins)]
-    picked_by = picking.prepare([*tables, *([history] if history not in (None, main) else [])], shared.where)
+    joined = [Table(source, judge, other) for source in given.joins]
+    sides = _Sides(
+        [open_table(source, "open_orders", job) for source in given.open_orders],
+        [table for table in joined if has_order_lines(table, job)],
+        None if given.events is None else open_table(given.events, "events", job),
+    )
+    tables = [main, *(table for table in joined if table not in sides.joined)]
+    needed = [*tables, *([history] if history not in (None, main) else [])]
+    picking.prepare(needed, shared.where, [*sides.open_orders, *sides.joined])
     if history is None:
-        return tables, _as_sales(job, main, chosen), picked_by
+        return tables, _as_sales(job, main, chosen), sides
     if not _has_demand_rate(job):
         fix = f"{model.model} has no demand rate to fit; run `fuzzylot fit`, and take what you need from its table"
         raise InstanceError(fix, source="--history")
@@ -124,7 +142,7 @@ def _open(job: Job, given: Tables) -> tuple[list[Table], sales.SalesColumns | No
         raise InstanceError("it gives demand, and so does --column; leave one out", source="--history")
     naming = [k for _, k in headings.columns_for("name", headings.meanings_in(main.headers))]
     known = [] if is_alone else [cells.as_text(row[k]) for _, row in main.rows() for k in naming if k < len(row)]
-    return tables, sales.find_columns(history, chosen, _HISTORY, known), picked_by
+    return tables, sales.find_columns(history, chosen, _HISTORY, known), sides
 
 
 def _has_demand_rate(job: Job) -> bool:
@@ -149,9 +167,9 @@ def _as_sales(job: Job, table: Table, chosen: dict[str, str]) -> sales.SalesColu
     if not chosen and (not is_dated or headings.columns_for("batch", meant) or heading.days == periods.DAYS["year"]):
         return None
     seen = defaultdict(set)
-    for _, _, item, location, when, _ in found.lines():
+    for _, _, (item, location, _), when, _ in found.lines():
         seen[str(item), str(location)].add(str(when))
-        if len(seen[str(item), str(location)]) >= LEAST:
+        if not cells.is_empty(item) and len(seen[str(item), str(location)]) >= LEAST:
             return found
     return None
 
@@ -165,7 +183,7 @@ def _review_days(job: Job) -> float | None:
 def _latest_rows(sold: sales.SalesColumns, history: History) -> Table:
     """The item list that a history is: each item's last row, with the columns that are not about that sale."""
     if sold.item is None:
-        names = SimpleNamespace(columns=["Item"], iter_rows=lambda: ([name] for name, _ in history.keys))
+        names = SimpleNamespace(columns=["Item"], iter_rows=lambda: ([key.name] for key in history.keys))
         return Table(names, sales.judge({}), sold.table.reading)
     table, kept = copy.copy(sold.table), history.latest_rows()
     table.steps = [*table.steps, lambda rows: (row for row in rows if row[0] in kept)]
@@ -186,9 +204,11 @@ def _take_columns(job: Job, tables: Sequence[Table], sold: sales.SalesColumns | 
             if not wanted or table in (homes[key] or tables[:1])[: None if key in ("name", *matching.ROLES) else 1]
         }
         if is_sales and sold and sold.item is not None:
-            here |= {"name": table.headers[sold.item], "demand": "", "status": ""}
+            here |= {"name": table.headers[sold.item], "demand": "", "status": "", "item_type": "", "unit": ""}
             here.setdefault("description", "")
             here |= {"location": "" if sold.location is None else table.headers[sold.location]}
+        if sold is None:  # there are then no sales to take over
+            here |= {"replaces": ""}
         table.most_rows = limits.ROWS
         try:
             columns = matching.match(model, table.headers, replace(wishes, chosen=here), table.sample, table.joined)
@@ -196,6 +216,8 @@ def _take_columns(job: Job, tables: Sequence[Table], sold: sales.SalesColumns | 
             raise error.within(table.path) from None
         if is_sales and sold:
             columns.extra, columns.unused = {}, [k for k in columns.unused if k not in sold.used]
+        table.count_once([k for key in matching.STOCKS for k in columns.keys.get(key, {}).values()])
+        sums.reconcile(table, columns)
         sources.append(Source(table, columns))
         wishes.time = columns.time
     for source in sources[1:]:
@@ -218,7 +240,8 @@ def _use(job: Job, sources: Sequence[Source], heading: str) -> str:
     raise InstanceError(f"there is no column {heading!r}; choose from {seen}", source="--limit")
 
 
-def _refuse_mixed_currencies(job: Job, sources: Sequence[Source]) -> None:
+def _settle_currency(job: Job, sources: Sequence[Source]) -> None:
+    """Refuse two currencies. One that a heading names becomes the plan's unit of money, unless that is given."""
     seen = {name: f"{place} of {s.title}" for s in reversed(sources) for name, place in s.columns.currencies.items()}
     for name, origin in job.shared.origins.items():
         if currency := cells.currency_shown(origin["value"]):
@@ -226,6 +249,10 @@ def _refuse_mixed_currencies(job: Job, sources: Sequence[Source]) -> None:
     if seen and not set.intersection(*map(currencies.could_be, seen)):
         where = "; ".join(f"{name} in {place}" for name, place in list(seen.items())[:4])
         raise InstanceError(f"costs in different currencies cannot be added ({where}); convert them to one")
+    named = [name for s in sources for name, place in s.columns.currencies.items() if place.startswith("the column")]
+    stated = job.shared.arguments.get("units") or {}
+    if named and "money" not in (stated if isinstance(stated, Mapping) else stated.model_fields_set):
+        job.shared.arguments = changed(job.table_model(), job.shared.arguments, {"units.money": named[0]})
 
 
 def _fit(job: Job, found: ItemList, history: History | None, title: str, today: date) -> None:
@@ -244,14 +271,15 @@ def _fit(job: Job, found: ItemList, history: History | None, title: str, today: 
     if history is None:
         return
     for item in items:
-        if item.sold and history.by_pack and not (isinstance(item.pack, int | float) and item.pack > 0):
+        is_by_pack = any(history.keys[k].unit == measures.PACK_IN_HEADING for k in item.sold)
+        if is_by_pack and not (isinstance(item.pack, int | float) and item.pack > 0):
             item.fault = InstanceError("its sales count packs, but it has no pack size; add one", ["pack_size"])
         elif not (item.sold or "demand" in {*item.offers[0].values, *job.shared.origins}):
             fix = f"it is not in {title}; add its sales there, or give its demand in the item list"
             item.fault = InstanceError(fix, ["demand"])
     if sellers := [item for item in items if item.sold and not item.fault]:
-        packs = np.array([item.pack if history.by_pack else 1 for item in sellers])
-        _give_rates(job, found, sellers, history.combined([item.sold for item in sellers], packs), today)
+        scales = [scale for item in sellers for scale in history.scales(item.sold, item.unit, item.pack, _HISTORY)]
+        _give_rates(job, found, sellers, history.combined([item.sold for item in sellers], scales), today)
 
 
 def _give_rates(job: Job, found: ItemList, items: Sequence[ListedItem], history: History, today: date) -> None:
@@ -269,6 +297,8 @@ def _give_rates(job: Job, found: ItemList, items: Sequence[ListedItem], history:
                 row = f"{item.name},{spell[0]},{spell[1]},stock-out"
                 item.notes.append(f"it has no stock, and its sales have ceased; if it ran out, add to --events: {row}")
             for offer in item.offers:
-                offer.values |= {"demand": rate.demand} | ({"demand_sd": rate.demand_sd} if with_deviation else {})
+                offer.values |= {"demand": offer.values.get("forecast_override", rate.demand)} | (
+                    {"demand_sd": rate.demand_sd} if with_deviation else {}
+                )
         elif "demand" not in {*item.offers[0].values, *job.shared.origins}:
             item.fault = InstanceError(f"{rate}; give its demand in the item list", ["demand"])

@@ -9,7 +9,7 @@ from typing import Any
 from pyomo.core import maximize
 
 from fuzzylot.batch.rows import Job
-from fuzzylot.batch.shared import ONE_FILE, files_named
+from fuzzylot.batch.shared import files_named
 from fuzzylot.files import cells
 from fuzzylot.fuzzy import parse
 from fuzzylot.models import InstanceError
@@ -25,15 +25,14 @@ def items_of(job: Job, given: Tables, limits: Mapping[str, Any], today: date, te
     Joined files add to the template's, and any other that is `given` replaces the template's.
     """
     files, model = job.shared.files, job.table_model()
-    named_in_template = {key: next(iter(files.get(key, ())), None) for key in ONE_FILE}
-    single = {
-        key: named if getattr(given, key) is None else getattr(given, key) for key, named in named_in_template.items()
-    }
-    tables = Tables(given.items, [*files.get("join", ()), *given.joins], **single)
+    history = next(iter(files.get("history", ())), None) if given.history is None else given.history
+    events = next(iter(files.get("events", ())), None) if given.events is None else given.events
+    joins, open_orders = [*files.get("join", ()), *given.joins], given.open_orders or files.get("open_orders", ())
+    tables = Tables(given.items, joins, history, open_orders, events)
     if tables.items is None and tables.history is None:
         raise InstanceError("there is nothing to plan; give an item list, or a history of sales")
     totals = {header: _total(header, total, job) for header, total in {**job.shared.limits, **limits}.items()}
-    if not (is_bought := issubclass(model, Eoq)) and not (tables.open_orders is None and tables.events is None):
+    if not (is_bought := issubclass(model, Eoq)) and (tables.open_orders or tables.events is not None):
         raise InstanceError(f"{model.model} places no orders, so it takes no open orders or events; leave them out")
     found = read_items(job, tables, list(totals), today)
     items, main = chosen_items(job, found, is_bought, today), found.sources[0]

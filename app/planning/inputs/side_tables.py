@@ -15,34 +15,48 @@ from fuzzylot.files import cells, dates
 from fuzzylot.files.tables import Judge, Table
 from fuzzylot.files.text import listed
 from fuzzylot.models import InstanceError
-from fuzzylot.planning.inputs.grouping import ListedItem
 from fuzzylot.planning.inputs.lines import folded, pair_names
+from fuzzylot.planning.inputs.listed import ListedItem
 from fuzzylot.planning.sales.tally import tidy_name
+
+_KEYS = {
+    "open_orders": ("quantity", "received", "outstanding", "due", "reference"),
+    "events": ("from", "to", "kind", "factor"),
+}
+_MEANINGS = {
+    kind: {"item": "name", "location": "location"} | {key: f"{kind}.{key}" for key in keys}
+    for kind, keys in _KEYS.items()
+}
+_MEANINGS["open_orders"] |= {"status": "status", "unit": "unit", "factor": "unit_factor"}
+
+
+def _chosen_for(kind: str, job: Job) -> dict[str, str]:
+    return {key.removeprefix(f"{kind}."): text for key, text in job.shared.chosen.items() if key.startswith(f"{kind}.")}
+
+
+def open_table(source: Any, kind: str, job: Job) -> Table:
+    def score(row: list[str]) -> int:
+        meant = headings.meanings_in([text[:200] for text in row])
+        found = sum(bool(headings.columns_for(meaning, meant)) for meaning in _MEANINGS[kind].values())
+        return found + sum(bool(headings.locate(row, text)) for text in _chosen_for(kind, job).values())
+
+    return Table(source, Judge(score, matching.is_unit), replace(job.reading, sheet=None))
 
 
 class SideTable:
     """`kind` is the prefix of its meanings in the vocabulary, and of its keys in `--column`."""
 
-    def __init__(self, source: Any, kind: str, keys: Sequence[str], job: Job, items: Sequence[ListedItem]) -> None:
-        self.kind, self._date_order = kind, job.shared.dates
-        meanings = {"item": "name", "location": "location"} | {key: f"{kind}.{key}" for key in keys}
-        prefixed = job.shared.chosen.items()
-        chosen = {key.removeprefix(f"{kind}."): text for key, text in prefixed if key.startswith(f"{kind}.")}
-
-        def score(row: list[str]) -> int:
-            meant = headings.meanings_in([text[:200] for text in row])
-            found = sum(bool(headings.columns_for(meaning, meant)) for meaning in meanings.values())
-            return found + sum(bool(headings.locate(row, text)) for text in chosen.values())
-
-        self.table = Table(source, Judge(score, matching.is_unit), replace(job.reading, sheet=None))
-        self.title = Path(self.table.path).name or f"the table of {kind.replace('_', ' ')}"
-        self.rows = self._read_rows()
-        meant = list(map(headings.meanings, self.table.headers))
-        ranked = {key: headings.columns_for(meaning, meant) for key, meaning in meanings.items()}
+    def __init__(self, table: Table, kind: str, job: Job, items: Sequence[ListedItem]) -> None:
+        self.table, self.kind, self._date_order = table, kind, job.shared.dates
+        self.title = Path(table.path).name or f"the table of {kind.replace('_', ' ')}"
+        meant, self.chosen = list(map(headings.meanings, table.headers)), _chosen_for(kind, job)
+        ranked = {key: headings.columns_for(meaning, meant) for key, meaning in _MEANINGS[kind].items()}
         self._candidates = {key: [k for rank, k in own if rank == own[0][0]] for key, own in ranked.items()}
         self._candidates["item"] = [k for _, k in ranked["item"]]
-        for key, text in chosen.items():
+        for key, text in self.chosen.items():
             self._candidates[key] = self._chosen(key, text)
+        table.count_once([k for key in ("quantity", "received", "outstanding") for k in self._candidates.get(key, ())])
+        self.rows = self._read_rows()
         self._by_name = self._pair(items)
 
     def _read_rows(self) -> dict[int, list[Any]]:
@@ -71,10 +85,10 @@ class SideTable:
         """Take the column that names most of the items, and give the items that each of its names stands for."""
         ours = defaultdict(list)
         for item in items:
-            ours[item.name or ""].append(item)
+            ours[item.name or item.label].append(item)
         best: dict[str, str] = {}
         for k in list(self._candidates["item"]):
-            pairs = pair_names(ours.keys() - {""}, {tidy_name(row[k]) for row in self.rows.values()})
+            pairs = pair_names(ours, {tidy_name(row[k]) for row in self.rows.values()})
             if len(pairs) > len(best):
                 best, self._candidates["item"] = pairs, [k]
         del self._candidates["item"][1:]
@@ -114,11 +128,14 @@ class SideTable:
                 raise self.fault(number, key, f"{found[number]:g} is too low; write 0 or more")
         return found
 
-    def days(self, *keys: str) -> list[dict[int, date]]:
+    def days(self, *keys: str, order: str | None = None) -> list[dict[int, date]]:
         """Each of these columns' filled cells, by row, read with one order of day and month."""
-        texts = {(number, key): text for key in keys for number in self.rows if (text := self.text(number, key))}
+        texts = {(number, key): self.text(number, key) for key in keys for number in self.rows}
+        texts = {at: text for at, text in texts.items() if text and not headings.says(text, "not_set")}
         try:
-            read: Mapping[str, dates.Moment] = dates.read_all(set(texts.values()), self._date_order) if texts else {}
+            read: Mapping[str, dates.Moment] = (
+                dates.read_all(set(texts.values()), order or self._date_order) if texts else {}
+            )
             for text, moment in read.items():
                 if moment.period != "day":
                     raise ValueError(text, f"{text[:40]!r} is a whole {moment.period}; give the day, as 2025-03-31")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fuzzylot import loading
-from fuzzylot.batch.shared import ONE_FILE, read_shared
+from fuzzylot.batch.shared import read_shared
 from fuzzylot.files import writing
 from fuzzylot.files.tables import Reading
 from fuzzylot.model_help import toml
@@ -29,12 +29,13 @@ def write(path: Path, model: str, template: str | None, changes: Mapping[str, An
     def relative(files: Sequence[Any]) -> list[str]:
         return [Path(os.path.relpath(file, path.parent)).as_posix() for file in files]
 
-    files = {key: [flags[key]] if flags.get(key) else older.files.get(key, []) for key in ONE_FILE}
+    files = {key: [flags[key]] if flags.get(key) else older.files.get(key, []) for key in ("history", "events")}
     top = {
         "format": loading.FORMAT,
         "model": model,
         "title": values.pop("title", None),
         **{key: next(iter(relative(paths)), None) for key, paths in files.items()},
+        "open_orders": relative(flags.get("open_orders") or older.files.get("open_orders", ())),
         "join": relative([*older.files.get("join", ()), *flags["join"]]),
         "where": [*older.where, *flags["where"]],
         "dates": flags["dates"] or older.dates,

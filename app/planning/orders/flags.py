@@ -3,10 +3,13 @@
 from datetime import date
 from typing import Any
 
-from fuzzylot.planning.records import LONGEST_OVERDUE, RETIRED, Chase, Items, Need, PlanItem
+import numpy as np
+
+from fuzzylot.planning.records import LONGEST_OVERDUE, Chase, Items, Need, PlanItem
 from fuzzylot.render.sections import show
 from fuzzylot.results.result import Result
 
+_FEW_SALES = 2  # periods with one
 _CAPS = {
     "max_order": "by its maximum order",
     "shelf_life": "to what will sell within its shelf life",
@@ -18,9 +21,13 @@ _CAPS = {
 def flags(listed: Items, item: PlanItem, result: Result, need: Need | None, units: float) -> list[str]:
     """`units` are those of today's line, with any top-up."""
     if need is None:
-        return [*(result.notes or ()), *item.notes, *(["it is discontinued or inactive"] if item.is_retired else [])]
-    if item.is_retired:
-        return [RETIRED]
+        return [
+            *(result.notes or ()),
+            *item.notes,
+            *([item.idle_reason.partition(", so ")[0]] if item.idle_reason else []),
+        ]
+    if item.idle_reason:
+        return [item.idle_reason]
     problem: Any = result.problem
     remarks = problem.remarks(result.decisions or {})
     found = [*item.notes, *remarks]
@@ -28,6 +35,10 @@ def flags(listed: Items, item: PlanItem, result: Result, need: Need | None, unit
         found.append("its stock is unknown, so it may need ordering")
     if problem.lead_time is None and "lead_time" in listed.assumptions and problem.typical.demand:
         found.append("its lead time is unknown, so it may need ordering sooner")
+    if units and listed.past and item.sales_column is not None:
+        sold = listed.past.sales[:, item.sales_column]
+        if np.count_nonzero(sold) <= _FEW_SALES and units > sold.sum():
+            found.append(f"only {show(sold.sum())} ever sold, which is too little to tell its rate by; check the order")
     if need.cap:
         short = need.short_by - units
         risk = f"that leaves it {show(short, 3)} below its reorder point, so it may run out"

@@ -19,16 +19,17 @@ def fit(
     if (period := periods.period_of(unit)) is None:
         raise InstanceError(f"{unit!r} is not a choice; choose from {', '.join(periods.DAYS)}", source="--time-unit")
     table = Table(source, sales.judge(chosen), reading, limits.HISTORY_ROWS)
-    picked_by = picking.prepare([table], where)
-    history = read_history(sales.find_columns(table, chosen), order, None, date.today(), picked_by)
-    in_packs = "; the demand counts packs" if history.by_pack else ""
+    picking.prepare([table], where)
+    history = read_history(columns := sales.find_columns(table, chosen), order, None, date.today())
+    in_packs = "; the demand counts packs" if columns.by_pack else ""
     table.note(f"fitted to {history.span}, with {history.taken}{in_packs}")
     by_name = defaultdict(list)
-    for k, (name, _) in enumerate(history.keys):
-        by_name[name].append(k)
+    for k, key in enumerate(history.keys):
+        by_name[key.name].append(k)
+    scales = [scale for own in by_name.values() for scale in history.scales(own, None, 1, "")]
     return [
         {"name": name, "demand": None, "demand_sd": None, "periods": None, "note": found}
         if isinstance(found, str)
         else {"name": name, **dict(zip(("demand", "demand_sd", "periods"), found)), "note": "; ".join(found.flags)}
-        for name, found in zip(by_name, history.combined(list(by_name.values())).rates(period, list(by_name)))
+        for name, found in zip(by_name, history.combined(list(by_name.values()), scales).rates(period, list(by_name)))
     ]

@@ -1,16 +1,16 @@
 """A sales history, as each item's sales in each whole period."""
 
 from bisect import bisect_right
-from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fuzzylot.columns.headings import says
-from fuzzylot.columns.questions import Choice, Question, Unsure, dates_fault, refuse_placeholders
+from fuzzylot.columns import measures
+from fuzzylot.columns.questions import Choice, Question, Unsure, column_flag, dates_fault, refuse_placeholders
 from fuzzylot.columns.sales import SalesColumns
 from fuzzylot.demand.cleaning import Change, cleaned
 from fuzzylot.demand.past import LEAST, Past
@@ -44,32 +44,39 @@ class History:
     around: np.ndarray  # whether it sold before the whole periods, whether after them, and whether it has any figure
     marks: np.ndarray  # the Change that is known for a figure, such as that it sold out
     missing: list[int] = field(default_factory=list)  # periods that the file lacks
+    path: str = ""
     taken: str = ""  # which columns were read
-    by_pack: bool = False
     latest_rows: Callable[[], set[int]] = set  # of each key
     end: date | None = None  # the day after the last period, if they have dates
 
     @classmethod
     def of_totals(cls, days: float, series: Sequence[Sequence[float]]) -> "History":
         around = np.tile([[False], [False], [True]], len(series))
-        return cls(
-            days,
-            True,
-            [("", None)] * len(series),
-            sales := np.array(series, float).T,
-            around,
-            np.zeros(sales.shape, np.int8),
-        )
+        sales = np.array(series, float).T
+        return cls(days, True, [Key("")] * len(series), sales, around, np.zeros(sales.shape, np.int8))
 
-    def combined(self, groups: Sequence[Sequence[int]], scales: np.ndarray | float = 1.0) -> "History":
-        """The history with each group of its columns summed into one."""
+    def combined(self, groups: Sequence[Sequence[int]], scales: Sequence[float]) -> "History":
+        """The history with each group of its columns summed into one. `scales` has a factor for each of those
+        columns."""
         order, starts = [k for group in groups for k in group], np.cumsum([0, *map(len, groups[:-1])])
-        sales, around = (np.add.reduceat(table[:, order], starts, axis=1) for table in (self.sales, self.around))
-        keys, marks = (
-            [self.keys[group[0]] for group in groups],
-            np.maximum.reduceat(self.marks[:, order], starts, axis=1),
-        )
-        return replace(self, keys=keys, sales=sales * scales, around=around > 0, marks=marks)
+        sales = np.add.reduceat(self.sales[:, order] * np.array(scales), starts, axis=1)
+        around = np.logical_or.reduceat(self.around[:, order], starts, axis=1)
+        marks = np.maximum.reduceat(self.marks[:, order], starts, axis=1)
+        return replace(self, keys=[self.keys[group[0]] for group in groups], sales=sales, around=around, marks=marks)
+
+    def scales(self, columns: Sequence[int], stock_unit: str | None, pack: Any, flag: str) -> list[float]:
+        """The stock units in one unit of each of an item's columns. If they are unknown, it asks for `--column
+        flag`."""
+        units = [self.keys[k].unit for k in columns]
+        if not any(units):
+            return [1.0] * len(units)
+        if (sizes := measures.sizes(units, stock_unit, pack)) is None:
+            doubt = measures.unconvertible(self.keys[columns[0]].name, set(units), stock_unit)
+            question = Question("--column", f"{flag}factor", "the stock units in a line's unit of measure")
+            raise Unsure(
+                f"{doubt}. If they are all the same, add {column_flag(flag + 'unit', '')}", [question], self.path
+            )
+        return [sizes[unit] for unit in units]
 
     @property
     def span(self) -> str:
@@ -160,23 +167,21 @@ class History:
         return found
 
 
-def read_history(
-    columns: SalesColumns, order: str | None, review: float | None, today: date, picked_by: Collection[str]
-) -> History:
+def read_history(columns: SalesColumns, order: str | None, review: float | None, today: date) -> History:
     """Sum a table of sales into whole periods.
 
-    `order` is that of day and month in a date, `review` is a review period in days, and `picked_by` has the headings
-    that --where names.
+    `order` is that of day and month in a date, and `review` is a review period in days.
     """
     table = columns.table
     refuse_placeholders("--dates", order)
     if order not in (None, *dates.ORDERS):
         raise InstanceError(f"{order!r} is not a choice; choose from {', '.join(dates.ORDERS)}", source="--dates")
+    columns.sort()
     try:
         tally = Tally(columns)
     except InstanceError as error:
         raise error.within(table.path) from None
-    sign, line = _sign(tally, picked_by), _timeline(tally, order, review, today)
+    sign, line = _sign(tally), _timeline(tally, order, review, today)
     covered = f"it covers {periods.span(len(line.whole), line.days, 'whole ')}"
     if len(line.whole) < LEAST:
         raise InstanceError(f"{covered}, and {LEAST} are needed; give a longer history", source=table.path)
@@ -188,7 +193,7 @@ def read_history(
     sums, has_figures = sign * sums + 0.0, np.isin(np.arange(len(tally.keys)), list(tally.with_figures))
     around = np.array([sums[0] > 0, sums[-1] > 0, has_figures])
     history = History(line.days, line.are_totals, list(tally.keys), sums[1:-1], around, _marks(tally, line))
-    history.taken, history.by_pack, history.end = columns.describe(), columns.by_pack, line.end
+    history.taken, history.path, history.end = columns.describe(), table.path, line.end
     is_always_marked = history.marks.any(axis=0) & ((history.marks > 0) | (history.sales <= 0)).all(axis=0)
     if is_always_marked.any() and not columns.sold_out:
         names = listed(history.keys[k][0] for k in np.flatnonzero(is_always_marked))
@@ -205,25 +210,15 @@ def read_history(
     return history
 
 
-def _sign(tally: Tally, picked_by: Collection[str]) -> int:
-    """−1 if sales are negative, as in a ledger of stock. Raises Unsure if the lines are not all sales and returns."""
-    columns, table, kinds = tally.columns, tally.columns.table, Counter[str]()
+def _sign(tally: Tally) -> int:
+    """−1 if sales are negative, as in a ledger of stock. Raises Unsure if the signs are mixed and no kind says why."""
+    columns, table = tally.columns, tally.columns.table
     lesser, greater = sorted([tally.gained, tally.lost], key=lambda side: side[1])
     is_mixed = bool((lesser >= _MIXED * greater).all()) and lesser[0] > 2
-    if (k := columns.movement) is not None:
-        kinds.update(cells.as_text(row[k]) for _, row in table.rows() if k < len(row))
-        others = [kind for kind in kinds if kind and not (says(kind, "sale") or says(kind, "return"))]
-        is_mixed_ledger = columns.is_ledger and others and len(kinds) > 1
-        has_receipts = any(says(kind, "receipt") for kind in others) or is_mixed_ledger
-        is_mixed = bool(has_receipts or (is_mixed and others)) and table.headers[k] not in picked_by
-    if not is_mixed:
-        return -1 if greater is tally.lost and greater[1] else 1
-    if kinds and k is not None:
-        likely = [Choice(f"{table.headers[k]}={kind}", f"{count:,} rows") for kind, count in kinds.most_common()]
-        question = Question("--where", "", "the rows that are sales", f"{table.headers[k]}=<VALUE>", likely)
-    else:
-        likely = [Choice(f"{table.headers[k]}{side}0") for k in [columns.quantity or 0] for side in "<>"]
-        question = Question("--where", "", "the rows that are sales", "<HEADER>=<VALUE>", likely)
+    if columns.sorting.sign or not is_mixed:
+        return columns.sorting.sign or (-1 if greater is tally.lost and greater[1] else 1)
+    likely = [Choice(f"{table.headers[columns.quantity or 0]}{side}0") for side in "<>"]
+    question = Question("--where", "", "the rows that are sales", "<HEADER>=<VALUE>", likely)
     raise Unsure("it looks like a ledger of receipts and issues, and only some rows are sales", [question], table.path)
 
 
@@ -277,7 +272,7 @@ def _mention(tally: Tally, line: Timeline, history: History, sign: int, today: d
     if tally.nameless:
         note(f"{len(tally.nameless):,} rows name no item and are left out, from row {tally.nameless[0]}")
     if tally.columns.left_out:
-        note(f"{tally.columns.left_out:,} cancelled, voided or draft lines are no sales, and are left out")
+        note(f"{tally.columns.left_out:,} cancelled or voided lines are no sales, and are left out")
     if sign < 0:
         note("the quantities are negative, so they are taken as issues of stock")
     if future := set(line.future):

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,14 @@ from fuzzylot.columns.sales import SalesColumns
 from fuzzylot.files import cells, dates
 from fuzzylot.models import InstanceError
 
-Key = tuple[str, str | None]  # an item, and its location
 _BLOCK = 50_000
 _NAMELESS, _TOTALS = -1, -2
+
+
+class Key(NamedTuple):
+    name: str
+    location: str | None = None
+    unit: str | float | None = None  # of the quantities; or the stock units in one of them
 
 
 def tidy_name(cell: Any) -> str:
@@ -56,11 +61,12 @@ class Tally:
             self._add_block(*zip(*block))
         self._add_waiting()
 
-    def _key_of(self, both: tuple[Any, Any]) -> int:
-        name, location = map(tidy_name, both)
+    def _key_of(self, written: tuple[Any, Any, Any]) -> int:
+        name, location, unit = map(tidy_name, written)
         if not name or says(name, "totals"):
             return _TOTALS if name else _NAMELESS
-        return self.keys.setdefault((name, location or None), len(self.keys))
+        key = Key(name, location or None, written[2] if type(written[2]) is float else unit or None)
+        return self.keys.setdefault(key, len(self.keys))
 
     def _moment_of(self, cell: Any) -> int:
         text = dates.TIME_OF_DAY.sub("", cells.as_text(cell))
@@ -74,15 +80,15 @@ class Tally:
         except ValueError:
             return np.nan
 
-    def places(self, items: Sequence[Any], locations: Sequence[Any], whens: Sequence[Any]) -> tuple[np.ndarray, ...]:
+    def places(self, items: Sequence[Any], whens: Sequence[Any]) -> tuple[np.ndarray, ...]:
         """Each line's row and column in the sums. They are negative for a line that does not count."""
         if set(map(type, whens)) == {str} and ":" in (joined := "\n".join(whens)) and joined.count("\n") < len(whens):
             whens = dates.TIME_OF_DAY.sub("", joined).split("\n")  # far quicker than one at a time
-        return self._key.of(zip(items, locations)), self._moment.of(whens)
+        return self._key.of(items), self._moment.of(whens)
 
     def _add_block(self, *block: Sequence[Any]) -> None:
-        numbers, _, items, locations, whens, written = block
-        (keys, moments), amounts = self.places(items, locations, whens), self._amount.of(written)
+        numbers, _, items, whens, written = block
+        (keys, moments), amounts = self.places(items, whens), self._amount.of(written)
         is_nameless = (keys == _NAMELESS) & (moments >= 0) & (amounts != 0)
         self.nameless += [numbers[k] for k in np.flatnonzero(is_nameless).tolist()]
         counts = (keys >= 0) & (moments >= 0) & ((moments != self.moments.get("")) | (amounts != 0))
@@ -118,11 +124,12 @@ class Tally:
         self.lost += (amounts < 0).sum(), (-amounts).clip(0).sum()
 
     def latest_rows(self, order: np.ndarray) -> set[int]:
-        """The row of each key's last line. `order` ranks the moments in time."""
-        latest, lines = dict[int, tuple[int, int]](), self.columns.lines()
+        """The row of each item's last line at each location. `order` ranks the moments in time."""
+        latest, lines, named = dict[Any, tuple[int, int]](), self.columns.lines(), list(self.keys)
         while block := list(islice(lines, _BLOCK)):
-            numbers, _, items, locations, whens, _ = zip(*block)
-            keys, moments = self.places(items, locations, whens)
+            numbers, _, items, whens, _ = zip(*block)
+            keys, moments = self.places(items, whens)
             for key, when in zip(keys.tolist(), zip(order[moments].tolist(), numbers)):
-                latest[key] = max(latest.get(key, when), when)
-        return {number for key, (_, number) in latest.items() if key >= 0}
+                if key >= 0:
+                    latest[named[key][:2]] = max(latest.get(named[key][:2], when), when)
+        return {number for _, number in latest.values()}

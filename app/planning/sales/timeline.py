@@ -142,6 +142,8 @@ def _period_of(days: list[date], named: str, review: float | None) -> tuple[floa
     """The days to sum by, and whether each date stands for a whole period, as the firsts of months do."""
     if named != "day":
         return periods.DAYS[named], True
+    if len(days) == 1:
+        return periods.DAYS["day"], False
     if len({day.day for day in days}) == 1 or all((day + timedelta(1)).day == 1 for day in days):
         apart = math.gcd(12, *(day.month - days[0].month for day in days))
         return apart * _MONTH, True

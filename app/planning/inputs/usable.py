@@ -1,0 +1,79 @@
+"""Which stock can be sold: not that of expired batches, nor what is in quarantine or on hold."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from datetime import date
+
+from fuzzylot.columns import kinds
+from fuzzylot.columns.headings import says
+from fuzzylot.columns.questions import column_flag, dates_fault
+from fuzzylot.files import cells, dates, periods
+from fuzzylot.files.text import listed
+from fuzzylot.models import InstanceError
+from fuzzylot.planning.inputs.lines import Line, Source
+from fuzzylot.planning.sales.timeline import shifted
+
+
+def leave_out_unusable(source: Source, today: date, order: str | None) -> None:
+    """Set the stock of such rows to 0. Raises Unsure if a status is not understood."""
+    columns = source.columns
+    if "on_hand" not in columns.keys or not columns.roles.keys() & {"status", "expiry", "location"}:
+        return
+    has_batches, left_out = _statuses_are_of_batches(source), defaultdict[str, list[str]](list)
+    chosen = source.table.picked.get(columns.roles.get("status", -1), set())
+    expiries = [dates.readings(text) for text in {line.text("expiry") or "" for line in source.lines}]
+    ways = [way for way in dates.ORDERS[:2] if all(way in readings for readings in expiries if readings)]
+    for line in source.lines:
+        status, stock = line.text("status"), cells.top(line.values.get("on_hand")) or 0
+        is_held = kinds.is_kind(status, "stock", "unusable") or (has_batches and kinds.is_kind(status, "stock", "held"))
+        if is_held and (status or "").casefold() not in chosen:
+            why = status
+        elif kinds.is_kind(line.text("location"), "stock", "unusable"):
+            why = line.text("location")
+        else:
+            why = "expired" if stock > 0 and _has_expired(line, today, [order] if order else ways) else None
+        line.is_unusable = why is not None
+        if why and stock > 0:
+            left_out[why.lower()].append(f"{stock:g} of {line.at(columns.name) or f'row {line.number}'}")
+            line.values |= {key: 0 for key in ("on_hand", "available") if key in line.values}
+            line.values.pop("projected", None)
+    for why, stocks in left_out.items():
+        source.table.note(f"stock that cannot be sold ({why}) is not counted: {listed(stocks)}")
+    _refuse_unknown_statuses(source)
+
+
+def _statuses_are_of_batches(source: Source) -> bool:
+    pairs = {(line.at(source.columns.name), line.text("status")) for line in source.lines}
+    has_several = len(pairs) > len({name for name, _ in pairs}) and not source.has_offers()
+    return has_several or "batch" in source.columns.roles
+
+
+def _has_expired(line: Line, today: date, ways: Collection[str]) -> bool:
+    """A batch that expires in a month lasts to that month's end. The order of day and month is asked if it matters."""
+    if not (text := line.text("expiry")) or says(text, "not_set"):
+        return False
+    moments = [moment for way, moment in dates.readings(text).items() if way in ways]
+    ended = {start < today and shifted(start, periods.DAYS[period], 1) <= today for start, period in moments}
+    if len(ended) == 1:
+        return ended.pop()
+    k, table = line.source.columns.roles["expiry"], line.source.table
+    fix = f"write it as 2025-03-31, or leave the column out with {column_flag('expiry', '')}"
+    problem = f"{text!r} could be past or still to come" if ended else f"{text[:40]!r} is not a date; {fix}"
+    fault = InstanceError(problem, [table.headers[k]], table.path, f"cell {cells.letter(k)}{line.number}")
+    raise dates_fault(fault, dates.OpenOrder() if ended else ValueError())
+
+
+def _refuse_unknown_statuses(source: Source) -> None:
+    k, table = source.columns.roles.get("status"), source.table
+    if k is None or k in table.picked:
+        return
+    rows = Counter(line.text("status") or "" for line in source.lines)
+    in_doubt = {line.text("status") for line in source.lines if not (line.idle_reason or line.is_unusable)}
+    unknown = [text for text in rows if text in in_doubt and kinds.role_of(text, "stock") in (None, "held")]
+    is_an_address = table.headers[k].lower() == "state" and not any(kinds.role_of(text, "stock") for text in rows)
+    if unknown and len(rows) > 1 and not is_an_address:
+        doubt = (
+            f"has statuses that are not known: {listed(map(repr, unknown))}. If all count, add "
+            f"{column_flag('status', '')}"
+        )
+        raise kinds.question(table, k, rows, doubt, "the rows to plan with", "rows")
