@@ -122,6 +122,14 @@ def minimums(folder: Path) -> None:
         times.append(common.run(*common.FUZZYLOT, "plan", table, "--history", history, *COSTS, repeat=2).seconds)
     what = f"3,000 items with 300 suppliers' minimums ({times[1]:.1f} s), over the time without them"
     common.target(what, times[1] / times[0], at_most=2)
+    command, out = (*common.FUZZYLOT, "plan", table, "--history", history, *COSTS), folder / "plan.json"
+    common.run(*command, "-o", out)
+    for share in (0.05, 0.5):
+        spend = share * json.loads(out.read_text())["totals"]["order_value"]
+        seconds = common.run(*command, "--spend", spend, repeat=2).seconds
+        common.target(
+            f"  with cash for {share:.0%} of those orders, over the time without", seconds / times[1], at_most=2
+        )
 
 
 def replay(folder: Path) -> None:

@@ -35,6 +35,14 @@ class Shared:
     files: dict[str, list[Path]] = field(default_factory=dict)
     where: list[str] = field(default_factory=list)
     dates: str | None = None
+    spend: Any = None
+    explain: str | None = None
+    orders_to: Path | None = None
+
+    def take_flags(self, where: str | Sequence[str], **flags: Any) -> None:
+        """Conditions add to the template's, and any other flag that is given replaces the template's."""
+        self.where += [where] if isinstance(where, str) else where
+        vars(self).update({name: value for name, value in flags.items() if value is not None})
 
     def wishes(self, model: type[Problem], for_plan: bool = False) -> Wishes:
         shared = {name: f"{origin['value']}, from {origin['source']}" for name, origin in self.origins.items()}
@@ -185,6 +193,9 @@ def files_named(template: Any, encoding: str | None) -> list[Path]:
 
 def _take_flags(data: dict[str, Any], folder: Path, shared: Shared) -> None:
     columns, shared.limits, shared.dates = data.pop("columns", {}), data.pop("limits", {}), data.pop("dates", None)
+    shared.spend, explain, orders_to = (data.pop(key, None) for key in ("spend", "explain", "orders_to"))
+    shared.explain = None if explain is None else str(explain)
+    shared.orders_to = None if orders_to is None else folder / str(orders_to)
     if not isinstance(shared.limits, Mapping):
         raise InstanceError('write a table of headers and totals, as "Unit cost" = 50000', ["limits"])
     if not isinstance(columns, Mapping):

@@ -38,6 +38,9 @@ def plan(
         list[str] | None,
         c.flag("HEADER=TOTAL", 'A shared limit on that column times the highest stocks, as "Unit cost=50000".'),
     ] = None,
+    spend: Annotated[str | None, c.flag("TOTAL", "The most that today's orders may cost.")] = None,
+    explain: Annotated[str | None, c.flag("ITEM", "Show the arithmetic behind this item's line.")] = None,
+    orders_to: Annotated[Path | None, c.flag("FILE", "Write the lines to buy, as --open-orders reads them.")] = None,
     output: Annotated[Path | None, c.output_flag("Write a .xlsx, .html, .csv or .json file.")] = None,
     as_json: c.Json = False,
     today: Annotated[str | None, c.flag("DATE", "The day to plan for, as 2025-03-31.")] = None,
@@ -48,6 +51,7 @@ def plan(
     """Say what to order, from your own item list and sales history."""
     from fuzzylot.batch.shared import files_named
     from fuzzylot.files import writing
+    from fuzzylot.models import InstanceError
     from fuzzylot.planning import api
     from fuzzylot.planning.inputs import templates
     from fuzzylot.planning.views import outputs, wording
@@ -55,12 +59,13 @@ def plan(
 
     gc.set_threshold(2_000_000)  # a plan keeps nearly all that it makes, so a search for garbage finds next to none
     named = files_named(template, given["encoding"])
+    inputs = [*filter(None, [items, history, events]), *(join or ()), *(open_orders or ()), *named]
     if output is not None:
-        writing.check_output(
-            output,
-            outputs.SUFFIXES,
-            [*filter(None, [items, history, events]), *(join or ()), *(open_orders or ()), *named],
-        )
+        writing.check_output(output, outputs.SUFFIXES, inputs)
+    if orders_to is not None:
+        writing.check_output(orders_to, writing.TABLES, inputs)
+    if output and orders_to and output.resolve() == orders_to.resolve():
+        raise InstanceError("-o and --orders-to name the same file; give each its own", source=str(output))
     items = "example" if items is None and history is None and len(named) < 2 else items
     if items == "example" and not Path(items).is_file():
         c.say(f"This is a made-up shop, whose files are in {api.EXAMPLE}. For yours, run: fuzzylot plan ITEMS")
@@ -71,7 +76,7 @@ def plan(
 
     fixed = {"template": template, "join": join or [], "limits": limits, "today": today, **c.solver_arguments(given)}
     fixed |= {"encoding": given["encoding"], "decimal": given["decimal"], "sheet": sheet, "progress": True}
-    fixed |= {"events": events}
+    fixed |= {"events": events, "spend": spend, "explain": explain, "orders_to": orders_to}
 
     def run() -> api.Plan:
         answerable = {
@@ -81,12 +86,14 @@ def plan(
 
     made = asking.with_answers(run, flags)
     if flags.were_asked and made.ok:
-        kept = {**vars(flags), "join": join or [], "limits": limits, "events": events}
+        kept = {**vars(flags), "join": join or [], "limits": limits, "events": events, "spend": spend}
         asking.offer_template(lambda path: templates.write(path, made.model, template, flags.shared, kept))
     if as_json:
         print(outputs.as_json(made))
     elif made.ok:
         terminal.print_sections(wording.describe(made))
+    if made.ok and orders_to is not None:
+        c.say(f"Wrote {orders_to}. Until these orders come, plan with --open-orders {orders_to}")
     if not made.ok:
         for section in wording.attention(made, 5):
             for row, name, why in section.rows:

@@ -178,7 +178,7 @@ def hinting_at(name: str, headings: Sequence[str]) -> list[int]:
 def suspected_of(name: str, text: str) -> bool:
     """Whether a heading that is not understood could well hold this present quantity of goods."""
     heading, suspects = read(text), filter(None, MEANINGS[name].get("suspects", "").split("|"))
-    if heading.days or heading.words & NOT_PRESENT or not could_be_goods(text):
+    if heading.days or heading.words & NOT_PRESENT or not could_be_goods(text) or _VAGUE & set(text.lower().split()):
         return False
     matches = [words for words in map(frozenset, map(str.split, suspects)) if words <= heading.words]
     return heading.words == {"qty"} if matches == [{"qty"}] else bool(matches)

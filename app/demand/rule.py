@@ -27,6 +27,7 @@ class Terms:
     deviation: np.ndarray  # of one period's sales, where the user states it; else NaN
     is_lost: np.ndarray  # its unmet demand
     phase: np.ndarray  # from 0 to 1: where in its cycle the item starts a replay
+    floor: np.ndarray  # the least safety stock
 
     def of(self, items: np.ndarray) -> "Terms":
         return Terms(*(getattr(self, field.name)[items] for field in fields(self)))
@@ -83,7 +84,8 @@ class ReorderRule:
         """Replay the last year. `factors` has a row for each period from `first_of(1)`."""
         times = slice(self.first_of(1), -1)
         spread = np.hypot(self._spread[times], self.pace[times] * self.terms.lead_sd)
-        return self._replay(self.forecast.expected[times] + factors * spread - lots.backlogs[times], lots.sizes, order)
+        safety = np.maximum(factors * spread, self.terms.floor)
+        return self._replay(self.forecast.expected[times] + safety - lots.backlogs[times], lots.sizes, order)
 
     def with_fixed(self, points: np.ndarray, lots: np.ndarray, order: Ordering) -> Replayed:
         """Replay the last year with points and lots that never change.

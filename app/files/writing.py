@@ -92,10 +92,12 @@ def write_table(
     as_typed: Collection[str] = (),
     more: Sequence[Tab] = (),
     by_item: Collection[str] = (),
+    headings: Sequence[str] = (),
 ) -> None:
-    """The rest concerns only a workbook: `as_typed` are the user's own columns, `more` are further sheets, and
-    `by_item` are the figures that have a column for each item."""
+    """`headings` are for a table with no records. The rest concerns only a workbook: `as_typed` are the user's own
+    columns, `more` are further sheets, and `by_item` are the figures that have a column for each item."""
     columns, is_ascii = survey(records)
+    columns = columns or list(headings)
     if path.suffix.lower() == ".xlsx":
         write_workbook(path, [*workbooks.with_items(Tab("fuzzylot", columns, records, as_typed), by_item), *more])
         return

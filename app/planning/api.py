@@ -16,8 +16,8 @@ from fuzzylot.planning.orders.by_supplier import make_orders
 from fuzzylot.planning.orders.flags import flags, to_chase
 from fuzzylot.planning.orders.needs import needs_of
 from fuzzylot.planning.policies.choosing import choose_policies
-from fuzzylot.planning.records import Items, Need, PlanRecord, Policies, Promise, SupplierOrder, amended
-from fuzzylot.planning.views import outputs, wording
+from fuzzylot.planning.records import Deferred, Items, Need, PlanRecord, Policies, Promise, SupplierOrder, amended
+from fuzzylot.planning.views import outputs, wording, workings
 from fuzzylot.solvers.types import Settings
 
 EXAMPLE = loading.SHIPPED / "shop"
@@ -37,6 +37,12 @@ class Plan(PlanRecord):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as .xlsx, .html, .csv, .tsv or .json."""
         outputs.save(self, Path(path))
+
+    def explain(self, item: str) -> str:
+        """The arithmetic behind one item's line, as `--explain` prints it."""
+        from fuzzylot.render.terminal import as_text
+
+        return as_text(workings.of_named(self, item))
 
     def __repr__(self) -> str:
         from fuzzylot.render.terminal import as_text
@@ -72,10 +78,13 @@ def plan(
     progress: bool = False,
     open_orders: Any = None,
     events: Any = None,
+    spend: Any = None,
+    explain: str | None = None,
+    orders_to: str | os.PathLike[str] | None = None,
 ) -> Plan:
     """What to order, for each item of a list. The arguments are the flags of `fuzzylot plan`.
 
-    `items`, `history`, `open_orders`, `events` and each of `join` is a table's path or a DataFrame; "example" is the
+    `items`, `history`, `events` and each of `join` and `open_orders` is a table's path or a DataFrame; "example" is the
     shipped shop. With no `items`, the history is the list. `shared` is `--set`, `columns` is by parameter, and `limits`
     is by header. The model is `eoq` unless it or a template is given.
     """
@@ -85,13 +94,22 @@ def plan(
     tables = Tables(items, _several(join), history, _several(open_orders), events)
     with kept_notices() as notes:
         job = Job.prepare(settings, model, template, shared or {}, Reading(encoding, decimal, sheet), columns, _USUAL)
-        job.shared.dates = dates or job.shared.dates
-        job.shared.where += [where] if isinstance(where, str) else where
+        job.shared.take_flags(where, dates=dates, spend=spend, explain=explain, orders_to=orders_to)
         listed = items_of(job, tables, limits or {}, day, template, notes)
     policies, promise = choose_policies(listed, job, progress)
     needs = needs_of(listed, policies, promise)
-    orders = make_orders(listed, policies, needs)
-    return _laid_out(listed, policies, promise, needs, orders)
+    orders, deferred = make_orders(listed, policies, needs)
+    made = _laid_out(listed, policies, promise, needs, orders, deferred)
+    return _handed_over(made, job.shared.orders_to)
+
+
+def _handed_over(made: Plan, orders_to: Any) -> Plan:
+    """Write the order file, unless the item to explain turns out not to be in the plan."""
+    if made.ok and made.explained is not None:
+        workings.of_named(made, made.explained)
+    if made.ok and orders_to is not None:
+        outputs.save_orders(made, Path(orders_to))
+    return made
 
 
 def _several(tables: Any) -> Sequence[Any]:
@@ -99,7 +117,12 @@ def _several(tables: Any) -> Sequence[Any]:
 
 
 def _laid_out(
-    listed: Items, policies: Policies, promise: Promise, needs: Mapping[int, Need], orders: Sequence[SupplierOrder]
+    listed: Items,
+    policies: Policies,
+    promise: Promise,
+    needs: Mapping[int, Need],
+    orders: Sequence[SupplierOrder],
+    deferred: Sequence[Deferred],
 ) -> Plan:
     """Assemble the Plan, in which each item's result also shows its notes, its timing and its order line's quantity."""
     lines, results = {k: line for order in orders for k, line in order.lines.items()}, list(policies.items)
@@ -127,6 +150,9 @@ def _laid_out(
         untested=promise.untested,
         orders=[vars(order) | {"lines": [dict(vars(line)) for line in order.lines.values()]} for order in orders],
         chase=[dict(vars(line)) for line in chase],
+        spend=listed.spend,
+        deferred=[dict(vars(line)) for line in deferred],
+        needs=needs,
         sales=sales,
         period_days=listed.period_days if sales else 0.0,
         today=listed.today,

@@ -75,6 +75,7 @@ class Items:
     today: date
     assumptions: dict[str, dict[str, Any]]
     presentation: Mapping[str, Any]  # the plan's title, notes, input files and decimal mark
+    spend: float | None  # the most that today's orders may cost
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class Promise:
     untested: str | None = None  # why there is no replay
     sellers: tuple[int, ...] = ()  # the positions of the items whose reorder points come from their sales
     outlook: Outlook | None = None  # of those, in days
+    spreads: tuple[float, ...] = ()  # of their forecasts for the lead time and the review
 
 
 @dataclass(frozen=True)
@@ -128,8 +130,17 @@ class Timing:
 class Need:
     """What an item needs today, before any top-up to its supplier's minimum."""
 
-    units: float | None  # None if its stock is unknown
-    wanted: float  # without the caps
+    units: float | None  # None if its stock is unknown, and the buyer has not said
+    by_rule: float  # those that the rule gives, which the buyer's `override` replaces
+    override: float | None
+    wanted: float  # by the rule, without the caps
+    days: float | None  # of the lead time and the review together
+    forecast: float  # for those days, with any promotion
+    is_forecast_own: bool  # the buyer gave it
+    promoted: float  # the part of it that promotions add
+    spread: float  # the deviation of its error
+    floor: float  # the least safety stock that the list allows
+    lost: float  # the demand that will be lost before a delivery can come
     cap: str | None  # the one that cut the order
     most: float  # that its line may have
     held: float  # the position to order from
@@ -171,7 +182,22 @@ class OrderLine:
 
 
 @dataclass(frozen=True)
+class Deferred:
+    """The part of a line that is put off for want of cash."""
+
+    name: str | None
+    row: int | None
+    location: str | None
+    supplier: str | None
+    units: float
+    value: float
+    risk: float  # the chance of running out before an order placed at the next review can come
+    runs_out: str | None
+
+
+@dataclass(frozen=True)
 class SupplierOrder:
+    reference: str
     supplier: str | None
     total: float | None
     minimum: float | None
@@ -194,6 +220,10 @@ class PlanRecord(Policies):
     untested: str | None
     orders: list[dict[str, Any]]
     chase: list[dict[str, Any]]
+    spend: float | None
+    deferred: list[dict[str, Any]]
+    needs: Mapping[int, Need]  # by an item's position
+    explained: str | None  # the item whose arithmetic is shown when the plan is printed
     sales: dict[int, Any]  # by an item's position: its sales in each period, for the page
     period_days: float  # of those
     today: date
@@ -220,6 +250,19 @@ class PlanRecord(Policies):
         """What the units to order now cost to buy."""
         units = (item.quantities or {}).get("order_now")
         return None if not units or (price := self.price_of(item, units)) is None else float(units * price)
+
+    @cached_property
+    def excess(self) -> list[dict[str, Any]]:
+        """The items whose stock will outlast a year's forecast, with what is then left; the most valuable first."""
+        found = []
+        for k, need in self.needs.items():
+            item = self.items[k]
+            if (units := need.held - need.lost - need.in_a_year) > 1e-9 * need.held and need.held > need.lost:
+                price, names = self.price_of(item, 0), {key: getattr(item, key) for key in ("name", "row", "location")}
+                cover = item.timing and item.timing["days_of_cover"]
+                value = None if price is None else round(units * price, 2)
+                found.append(names | {"units": tidy(units), "value": value, "days_of_cover": cover})
+        return sorted(found, key=lambda entry: (-(entry["value"] or 0), -entry["units"]))
 
     def _usual_week(self) -> float | None:
         """What the items' demand rates cost to buy in a week."""

@@ -24,6 +24,7 @@ class Section:
     after: list[str] = field(default_factory=list)
     digits: int = 4  # significant ones; a whole number keeps all of its own
     fold: int | None = None  # on a page, the rows past so many are hidden until asked for
+    is_folded: bool = False  # on a page, only its title shows until it is opened
     is_sheet: bool = False  # it is printed on a sheet of its own, and ends in a row of totals
 
     def numeric(self) -> list[bool]:

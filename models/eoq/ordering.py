@@ -76,11 +76,14 @@ def position(p: Values) -> Any:
 
 
 def wanted(rules: Rules, point: Any, lot: Any, held: Any) -> Any:
-    """The fewest lots that lift the position above the reorder point. An item with no lot orders only its backlog."""
+    """The fewest lots that lift the position above the reorder point. An item with no lot orders up to that point."""
     lots = np.maximum(np.floor((point - held) / np.where(lot > 0, lot, 1) + WHOLE) + 1, 0)
     if np.all(lot > 0):
         return lot * lots
-    return np.where(lot > 0, lot * lots, np.where(held < 0, np.maximum(rules.in_packs(-held, True), rules.least), 0))
+    lacking = np.maximum(point, 0) - held
+    return np.where(
+        lot > 0, lot * lots, np.where(lacking > 0, np.maximum(rules.in_packs(lacking, True), rules.least), 0)
+    )
 
 
 def point_if_lost(point: Any, held: Any, until_delivery: Any, in_review: Any) -> Any:

@@ -109,3 +109,13 @@ def test_it_asks_for_a_history_and_its_sales_and_stops_when_input_ends(cli):
 def test_it_never_asks_through_a_pipe(cli):
     run = subprocess.run([*support.FUZZYLOT, "plan", tea()], input="4\n50\n20\n", capture_output=True, text=True)
     assert run.returncode == 2 and "'order_cost=<VALUE>'" in run.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_several_kinds_and_a_refusal_are_answers_too_and_are_kept(cli):
+    sales = monthly("SKU,Date,Qty,Trans type", "Tea,{},60,Z1", "Tea,{},40,Z2", "Tea,{},7,Z3")
+    arguments = ["plan", table("SKU,Unit cost,On hand,Awaiting paint;Tea,4,0,900"), "--json"]
+    status, out, shown = on_a_terminal([*arguments, "--history", sales, *FLAGS], "a, b\n\nshop\n")
+    assert status == 0 and "Trans type=Z3 (7% of the units)" in shown
+    for text in (out, cli(*arguments, "--template", "shop.toml")[1]):
+        assert json.loads(text)["items"][0]["quantities"]["order_now"] == 387

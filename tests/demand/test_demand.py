@@ -205,7 +205,7 @@ def test_the_cheapest_factor_is_each_items_own():
 def followed(sales, lead, target):
     past, count = Past(sales, 52), sales.shape[1]
     lots, phase = Lots(np.ceil(np.sqrt(20 * past.rate)), 0 * past.rate), np.random.default_rng(2).random(count)
-    rule = ReorderRule(past, Terms(lead, 0 * lead, 0 * lead + 1, np.full(count, np.nan), lead < 0, phase))
+    rule = ReorderRule(past, Terms(lead, 0 * lead, 0 * lead + 1, np.full(count, np.nan), lead < 0, phase, 0 * lead))
     ladder = rule.ladder(lots, in_lots(lots.sizes))
     factors = np.array([[ladder.factor(target, t)] for t in range(rule.first_of(1), past.periods)])
     return rule.followed(factors, lots, in_lots(lots.sizes))

@@ -15,6 +15,7 @@ from fuzzylot.models import InstanceError, Options, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.confidence import SIDES
 from fuzzylot.models.eoq import Eoq
+from fuzzylot.models.eoq.formulation import safety_and_cover
 from fuzzylot.planning.inputs.lines import USE, folded
 from fuzzylot.planning.inputs.listed import ListedItem, Offer
 from fuzzylot.planning.inputs.open_orders import counted, dated_in_list
@@ -83,7 +84,8 @@ def _horizon(problem: Any) -> float:
 
 
 def _awaits_cover(entry: Entry) -> bool:
-    return getattr(entry.problem, "demand_to_cover", None) is not None
+    cover = getattr(entry.problem, "demand_to_cover", None)
+    return cover is not None and cover.support[1] == 0
 
 
 def _as_textbook(entry: Entry) -> Any:
@@ -108,10 +110,9 @@ def _entry(job: Job, found: ItemList, item: ListedItem, offer: Offer, is_bought:
         if is_idle:
             on_hand, price = (cells.top(values.get(key)) or 0 for key in ("on_hand", "unit_cost"))
             values = _IDLE | {"on_hand": max(on_hand, 0), "unit_cost": price}
+        # An item with a history and a lead time gets its demand_to_cover once all are read.
+        is_replayed = item in found.sellers and "lead_time" in {*values, *job.shared.origins} and not is_idle
         if is_bought:
-            # An item with a history and a lead time gets its demand_to_cover once all are read.
-            has_lead_time = "lead_time" in values or "lead_time" in job.shared.origins
-            is_replayed = item in found.sellers and has_lead_time and not is_idle
             values |= {"demand_to_cover": 0} if is_replayed else {"fill_rate": None}
         lines = item.open_orders
         if lines is not None:
@@ -123,6 +124,8 @@ def _entry(job: Job, found: ItemList, item: ListedItem, offer: Offer, is_bought:
             problem = problem.replace({"on_order": units})
         if is_bought and offer.supplier is None and (least := figures.pop("min_order_value", None)):
             problem = _with_least_value(cast(Eoq, problem), least)
+        if figures.get("safety_stock") and not is_idle and not is_replayed:
+            problem = _with_floor(cast(Eoq, problem), figures["safety_stock"])
         uses = [_use(key, figures, problem, is_idle) for key in found.uses]
         return Entry(item, problem, offer.supplier, figures, uses, () if is_idle else tuple(lines or ()))
     except InstanceError as error:
@@ -171,3 +174,11 @@ def _with_least_value(problem: Eoq, value: float) -> Problem:
     if not problem.typical.unit_cost:
         raise InstanceError("a minimum in money needs the item's unit_cost; add it", ["min_order_value"])
     return problem.replace({"min_order": max(problem.least_worth(value), problem.typical.min_order or 0)})
+
+
+def _with_floor(problem: Eoq, floor: float) -> Problem:
+    """Raise the reorder point, if need be, so that it leaves this much after the lead time and the review."""
+    p, rate = problem.typical, problem.centre(problem.values["demand"])
+    _, cover = safety_and_cover(p, rate, problem.values.get("safety_factor"))
+    least = rate * ((p.lead_time or 0) + (p.review_period or 0)) + floor
+    return problem.replace({"demand_to_cover": float(least)}) if least > cover else problem

@@ -291,7 +291,7 @@ def _give_rates(job: Job, found: ItemList, items: Sequence[ListedItem], history:
     ):
         if not isinstance(rate, str):
             found.sellers[item] = k
-            item.notes += rate.flags
+            item.notes += [] if "forecast_override" in item.offers[0].values else rate.flags
             is_empty = (cells.top(item.offers[0].values.get("on_hand", 1)) or 0) <= 0
             if is_empty and (spell := history.quiet_spell(k, today)):
                 row = f"{item.name},{spell[0]},{spell[1]},stock-out"

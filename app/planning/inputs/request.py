@@ -1,7 +1,7 @@
 """From the arguments of `plan` to its items."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,9 @@ def items_of(job: Job, given: Tables, limits: Mapping[str, Any], today: date, te
     totals = {header: _total(header, total, job) for header, total in {**job.shared.limits, **limits}.items()}
     if not (is_bought := issubclass(model, Eoq)) and (tables.open_orders or tables.events is not None):
         raise InstanceError(f"{model.model} places no orders, so it takes no open orders or events; leave them out")
+    if not is_bought and any(flag is not None for flag in (job.shared.spend, job.shared.explain, job.shared.orders_to)):
+        raise InstanceError(f"{model.model} places no orders; leave out --spend, --explain and --orders-to")
+    spend = None if job.shared.spend is None else _amount(job.shared.spend, job, "--spend", may_be_zero=True)
     found = read_items(job, tables, list(totals), today)
     items, main = chosen_items(job, found, is_bought, today), found.sources[0]
     if model.sense == maximize:
@@ -43,12 +46,15 @@ def items_of(job: Job, given: Tables, limits: Mapping[str, Any], today: date, te
         "title": job.shared.arguments.get("title") or "Order plan",
         "notes": notes,
         "inputs": [Path(path).absolute() for path in (*tables.paths, *named)],
+        "explained": job.shared.explain,
         "decimal": main.table.carried_decimal,
     }
     past, days = (found.history.past, found.history.days) if found.history else (None, 0.0)
     time_unit = main.columns.time or "year"
     since = found.history.days_until(today) if found.history else 0.0
-    return Items(model, is_bought, items, totals, past, days, since, time_unit, today, found.assumptions, presentation)
+    return Items(
+        model, is_bought, items, totals, past, days, since, time_unit, today, found.assumptions, presentation, spend
+    )
 
 
 def day_of(today: date | str | None) -> date:
@@ -62,10 +68,17 @@ def _total(header: str, total: Any, job: Job) -> float:
     model = job.table_model()
     if "peak_stock" not in model.quantities:
         raise InstanceError(f"{model.model} has no peak_stock to limit; leave it out", source="--limit")
+    return _amount(total, job, "--limit", [header])
+
+
+def _amount(total: Any, job: Job, flag: str, key: Sequence[str] = (), may_be_zero: bool = False) -> float:
+    """A fuzzy total is defuzzified or, under a confidence, taken at the low end of its cut."""
     try:
-        number = held_at(parse(cells.literal(total, job.reading.mark or "~")), job.shared.options(model), "low")
-        if not 0 < number < 1e50:
+        number = held_at(
+            parse(cells.literal(total, job.reading.mark or "~")), job.shared.options(job.table_model()), "low"
+        )
+        if not (0 < number < 1e50 or (may_be_zero and number == 0)):
             raise ValueError(f"{number:g} cannot be a total; write a number above 0")
-    except ValueError as error:
-        raise InstanceError(str(error), [header], "--limit") from None
+    except (ValueError, TypeError) as error:
+        raise InstanceError(str(error), key, flag) from None
     return number

@@ -39,6 +39,7 @@ def write(path: Path, model: str, template: str | None, changes: Mapping[str, An
         "join": relative([*older.files.get("join", ()), *flags["join"]]),
         "where": [*older.where, *flags["where"]],
         "dates": flags["dates"] or older.dates,
+        "spend": flags.get("spend") or older.spend,
     }
     tables = {name: values.pop(name, None) for name in ("units", "options")} | {"parameters": values}
     tables |= {"columns": older.chosen | flags["columns"], "limits": {**older.limits, **flags["limits"]}}

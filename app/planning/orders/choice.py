@@ -51,6 +51,8 @@ class Limit(NamedTuple):
 def choose(every: Sequence[Options], baskets: Sequence[Basket], limits: Sequence[Limit]) -> list[int] | None:
     """The position of each line's chosen option; None if no choice meets the minimums and the limits."""
     choices = {line: range(1, len(options.units)) for line, options in enumerate(every)}
+    if not any(choices.values()):
+        return None if any(basket.minimum > 0 and not basket.may_wait for basket in baskets) else [0] * len(every)
     m = pyo.ConcreteModel()
     m.pick = pyo.Var([(line, k) for line in choices for k in choices[line]], domain=pyo.Binary)
     m.placed = pyo.Var(range(len(baskets)), domain=pyo.Binary, bounds=lambda _, b: (int(not baskets[b].may_wait), 1))
@@ -61,7 +63,7 @@ def choose(every: Sequence[Options], baskets: Sequence[Basket], limits: Sequence
     lines, values, costs = range(len(every)), [o.value for o in every], [o.cost for o in every]
     m.one_option, m.minimums, m.limits = pyo.ConstraintList(), pyo.ConstraintList(), pyo.ConstraintList()
     for b, basket in enumerate(baskets):
-        for line in basket.lines:
+        for line in filter(choices.get, basket.lines):
             m.one_option.add(sum(m.pick[line, k] for k in choices[line]) <= m.placed[b])
         if basket.minimum > 0:
             m.minimums.add(summed(values, basket.lines, _SCALE / basket.minimum) >= _SCALE * m.placed[b])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fuzzylot.models.eoq.ordering import Rules
 from fuzzylot.planning.records import LONGEST_OVERDUE, Chase, Items, Need, PlanItem
 from fuzzylot.render.sections import show
 from fuzzylot.results.result import Result
@@ -26,6 +27,8 @@ def flags(listed: Items, item: PlanItem, result: Result, need: Need | None, unit
             *item.notes,
             *([item.idle_reason.partition(", so ")[0]] if item.idle_reason else []),
         ]
+    if need.override is not None:
+        return [*item.notes, *_about_override(item, result, need)]
     if item.idle_reason:
         return [item.idle_reason]
     problem: Any = result.problem
@@ -51,6 +54,21 @@ def flags(listed: Items, item: PlanItem, result: Result, need: Need | None, unit
         if need.units and line.days_from(listed.today) > item.horizon and line not in need.late:
             found.append(f"an open order of {show(line.units)} is not due until {line.due}, so it is not waited for")
     return found
+
+
+def _about_override(item: PlanItem, result: Any, need: Need) -> list[str]:
+    """The buyer's own quantity stands, whatever is said of it here."""
+    rules, units = Rules.of(result.problem.typical), need.override or 0.0
+    doubts = {
+        f"it is not a whole number of packs of {show(rules.pack)}": abs(rules.in_packs(units) - units) > 1e-9 * units,
+        f"it is below the least order of {show(rules.least)}": units < rules.least,
+        f"it is over its cap of {show(max(need.most, 0))}": units > need.most,
+        f"it is more than the {show(need.in_a_year, 3)} that a year should sell": units
+        > need.in_a_year - min(need.held, 0),
+        (item.idle_reason or "").partition(", so ")[0]: item.idle_reason is not None,
+    }
+    own = f"the order of {show(units)} is your own, in place of {show(need.by_rule)}"
+    return [own, *(doubt for doubt, holds in doubts.items() if holds and units)]
 
 
 def to_chase(item: PlanItem, result: Result, need: Need, today: date) -> list[Chase]:

@@ -41,9 +41,13 @@ def needs_of(listed: Items, policies: Policies, promise: Promise) -> dict[int, N
     times = {name: getattr(rules, name) * days for name in ("lead", "review", "shelf_life", "max_cover")}
     rules = rules._replace(**times)
     span = rules.lead + rules.review
-    promoted = outlook.sold_by(span) - outlook.usually_sold_by(span)
+    forecast = outlook.sold_by(span)
+    promoted = forecast - outlook.usually_sold_by(span)
     point = np.array([result.quantities["reorder_point"] for result in results]) + promoted
     lot = np.where(rates > 0, [result.decisions["order_quantity"] for result in results], 0)
+
+    floor = np.array([0.0 if item.idle_reason else item.figures.get("safety_stock", 0.0) for item in items])
+    point = np.where(lot > 0, point, np.maximum(point, floor))
 
     position = np.array([ordering.position(problem.typical) for problem in problems], float)
     until_delivery = outlook.sold_by(rules.lead)
@@ -51,10 +55,12 @@ def needs_of(listed: Items, policies: Policies, promise: Promise) -> dict[int, N
     is_lost, unmet = np.array([problem.loses_sales for problem in problems]), np.array([f.unmet for f in forward])
     held = np.nan_to_num(position + unmet * is_lost)  # demand that is lost uses no stock
     ceilings = ordering.Ceilings.of(rules, lot, rates / days, outlook.sold_by)
-    in_review = outlook.sold_by(span) - until_delivery
-    to_reach = np.where(is_lost, ordering.point_if_lost(point, held, until_delivery, in_review), point)
+    if_lost = ordering.point_if_lost(point - floor, held, until_delivery, forecast - until_delivery) + floor
+    to_reach = np.where(is_lost, if_lost, point)
     units = ordering.order(rules, ceilings, to_reach, lot, held) * np.isfinite(position)
     wanted = ordering.wanted(rules, to_reach, lot, held) * np.isfinite(position)
+    overrides = [item.figures.get("order_override") for item in items]
+    ordered = [by_rule if override is None else override for by_rule, override in zip(units.tolist(), overrides)]
     caps = ordering.caps(rules, ceilings, held)
     most = rules.in_packs(ordering.most_allowed(rules, ceilings, held))
     tightest = np.array(list(caps))[np.argmin(list(caps.values()), axis=0)]
@@ -63,6 +69,7 @@ def needs_of(listed: Items, policies: Policies, promise: Promise) -> dict[int, N
     cover = outlook.time_to_sell(np.array([max(each.lasting, 0) for each in forward]), _FARTHEST)
     until_due = outlook.time_to_sell(np.maximum(held - point, 0), _FARTHEST)
     in_a_year = outlook.sold_by(rules.lead + _YEAR) - until_delivery
+    spreads = dict(zip(promise.sellers, promise.spreads))
     needs = {}
     for j, (k, problem) in enumerate(zip(solved, problems)):
         is_known, lead = not math.isnan(position[j]), None if problem.lead_time is None else tidy(rules.lead[j])
@@ -73,17 +80,26 @@ def needs_of(listed: Items, policies: Policies, promise: Promise) -> dict[int, N
             tidy(daily[j]),
             lead,
             days_of_cover=None if lasts is None else round(lasts, 1),
-            order_by=_after(listed.today, 0 if units[j] else until_due[j] if is_known else None),
+            order_by=_after(listed.today, 0 if ordered[j] else until_due[j] if is_known else None),
             arrival=_after(listed.today, None if lead is None else math.ceil(lead - 1e-9)),
             runs_out=_after(listed.today, lasts),
             added=0.0,
             runs_out_first=lasts is not None and lead is not None and lasts < lead - 1e-9,
-            for_waiting=0.0 if is_lost[j] else tidy(min(max(until_delivery[j] - max(held[j], 0), 0), units[j])),
+            for_waiting=0.0 if is_lost[j] else tidy(min(max(until_delivery[j] - max(held[j], 0), 0), ordered[j])),
         )
         is_cut = units[j] < wanted[j] * (1 - 1e-9)
         needs[k] = Need(
-            tidy(units[j]) if is_known else None,
+            tidy(ordered[j]) if is_known or overrides[j] is not None else None,
+            by_rule=tidy(units[j]),
+            override=overrides[j],
             wanted=tidy(wanted[j]),
+            days=tidy(span[j]) if unit else None,
+            forecast=float(forecast[j]),
+            is_forecast_own="forecast_override" in items[j].figures,
+            promoted=float(promoted[j]),
+            spread=spreads[k] if k in spreads else _textbook_spread(problem.typical, rates[j]),
+            floor=float(floor[j]),
+            lost=float(unmet[j] * is_lost[j] * is_known),
             cap=None if not is_cut else str(tightest[j]) if units[j] >= most[j] * (1 - 1e-9) else "season",
             most=float(most[j]),
             held=float(held[j]),
@@ -95,6 +111,11 @@ def needs_of(listed: Items, policies: Policies, promise: Promise) -> dict[int, N
             timing=timing if unit else None,
         )
     return needs
+
+
+def _textbook_spread(p: Any, rate: float) -> float:
+    span = (p.lead_time or 0) + (p.review_period or 0)
+    return math.hypot((p.demand_sd or 0) * math.sqrt(span), rate * (p.lead_time_sd or 0))
 
 
 def _outlook(listed: Items, solved: Sequence[int], daily: np.ndarray, promise: Promise) -> Outlook:

@@ -28,7 +28,7 @@ class Buyer:
     ) -> None:
         life, cover = rules.shelf_life * per_unit, rules.max_cover * per_unit
         self._rules = rules._replace(shelf_life=life, max_cover=cover, lead=rule.supply.lead, review=rule.supply.every)
-        self._rule, self._lots, self._known = rule, lots, dict[int, Ceilings]()
+        self._points, self._lots, self._known = rule, lots, dict[int, Ceilings]()
         self._prices = np.array([item.problem.typical.unit_cost or 0.0 for item in items])
         suppliers, self._supplier = np.unique([item.supplier_key for item in items], return_inverse=True)
         self._minimums = np.zeros(len(suppliers))
@@ -36,11 +36,12 @@ class Buyer:
 
     def _ceilings(self, t: int) -> Ceilings:
         if t not in self._known:
-            sold_by = self._rule.outlook(t).sold_by
-            self._known[t] = Ceilings.of(self._rules, self._lots[t], self._rule.past.rate[t], sold_by)
+            sold_by = self._points.outlook(t).sold_by
+            self._known[t] = Ceilings.of(self._rules, self._lots[t], self._points.past.rate[t], sold_by)
         return self._known[t]
 
     def in_lots(self, t: int, point: np.ndarray, position: np.ndarray, is_reviewed: np.ndarray) -> np.ndarray:
+        point = np.where(self._lots[t] > 0, point, self._points.terms.floor)  # an item that has stopped keeps only that
         return np.asarray(ordering.order(self._rules, self._ceilings(t), point, self._lots[t], position) * is_reviewed)
 
     def in_fixed_lots(self, lots: np.ndarray) -> Ordering:
@@ -52,17 +53,17 @@ class Buyer:
 
         That is what the plan's own top-up comes to, but for the rounding of packs.
         """
-        to_reach, supply = point, self._rule.supply
+        to_reach, supply, floor = point, self._points.supply, self._points.terms.floor
         if supply.is_lost.any():
-            until_delivery, in_all = map(self._rule.outlook(t).sold_by, (supply.lead, self._rule.span))
-            lowered = ordering.point_if_lost(point, position, until_delivery, in_all - until_delivery)
+            until_delivery, in_all = map(self._points.outlook(t).sold_by, (supply.lead, self._points.span))
+            lowered = ordering.point_if_lost(point - floor, position, until_delivery, in_all - until_delivery) + floor
             to_reach = np.where(supply.is_lost, lowered, point)
         units, rules = self.in_lots(t, to_reach, position, is_reviewed), self._rules
         is_short = (self._values(units) > 0) & (self._values(units) < self._minimums)
         if not is_short.any():
             return units
         most = rules.in_packs(ordering.most_allowed(rules, self._ceilings(t), position))
-        pace = self._rule.pace[t] * is_reviewed * (self._lots[t] > 0) * (most >= rules.least)
+        pace = self._points.pace[t] * is_reviewed * (self._lots[t] > 0) * (most >= rules.least)
 
         def filled(periods: np.ndarray) -> np.ndarray:
             wanted = rules.in_packs(point + pace * periods[self._supplier] - position)
@@ -74,7 +75,7 @@ class Buyer:
 
         too_few, enough = (
             np.full_like(self._minimums, 0.01),
-            np.full_like(self._minimums, _LONGEST * self._rule.past.year),
+            np.full_like(self._minimums, _LONGEST * self._points.past.year),
         )
         is_short &= self._values(filled(enough)) >= self._minimums
         for _ in range(_HALVINGS):

@@ -85,4 +85,4 @@ def _with_replay(
         made, charges, ladder = again, next_charges, next_ladder
     outcome = safety.replay(ladder, charges) if made.ok else None
     replay, untested = (None, outcome) if isinstance(outcome, str) else (outcome, None)
-    return made, Promise(replay, untested, tuple(positions), safety.outlook)
+    return made, Promise(replay, untested, tuple(positions), safety.outlook, tuple(safety.spreads.tolist()))

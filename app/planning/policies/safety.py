@@ -50,6 +50,7 @@ class Safety:
             deviation=np.where(is_stated, self._values("demand_sd") / np.sqrt(self._per_unit), np.nan),
             is_lost=np.array([seller.problem.loses_sales for seller in sellers]),
             phase=np.array([_phase(seller.label) for seller in sellers]),
+            floor=np.array([seller.figures.get("safety_stock", 0.0) for seller in sellers]),
         )
         holding = self._values("holding_cost") + self._values("carrying_rate") * self._values("unit_cost")
         self._ratios = self._values("lost_sale_cost") * self._per_unit / np.maximum(holding, 1e-12)
@@ -57,15 +58,16 @@ class Safety:
         self._of_sample = ReorderRule(past.of(self._columns[self._sample]), self._terms.of(self._sample))
 
         totals = np.zeros((past.year + 1, len(sellers)))
-        beyond, self._spread, self._cycles = np.zeros((3, len(sellers)))
+        beyond, self.spreads, self._cycles = np.zeros((3, len(sellers)))
         for members, rule in self._chunks():
             coming, lots = rule.forecast.outlook(past.periods), self._lots(members, rule, 0 * beyond).sizes[-1]
-            totals[:, members], beyond[members], self._spread[members] = (
-                coming.totals,
-                coming.beyond,
-                rule.spread_today(),
-            )
+            totals[:, members], beyond[members] = coming.totals, coming.beyond
+            self.spreads[members] = rule.spread_today()
             self._cycles[members] = np.maximum(lots / np.maximum(rule.past.rate[-1], 1e-12), rule.supply.every)
+        for k, seller in enumerate(sellers):
+            if (own := seller.figures.get("forecast_override")) is not None:
+                beyond[k] = own / self._per_unit
+                totals[:, k] = beyond[k] * np.arange(len(totals))
         self.outlook = Outlook(totals, beyond, self.days, listed.days_since_sales)
 
     def _values(self, name: str) -> np.ndarray:
@@ -125,7 +127,7 @@ class Safety:
     def cover(self, ladder: Ladder) -> list[float]:
         """The demand that each item's reorder point must cover today."""
         expected = self.outlook.sold_by((self._terms.lead + self._terms.review) * self.days)
-        return list((expected + self._factors_today(ladder) * self._spread).tolist())
+        return list((expected + np.maximum(self._factors_today(ladder) * self.spreads, self._terms.floor)).tolist())
 
     def replay(self, ladder: Ladder, charges: np.ndarray) -> dict[str, Any] | str:
         """What following the plan over the last year would have given; or why that cannot be told."""

@@ -7,18 +7,25 @@ from fuzzylot.batch.records import as_line
 from fuzzylot.files import writing
 from fuzzylot.files.workbooks import BOLD, Tab
 from fuzzylot.planning.records import PlanRecord
-from fuzzylot.planning.views import order_list, promise, purchases, wording
-from fuzzylot.render.sections import words
+from fuzzylot.planning.views import order_list, promise, purchases, wording, workings
+from fuzzylot.render.sections import Section, words
 
 SUFFIXES = (".xlsx", ".html", ".htm", ".csv", ".tsv", ".json")
 _KEYS = ("model", "status", "message", "total_cost", "free_cost", "bound", "gap", "proven", "limits", "check")
-_LATER_KEYS = ("orders", "chase", "replay", "untested", "assumptions", "notes")
+_LATER_KEYS = ("orders", "chase", "spend", "deferred", "excess", "replay", "untested", "assumptions", "notes")
 
 
 def as_data(plan: PlanRecord) -> dict[str, Any]:
     data = {key: getattr(plan, key) for key in _KEYS} | {"totals": plan.totals() if plan.ok else None}
     data |= {"today": str(plan.today)} | {key: getattr(plan, key) for key in _LATER_KEYS}
+    if plan.ok and plan.explained is not None:
+        data["explanation"] = list(map(_as_steps, workings.of_named(plan, plan.explained)))
     return data | {"items": [as_line(item) for item in plan.items]}
+
+
+def _as_steps(section: Section) -> dict[str, Any]:
+    steps = [{"step": text, "units": float(number.replace(",", ""))} for text, number in section.rows]
+    return {"title": section.title, "text": [*section.text, *section.after], "steps": steps}
 
 
 def as_json(plan: PlanRecord) -> str:
@@ -40,6 +47,23 @@ def save(plan: PlanRecord, path: Path) -> None:
         from fuzzylot.planning.views.page import document
 
         writing.write_text(path, document(plan))
+
+
+def save_orders(plan: PlanRecord, path: Path) -> None:
+    """Write only the lines to buy, under headings that --open-orders reads. The columns are always the same."""
+    writing.check_output(path, writing.TABLES, plan.inputs)
+    header = ["Order reference", "Supplier", "Item", "Description", "Location", "Quantity", "Unit price", "Due date"]
+    rows = []
+    for order in plan.orders:
+        for line in order["lines"]:
+            item = [line["name"] or f"row {line['row']}", line["description"], line["location"]]
+            units = int(line["units"]) if float(line["units"]).is_integer() else line["units"]
+            due = order_list.typed("arrival", line["arrival"])
+            rows.append([order["reference"], order["supplier"], *item, units, line["price"], due])
+    if path.suffix.lower() == ".xlsx":
+        writing.write_workbook(path, [Tab.of_rows("Orders", header, rows)])
+    else:
+        writing.write_table(path, lambda: (dict(zip(header, row)) for row in rows), headings=header)
 
 
 def _tabs(plan: PlanRecord) -> list[Tab]:
@@ -74,19 +98,25 @@ def _tabs(plan: PlanRecord) -> list[Tab]:
     return [
         Tab.of_rows("Summary", [plan.title, "Figure"], [*summary, [None, None], *([line, None] for line in said)]),
         *([_orders(plan)] if plan.orders else []),
-        *([Tab.of_rows("To chase", chase.header, chase.rows)] if (chase := purchases.to_chase(plan)).rows else []),
+        *_if_any("To chase", purchases.to_chase(plan)),
+        *_if_any("Put off", purchases.deferred(plan, is_typed=True)),
         Tab("Order list", headings, lambda: records, as_typed=set(headings) - ours),
         Tab.of_rows("Assumptions", ["What", "Taken from", "Conversion"], order_list.assumptions(plan) + notes),
         Tab.of_rows("Attention", ["Row", "Item", "Outcome", "Why"], attention, filtered=True),
+        *_if_any("Excess", purchases.excess(plan)),
         *([_price_of_service(plan)] if plan.replay else []),
     ]
+
+
+def _if_any(title: str, section: Section) -> list[Tab]:
+    return [Tab.of_rows(title, section.header, section.rows)] if section.rows else []
 
 
 def _orders(plan: PlanRecord) -> Tab:
     """Each supplier's lines, and then its total."""
     columns, records = purchases.columns(plan, [line for order in plan.orders for line in order["lines"]]), []
     for order in plan.orders:
-        supplier = {"Supplier": order["supplier"]}
+        supplier = {"Supplier": order["supplier"], "Order reference": order["reference"]}
         records += [
             supplier | {text: order_list.typed(key, line[key]) or None for key, text in columns.items()}
             for line in order["lines"]
@@ -96,7 +126,7 @@ def _orders(plan: PlanRecord) -> Tab:
         records.append(supplier | totals | {BOLD: True})
     has_suppliers = any(order["supplier"] for order in plan.orders)
     formats = {columns[key]: form for key, form in (("price", "#,##0.00##"), ("value", "#,##0.00")) if key in columns}
-    headings = [*(["Supplier"] if has_suppliers else []), *columns.values()]
+    headings = [*(["Supplier"] if has_suppliers else []), *columns.values(), "Order reference"]
     return Tab("Orders", headings, lambda: records, formats=formats)
 
 

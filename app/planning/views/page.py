@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from fuzzylot import pictures
 from fuzzylot.planning.records import PlanRecord
-from fuzzylot.planning.views import charts, order_list, promise, purchases, wording
+from fuzzylot.planning.views import charts, order_list, promise, purchases, wording, workings
 from fuzzylot.render import page, plots
 from fuzzylot.render.sections import Section, sentence, show, words
 
@@ -22,10 +22,17 @@ def document(plan: PlanRecord) -> str:
     parts += [Section(text=[*wording.cautions(plan), *purchases.remarks(plan)])]
     parts += [replace(promise.service(plan), title=""), replace(wording.totals(plan), title="")]
     parts += _under_its_heading(purchases.overview(plan) if plan.orders else wording.lots(plan, None))
-    parts += _under_its_heading(purchases.to_chase(plan)) if plan.chase else []
+    for section in (purchases.deferred(plan), purchases.to_chase(plan), *wording.attention(plan, None)):
+        parts += _under_its_heading(section) if section.rows else []
     parts += [purchases.sheet(plan, order) for order in plan.orders]
+    if ordered := [
+        k for k, need in plan.needs.items() if need.wanted or need.units or (plan.items[k].timing or {}).get("added")
+    ]:
+        parts.append(page.PageHeading("Why these quantities"))
+        parts += [replace(workings.of_item(plan, k), is_folded=True) for k in ordered]
     if any(item.timing and item.timing["position"] is not None for item in plan.planned):
         parts += _under_its_heading(purchases.why_and_when(plan))
+    parts += _under_its_heading(purchases.excess(plan)) if plan.excess else []
     if charted := charts.chosen(plan):
         caption = "Past sales, the forecast and the reorder point, for items that need attention and the costliest."
         picture = page.Picture(plots.svg(plots.draw(charts.sales, plan, charted)), caption)
@@ -53,7 +60,7 @@ def document(plan: PlanRecord) -> str:
                 figure = plots.draw(_easing, name, limit["eased"], pictures.axis_label(plan.example, "cost", unit))
                 caption = f"How the cost falls as the limit on {name} is eased. The line is an estimate."
                 parts.append(page.Picture(plots.svg(figure), caption))
-    for section in (*wording.attention(plan, None), wording.assumptions(plan), Section("Notes", plan.notes)):
+    for section in (wording.assumptions(plan), Section("Notes", plan.notes)):
         if section.rows or section.text:
             parts += _under_its_heading(section)
     return page.document(plan.title, plan.model, plan.example.source, [part for part in parts if part])

@@ -102,7 +102,11 @@ def service(plan: PlanRecord) -> Section:
             else f" The {count(largest['items'], 'item')} that sell most had {reached} served."
         )
     unmet = "loses unmet demand" if replay["lost"] else "lets unmet demand wait"
-    text[-1] += f" The replay {unmet}, and leaves out late deliveries, promotions and one-offs."
+    is_steered = plan.deferred or any(need.is_forecast_own or need.override is not None for need in plan.needs.values())
+    steering = "your overrides and cash limit, " if is_steered else ""
+    text[-1] += f" The replay {unmet}, and leaves out {steering}late deliveries, promotions and one-offs."
+    if replay["lost"]:
+        text[-1] += " Past sales hide some of the demand, so items that seldom sell can fall several points short."
     if today := replay["today"]:
         if today["items"] == replay["items"]:
             text.append(f"Today's reorder points and lots would have {_outcome(plan, today)}.")
@@ -135,5 +139,5 @@ def price_of_service(plan: PlanRecord) -> Section:
         ["Demand served from stock", *(percent(row["fill_rate"]) for row in rows)],
         [stock_heading(plan), *map(held, rows)],
     ]
-    header = [f"Replayed with a {replay['measure']} of", *(_stated(row["target"]) for row in rows)]
+    header = ["With a target of", *(_stated(row["target"]) for row in rows)]
     return Section("The price of service", [], header, table)

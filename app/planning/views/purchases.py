@@ -65,7 +65,10 @@ def sheet(plan: PlanRecord, order: Order) -> Section:
     rows = [[_cell(key, line) for key in headings] for line in order["lines"]]
     if "value" in headings:
         rows.append([{"name": "Total", "value": _total(order)}.get(key, "") for key in headings])
-    text = f"Ordered on {day(str(plan.today))}: {count(len(order['lines']), 'line')}"
+    text = (
+        f"Our reference is {order['reference']}. Ordered on {day(str(plan.today))}: "
+        f"{count(len(order['lines']), 'line')}"
+    )
     text += f", expected by {day(order['arrival'])}." if order["arrival"] else "."
     title = f"Order to {order['supplier']}" if order["supplier"] else "Order"
     return Section(title, [text], list(headings.values()), rows, is_sheet=True)
@@ -73,8 +76,11 @@ def sheet(plan: PlanRecord, order: Order) -> Section:
 
 def overview(plan: PlanRecord, most: int | None = None) -> Section:
     """A row for each order."""
-    header = ["Supplier", "Lines", order_list.heading(plan, "Total", "{money}"), "Expected"]
-    rows = [[o["supplier"] or _NO_SUPPLIER, len(o["lines"]), _total(o), day(o["arrival"])] for o in plan.orders[:most]]
+    header = ["Supplier", "Reference", "Lines", order_list.heading(plan, "Total", "{money}"), "Expected"]
+    rows = [
+        [o["supplier"] or _NO_SUPPLIER, o["reference"], len(o["lines"]), _total(o), day(o["arrival"])]
+        for o in plan.orders[:most]
+    ]
     return Section("Orders, the most urgent first", [], header, rows)
 
 
@@ -98,8 +104,7 @@ def in_brief(plan: PlanRecord, most: int) -> Section:
             name = " ".join(filter(None, [_cell("name", line), (line["description"] or "")[:24], place]))
             cells = {"name": f"  {name}", "arrival": ""} if is_named else {"name": name}
             rows.append([cells[key] if key in cells else _cell(key, line) for key in headings])
-    after = [f"And {len(lines) - most:,} more; -o plan.xlsx writes them all."] if len(lines) > most else []
-    return Section("Orders, the most urgent first", [], list(headings.values()), rows, after)
+    return Section("Orders, the most urgent first", [], list(headings.values()), rows, and_more(len(lines) - most))
 
 
 def remarks(plan: PlanRecord, most: int | None = None) -> list[str]:
@@ -127,19 +132,47 @@ def _is_mostly_for_waiting(item: Any) -> bool:
 def to_chase(plan: PlanRecord, most: int | None = None) -> Section:
     rows = []
     for line in plan.chase[:most]:
-        name = _cell("name", line) + (f" ({line['location']})" if line["location"] else "")
         order = ", ".join(filter(None, [line["supplier"], line["reference"]]))
-        rows.append([name, order, line["units"], f"It {line['why']}"])
-    after = (
-        [f"And {len(plan.chase) - len(rows):,} more; -o plan.xlsx writes them all."] if plan.chase[len(rows) :] else []
-    )
-    return Section("Open orders to chase", [], ["Item", "Order", "Quantity", "Why"], rows, after)
+        rows.append([_named(line), order, line["units"], f"It {line['why']}"])
+    header = ["Item", "Order", "Quantity", "Why"]
+    return Section("Open orders to chase", [], header, rows, and_more(len(plan.chase) - len(rows)))
+
+
+def deferred(plan: PlanRecord, most: int | None = None, is_typed: bool = False) -> Section:
+    """With `is_typed`, its dates and shares are left as a workbook holds them."""
+    header = ["Item", "Put off", order_list.heading(plan, "Value", "{money}"), "Risk (%)", "Stock ends"]
+    rows = []
+    for line in plan.deferred[:most]:
+        ends = order_list.typed("arrival", line["runs_out"]) if is_typed else day(line["runs_out"])
+        rows.append([_named(line), line["units"], line["value"], round(100 * line["risk"]), ends])
+    text = ["The risk is the chance of running out before an order placed at the next review can come."] if rows else []
+    return Section("Put off for want of cash", text, header, rows, and_more(len(plan.deferred) - len(rows)))
+
+
+def excess(plan: PlanRecord) -> Section:
+    header = ["Item", "Left after a year", order_list.heading(plan, "Value", "{money}"), "Years of cover"]
+    rows = []
+    for line in plan.excess:
+        years = round(line["days_of_cover"] / 365, 1) if line["days_of_cover"] else None
+        rows.append([_named(line), round(line["units"], 1), line["value"], years])
+    value = sum(line["value"] or 0 for line in plan.excess)
+    worth = f" What will be left then cost {money(plan, value)}." if value else ""
+    text = [f"The stock of {count(len(rows), 'item')} will last for over a year.{worth}"] if rows else []
+    return Section("Excess stock", text, header, rows)
+
+
+def _named(line: dict[str, Any]) -> str:
+    return str(_cell("name", line)) + (f" ({line['location']})" if line["location"] else "")
+
+
+def and_more(number: int) -> list[str]:
+    return [f"And {number:,} more; -o plan.xlsx writes them all."] if number > 0 else []
 
 
 def _about_minimum(plan: PlanRecord, order: Order) -> str:
     minimum = f"the minimum of {money(plan, order['minimum'])} at {order['supplier']}"
     if order["short_by"]:
-        within = "with items that sell, within their caps and any shared limits"
+        within = "with items that sell, within their caps and any limits on stock or cash"
         shortfall = money(plan, order["short_by"])
         return f"Warning: the order is {shortfall} short of {minimum}. It cannot be topped up {within}."
     added = listed((f"{show(line['added'])} of {_cell('name', line)}" for line in order["lines"] if line["added"]), 5)

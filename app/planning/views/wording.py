@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from fuzzylot.planning.records import PlanRecord
-from fuzzylot.planning.views import order_list, promise, purchases
+from fuzzylot.planning.views import order_list, promise, purchases, workings
 from fuzzylot.render.sections import Section, amount, count, sentence, show
 
 _SHOWN = ("order_quantity", "reorder_point", "cost")
@@ -24,6 +24,9 @@ def lead(plan: PlanRecord) -> str:
     if totals["to_order"] is None:
         return f"The best lots for {count(totals['planned'], 'item')} cost {_money(plan, plan.total_cost or 0)}."
     doubt, chase = _unknown(plan), f"{count(len(plan.chase), 'open order')} to chase" if plan.chase else ""
+    if not totals["to_order"] and plan.deferred:
+        cash = _money(plan, plan.spend or 0, "{money}")
+        return f"No order fits within {cash}, so {count(len(plan.deferred), 'line')} must wait."
     if not totals["to_order"] and chase:
         return f"There is no new order to place, but {chase}{f', and {doubt}' if doubt else ''}."
     if (
@@ -34,6 +37,8 @@ def lead(plan: PlanRecord) -> str:
         return "There is no order to place, but some items will run out; see below."
     if not totals["to_order"] and doubt:
         return f"No item is known to need ordering now, but {doubt}."
+    if not totals["to_order"] and any(need.by_rule for need in plan.needs.values()):
+        return "There is no order to place, since your overrides have cancelled every line."
     if not totals["to_order"]:
         return "Nothing needs ordering now: every item is above its reorder point, or has no demand."
     value = f", for {_money(plan, totals['order_value'], '{money}')}" if totals["order_value"] else ""
@@ -49,6 +54,9 @@ def cautions(plan: PlanRecord) -> list[str]:
     if totals["order_value"] and (usual := totals["usual_week"]):
         times = show(totals["order_value"] / usual, 2)
         found.append(f"That is {times} times a usual week's purchases of {_money(plan, usual, '{money}')}.")
+    if plan.deferred and totals["to_order"]:
+        value = _money(plan, sum(line["value"] for line in plan.deferred), "{money}")
+        found.append(f"To keep within {_money(plan, plan.spend or 0, '{money}')}, another {value} is put off.")
     return [*found, *promise.dear_points(plan)]
 
 
@@ -72,7 +80,7 @@ def lots(plan: PlanRecord, most: int | None) -> Section:
     if is_dated := bool(items[0].timing and items[0].timing["order_by"]):
         header.append("Order by")
         rows = [[*row, purchases.day((item.timing or {}).get("order_by"))] for row, item in zip(rows, items)]
-    after = [f"And {len(items) - len(rows):,} more; -o plan.xlsx writes them all."] if len(items) > len(rows) else []
+    after = purchases.and_more(len(items) - len(rows))
     if plan.totals()["to_order"] is None and "on_hand" in plan.example.parameters():
         after.append("To see what to order now, add a column with the stock on hand.")
     title = "Lots, the next due first" if is_dated else "Lots, the costliest item first"
@@ -84,19 +92,19 @@ def _tidy(value: Any) -> Any:
 
 
 def totals(plan: PlanRecord) -> Section:
-    sums, cost = plan.totals(), plan.total_cost or 0
-    has_goods = sums["order_value"] is not None or "unit_cost" in plan.assumptions
-    but = ", not counting the goods at their lowest price" if has_goods else ""
-    text = [f"These lots cost {_money(plan, cost)}{but}."]
-    low, high = show(sums["cost_low"], 3), show(sums["cost_high"], 3)
-    if sums["cost_high"] - sums["cost_low"] > 1e-4 * abs(cost):
-        text.append(f"With every rough input at its best or its worst, that is {low} to {high}.")
+    """The lots' cost is for a plan that has only lots to give. A buyer is told only what they would save."""
+    sums, cost, text = plan.totals(), plan.total_cost or 0, []
+    if sums["to_order"] is None and sums["cost_high"] - sums["cost_low"] > 1e-4 * abs(cost):
+        low, high = show(sums["cost_low"], 3), show(sums["cost_high"], 3)
+        text.append(f"With every rough input at its best or its worst, the lots cost {low} to {high}.")
     if (saving := sums["saving"]) is not None:
         is_partial = sums["compared"] < sums["planned"]
         which = f" of the {count(sums['compared'], 'item')} that can be compared" if is_partial else ""
         change = f"{'saves' if saving >= 0 else 'costs more by'} {show(abs(saving), 3)}"
         change += f" ({abs(saving) / (sums['cost_today'] or 1):.0%})"
-        text.append(f"Today's lots{which} cost {_money(plan, sums['cost_today'])}. The plan {change}.")
+        text.append(
+            f"Today's lots{which} cost {_money(plan, sums['cost_today'])} to order and hold. The plan {change}."
+        )
     if left_out := sums["items"] - sums["planned"]:
         were = "limits were" if len(plan.limits) > 1 else "limit was"
         shared = f" The {were} shared without {'them' if left_out > 1 else 'it'}." if plan.limits else ""
@@ -125,20 +133,23 @@ def limits(plan: PlanRecord) -> Section:
 
 
 def describe(plan: PlanRecord) -> list[Section]:
-    """The terminal's sections."""
+    """The terminal's sections. The first say what to buy, what to chase and what to check."""
     if not plan.ok:
         return [*attention(plan, _MOST_ROWS), assumptions_in_brief(plan)]
+    if plan.explained is not None:
+        return workings.of_named(plan, plan.explained)
     first = purchases.in_brief(plan, _MOST_ROWS) if plan.orders else lots(plan, _MOST_ROWS)
     first.after += purchases.remarks(plan, _MOST_DOUBTS // 2)
     service, prices = promise.service(plan), promise.price_of_service(plan)
     sections = [
         Section(plan.title, [" ".join([lead(plan), *cautions(plan)])]),
         first,
+        purchases.deferred(plan, _MOST_DOUBTS),
         purchases.to_chase(plan, _MOST_DOUBTS),
+        *attention(plan, _MOST_DOUBTS),
         service,
         prices,
-        Section("Totals", [" ".join(totals(plan).text), *([" ".join(limits(plan).text)] if plan.limits else [])]),
-        *attention(plan, _MOST_DOUBTS),
+        Section("Totals", [" ".join(part.text) for part in (totals(plan), limits(plan)) if part.text]),
         assumptions_in_brief(plan),
     ]
     return [section for section in sections if section.text or section.rows or section.after]
@@ -150,7 +161,7 @@ def attention(plan: PlanRecord, most: int | None) -> list[Section]:
         [str(row), name, f"{sentence(fate)}: {why}" if fate != "planned" else sentence(why)]
         for row, name, fate, why in rows[:most]
     ]
-    after = [f"And {len(rows) - len(shown):,} more; -o plan.xlsx writes them all."] if len(rows) > len(shown) else []
+    after = purchases.and_more(len(rows) - len(shown))
     return [Section("Rows that need attention", [], ["Row", "Item", "Why"], shown, after)] if rows else []
 
 

@@ -206,7 +206,7 @@ def test_the_terminal_shows_orders_totals_and_savings_but_not_every_row(cli, tmp
         "saves 160,000 (61%)",
         "1 row could not be planned",
     ):
-        assert words in out
+        assert words in " ".join(out.split())
     assert [row["Status"] for row in csv.DictReader((tmp_path / "plan.csv").open())] == ["optimal"] * 500 + ["invalid"]
 
 

@@ -126,7 +126,10 @@ def test_the_outputs_carry_the_orders_without_noise(tmp_path):
     orders = json.loads((tmp_path / "plan.json").read_text())["orders"]
     assert orders == made.orders and not re.search(r"-0\.0\b|\.\d{7}", json.dumps(orders))
     rows = list(openpyxl.load_workbook(tmp_path / "plan.xlsx")["Orders"].values)
-    assert [row[:2] for row in rows[1:3]] == [("Pots", "C"), ("Pots", "Total")] and rows[1][-1] == datetime(2025, 2, 5)
+    assert [row[:2] for row in rows[1:3]] == [("Pots", "C"), ("Pots", "Total")] and rows[1][-2:] == (
+        datetime(2025, 2, 5),
+        "PO-20250106-1",
+    )
     header = next(csv.reader((tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()))
     assert header.index("Order from") > header.index("Note") and header[-1].startswith("Added for the minimum")
 

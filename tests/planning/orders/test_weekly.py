@@ -88,7 +88,7 @@ class TestOpenOrders:
     @pytest.mark.parametrize(
         "lines, message",
         [
-            ("SKU,Quantity,Due date,Status;A,5,2025-01-09,Held", "cell D2.*'Held' does not say whether"),
+            ("SKU,Quantity,Due date,Status;A,5,2025-01-09,Held;A,5,2025-01-09,Open", "not known: 'Held'.*--where"),
             ("SKU,Quantity,Due date;A,lots,2025-01-09", "cell B2.*not a quantity"),
             ("SKU,Quantity,Due date;A,-5,2025-01-09", "too low"),
             ("SKU,Quantity,Due date;A,,2025-01-09", "it is empty"),

@@ -262,7 +262,7 @@ def test_histories_of_every_shape_give_1200_a_year(fit, text):
     "header, receipt, issue, where",
     [
         ("Movement type,Quantity", "101,150", "261,-100", "Movement type=261"),
-        ("Type,Quantity", "Purchase,150", "Sale,100", "Type!=Purchase"),
+        ("Type,Quantity", "Zugang,150", "Sale,100", "Type!=Zugang"),
         ("Clerk,Quantity", "x,150", "x,-100", "Quantity<0"),
     ],
 )
