@@ -75,7 +75,7 @@ def _tokens(text: str) -> list[str]:
 
 @lru_cache(4096)
 def read(text: str) -> Heading:
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:200])
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:200].replace("UoM", "uom"))
     text, currency = currencies.out_of_heading(text)
     text = text.lower().replace("p.a.", " pa ").replace("#", " id ")
     words, lengths = list[str](), set()

@@ -144,7 +144,11 @@ def _size(table: SideTable, number: int, item: ListedItem) -> float:
     unit = measures.PACK_IN_HEADING if by_pack else table.text(number, "unit")
     if item.fault or not unit:
         return 1.0
-    if (sizes := measures.sizes([unit], item.unit, item.pack)) is None:
+    stock_unit = item.unit
+    if not (stock_unit or by_pack) and (measure := measures.measure(unit)).size > 1:  # as in "Box of 20"
+        stock_unit = measure.of
+        table.table.note(f"a line in {unit!r} is taken as {measure.size:g} of the stock's units each")
+    if (sizes := measures.sizes([unit], stock_unit, item.pack)) is None:
         fix = (
             f"{measures.unconvertible(item.label, [unit], item.unit)}; add one, or give the quantity in the "
             "stock's unit"

@@ -50,7 +50,11 @@ class Limit(NamedTuple):
 
 def choose(every: Sequence[Options], baskets: Sequence[Basket], limits: Sequence[Limit]) -> list[int] | None:
     """The position of each line's chosen option; None if no choice meets the minimums and the limits."""
-    choices = {line: range(1, len(options.units)) for line, options in enumerate(every)}
+
+    def fits(line: int, k: int) -> bool:
+        return all(limit.uses[line][k] <= limit.total * (1 + 1e-12) for limit in limits)
+
+    choices = {line: [k for k in range(1, len(own.units)) if fits(line, k)] for line, own in enumerate(every)}
     if not any(choices.values()):
         return None if any(basket.minimum > 0 and not basket.may_wait for basket in baskets) else [0] * len(every)
     m = pyo.ConcreteModel()
@@ -68,8 +72,8 @@ def choose(every: Sequence[Options], baskets: Sequence[Basket], limits: Sequence
         if basket.minimum > 0:
             m.minimums.add(summed(values, basket.lines, _SCALE / basket.minimum) >= _SCALE * m.placed[b])
     for limit in limits:
-        if sum(uses.max() for uses in limit.uses) > limit.total:
-            m.limits.add(summed(limit.uses, lines, _SCALE / max(limit.total, 1e-9)) <= _SCALE)
+        if sum(limit.uses[line][[0, *choices[line]]].max() for line in lines) > limit.total > 0:
+            m.limits.add(summed(limit.uses, lines, _SCALE / limit.total) <= _SCALE)
     m.total = pyo.Objective(expr=summed(costs, lines, _SCALE / (max(np.abs(cost).max() for cost in costs) or 1)))
     if solve_linear(m, _GAP, _SECONDS) is None:
         return None

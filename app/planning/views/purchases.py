@@ -140,11 +140,12 @@ def to_chase(plan: PlanRecord, most: int | None = None) -> Section:
 
 def deferred(plan: PlanRecord, most: int | None = None, is_typed: bool = False) -> Section:
     """With `is_typed`, its dates and shares are left as a workbook holds them."""
-    header = ["Item", "Put off", order_list.heading(plan, "Value", "{money}"), "Risk (%)", "Stock ends"]
+    header = ["Item", "Put off", order_list.heading(plan, "Value", "{money}"), "Risk (%)", "Present stock ends"]
     rows = []
     for line in plan.deferred[:most]:
         ends = order_list.typed("arrival", line["runs_out"]) if is_typed else day(line["runs_out"])
-        rows.append([_named(line), line["units"], line["value"], round(100 * line["risk"]), ends])
+        value = line["value"] if is_typed else _cell("value", line)
+        rows.append([_named(line), line["units"], value, round(100 * line["risk"]), ends])
     text = ["The risk is the chance of running out before an order placed at the next review can come."] if rows else []
     return Section("Put off for want of cash", text, header, rows, and_more(len(plan.deferred) - len(rows)))
 

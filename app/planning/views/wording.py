@@ -24,27 +24,30 @@ def lead(plan: PlanRecord) -> str:
     if totals["to_order"] is None:
         return f"The best lots for {count(totals['planned'], 'item')} cost {_money(plan, plan.total_cost or 0)}."
     doubt, chase = _unknown(plan), f"{count(len(plan.chase), 'open order')} to chase" if plan.chase else ""
-    if not totals["to_order"] and plan.deferred:
-        cash = _money(plan, plan.spend or 0, "{money}")
-        return f"No order fits within {cash}, so {count(len(plan.deferred), 'line')} must wait."
-    if not totals["to_order"] and chase:
-        return f"There is no new order to place, but {chase}{f', and {doubt}' if doubt else ''}."
-    if (
-        not totals["to_order"]
-        and not doubt
-        and any(item.timing and item.timing["runs_out_first"] for item in plan.planned)
-    ):
-        return "There is no order to place, but some items will run out; see below."
-    if not totals["to_order"] and doubt:
-        return f"No item is known to need ordering now, but {doubt}."
-    if not totals["to_order"] and any(need.by_rule for need in plan.needs.values()):
-        return "There is no order to place, since your overrides have cancelled every line."
     if not totals["to_order"]:
-        return "Nothing needs ordering now: every item is above its reorder point, or has no demand."
+        return _why_no_order(plan, doubt, chase)
     value = f", for {_money(plan, totals['order_value'], '{money}')}" if totals["order_value"] else ""
     more = f" More may be needed: {doubt}." if doubt else ""
     more += f" There {'is' if len(plan.chase) == 1 else 'are'} also {chase}." if chase else ""
     return f"Order {totals['to_order']:,} of the {count(totals['planned'], 'item')} now{value}.{more}"
+
+
+def _why_no_order(plan: PlanRecord, doubt: str, chase: str) -> str:
+    """It is all clear only if nothing is put off, cancelled, late, unknown or about to run out."""
+    if plan.deferred:
+        cash = _money(plan, plan.spend or 0, "{money}")
+        return f"No order fits within {cash}, so {count(len(plan.deferred), 'line')} must wait."
+    if chase:
+        return f"There is no new order to place, but {chase}{f', and {doubt}' if doubt else ''}."
+    if doubt:
+        return f"No item is known to need ordering now, but {doubt}."
+    if any(need.by_rule for need in plan.needs.values()):
+        return "There is no order to place, since your overrides have cancelled every line."
+    if any(item.timing and item.timing["runs_out_first"] for item in plan.planned):
+        return "There is no order to place, but some items will run out; see below."
+    if any(need.cap for need in plan.needs.values()):
+        return "There is no order to place, since the caps leave no room for one; see below."
+    return "Nothing needs ordering now: every item is above its reorder point, or has no demand."
 
 
 def cautions(plan: PlanRecord) -> list[str]:

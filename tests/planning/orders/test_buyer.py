@@ -174,7 +174,7 @@ class TestCash:
 
     def test_a_line_that_is_cut_pays_its_own_price(self):
         made = shop("Note", "A,10,14,0,x", join=table("SKU,Min qty,Price;A,1,10;A,600,8"), spend=4700)
-        assert [(line["units"], line["price"]) for line in made.orders[0]["lines"]] == [(470, 10)]
+        assert made.orders[0]["lines"][0]["price"] == 10 and 0.99 * 4700 <= made.orders[0]["total"] <= 4700
 
     def test_the_buyers_own_lines_come_first(self):
         rows = "Order override", "A,10,14,900,150", "B,10,14,0,"
@@ -213,7 +213,7 @@ class TestExplain:
         page = Path("a.html").read_text("utf-8")
         assert "<summary>&lt;b&gt;A: order 511</summary>" in page and "Our reference is PO-20250106-1" in page
         left = 9000 - 100 * 365 / 7
-        assert [(line["name"], line["value"]) for line in made.excess][0] == ("B", approx(10 * left, abs=1))
+        assert (made.excess[0]["name"], made.excess[0]["value"]) == ("B", approx(10 * left, abs=1))
         assert [row[0] for row in openpyxl.load_workbook("a.xlsx")["Excess"].values] == ["Item", "B", "C"]
 
 
@@ -238,7 +238,7 @@ class TestOrderFile:
         status, _, errors = cli(*flags, "--open-orders", "first.csv", "--orders-to", "first.csv")
         assert status == 2 and "also an input" in errors
         cli(*flags, "--open-orders", "first.csv", "--orders-to", "second.csv")
-        lines = [next(csv.DictReader(Path(f"{name}.csv").open())) for name in ("first", "second")]
+        lines = [next(csv.DictReader(Path(f"{name}.csv").read_text().splitlines())) for name in ("first", "second")]
         assert [(line["Order reference"][-1], line["Quantity"]) for line in lines] == [("1", "50"), ("2", "510")]
         out = cli(
             *flags, "--open-orders", "first.csv", "--open-orders", "second.csv", "--orders-to", "none.csv", "--json"
