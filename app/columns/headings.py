@@ -177,11 +177,13 @@ def hinting_at(name: str, headings: Sequence[str]) -> list[int]:
 
 def suspected_of(name: str, text: str) -> bool:
     """Whether a heading that is not understood could well hold this present quantity of goods."""
-    heading, suspects = read(text), filter(None, MEANINGS[name].get("suspects", "").split("|"))
-    if heading.days or heading.words & NOT_PRESENT or not could_be_goods(text) or _VAGUE & set(text.lower().split()):
+    heading, as_written = read(text), set(re.findall("[a-z]+", text.lower()))
+    suspects = [set(words.split()) for words in MEANINGS[name].get("suspects", "").split("|") if words]
+    matches = [words for words in suspects if words <= heading.words | as_written]
+    if matches == [{"qty"}] and (heading.words != {"qty"} or "volume" in as_written):
         return False
-    matches = [words for words in map(frozenset, map(str.split, suspects)) if words <= heading.words]
-    return heading.words == {"qty"} if matches == [{"qty"}] else bool(matches)
+    is_present = not (heading.days or heading.words.difference(*matches) & NOT_PRESENT)
+    return bool(matches) and is_present and could_be_goods(text)
 
 
 def could_be_goods(text: str) -> bool:

@@ -12,21 +12,24 @@ from functools import lru_cache
 from typing import Any
 
 from fuzzylot.columns import headings
+from fuzzylot.columns.headings import says
 from fuzzylot.columns.questions import Choice, Question, Unsure
 from fuzzylot.files import cells
 from fuzzylot.files.tables import Table, column_of
 from fuzzylot.files.text import listed
 
 _KINDS = headings.VOCABULARY["kinds"]
-_SORTING, _OTHERS = (frozenset(_KINDS[name].split()) for name in ("sorting", "others"))
+_SORTING, _QUALIFIERS, _OTHERS = (frozenset(_KINDS[name].split()) for name in ("sorting", "qualifiers", "others"))
 _SCHEMES = {
     scheme: {role: {" ".join(text.split()) for text in texts.split(",")} for role, texts in roles.items()}
     for scheme, roles in _KINDS.items()
-    if isinstance(roles, dict)
+    if isinstance(roles, dict) and scheme != "flags"
 }
 _SOLD = ("order", "shipment", "invoice", "counted")
 _WANTED = {"sales": "the rows that are sales", "open_orders": "the lines that are still to come"}
 _NAMED = {"sales": "are no sales", "open_orders": "are not on their way"}
+_FIRST_SERIAL_DATE = 20_000
+_MANY_KINDS = 10  # with more, and none of them known, a `Voucher` or a `Transaction` is a document's number
 _MOST_KINDS = 200  # a column with more is free text
 
 
@@ -42,22 +45,33 @@ def role_of(cell: Any, scheme: str) -> str | None:
 
 def sorts_rows(heading: str) -> bool:
     words = headings.read(heading).words
-    if "status" in words:  # a payment's or a shipment's status is the row's too
-        words -= {"payment", "shipping"}
-    return bool(words & _SORTING or words == {"out"}) and not words & _OTHERS
+    if words & {"status", "type", "reason"}:  # then `Code` is no document's number
+        words -= {"id", *(("payment", "shipping") if "status" in words else ())}
+    return bool(words & _SORTING) and words <= _SORTING | _QUALIFIERS and not headings.read(heading).days
 
 
 def sorting_columns(table: Table, scheme: str, used: Sequence[int | None]) -> list[int]:
-    """Those whose heading says that they sort the rows, and those whose cells show wanted and unwanted kinds."""
+    """Those whose heading says that they sort the rows, and those whose cells show it."""
     found = []
-    for k, heading in enumerate(table.headers):
-        if k not in used:
-            roles = {role_of(cells.as_text(cell), scheme) for cell in column_of(table.sample, k)}
-            shows_kinds = bool(roles & set(_SOLD) and roles & {"left_out", "return"})
-            is_state = headings.read(heading).words == {"state"} and not any(roles)  # of an address
-            if (sorts_rows(heading) and not is_state) or (shows_kinds and not headings.read(heading).words & _OTHERS):
-                found.append(k)
+    for k in (k for k in range(len(table.headers)) if k not in used):
+        words = headings.read(table.headers[k]).words
+        roles = {role_of(cells.as_text(cell), scheme) for cell in column_of(table.sample, k)}
+        shows_both = bool(roles & set(_SOLD) and roles & {"left_out", "return"}) and not words & _OTHERS
+        shows_some = any(roles) and words <= _QUALIFIERS | {"state"} and bool(words)
+        is_headed_so = sorts_rows(table.headers[k]) and words != {"state"}  # which may be part of an address
+        if is_headed_so or shows_both or shows_some or _flagged_kind(table, scheme, k):
+            found.append(k)
     return found
+
+
+def _flagged_kind(table: Table, scheme: str, k: int) -> str | None:
+    """The kind that a column such as `Is return` or `Cancelled at` marks its rows with."""
+    words = headings.read(table.headers[k]).words
+    named = words - {"is", "flag"} - ({"at", "on", "date"} if any(word.endswith("ed") for word in words) else set())
+    if len(named) != 1 or not named <= set(_KINDS["flags"][scheme].split()):
+        return None
+    are_quantities = any(1 < (cells.top(cell) or 0) < _FIRST_SERIAL_DATE for cell in column_of(table.sample, k))
+    return None if are_quantities else min(named)
 
 
 @dataclass
@@ -82,15 +96,22 @@ class Kind:
 class Sorting:
     """Which rows count. Each mapping has the texts of some kinds, by their column."""
 
+    flags: dict[int, str] = field(default_factory=dict)  # the one kind that such a column marks
     left_out: dict[int, set[str]] = field(default_factory=dict)
     returns: dict[int, set[str]] = field(default_factory=dict)
     sign: int = 0  # of the quantities of the wanted kinds; 0 if no kind is known or chosen
 
+    def kind_of(self, row: Sequence[Any], k: int) -> str:
+        text = cells.as_text(row[k])
+        if k not in self.flags:
+            return text
+        return self.flags[k] if text and not (says(text, "no") or says(text, "not_set")) else ""
+
     def leaves_out(self, row: Sequence[Any]) -> bool:
-        return any(cells.as_text(row[k]) in texts for k, texts in self.left_out.items())
+        return any(self.kind_of(row, k) in texts for k, texts in self.left_out.items())
 
     def is_return(self, row: Sequence[Any]) -> bool:
-        return any(cells.as_text(row[k]) in texts for k, texts in self.returns.items())
+        return any(self.kind_of(row, k) in texts for k, texts in self.returns.items())
 
 
 def sort(table: Table, scheme: str, columns: Sequence[int], quantity: int, owners: Sequence[int]) -> Sorting:
@@ -98,7 +119,8 @@ def sort(table: Table, scheme: str, columns: Sequence[int], quantity: int, owner
 
     `owners` are the columns of the item and the customer. Unknown kinds that only go with those sort no rows.
     """
-    found, sorting = _tallied(table, columns, quantity, owners), Sorting()
+    sorting = Sorting({k: kind for k in columns if (kind := _flagged_kind(table, scheme, k))})
+    found = _tallied(table, columns, quantity, owners, sorting)
     while unjudged := [k for k in found if k not in sorting.left_out]:
         k = min(unjudged, key=lambda k: any(role_of(text, scheme) is None for text in found[k][0] if text))
         kinds, goes_with_owner = found[k]
@@ -117,7 +139,7 @@ def sort(table: Table, scheme: str, columns: Sequence[int], quantity: int, owner
 
 
 def _tallied(
-    table: Table, columns: Sequence[int], quantity: int, owners: Sequence[int], so_far: Sorting | None = None
+    table: Table, columns: Sequence[int], quantity: int, owners: Sequence[int], so_far: Sorting
 ) -> dict[int, tuple[dict[str, Kind], bool]]:
     """For each column: its kinds, and whether each item or each customer has only one of them."""
     kinds = {k: defaultdict[str, Kind](Kind) for k in columns}
@@ -125,11 +147,11 @@ def _tallied(
     amount_of, width, rows = lru_cache(2**16)(cells.top), len(table.headers), 0
     for _, row in table.rows() if columns else ():
         row = [*row, *[None] * (width - len(row))]
-        if so_far and so_far.leaves_out(row):
+        if so_far.leaves_out(row):
             continue
         rows, amount = rows + 1, amount_of(cells.as_text(row[quantity])) or 0.0
         for k, own in kinds.items():
-            if (text := cells.as_text(row[k])) in own or len(own) <= _MOST_KINDS:
+            if (text := so_far.kind_of(row, k)) in own or len(own) <= _MOST_KINDS:
                 own[text].add(amount)
         for (k, owner), seen in list(only_kind.items()):
             if seen.setdefault(row[owner], row[k]) != row[k]:
@@ -150,9 +172,10 @@ def _roles(table: Table, scheme: str, k: int, kinds: Mapping[str, Kind], goes_wi
         if chosen is not None and role != "return" and (role is None or text.casefold() in chosen):
             roles[text] = "counted"
     unknown = [text for text, role in roles.items() if role is None and kinds[text].units]
-    is_about_owners = scheme == "sales" and goes_with_owner and not any(roles.values())
+    are_numbers = len(kinds) > _MANY_KINDS and not headings.read(table.headers[k]).words & {"type", "status", "mvt"}
+    sorts_others = (are_numbers or (scheme == "sales" and goes_with_owner)) and not any(roles.values())
     stages = {role for text, role in roles.items() if kinds[text].gained > kinds[text].lost}
-    if unknown and len(kinds) > 1 and not is_about_owners:
+    if unknown and len(kinds) > 1 and not sorts_others:
         doubt = f"has kinds of row that are not known: {listed(map(repr, unknown))}"
     elif stages >= {"shipment", "invoice"} and chosen is None:
         doubt = "has both deliveries and invoices, which may be the same sales twice"

@@ -33,6 +33,14 @@ def measure(text: str, pack: float | None = None) -> Measure:
     return Measure(1, " ".join(text.lower().split()))
 
 
+def are_mixed(texts: Collection[str]) -> bool:
+    """Whether a column's texts are all units of measure, with both single pieces and packs among them."""
+    if not any(text.lower() in headings.PIECES for text in texts):
+        return False
+    found = set(map(measure, texts))
+    return len(found) > 1 and all(each.of in (_PIECE, "pack") for each in found)
+
+
 def sizes(units: Collection[Any], stock_unit: str | None, pack: Any) -> dict[Any, float] | None:
     """How many of the stock's unit each of these units holds; None if that cannot be told.
 

@@ -127,6 +127,8 @@ def _suspects(name: str, table: Table, columns: Columns) -> list[int]:
         )
 
     found = [k for k in columns.unused if not is_understood(k) and headings.suspected_of(name, table.headers[k])]
+    if name == "on_order" and headings.columns_for("open_orders.reference", meant):  # its rows are order lines
+        found += [k for _, k in headings.columns_for("open_orders.quantity", meant) if k in columns.unused]
     found = [*(columns.unsure[name].columns if name in columns.unsure else ()), *found]
 
     def matters(k: int) -> bool:

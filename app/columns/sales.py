@@ -38,11 +38,9 @@ class SalesColumns:
     series: dates.Series | None = None  # if each period has one
     sorted_by: list[int] = field(default_factory=list)  # the columns that say what kind of row it is
     sorting: kinds.Sorting = field(default_factory=kinds.Sorting)  # of those, once `sort` has read them
-    cancelled: list[int] = field(default_factory=list)
     sold_out: list[int] = field(default_factory=list)  # a yes, or a number above 0, says that the period sold out
     stock_left: list[int] = field(default_factory=list)  # a no, or a number up to 0, says so
-    left_out: int = 0  # cancelled lines, once the lines have been read
-    marked: list[tuple[Any, Any]] = field(default_factory=list)  # then too: the item and date of each that sold out
+    marked: list[tuple[Any, Any]] = field(default_factory=list)  # once read: the item and date of each that sold out
 
     @property
     def period(self) -> float | None:
@@ -64,7 +62,7 @@ class SalesColumns:
     def used(self) -> set[int | None]:
         series = self.series.columns if self.series else []
         single = (self.item, self.quantity, self.location, self.factor)
-        return {*single, *self.date, *self.sorted_by, *self.cancelled, *self.sold_out, *self.stock_left, *series}
+        return {*single, *self.date, *self.sorted_by, *self.sold_out, *self.stock_left, *series}
 
     def describe(self) -> str:
         def named(columns: Sequence[int | None]) -> str:
@@ -87,7 +85,7 @@ class SalesColumns:
             self.sorting = kinds.sort(self.table, "sales", self.sorted_by, self.quantity, [self.item, *buyers])
 
     def lines(self) -> Iterator[SalesLine]:
-        width, self.left_out, self.marked = len(self.table.headers), 0, []
+        width, self.marked = len(self.table.headers), []
         item, location, quantity, date, sorting = self.item, self.location, self.quantity, self.date, self.sorting
         stated_unit = measures.PACK_IN_HEADING if self.by_pack else None
         for number, row in self.table.rows():
@@ -96,9 +94,6 @@ class SalesColumns:
                     raise InstanceError(TOO_WIDE, (), self.table.path, f"row {number}")
                 row = [*row, *[None] * (width - len(row))]
             if sorting.left_out and sorting.leaves_out(row):
-                continue
-            if self.cancelled and any(not (cells.is_empty(row[k]) or says(row[k], "no")) for k in self.cancelled):
-                self.left_out += 1
                 continue
             place = None if location is None else row[location]
             if self.series and item is not None:
@@ -197,6 +192,9 @@ def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", know
     for key, meaning in {"location": "location", "unit": "unit", "factor": "unit_factor"}.items():
         found[key] = [k for _, k in headings.columns_for(meaning, meant)]
     found["unit"] = [k for k in found["unit"] if not _is_numeric(table, k)]
+    found["unit"] += [
+        k for k in range(len(names)) if measures.are_mixed(set(map(cells.as_text, column_of(table.sample, k))))
+    ]
     found["quantity"] = [k for k in found["quantity"] if k not in found["unit"]]
     found["item"] = [k for k in found["item"] if not _numbers_the_rows(table, k)]
     found = {key: [k for k in own if column_of(table.sample, k)] or own for key, own in found.items()}
@@ -228,7 +226,6 @@ def find_columns(table: Table, chosen: Mapping[str, str], prefix: str = "", know
         )
     (columns.quantity,) = found["quantity"]
     columns.by_pack = headings.read(chosen.get("quantity") or names[columns.quantity]).by_pack
-    columns.cancelled = [k for _, k in headings.columns_for("history.cancelled", meant)]
     columns.sold_out = [k for _, k in headings.columns_for("history.sold_out", meant)]
     columns.stock_left = [k for _, k in headings.columns_for("history.stock_left", meant)]
     columns.stock_left += [k for k, name in enumerate(names) if says(name, "in_stock")]

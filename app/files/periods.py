@@ -15,6 +15,7 @@ WORDS = {word: period for period, words in _SPELLINGS.items() for word in (perio
 WORKING_DAY = 7 / 5
 WORKING_DAYS = re.compile(r"(?:working|business|trading|work)[\s_-]*days?|\b[wb]d\b", re.IGNORECASE)
 _LETTERS = {"d": "day", "w": "week", "m": "month", "q": "quarter", "y": "year"}
+_IN_WEEKS = {"fortnight": "2", "fortnightly": "2", "continuous": "0"}
 _ALONE = re.compile(r"(?:every |each )?([a-z]+)", re.IGNORECASE)
 _AT_END = re.compile(
     r"(.*?[^a-z\s/])\s*([a-z]+\b\s*)??(?:(?:/|per|an?)\s*(?:unit\s*(?:/|per)\s*)?)?(?:calendar\s+)?"
@@ -37,8 +38,10 @@ def days_in(word: str, letters: str = "") -> float | None:
 def split(text: str, is_duration: bool = False) -> tuple[str, float | None]:
     """`14 days` or `100 cases per week` as the rest of the text, and the period's days. `2M` is a period only if the
     value `is_duration`."""
-    if is_duration and (alone := _ALONE.fullmatch(text)) and (period := period_of(alone[1])):  # such as `weekly`
-        return "1", DAYS[period]
+    if is_duration and (alone := _ALONE.fullmatch(text)):  # such as `weekly`
+        period, weeks = period_of(alone[1]), _IN_WEEKS.get(alone[1].lower())
+        if period or weeks:
+            return weeks or "1", DAYS[period or "week"]
     if not (text[-1:].isalpha() or text.endswith(".")) or len(text) > 200:
         return text, None
     found = _AT_END.fullmatch(WORKING_DAYS.sub("workday", text))

@@ -45,6 +45,10 @@ class TestKindsOfSale:
             ("Qty,Remark", "100,Sale;500,Purchase"),  # the cells show what the heading does not
             ("Qty,Status", "100,Paid;20,Refunded;5,Draft"),
             ("Qty,Status", "120,Delivered;-20,Returned"),
+            ("Qty,Is return,Cancelled at", "110,0,;10,1,;70,0,2024-05-05"),
+            ("Qty,Marital status,Membership type,Return reason", "60,M,Gold,;40,S,Basic,Torn"),
+            ("Qty,Day type,Voucher", "60,Weekday,V{0};40,Weekend,W{0}"),
+            ("Qty,Packing", "40,Each;5,Dozen"),
             ("Qty,Trans type", "100,ZS1"),
             ("Qty,Trans type", "100,Sale;0,ZR4"),  # it could change nothing
             ("Qty,Type,Status", "100,Invoice,Paid;50,Estimate,Z9"),  # nor could this
@@ -60,7 +64,7 @@ class TestKindsOfSale:
         ],
     )
     def test_only_sales_count(self, columns, rows):
-        assert sold(f"Date,SKU,{columns}", *("{},A," + row for row in rows.split(";"))) == approx(1200)
+        assert sold(f"Date,SKU,{columns}", *("{0},A," + row for row in rows.split(";"))) == approx(1200)
 
     @pytest.mark.parametrize(
         "columns, rows, doubt, answer",
@@ -68,6 +72,8 @@ class TestKindsOfSale:
             ("Qty,Trans type", "100,ZS1;400,ZR4", "Trans type=ZR4 .80% of the units", {"where": "Trans type=ZS1"}),
             ("Qty,Type", "100,Invoice;9,Sample", "not known: 'Sample'", {"where": "Type!=Sample"}),
             ("Qty,Type", "100,Invoice;100,Delivery", "the same sales twice", {"where": "Type=Invoice"}),
+            ("Qty,Document", "100,Invoice;400,XY", "not known: 'XY'", {"where": "Document=Invoice"}),
+            ("Qty,Reason code", "100,;30,R7", "not known: 'R7'", {"where": "Reason code="}),
             ("Qty,Type", "100,Receipt", "no kind of row that is known", {"where": "Type=Receipt"}),
             ("Qty,UOM", "4,Each;8,Box", "counted in Box and Each", {"shared": {"pack_size": 12}}),
         ],
@@ -98,6 +104,8 @@ class TestOrderLines:
             ("PO Number,SKU,Supplier,Quantity,Unit price,Due date;P1,Tea,Leaf,500,3.5,2025-01-10", 500),
             ("Order No.,SKU,Quantity,Price;P1,Tea,500,3.5;P2,Tea,100,3.9", 600),
             ("Document Type,No.,Quantity,Outstanding Quantity,ETA;Order,Tea,500,400,2025-01-10;Quote,Tea,9,9,", 400),
+            ("PO,SKU,Qty,Closed,Received date;1,Tea,5,Yes,;2,Tea,6,No,2025-01-02;3,Tea,7,No,", 7),
+            ("PO,SKU,Qty,Qty received,Qty cancelled,Received date;1,Tea,500,100,50,2025-01-02", 350),
             ("SKU,Qty on order,Status;Tea,400,Cancelled;Tea,70,Open", 70),
             ("PO,SKU,Qty,UOM,Due date;P1,Tea,5,Box of 20,02/01/2025", 0),  # the later reading is too late to count
             ("PO,SKU,Qty,UOM,Due date;P1,Tea,5,Box of 20,2025-01-10", 100),
@@ -111,6 +119,10 @@ class TestOrderLines:
     def test_joined_order_lines_are_open_orders_and_no_price_list(self, lines, on_order):
         made = plan(table(f"{HEAD},On hand;{TEA},10"), join=table(lines))
         assert values(made, "on_order", "unit_cost", "min_order") == [(on_order, 4, None)]
+
+    def test_customers_orders_are_not_taken_for_ones_own(self):
+        with pytest.raises(fl.InstanceError, match="look like customers' orders"):
+            plan(table(f"{HEAD},On hand;{TEA},10"), join=table("Order No.,SKU,Customer,Qty;S1,Tea,x,500"))
 
     def test_where_picks_the_open_orders_too(self):
         items = table(f"{HEAD},Site,On hand;{TEA},N,10;{TEA},S,0")
@@ -152,6 +164,7 @@ class TestStock:
             ("On hand,Committed,Backordered,Available", "500,500,400,0", -400),
             ("On hand,Allocated,Backordered,Available", "500,900,400,-400", -400),
             ("On hand,Backordered", "-8,8", -8),
+            ("On hand,On order,Order status", "10,400,Cancelled", 10),
             ("On hand,Allocated,Reserved,Available", "100,30,20,50", 50),
             ("On hand,Allocated,Reserved,Available", "100,30,20,70", 70),
             ("On hand,Allocated,For repairs,Available,On order", "100,30,20,50,7", 57),
@@ -180,6 +193,8 @@ class TestStock:
             ("On hand,On order,Reserved,Projected", "100,30,10,999", {"projected": ""}, 120),
             ("Free To Use Quantity,Incoming,Outgoing", "0,500,600", {"reserved": "Outgoing"}, -100),
             ("On hand,Allocated,Committed", "100,30,20", {"reserved": "Allocated + Committed"}, 50),
+            ("On hand,PO Qty", "30,400", {"on_order": "PO Qty"}, 430),
+            ("On hand,Quarantine qty", "30,20", {"reserved": "Quarantine qty"}, 10),
             ("Qty.", "30", {"on_hand": "Qty."}, 30),
             ("Stock Leeds,Stock York", "30,5", {"on_hand": "Stock Leeds + Stock York"}, 35),
             ("Stock Leeds", "30", {"on_hand": ""}, None),
@@ -195,7 +210,7 @@ class TestStock:
         "columns, first, second",
         [
             ("Shelf life", "12 months", "n/a"),
-            ("Review period", "weekly", "monthly"),
+            ("Review period", "weekly", "fortnightly"),
             ("Minimum order value", "0", "none"),
             ("MOQ,Lead time (days)", "-,TBD", "5,7"),
             ("Max stock,Stock value,Opening stock,Order qty,Volume", "9,9,9,9,9", "1,1,1,1,1"),

@@ -12,6 +12,7 @@ from fuzzylot.columns.questions import Unsure
 from fuzzylot.files import cells, dates
 from fuzzylot.files.tables import Table, column_of
 from fuzzylot.files.text import listed
+from fuzzylot.models import InstanceError
 from fuzzylot.planning.inputs.listed import ListedItem
 from fuzzylot.planning.inputs.side_tables import SideTable
 from fuzzylot.planning.records import OpenOrder
@@ -71,6 +72,10 @@ def read_open_orders(
 
 def _lines(table: SideTable, is_joined: bool) -> list[tuple[ListedItem, OpenOrder]]:
     table.column("item", "the item")
+    words = {word for text in table.table.headers for word in headings.read(text).words}
+    if is_joined and ("customer" in words or {"sales", "order"} <= words) and "supplier" not in words:
+        fix = "sum them into a column Reserved; or, if they are your own orders, give the table as --open-orders"
+        raise InstanceError(f"its lines look like customers' orders; {fix}", source=table.table.path or table.title)
     units, sorting, due = _outstanding(table), _sorting(table), _due_dates(table, is_joined)
     found, strangers = [], {}
     for number, row in table.rows.items():
@@ -98,7 +103,13 @@ def _lines(table: SideTable, is_joined: bool) -> list[tuple[ListedItem, OpenOrde
 
 
 def _sorting(table: SideTable) -> kinds.Sorting:
-    found = kinds.sorting_columns(table.table, "open_orders", [table.column("item")])
+    quantities = [k for key in ("received", "outstanding") if (k := table.column(key)) is not None]
+    # If the table says how much has come, a date of receipt may be that of a part.
+    receipts = [
+        k for k, text in enumerate(table.table.headers) if quantities and "received" in headings.read(text).words
+    ]
+    found = kinds.sorting_columns(table.table, "open_orders", [table.column("item"), *quantities, *receipts])
+    table.mention_unused(found)
     if "status" in table.chosen:
         found = [k for k in [table.column("status")] if k is not None]
     return kinds.sort(table.table, "open_orders", found, table.column(_quantity_key(table)) or 0, [])
@@ -127,12 +138,12 @@ def _quantity_key(table: SideTable) -> str:
 
 
 def _outstanding(table: SideTable) -> dict[int, float]:
-    """By row: what the table says is outstanding, or else what was ordered less what has been received."""
+    """By row: what the table says is outstanding, or else what was ordered less what was received or cancelled."""
     if _quantity_key(table) == "outstanding":
         return table.numbers("outstanding")
     table.column("quantity", "the quantity ordered")
-    received = table.numbers("received")
-    return {number: max(units - received.get(number, 0), 0) for number, units in table.numbers("quantity").items()}
+    ordered, received, cancelled = map(table.numbers, ("quantity", "received", "cancelled"))
+    return {row: max(units - received.get(row, 0) - cancelled.get(row, 0), 0) for row, units in ordered.items()}
 
 
 def _size(table: SideTable, number: int, item: ListedItem) -> float:

@@ -20,7 +20,7 @@ from fuzzylot.planning.inputs.listed import ListedItem
 from fuzzylot.planning.sales.tally import tidy_name
 
 _KEYS = {
-    "open_orders": ("quantity", "received", "outstanding", "due", "reference"),
+    "open_orders": ("quantity", "received", "cancelled", "outstanding", "due", "reference"),
     "events": ("from", "to", "kind", "factor"),
 }
 _MEANINGS = {
@@ -103,6 +103,15 @@ class SideTable:
             question = Question("--column", f"{self.kind}.{key}", wanted or f"the {key}", likely=likely)
             raise Unsure(f"no sure column holds {question.text}", [question], self.table.path or self.title)
         return found[0] if found else None
+
+    def mention_unused(self, used: Sequence[int]) -> None:
+        """Name the columns that are neither taken nor understood."""
+        taken = {*used, *(k for own in self._candidates.values() for k in own)}
+        unread = [
+            text for k, text in enumerate(self.table.headers) if text and k not in taken and not headings.meanings(text)
+        ]
+        if unread:
+            self.table.note(f"these columns are not used: {listed(unread, 40)}")
 
     def text(self, number: int, key: str) -> str:
         return "" if (k := self.column(key)) is None else tidy_name(self.rows[number][k])

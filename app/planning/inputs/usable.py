@@ -17,6 +17,7 @@ from fuzzylot.planning.sales.timeline import shifted
 def leave_out_unusable(source: Source, today: date, order: str | None) -> None:
     """Set the stock of such rows to 0. Raises Unsure if a status is not understood."""
     columns = source.columns
+    _leave_out_dead_orders(source)
     if "on_hand" not in columns.keys or not columns.roles.keys() & {"status", "expiry", "location"}:
         return
     has_batches, left_out = _statuses_are_of_batches(source), defaultdict[str, list[str]](list)
@@ -40,6 +41,18 @@ def leave_out_unusable(source: Source, today: date, order: str | None) -> None:
     for why, stocks in left_out.items():
         source.table.note(f"stock that cannot be sold ({why}) is not counted: {listed(stocks)}")
     _refuse_unknown_statuses(source)
+
+
+def _leave_out_dead_orders(source: Source) -> None:
+    lines = (
+        [line for line in source.lines if line.values.get("on_order")] if "order_status" in source.columns.roles else []
+    )
+    if dead := [line for line in lines if kinds.is_kind(line.text("order_status"), "open_orders", "left_out")]:
+        source.table.note(
+            f"stock on a closed or cancelled order is not counted: row {listed(line.number for line in dead)}"
+        )
+    for line in dead:
+        line.values["on_order"] = 0
 
 
 def _statuses_are_of_batches(source: Source) -> bool:

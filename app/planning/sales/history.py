@@ -271,8 +271,6 @@ def _mention(tally: Tally, line: Timeline, history: History, sign: int, today: d
     note = tally.columns.table.note
     if tally.nameless:
         note(f"{len(tally.nameless):,} rows name no item and are left out, from row {tally.nameless[0]}")
-    if tally.columns.left_out:
-        note(f"{tally.columns.left_out:,} cancelled or voided lines are no sales, and are left out")
     if sign < 0:
         note("the quantities are negative, so they are taken as issues of stock")
     if future := set(line.future):
