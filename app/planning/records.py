@@ -16,6 +16,7 @@ from fuzzylot.results.result import Result
 
 RETIRED = "it is discontinued or inactive, so it is not ordered"
 NOT_STOCKED = "it is a service, or its stock is not kept, so it is not ordered"
+IDLE_NOTES = ([RETIRED], [NOT_STOCKED])  # the notes of an item of which no more need be said
 LONGEST_OVERDUE = 90  # days, after which an open order is no longer expected
 
 
@@ -295,6 +296,10 @@ def amended(result: Result, **changes: Any) -> Result:
     copy = Result.__new__(Result)
     vars(copy).update(vars(result), **changes)
     return copy
+
+
+def chase_note(units: float, why: str) -> str:
+    return f"an open order of {units:,.6g} {why}"
 
 
 def tidy(number: float) -> float:

@@ -7,7 +7,6 @@ from typing import Any
 
 from fuzzylot.batch.rows import Job
 from fuzzylot.columns import headings, kinds, measures
-from fuzzylot.columns.headings import says
 from fuzzylot.columns.questions import Unsure
 from fuzzylot.files import cells, dates
 from fuzzylot.files.tables import Table, column_of
@@ -80,7 +79,7 @@ def _lines(table: SideTable, is_joined: bool) -> list[tuple[ListedItem, OpenOrde
     found, strangers = [], {}
     for number, row in table.rows.items():
         name = table.text(number, "item")
-        if says(name, "totals") or units.get(number) == 0 or not (name or number in units) or sorting.leaves_out(row):
+        if units.get(number) == 0 or not (name or number in units) or sorting.leaves_out(row):
             continue
         if not name or number not in units:
             raise table.fault(

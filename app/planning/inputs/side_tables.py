@@ -65,7 +65,8 @@ class SideTable:
             for number, row in self.table.rows():
                 if not all(map(cells.is_empty, row[width:])):
                     raise InstanceError(TOO_WIDE, (), self.table.path, f"row {number}")
-                if not all(map(cells.is_empty, row)):
+                first = next((cell for cell in row if not cells.is_empty(cell)), None)
+                if first is not None and not headings.says(first, "totals"):
                     rows[number] = [*row, *[None] * (width - len(row))]
         except InstanceError as error:
             raise error.within(self.table.path) from None

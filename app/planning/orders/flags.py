@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.models.eoq.ordering import Rules
-from fuzzylot.planning.records import LONGEST_OVERDUE, Chase, Items, Need, PlanItem
+from fuzzylot.planning.records import LONGEST_OVERDUE, Chase, Items, Need, PlanItem, chase_note
 from fuzzylot.render.sections import show
 from fuzzylot.results.result import Result
 
@@ -49,7 +49,7 @@ def flags(listed: Items, item: PlanItem, result: Result, need: Need | None, unit
         found.append(f"the order is cut from {show(need.wanted)} to {show(need.units)} {_CAPS[need.cap]}; {risk}")
     if need.timing and not remarks and units > need.in_a_year * (1 + 1e-9) + max(-need.held, 0):
         found.append(f"the order of {show(units)} is more than the {show(need.in_a_year, 3)} that a year should sell")
-    found += [f"an open order of {show(line.units)} {line.why}" for line in to_chase(item, result, need, listed.today)]
+    found += [chase_note(line.units, line.why) for line in to_chase(item, result, need, listed.today)]
     for line in item.open_orders:
         if need.units and line.days_from(listed.today) > item.horizon and line not in need.late:
             found.append(f"an open order of {show(line.units)} is not due until {line.due}, so it is not waited for")

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fuzzylot.files import periods
-from fuzzylot.planning.records import RETIRED, PlanRecord
+from fuzzylot.planning.records import IDLE_NOTES, PlanRecord
 from fuzzylot.planning.views import order_list
 from fuzzylot.render import plots
 
@@ -17,7 +17,7 @@ def chosen(plan: PlanRecord) -> list[int]:
     ranked = sorted((k for k in plan.sales if plan.items[k].timing), key=lambda k: -(plan.items[k].objective or 0))
 
     def needs_attention(k: int) -> bool:
-        return bool((plan.items[k].timing or {})["runs_out_first"]) or plan.items[k].notes not in (None, [RETIRED])
+        return bool((plan.items[k].timing or {})["runs_out_first"]) or plan.items[k].notes not in (None, *IDLE_NOTES)
 
     return list(dict.fromkeys([*list(filter(needs_attention, ranked))[:_MOST_DOUBTFUL], *ranked[:_MOST]]))[:_MOST]
 

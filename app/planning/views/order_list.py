@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from fuzzylot.files.cells import as_number
-from fuzzylot.planning.records import RETIRED, PlanRecord, slack_days, tidy
+from fuzzylot.planning.records import IDLE_NOTES, PlanRecord, chase_note, slack_days, tidy
 from fuzzylot.render.sections import sentence, words
 from fuzzylot.results.result import Result
 
@@ -127,11 +127,12 @@ def _plain(value: Any) -> Any:
 
 
 def attention(plan: PlanRecord) -> list[list[Any]]:
-    """Row, item, what became of it, and why: first those that are not planned."""
+    """Row, item, what became of it, and why: first those that are not planned. What to chase is listed apart."""
     unplanned = [item for item in plan.items if not item.ok and (plan.ok or item.status == "invalid")]
     rows = [[item.row, name_of(item) if item.name else "", "not planned", item.message] for item in unplanned]
-    for item in sorted(plan.planned, key=lambda item: item.notes == [RETIRED]):
-        doubts = [item.message, *(item.notes or ())]
+    chased = {(line["row"], chase_note(line["units"], line["why"])) for line in plan.chase}
+    for item in sorted(plan.planned, key=lambda item: item.notes in IDLE_NOTES):
+        doubts = [item.message, *(note for note in item.notes or () if (item.row, note) not in chased)]
         if item.baseline and item.baseline["violations"]:
             rule = item.baseline["violations"][0]["description"]
             doubts.append(f"today's lot breaks a rule ({rule}), so no saving is counted")

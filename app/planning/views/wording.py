@@ -56,7 +56,7 @@ def cautions(plan: PlanRecord) -> list[str]:
     totals, found = plan.totals(), []
     if totals["order_value"] and (usual := totals["usual_week"]):
         times = show(totals["order_value"] / usual, 2)
-        found.append(f"That is {times} times a usual week's purchases of {_money(plan, usual, '{money}')}.")
+        found.append(f"The order is {times} times a usual week's purchases of {_money(plan, usual, '{money}')}.")
     if plan.deferred and totals["to_order"]:
         value = _money(plan, sum(line["value"] for line in plan.deferred), "{money}")
         found.append(f"To keep within {_money(plan, plan.spend or 0, '{money}')}, another {value} is put off.")

@@ -187,7 +187,7 @@ class TestCaps:
         )
         assert free.replay["stock"] == approx(50 + 511 / 2, rel=0.1) and held.replay["stock"] == approx(1050, rel=0.2)
         assert "that a year should sell" in notes(huge) and not notes(held)
-        assert "That is 20 times a usual week's purchases of 1,000." in said(held)
+        assert "The order is 20 times a usual week's purchases of 1,000." in said(held)
 
 
 class TestWhatWillSell:
