@@ -2,6 +2,7 @@ import functools
 import gc
 import importlib.util
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -18,6 +19,14 @@ folders = [Path(sys.executable).parent]
 if pounce := importlib.util.find_spec("pounce"):  # its real program, without the launcher that takes a second a call
     folders.insert(0, Path(pounce.origin).with_name("bin"))
 os.environ["PATH"] = os.pathsep.join([*map(str, folders), os.environ["PATH"]])
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects by marks
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for mark in item.iter_markers("slow_cases"):
+            if re.search(mark.args[0], item.callspec.id):
+                item.add_marker(pytest.mark.slow)
 
 
 def pytest_collection_finish():

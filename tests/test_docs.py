@@ -62,6 +62,7 @@ def run_dask(block, folder):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the samples are for a POSIX shell")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.slow_cases("studies|batch|plan|fuzzy|embedding|next-paper")
 def test_page(page, tmp_path, monkeypatch, cli):
     for name in ("docs", "examples", "benchmarks", "tests"):
         shutil.copytree(support.ROOT / name, tmp_path / name)

@@ -77,6 +77,7 @@ ODD_CELLS = [
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx"])
 @pytest.mark.parametrize("model", ["vendor_buyer", "eoq", "ramp_demand"])
+@pytest.mark.slow_cases("ramp|xlsx")
 def test_a_table_read_as_columns_gives_what_its_rows_do(cli, tmp_path, monkeypatch, model, kind):
     rng, rows = random.Random(0), []
     for k in range(240):
@@ -137,6 +138,7 @@ def solved_one_by_one(model):
 
 @pytest.mark.parametrize("solver", ["cyipopt", "ipopt-casadi"])
 @pytest.mark.parametrize("model", generators.MODELS)
+@pytest.mark.slow_cases("ramp|display")
 def test_stacked_answers_are_the_single_answers(model, solver):
     problems = [fl.load(item) for item in common.instances(model, 25)]
     together = fl.solve_many(problems, **support.solver(solver))
@@ -272,6 +274,7 @@ def test_mappings_and_data_frames():
 @pytest.mark.parametrize(
     "pool", [None, ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))]
 )
+@pytest.mark.slow_cases("lambda")
 def test_processes_and_executors_keep_the_order(pool):
     items = list(common.instances("vendor_buyer", 600))
     with ExitStack() as stack:
@@ -341,6 +344,7 @@ main(sys.argv[1:])
 
 @posix
 @pytest.mark.parametrize("how, jobs", [(signal.SIGINT, 2), (getattr(signal, "SIGKILL", None), 1)])
+@pytest.mark.slow_cases("2-2")
 def test_an_interrupted_run_resumes(cli, tmp_path, how, jobs):
     source, output, journal = (
         common.catalogue(tmp_path, "vendor_buyer", 2000),
@@ -374,6 +378,7 @@ def test_an_interrupted_run_resumes(cli, tmp_path, how, jobs):
 
 
 @posix
+@pytest.mark.slow
 def test_dask_survives_the_loss_of_a_worker_and_reports_that_of_the_scheduler(tmp_path):
     support.require(importlib.util.find_spec("distributed"), "dask")
     from distributed import Client

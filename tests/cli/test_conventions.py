@@ -143,6 +143,7 @@ def test_a_kernel_model():
 @pytest.mark.parametrize(
     "model", ["eoq", "vendor_buyer_fuzzy_shortage", "power_demand", "ramp_demand", "display", "harvest"]
 )
+@pytest.mark.slow_cases("ramp")
 def test_a_host_pickles(model):
     m = pyo.ConcreteModel()
     m.item = fl.load(model).block()
@@ -172,6 +173,7 @@ def test_cyipopt_needs_no_recent_option_and_logs_nothing(monkeypatch, caplog):
 
 @INTERFACES
 @pytest.mark.parametrize("name", ["display", "harvest_fuzzy"])
+@pytest.mark.slow_cases("harvest")
 def test_the_nl_file_is_small_and_has_no_defined_variables(name, interface, monkeypatch):
     """Written out in full, the agreement index of harvest_fuzzy's LU-bud cost would take 50 MB."""
     from pyomo.repn.plugins.nl_writer import NLWriter

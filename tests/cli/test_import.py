@@ -15,6 +15,7 @@ class Mine(Expiry):
 """
 
 
+@pytest.mark.slow
 def test_workers_get_the_model_and_its_name_wins_over_a_shipped_one(tmp_path, cli):
     (tmp_path / "my-paper.py").write_text(MINE)
     cli("new", "expiry", "--table")

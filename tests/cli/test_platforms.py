@@ -101,6 +101,7 @@ def test_bonmins_child_ends_with_its_parent(code):
 
 
 @pytest.mark.parametrize("method", ["spawn", *["forkserver"] * (os.name == "posix")])
+@pytest.mark.slow_cases("forkserver")
 def test_a_batch_ends_cleanly_however_its_workers_start(method, tmp_path):
     table = common.catalogue(tmp_path, "vendor_buyer", 40)
     done = python(STARTED_BY, method, "batch", table, "--model", "vendor_buyer", "--jobs", 2, text=True)

@@ -24,6 +24,7 @@ DRAWN = {
 
 
 @pytest.mark.parametrize("kind", DRAWN)
+@pytest.mark.slow_cases("^ramp")
 def test_a_row_has_the_same_status_optimality_and_answer_alone_and_in_a_stack(kind, monkeypatch):
     drawn = [fl.load(DRAWN[kind](random.Random(seed))).briefly() for seed in range(300)]
     largest = max(stacks_among(drawn, open_solver(Settings())), key=lambda stack: len(stack.rows))

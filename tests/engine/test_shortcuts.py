@@ -47,6 +47,7 @@ def test_the_ramps_bound_is_claimed_only_where_the_saving_rises():
 
 
 @pytest.mark.parametrize("changes", [{}, {"shortages": False}, {"max_cycle": 0.8}])
+@pytest.mark.slow_cases("changes[01]")
 def test_a_table_of_awkward_ramps_keeps_the_answers(cli, tmp_path, monkeypatch, changes):
     problems = [fl.load(generators.awkward_ramp_demand(random.Random(seed)), changes) for seed in range(60)]
     rows = [{key: number.literal for key, number in problem.given().items()} | changes for problem in problems]

@@ -15,6 +15,7 @@ MODELS = ["vendor_buyer", "power_demand", "ramp_demand", "display_fuzzy", "harve
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow_cases("ramp")
 def test_the_nl_file_solves_to_the_same_answer_from_another_start(cli, tmp_path, name):
     assert cli("export", name, "-o", "m.nl")[0] == 0
     (nl := ca.NlpBuilder()).import_nl(str(tmp_path / "m.nl"))

@@ -55,6 +55,7 @@ def wide(name, *keys):
     ],
     ids=range(6),
 )
+@pytest.mark.slow_cases("^0$")
 def test_the_policy_keeps_its_limits_at_every_corner_and_one_of_them_binds(make):
     problem = make().replace({"confidence": 0.9, "baseline": None})
     result, slacks = fl.solve(problem), []

@@ -46,6 +46,7 @@ def solve(m, name="fuzzylot.ipopt"):
 
 
 @pytest.mark.parametrize("name", SINGLE_GOAL)
+@pytest.mark.slow_cases("ramp")
 def test_a_block_gives_the_problems_own_answer_also_indexed_and_cloned(name):
     problem = fl.load(name)
     best = fl.solve(problem)
@@ -64,6 +65,7 @@ def test_a_block_gives_the_problems_own_answer_also_indexed_and_cloned(name):
 
 
 @pytest.mark.parametrize("name", SINGLE_GOAL)
+@pytest.mark.slow_cases("ramp")
 def test_pyomos_nl_writer_and_an_outside_solver_take_a_block(name):
     problem = fl.load(name)
     m = host(problem.block())
@@ -154,6 +156,7 @@ def test_bad_block_arguments():
         fl.load("ramp_demand").block(case=4)
 
 
+@pytest.mark.slow
 def test_example_price_of_space_is_the_slope_of_the_cost():
     plans = [shared_warehouse.plan_for(space) for space in (1599.9, 1600, 1600.1)]
     for plan in plans:
@@ -194,6 +197,7 @@ def test_example_whole_pallets_matches_enumeration(solver):
     assert pyo.value(plan.total) == approx(best, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_example_sixth_model_gets_every_command(cli, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(support.ROOT / "examples"))
     monkeypatch.setenv("FUZZYLOT_MODELS", "production_lot")

@@ -70,6 +70,7 @@ def test_a_rate_of_production_must_be_above_demand():
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow_cases("production|pricing|trade|shelf")
 def test_every_command_and_a_block(name, cli, tmp_path):
     best = fl.solve(problem := fl.load(name))
     commands = [

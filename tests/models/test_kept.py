@@ -40,6 +40,7 @@ def brute_force(problem, policy, alpha, points=3):
 
 
 @pytest.mark.parametrize("name, changes", KEPT, ids=[name for name, _ in KEPT])
+@pytest.mark.slow_cases("ramp|power")
 def test_the_range_is_that_of_brute_force(name, changes):
     problem = fl.load(name, {**changes, "keep_fuzzy": list(changes), "baseline": None})
     result = fl.solve(problem)
@@ -51,6 +52,7 @@ def test_the_range_is_that_of_brute_force(name, changes):
 
 
 @pytest.mark.parametrize("method", fuzzy.METHODS)
+@pytest.mark.slow_cases("centroid|nearest|agreement|signed")
 def test_every_method_and_a_block(method):
     changes = {"demand": [500, 1000, 2000], "keep_fuzzy": "demand", "defuzzify": method, "budget": [40000, 60000]}
     best = fl.solve(problem := fl.load("expiry", changes))
@@ -135,6 +137,7 @@ def test_the_edge_of_a_case_cannot_be_kept():
         fl.solve(model(credit, "T", cases={"1": "", "2": ""})(a=200, m=[0.1, 0.2, 0.3], options={"keep_fuzzy": ["m"]}))
 
 
+@pytest.mark.slow
 def test_the_flag_in_a_solve_a_batch_and_an_export(cli, tmp_path):
     flags = ["--keep-fuzzy", "demand", "--keep-fuzzy", "decay_scale"]
     changes = {"demand": [2000, 2500, 3500], "decay_scale": [0.01, 0.02, 0.2], "keep_fuzzy": ["demand", "decay_scale"]}

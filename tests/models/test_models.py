@@ -313,6 +313,7 @@ def test_displays_payoff_table_is_the_same_in_any_unit_of_quantity(seed, quantit
     assert new.payoff == {goal: approx(row, rel=1e-8) for goal, row in old.payoff.items()}
 
 
+@pytest.mark.slow
 def test_max_min_is_pareto_optimal():
     result = solve("display", aggregate="max_min")
     assert result.objective == approx(min(result.memberships.values()))
@@ -372,11 +373,13 @@ def slope(name, parameter, **changes):
         ("harvest", {"earliest_sale": 130}, "earliest_sale", "market_open"),
     ],
 )
+@pytest.mark.slow_cases("ramp")
 def test_shadow_prices_match_finite_differences(solver, name, changes, parameter, constraint):
     entry = fl.solve(fl.load(name, changes), **support.solver(solver)).constraints[constraint]
     assert (entry["binding"], entry["shadow_price"]) == (True, approx(slope(name, parameter, **changes), rel=1e-5))
 
 
+@pytest.mark.slow
 def test_scips_shadow_price_matches():
     problem = fl.load("power_demand")
     prices = [

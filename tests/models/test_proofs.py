@@ -26,6 +26,7 @@ def proves_ramp(result, cost):
 
 @pytest.mark.parametrize("changes", [{}, {"shortages": False}, {"max_cycle": 0.8, "demand_curve": "exponential"}])
 @pytest.mark.parametrize("generator", [generators.ramp_demand, generators.awkward_ramp_demand])
+@pytest.mark.slow_cases("awkward")
 def test_ramps_are_proven_and_a_cost_just_above_the_least_is_not(generator, changes):
     results = solved(generator, 20, **changes)
     assert len(results) > 15 and {result.optimality for result in results} == {"global"}

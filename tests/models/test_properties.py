@@ -31,6 +31,7 @@ def solved(instance):
 @every_model
 @seeded(12)
 @given(seeds, factors, factors, st.sampled_from([1 / 52, 12, 365, 8760]))
+@pytest.mark.slow_cases("ramp|power")
 def test_a_change_of_units_changes_nothing(model, seed, money, quantity, time):
     instance = generators.instance(model, random.Random(seed))
     old, new = solved(instance), solved(generators.in_units(instance, money, quantity, time))
@@ -46,6 +47,7 @@ def test_a_change_of_units_changes_nothing(model, seed, money, quantity, time):
 @every_model
 @seeded(12)
 @given(seeds, st.sampled_from(fl.fuzzy.METHODS[:4]), st.sampled_from([0, 1e-9]))
+@pytest.mark.slow_cases("ramp|power|harvest")
 def test_a_fuzzy_number_of_no_width_gives_the_crisp_answer(model, seed, method, width):
     """A width of 1e-9 takes the fuzzy route through the model, where one of 0 is crisp from the start."""
     rng = random.Random(seed)
@@ -64,6 +66,7 @@ def test_a_fuzzy_number_of_no_width_gives_the_crisp_answer(model, seed, method, 
 @every_model
 @seeded(12)
 @given(seeds, st.floats(1.01, 3))
+@pytest.mark.slow_cases("ramp|power")
 def test_raising_a_cost_never_improves_a_single_goal(model, seed, factor):
     rng = random.Random(seed)
     cheap = generators.instance(model, rng)
@@ -82,6 +85,7 @@ def test_raising_a_cost_never_improves_a_single_goal(model, seed, factor):
 @every_model
 @seeded(12)
 @given(seeds, st.sampled_from(fl.fuzzy.METHODS))
+@pytest.mark.slow_cases("ramp|harvest|display")
 def test_no_sampled_feasible_policy_beats_the_optimum(model, seed, method):
     rng = random.Random(seed)
     instance = generators.instance(model, rng)

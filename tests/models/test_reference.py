@@ -31,6 +31,7 @@ def leaves(value, path=()):
         for solver in ("cyipopt", "ipopt-casadi", "bonmin", ("ipopt-exe", "pounce")[k % 2])
     ],
 )
+@pytest.mark.slow_cases("bonmin|ipopt-exe|pounce")
 def test_reference_case(name, solver):
     expected = CASES[name]["expected"]
     result = fl.solve(fl.load(CASES[name]["instance"]), **support.solver(solver))
@@ -57,6 +58,7 @@ def test_reference_case(name, solver):
         ("harvest_farm", 2),
     ],
 )
+@pytest.mark.slow_cases("ramp|harvest|display")
 def test_scip_says_global_only_with_its_gap_closed(name, seconds):
     """This holds wherever the clock stops SCIP, but a convex model is global even then, so it gets its time."""
     result = fl.solve(fl.load(CASES[name]["instance"]), **support.solver("scip") | {"time_limit": seconds})
@@ -70,6 +72,7 @@ def test_scip_says_global_only_with_its_gap_closed(name, seconds):
         assert (result.solver["bound"] - best) * (-1 if result.goals else 1) <= 1e-5 * best
 
 
+@pytest.mark.slow
 def test_scip_proves_the_convex_model_and_not_a_ramp_in_a_moment():
     proven = fl.solve(fl.load("vendor_buyer"), **support.solver("scip"))
     assert (proven.optimality, proven.solver["bound"]) == ("global", approx(proven.objective, rel=1e-5))

@@ -208,6 +208,7 @@ PAPERS = {
 
 
 @pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.slow_cases("curved demand|power of a stock")
 def test_other_papers_are_solved_checked_and_embedded(name):
     result = fl.solve(problem := paper(PAPERS[name]))
     assert result.status == "optimal" and result.check["gap"] <= 1e-7

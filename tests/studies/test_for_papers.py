@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 
+import pytest
 import support
 from pytest import approx
 
@@ -36,6 +37,7 @@ def test_every_models_latex_compiles_and_users_text_stays_text(tmp_path):
     compile_tex(tmp_path / "a.tex")
 
 
+@pytest.mark.slow
 def test_every_study_has_a_frame_tables_and_a_figure(tmp_path):
     support.module("pandas")
     ramp, display = fl.load("ramp_demand"), fl.load("display")

@@ -21,6 +21,7 @@ def marked_up():
 
 
 @pytest.mark.parametrize("name", ["markup", "ramp_demand", "harvest_fuzzy"])
+@pytest.mark.slow
 def test_the_page_offline_at_desktop_and_phone_width(browser, tmp_path, name):
     result = fl.report(marked_up() if name == "markup" else fl.load(name), tmp_path / "a.html")
     for width in (1280, 375):

@@ -26,6 +26,7 @@ from fuzzylot.studies.study import solve_variants
 
 
 @pytest.mark.parametrize("name", generators.MODELS)
+@pytest.mark.slow_cases("ramp|power")
 def test_sensitivity_rows_are_separate_solves(name):
     problem = fl.load(name)
     study = fl.sensitivity(problem, changes=[-25, 10])
@@ -81,6 +82,7 @@ def test_invalid_and_infeasible_changes_are_marked_rows():
         ("display", {"price.item1": [600, 700, 1900], "demand_shape.item2": [0.05, 0.1, 0.15]}),
     ],
 )
+@pytest.mark.slow_cases("ramp|harvest|power|display")
 def test_spread_against_dense_sampling(name, fuzzy, monkeypatch):
     """No sample lies outside a range, and each end is what a scenario within the cuts gives when solved alone."""
     tried = []
@@ -111,6 +113,7 @@ def test_spread_against_dense_sampling(name, fuzzy, monkeypatch):
     assert study.levels[0]["bounds"] == {"objective": "exact" if exact else "estimate", "decisions": "estimate"}
 
 
+@pytest.mark.slow
 def test_a_range_with_a_narrow_spike_is_only_called_an_estimate():
     """The compromise jumps between basins here, and the search can miss the tip of a spike. The manual says so."""
     problem = fl.load(
@@ -164,6 +167,7 @@ def test_regret_and_where_the_policy_becomes_infeasible():
     )
 
 
+@pytest.mark.slow
 def test_spread_says_which_scenarios_have_no_policy():
     study = fl.spread(fl.load("harvest", {"sales_target": [1000, 3000, 12000], "harvest_deadline": 120}), 2)
     assert study.levels[0]["unsolved"]["count"] and study.levels[0]["bounds"]["objective"] == "estimate"
@@ -211,6 +215,7 @@ def test_pareto_plans_are_efficient_and_match_slsqp():
     "line",
     ["sensitivity display", "spread vendor_buyer_fuzzy_shortage", "compare ramp_demand", "pareto display --steps 3"],
 )
+@pytest.mark.slow_cases("spread|sensitivity|compare")
 def test_every_form_of_output(cli, tmp_path, line):
     command, *arguments = line.split()
     status, out, _ = cli(command, *arguments, "--json", "-o", "a.csv", "--plot", "a.png")

@@ -134,6 +134,7 @@ def test_the_outputs_carry_the_orders_without_noise(tmp_path):
     assert header.index("Order from") > header.index("Note") and header[-1].startswith("Added for the minimum")
 
 
+@pytest.mark.slow
 def test_the_page_prints_one_supplier_to_a_sheet(tmp_path, browser):
     shop().save(tmp_path / "plan.html")
     page = browser.new_page()

@@ -268,6 +268,7 @@ class TestEdges:
         assert now(one(open_orders=pd.DataFrame())) == 511
 
     @pytest.mark.skipif(sys.platform != "linux", reason="it needs a terminal and /dev/full")
+    @pytest.mark.slow
     def test_a_terminal_gets_no_escape_and_a_full_disk_no_traceback(self):
         command, (ours, theirs) = [*support.FUZZYLOT, "fit", weekly(**{"a\x1b[31m": [5, 6, 7, 8]})], os.openpty()
         subprocess.run(command, stdout=theirs, stdin=subprocess.DEVNULL, check=True)

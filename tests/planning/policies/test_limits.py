@@ -75,6 +75,7 @@ COSTS = {"order_cost": 50, "carrying_rate": 0.2}
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow_cases(r"^([3-9]|1\d)$")
 def test_packs_minimums_and_breaks_match_enumeration(seed):
     rng = random.Random(seed)
     rows, names = lumpy(rng, 3 + seed % 3), ["unit_cost", "volume"][: 1 + seed % 2]
@@ -104,6 +105,7 @@ def host_cost(problems, uses, totals, solver="ipopt", **how):
 @pytest.mark.parametrize(
     "model, count", [("eoq", 20), ("vendor_buyer", 12), ("power_demand", 3), ("ramp_demand", 2), ("harvest", 2)]
 )
+@pytest.mark.slow_cases("ramp")
 def test_every_model_with_a_peak_stock_matches_a_host(model, count):
     rng = random.Random(3)
     items = [generators.eoq(rng, False) if model == "eoq" else generators.instance(model, rng) for _ in range(count)]
@@ -129,6 +131,7 @@ def test_every_model_with_a_peak_stock_matches_a_host(model, count):
 
 
 @pytest.mark.parametrize("k, name", list(enumerate(KNOWN)))
+@pytest.mark.slow_cases("ramp|eoq_limit_36")
 def test_no_known_plan_is_cheaper_or_beats_the_bound(k, name, tmp_path):
     case, solver = KNOWN[name], support.solver(("cyipopt", "ipopt-casadi")[k % 2])
     (tmp_path / "items.csv").write_text(case["table"])
@@ -171,6 +174,7 @@ def best_of_a_host(problems, uses, total, rng, starts):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("model", ["eoq", "vendor_buyer", "power_demand", "ramp_demand", "harvest"])
+@pytest.mark.slow_cases("ramp|power")
 def test_drawn_lists_under_a_tight_limit_are_as_cheap_as_a_host_from_several_starts(model, seed):
     rng = random.Random(seed)
     frame, problems, total = drawn_list(model, rng)
@@ -213,6 +217,7 @@ def test_breaks_with_lots_of_any_size_and_shortages_match_bonmin(seed):
     assert (made.status, made.total_cost) == ("optimal", approx(cost, rel=1e-5)) and made.bound <= cost * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_a_large_catalogue_is_within_a_tenth_of_a_percent_and_its_price_is_the_slope():
     frame = pd.DataFrame(generators.eoq(random.Random(k), k < 20)["parameters"] for k in range(400))
     total = 0.85 * sum(item.quantities["peak_stock"] * item.problem.typical.unit_cost for item in fl.plan(frame).items)
@@ -254,6 +259,7 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.mark.slow
 def test_highs_prints_nothing_at_its_time_limit_and_heeds_ctrl_c():
     command = [sys.executable, "-c", HIGHS_FOR_EVER]
     run = subprocess.run(command, capture_output=True, text=True, preexec_fn=support.heed_ctrl_c, timeout=400)

@@ -38,6 +38,7 @@ def said(made):
     return " ".join(str(made).split())
 
 
+@pytest.mark.slow
 def test_orders_followed_week_by_week_arrive_in_time():
     sales, orders, late = made_up("intermittent", 90, 150), 0, 0
     first = plan(sales[:70], shared={"service_level": 0.9})
@@ -171,6 +172,7 @@ def test_the_cost_target_is_about_as_cheap_as_the_best_fill_rate():
     assert ours < 1.02 * min(others) and max(others) > 1.1 * ours
 
 
+@pytest.mark.slow
 def test_lost_sales_do_not_feed_on_themselves():
     demand, count = made_up("intermittent", 100, 80), 80
     sales, is_out, due, stock = (

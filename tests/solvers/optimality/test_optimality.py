@@ -55,6 +55,7 @@ def extremes(model):
 
 
 @pytest.mark.parametrize("model, key", [(model, key) for model in generators.MODELS for key in extremes(model)[1]])
+@pytest.mark.slow_cases("ramp|harvest")
 def test_no_size_of_a_parameter_gives_a_wrong_optimum(model, key):
     """Each answer is held against the answers for all the other sizes, which include the ordinary one."""
     instance, rng, problems = extremes(model)[0], random.Random(key), []

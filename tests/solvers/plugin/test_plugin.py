@@ -34,6 +34,7 @@ def small(sense=pyo.minimize):
 
 
 @pytest.mark.parametrize("number", hs.PROBLEMS)
+@pytest.mark.slow_cases("109")
 def test_published_optima(solver, number):
     m = hs.build(number)
     assert pyo.check_optimal_termination(solver.solve(m))
@@ -157,6 +158,7 @@ def test_what_is_unsupported_is_refused_by_name(component, name):
     assert "culprit" in str(error.value)
 
 
+@pytest.mark.slow_cases("casadi")
 def test_iterates_stay_inside_their_bounds(solver):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(bounds=(0, None), initialize=1)
@@ -200,6 +202,7 @@ def test_a_time_limit_stops_cleanly(name, monkeypatch, capfd):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("name", ["cyipopt", "ipopt-casadi", "bonmin"])
+@pytest.mark.slow_cases("casadi|bonmin")
 def test_ctrl_c_stops_cleanly_and_the_solver_still_works(name, tmp_path):
     support.solver(name)
     with (tmp_path / "log").open("w") as log:

@@ -38,6 +38,7 @@ def bowl():
 
 
 @pytest.mark.parametrize("name", degenerate.NAMED)
+@pytest.mark.slow_cases("ksip")
 def test_a_degenerate_optimum_is_optimal(ipopt, name):
     m, best = degenerate.NAMED[name]()
     pyo.assert_optimal_termination(ipopt.solve(m))
@@ -45,6 +46,7 @@ def test_a_degenerate_optimum_is_optimal(ipopt, name):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow_cases(r"-([7-9]|1\d)$")
 def test_degenerate_linear_programmes_match_highs(ipopt, seed):
     (ours, _, unit), (theirs, _, _) = degenerate.linear_programme(seed), degenerate.linear_programme(seed)
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(theirs))
@@ -201,6 +203,7 @@ def test_a_price_break_is_named_as_what_holds_the_lot():
 
 @pytest.mark.parametrize("solver", ["fuzzylot.ipopt", "fuzzylot.ipopt-casadi"])
 @pytest.mark.parametrize("aim", [lambda x, y: x + y, lambda x, y: y - x**2, lambda x, y: 1e-3 * y + (x - y) ** 2])
+@pytest.mark.slow_cases("casadi|>2")
 def test_an_unbounded_model_is_unbounded_and_loads_nothing(solver, aim):
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(initialize=1), pyo.Var(initialize=2)
@@ -208,6 +211,7 @@ def test_an_unbounded_model_is_unbounded_and_loads_nothing(solver, aim):
     assert (str(pyo.SolverFactory(solver).solve(m).solver.termination_condition), m.x.value) == ("unbounded", 1)
 
 
+@pytest.mark.slow
 def test_a_child_that_outlasts_its_time_is_interrupted_and_then_ended():
     def hands_over():
         signal.signal(signal.SIGINT, signal.default_int_handler)
