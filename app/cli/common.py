@@ -195,14 +195,16 @@ def deliver(
     from fuzzylot.files import writing
     from fuzzylot.render import terminal
 
-    if as_json and (output is None or output.suffix.lower() in writing.TABLES):
-        print(writing.to_json(data, 2))
-    elif output is None:
-        terminal.print_sections(sections)
     if output is None:
+        if as_json:
+            print(writing.to_json(data, 2))
+        else:
+            terminal.print_sections(sections)
         return
     if output.suffix.lower() in writing.TABLES:
         writing.write_table(output, lambda: records, by_item=by_item)
+        if as_json:
+            print(writing.to_json(data, 2))
     else:
         text = writing.to_json(data, 2) if as_json or output.suffix.lower() == ".json" else terminal.as_text(sections)
         writing.write_text(output, text + "\n")

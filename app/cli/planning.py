@@ -88,6 +88,8 @@ def plan(
     if flags.were_asked and made.ok:
         kept = {**vars(flags), "join": join or [], "limits": limits, "events": events, "spend": spend}
         asking.offer_template(lambda path: templates.write(path, made.model, template, flags.shared, kept))
+    if made.ok and output is not None:  # before printing, which ends the command if a pipe's reader has left
+        made.save(output)
     if as_json:
         print(outputs.as_json(made))
     elif made.ok:
@@ -100,7 +102,6 @@ def plan(
                 c.say(f"Row {row}{f' ({name})' if name else ''}: {why}")
         c.say(f"No plan: {made.message}.")
     elif output is not None:
-        made.save(output)
         c.say(f"Wrote {output}")
     if len(made.planned) < len(made.items):
         raise typer.Exit(
@@ -140,12 +141,12 @@ def fit(
         lambda: fits.fit(file, flags.columns, flags.where, flags.dates, time_unit, reading), flags
     )
     records = [{**row, "demand": row["demand"] and "|".join(f"{end:.10g}" for end in row["demand"])} for row in rows]
+    if output is not None:
+        writing.write_table(output, lambda: records)
     if as_json:
         print(writing.to_json({"time_unit": time_unit, "items": rows}, 2))
     elif output is None:
         writing.print_csv(lambda: records)
-    if output is not None:
-        writing.write_table(output, lambda: records)
     fitted = sum(row["demand"] is not None for row in rows)
     wrote = f" Wrote {output}" if output else ""
     c.say(f"Fitted the demand per {time_unit} of {fitted:,} of {len(rows):,} items.{wrote}")

@@ -26,14 +26,16 @@ def _run(name: str, file: str, given: dict[str, Any], **arguments: Any) -> None:
     c.check_output(output, file, (*c.OUTPUTS, ".tex", *PICTURES))
     c.check_output(plot, file, PICTURES)
     study = _call(getattr(fuzzylot, name), file, given, **arguments)
+    if study.base.ok and is_for_a_paper:  # before printing, which ends the command if a pipe's reader has left
+        study.save(output)
+    if study.base.ok and plot:
+        study.plot(plot)
     if study.base.ok or given["as_json"]:
         c.deliver(study.to_dict(), study.rows, study.sections(), given["as_json"], None if is_for_a_paper else output)
     _require_policy(study.base, file)
     if is_for_a_paper:
-        study.save(output)
         c.say(f"Wrote {output}")
     if plot:
-        study.plot(plot)
         c.say(f"Wrote {plot}")
 
 

@@ -1,6 +1,7 @@
 """Threads, processes, and what differs on other systems."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -134,3 +135,26 @@ def test_csv_redirected_under_a_legacy_code_page(tmp_path):
     command, legacy = [*support.FUZZYLOT, "batch", "a.csv", "--model", "eoq"], {"PYTHONIOENCODING": "cp1252"}
     out = subprocess.check_output(command, cwd=tmp_path, env=os.environ | legacy)
     assert out.decode("utf-8-sig").startswith("row,") and ",Łódź,optimal," in out.decode()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a closed pipe gives another error there")
+@pytest.mark.parametrize(
+    "command",
+    [
+        "plan -o a.csv",
+        "solve eoq --json -o a.csv",
+        "compare vendor_buyer -o a.tex",
+        "fit sales.csv --json -o a.csv",
+    ],
+    ids=lambda command: command.split()[0],
+)
+def test_a_file_is_written_though_the_reader_of_the_output_has_left(command, tmp_path):
+    """As in `fuzzylot plan -o plan.csv | head`, which must not leave last week's file in place."""
+    shutil.copy(support.ROOT / "instances" / "shop" / "sales.csv", tmp_path)
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as closed:
+        run = subprocess.run(
+            [*support.FUZZYLOT, *command.split()], cwd=tmp_path, stdout=closed, stderr=subprocess.PIPE, text=True
+        )
+    assert "Traceback" not in run.stderr and (tmp_path / command.split()[-1]).read_text("utf-8")

@@ -1,5 +1,6 @@
 """A plan as a workbook, a flat table or JSON."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -138,7 +139,8 @@ def _price_of_service(plan: PlanRecord) -> Tab:
         "Demand served from stock (%)",
     ]
     rows = [
-        [*(round(100 * row[key], 1) for key in ("target", "service_level", "fill_rate")), promise.held(row)]
+        [*(round(100 * row[key], 2) for key in ("target", "service_level", "fill_rate")), promise.held(row)]
         for row in replay["price_of_service"]
     ]
-    return Tab.of_rows("Price of service", [*columns, promise.stock_heading(plan)], rows)
+    tab = Tab.of_rows("Price of service", [*columns, promise.stock_heading(plan)], rows)
+    return replace(tab, formats=dict.fromkeys(columns[1:], "0.00"))  # or 99.98 would show as 100.0

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -14,6 +15,7 @@ from fuzzylot.render.sections import Section, sentence, show, words
 
 _OPEN = 25  # rows of a long table; the rest are folded away, so that the browser need not lay them out
 _BARS = 10
+_BESIDE_THE_LINE = (((-6, 5), "right"), ((5, -13), "left"))  # labels go above and below in turn, so as not to overlap
 
 
 def document(plan: PlanRecord) -> str:
@@ -24,7 +26,8 @@ def document(plan: PlanRecord) -> str:
     parts += _under_its_heading(purchases.overview(plan) if plan.orders else wording.lots(plan, None))
     for section in (purchases.deferred(plan), purchases.to_chase(plan), *wording.attention(plan, None)):
         parts += _under_its_heading(section) if section.rows else []
-    parts += [purchases.sheet(plan, order) for order in plan.orders]
+    if plan.orders:
+        parts += [page.PageHeading("The orders to send"), *(purchases.sheet(plan, order) for order in plan.orders)]
     if ordered := [
         k for k, need in plan.needs.items() if need.wanted or need.units or (plan.items[k].timing or {}).get("added")
     ]:
@@ -92,8 +95,8 @@ def _price_of_service(figure: Figure, plan: PlanRecord) -> None:
     labels: dict[tuple[float, float], list[str]] = {}
     for row in rows:
         labels.setdefault(point(row), []).append(f"{row['target']:.0%}")
-    for place, targets in labels.items():
-        axes.annotate(", ".join(targets), place, (-6, 5), textcoords="offset points", ha="right", color=plots.BLUE)
+    for (place, targets), (offset, side) in zip(labels.items(), cycle(_BESIDE_THE_LINE)):
+        axes.annotate(", ".join(targets), place, offset, textcoords="offset points", ha=side, color=plots.BLUE)
     axes.plot(*point(replay), "o", color=plots.ORANGE, markersize=9, label="this plan")
     if replay["today"] and replay["today"]["items"] == replay["items"]:
         axes.plot(*point(replay["today"]), "s", color=plots.GREY, label="today's points and lots")

@@ -52,6 +52,8 @@ def _cell(key: str, line: dict[str, Any]) -> Any:
         return Figure(show(value, 6))
     if isinstance(value, str):
         return value
+    if key == "packs":  # a buyer's own order may break a pack
+        value = round(value, 2)
     return Figure(f"{value:,.2f}" if key in ("price", "value") else show(value, 7))
 
 
@@ -157,7 +159,7 @@ def excess(plan: PlanRecord) -> Section:
         years = round(line["days_of_cover"] / 365, 1) if line["days_of_cover"] else None
         rows.append([_named(line), round(line["units"], 1), line["value"], years])
     value = sum(line["value"] or 0 for line in plan.excess)
-    worth = f" What will be left then cost {money(plan, value)}." if value else ""
+    worth = f" What will be left then is worth {money(plan, value)}." if value else ""
     text = [f"The stock of {count(len(rows), 'item')} will last for over a year.{worth}"] if rows else []
     return Section("Excess stock", text, header, rows)
 

@@ -103,7 +103,7 @@ def totals(plan: PlanRecord) -> Section:
     if (saving := sums["saving"]) is not None:
         is_partial = sums["compared"] < sums["planned"]
         which = f" of the {count(sums['compared'], 'item')} that can be compared" if is_partial else ""
-        change = f"{'saves' if saving >= 0 else 'costs more by'} {show(abs(saving), 3)}"
+        change = f"{'saves' if saving >= 0 else 'costs more by'} {purchases.money(plan, abs(saving))}"
         change += f" ({abs(saving) / (sums['cost_today'] or 1):.0%})"
         text.append(
             f"Today's lots{which} cost {_money(plan, sums['cost_today'])} to order and hold. The plan {change}."

@@ -145,3 +145,4 @@ def test_the_page_prints_one_supplier_to_a_sheet(tmp_path, browser):
         "getComputedStyle(s).breakBefore, getComputedStyle(s).breakAfter])"
     )
     assert page.eval_on_selector_all(".sheet", breaks) == [[f"Order to {s}", "page", "page"] for s in ("Pots", "Leaf")]
+    assert page.get_by_text("The orders to send").is_hidden()  # or it would end the sheet before them

@@ -87,10 +87,11 @@ def test_a_plans_page_at_desktop_and_phone_width(browser, tmp_path):
             page.on(kind, lambda event, seen=events: seen.append(event))
         page.goto((tmp_path / "a.html").as_uri())
         assert events == [] and page.locator("script, link").count() == 0
-        assert page.locator("h2").all_inner_texts()[:7] == [
+        assert page.locator("h2").all_inner_texts()[:8] == [
             "Summary",
             "Orders, the most urgent first",
             "Rows that need attention",
+            "The orders to send",
             "Why these quantities",
             "Why and when",
             "Where the cost is",
