@@ -143,4 +143,4 @@ def _price_of_service(plan: PlanRecord) -> Tab:
         for row in replay["price_of_service"]
     ]
     tab = Tab.of_rows("Price of service", [*columns, promise.stock_heading(plan)], rows)
-    return replace(tab, formats=dict.fromkeys(columns[1:], "0.00"))  # or 99.98 would show as 100.0
+    return replace(tab, prose=False, formats=dict.fromkeys(columns[1:], "0.00"))  # or 99.98 would show as 100.0
