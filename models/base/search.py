@@ -110,6 +110,10 @@ class Outcome:
                 outcome = replace(outcome, proven=False)
         return outcome
 
+    def beyond_doubt(self) -> "Outcome":
+        """This outcome once it is proven the best, when a failed solve elsewhere no longer lowers its status."""
+        return replace(self, status="optimal", message="") if self.message.startswith(_UNSURE) else self
+
 
 def Finding(outcome: Outcome, cases: Any = None, extras: Any = None, notes: Any = None) -> Outcome:
     """The wrapper that a search could return in the first release. It is kept for users' models that call it."""

@@ -39,37 +39,39 @@ def is_covered(problem: RampDemandInputs) -> bool:
 def settle_by_bound(
     stack: RampDemandInputs, trial_from: Callable[[RampDemandInputs, str, Guess], Trial]
 ) -> Search[Outcome]:
-    """Solve each problem from its best rough policy. An answer counts only if the bound makes other solves needless."""
+    """Solve each problem from its best rough policy. An answer counts only if it is proven that other solves are
+    needless. The rest get no objective, and are left to the search for a single problem."""
     p, (mixed, rented) = stack.typical, scan(vars(stack.typical), stack)
     # Without one of these costs, there may be no finite optimum.
     finite = (p.order_cost > 0) & (p.rented_holding_cost > 0)
     finite &= (p.backlog_fraction * p.backlog_cost > 0) | (not stack.options.shortages)
     trials, least = [], mixed[:, 0].min(axis=0)
-    contested = rented[:, 0].min(axis=0) <= CLOSE * least  # by a policy that rents everything
     for piece, guess in zip(PIECES, starmap(Guess, mixed)):
-        is_best = finite & (guess.cost < TIE * least)
-        hopeful = is_best & _attains_bound(stack, guess.rented_time, guess.own_time, contested)
-        trials += [replace(trial_from(stack, piece, guess), among=hopeful)] if hopeful.any() else []
+        is_best = is_covered(stack) & finite & (guess.cost < TIE * least)
+        trials += [replace(trial_from(stack, piece, guess), among=is_best)] if is_best.any() else []
     if not (outcomes := (yield trials)):
         return Outcome("failed", "the bound can settle none of these problems")
-    settled = []
-    for found in outcomes:
-        inside = ~np.any(found.binding[found.layout.rows["branch"]], axis=0)
-        in_own_branch = contested | left_its_basin(found)
-        settled.append(inside & _attains_bound(stack, found["rented_time"], found["own_time"], in_own_branch))
-    case = np.select(settled, [str(trial.form.case)[0] for trial in trials], "")
-    best = joined(outcomes, settled, rows=cast(slice, outcomes[0].layout.rows["branch"]).start)
-    if not stack.use.needs_proof:
-        return replace(best, extras={"case": case})
-    is_proven = _proven(stack, best)  # a row that is not may have a better policy, which `search` would find
-    return replace(best, objective=np.where(is_proven, best.objective, np.nan), proven=True, extras={"case": case})
+
+    inside = [_is_inside_its_branch(found) for found in outcomes]
+    case = np.select(inside, [str(trial.form.case)[0] for trial in trials], "")
+    best = joined(outcomes, inside, rows=cast(slice, outcomes[0].layout.rows["branch"]).start)
+    contested = rented[:, 0].min(axis=0) <= CLOSE * least  # by a policy that rents everything
+    has_strayed = np.select(inside, list(map(left_its_basin, outcomes)), False)
+    is_settled = _is_proven(stack, best, in_own_branch=stack.use.needs_proof | contested | has_strayed)
+    objective = np.where(is_settled, best.objective, np.nan)
+    return replace(best, objective=objective, proven=stack.use.needs_proof, extras={"case": case})
 
 
-def _proven(stack: RampDemandInputs, best: Outcome) -> np.ndarray:
-    """Which answers are global: by the bound where that reaches their own branch too, and else by the full proof."""
+def _is_inside_its_branch(found: Outcome) -> np.ndarray:
+    return np.asarray(np.isfinite(found.objective) & ~np.any(found.binding[found.layout.rows["branch"]], axis=0))
+
+
+def _is_proven(stack: RampDemandInputs, best: Outcome, in_own_branch: np.ndarray) -> np.ndarray:
+    """Which answers beat the other branches, and all `in_own_branch` too where that is asked: by the bound, or else by
+    the full proof."""
     p, linear = stack.typical, stack.options.demand_curve == "linear"
     is_priced = is_priced_alike(p, linear, best)
-    is_proven = _attains_bound(stack, best["rented_time"], best["own_time"], True)
+    is_proven = _attains_bound(p, best["rented_time"], best["own_time"], in_own_branch)
     for k in np.flatnonzero(is_priced & ~is_proven):
         own = Values(**{name: None if values is None else values[k] for name, values in vars(p).items()})
         target = (1 - PROVEN) * best["cost"][k]
@@ -81,10 +83,10 @@ def left_its_basin(found: Outcome) -> Any:
     return found["own_time"] < found.trial.starts[0]["own_time"] / 10
 
 
-def _attains_bound(problem: RampDemandInputs, rented_time: Any, own_time: Any, in_own_branch: Any) -> Any:
+def _attains_bound(p: Values, rented_time: Any, own_time: Any, in_own_branch: Any) -> Any:
     """Whether an optimum with these times beats the other branches; and, if that is asked, all `in_own_branch` too."""
-    until = rented_time + own_time * (in_own_branch | (rented_time <= problem.typical.ramp_end))
-    return is_covered(problem) & (own_time > 0) & room_saves_ever_more(problem.typical, until)
+    until = rented_time + own_time * (in_own_branch | (rented_time <= p.ramp_end))
+    return (own_time > 0) & room_saves_ever_more(p, until)
 
 
 @np.errstate(all="ignore")

@@ -58,10 +58,9 @@ class _Costs:
         """What it costs to keep a unit in this store for sale at t."""
         holding, scale, shape = store
         until = np.minimum(t, (cap / scale) ** (1 / shape))
-        hazard, series = scale * until**shape, 1.0
-        for k in range(int(16 + 3 * np.nan_to_num(hazard).max()), 0, -1):  # Kummer's, for e^Z(t)·∫₀ᵗ e^−Z over t
-            series = 1 + series * hazard / (1 / shape + k)
-        return np.asarray(holding * until * series + self.p.deterioration_cost * np.expm1(hazard))
+        hazard = scale * until**shape
+        held = until * hyp1f1(1, 1 + 1 / shape, hazard)  # e^Z(t)·∫₀ᵗ e^−Z, by Kummer's function
+        return np.asarray(holding * held + self.p.deterioration_cost * np.expm1(hazard))
 
     def keeping(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For a unit that is sold at t: its cost from the rented store, its cost from the own store, and its room

@@ -87,6 +87,8 @@ def search(problem: RampDemandInputs) -> Search[Outcome]:
     if not best.found:
         return best
     winner, cases = next(case for case, branch in branches.items() if branch.numbers is best.numbers), {}
+    if is_proven:
+        branches[winner] = branches[winner].beyond_doubt()
     for case in sorted(branches):
         is_outclassed = case != winner and (is_proven or rough[case] > CLOSE * least)
         # The scan has chosen what to solve, so a global solver's bounds do not cover every policy.

@@ -59,7 +59,8 @@ def test_a_table_of_awkward_ramps_keeps_the_answers(cli, tmp_path, monkeypatch, 
     whole = fl.solve_many(problems)
     found = [(row["case"], float(row["objective"])) for row in csv.DictReader(out.splitlines())]
     assert found == [(result.case, approx(result.objective, rel=1e-7)) for result in whole]
-    assert 10 < len(alone) < 45 and min(len(result.cases) for result in alone if result.cases) < 3
+    # Most rows are settled in the stack, and some are left to the single search, so both ways are tried.
+    assert 0 < len(alone) < 20 and min(len(result.cases) for result in alone if result.cases) < 3
     assert {len(result.cases) for result in whole} == {3}
 
 
@@ -70,6 +71,12 @@ def test_a_stack_keeps_no_answer_that_renting_everything_beats():
     kept, whole = np.isfinite(outcome.objective), fl.solve_many(problems)
     assert whole[0].decisions["own_time"] == 0 and kept.sum() > 4
     assert outcome.objective[kept] == approx(np.array([result.objective for result in whole])[kept], rel=1e-5)
+
+
+def test_a_proven_answer_is_optimal_though_the_solve_from_another_start_fails():
+    """From the start that uses the own store, Ipopt creeps toward renting everything until its iterations end."""
+    result = fl.solve(fl.load(generators.awkward_ramp_demand(random.Random(1240)), {"demand_curve": "linear"}))
+    assert (result.status, result.optimality, result.objective) == ("optimal", "global", approx(906.264677))
 
 
 def test_a_saddle_on_a_bound_is_no_optimum():
