@@ -70,12 +70,12 @@ Refine = Annotated[
 ]
 
 
-def _import(paths: list[Path] | None) -> list[Path] | None:
+def _import(paths: list[Path] | None) -> list[Path]:
     for path in paths or ():
         from fuzzylot.models.base.registry import import_file
 
         import_file(path)
-    return paths
+    return paths or []  # older versions of Typer take no None from a callback
 
 
 Import = Annotated[
