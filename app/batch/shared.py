@@ -21,7 +21,7 @@ from fuzzylot.models import InstanceError, Options, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.registry import find_model
 
-ONE_FILE = ("history", "open_orders", "events")  # a plan's further tables, whose columns are chosen as `history.date`
+_FURTHER = ("history", "open_orders", "events")  # a plan's further tables, whose columns are chosen as `history.date`
 
 
 @dataclass
@@ -46,7 +46,7 @@ class Shared:
 
     def wishes(self, model: type[Problem], for_plan: bool = False) -> Wishes:
         shared = {name: f"{origin['value']}, from {origin['source']}" for name, origin in self.origins.items()}
-        chosen = {key: header for key, header in self.chosen.items() if key.partition(".")[0] not in ONE_FILE}
+        chosen = {key: header for key, header in self.chosen.items() if key.partition(".")[0] not in _FURTHER}
         return Wishes(chosen, shared, loading.time_unit(model, self.arguments), for_plan)
 
     def options(self, model: type[Problem]) -> Options:
@@ -203,7 +203,7 @@ def _take_flags(data: dict[str, Any], folder: Path, shared: Shared) -> None:
     for key, value in columns.items():  # in TOML, a dotted key makes a table
         is_table = isinstance(value, Mapping)
         shared.chosen |= {f"{key}.{k}": str(v) for k, v in value.items()} if is_table else {key: str(value)}
-    for key in ("join", *ONE_FILE, "where"):
+    for key in ("join", *_FURTHER, "where"):
         what = "HEADER=VALUE" if key == "where" else "a file's path"
         texts = [given] if isinstance(given := data.pop(key, []), str) else given
         if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):

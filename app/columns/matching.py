@@ -23,9 +23,10 @@ from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.errors import suggest
 
 # What a plan reads beside the model's parameters: figures, and texts that tell rows apart.
-STOCKS = ("on_hand", "on_order", "reserved", "available", "projected", "outgoing", "backordered")
+POSITION, FURTHER_STOCKS = ("on_hand", "on_order", "reserved"), ("available", "projected", "outgoing", "backordered")
+STOCKS = (*POSITION, *FURTHER_STOCKS)
 FLOORS, OVERRIDES = ("safety_stock", "min_stock"), ("forecast_override", "order_override")
-FIGURES = ("reorder_point", "min_order_value", "price_unit", *STOCKS[3:], *FLOORS, *OVERRIDES)
+FIGURES = ("reorder_point", "min_order_value", "price_unit", *FURTHER_STOCKS, *FLOORS, *OVERRIDES)
 BREAKS = ("break_quantity", "break_price")
 _FLAGS, _UNITS = ("preferred", "discontinued", "active", "stocked"), ("unit", "purchase_unit")
 _TEXTS = ("supplier", "location", "batch", "expiry", "status", "due_date", "currency", "description", "item_type")

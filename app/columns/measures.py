@@ -33,6 +33,11 @@ def measure(text: str, pack: float | None = None) -> Measure:
     return Measure(1, " ".join(text.lower().split()))
 
 
+def is_pack_size(value: Any) -> bool:
+    """Whether packs can be converted by this value, which must be a plain number above 0."""
+    return isinstance(value, int | float) and value > 0
+
+
 def are_mixed(texts: Collection[str]) -> bool:
     """Whether a column's texts are all units of measure, with both single pieces and packs among them."""
     if not any(text.lower() in headings.PIECES for text in texts):
@@ -47,7 +52,7 @@ def sizes(units: Collection[Any], stock_unit: str | None, pack: Any) -> dict[Any
     A blank unit is the stock's, and a number is a conversion factor. If the stock's is not stated, it is the one that
     all these are, or else their base.
     """
-    pack = pack if isinstance(pack, int | float) and pack > 0 else None
+    pack = pack if is_pack_size(pack) else None
     known: dict[Any, Any] = {None: 1.0, "": 1.0, PACK_IN_HEADING: pack} | {u: u for u in units if isinstance(u, float)}
     pack = None if pack == 1 else pack
     measures = {unit: measure(unit, pack) for unit in units if unit not in known}

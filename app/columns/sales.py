@@ -124,7 +124,7 @@ class SalesColumns:
         for k in (*self.sold_out, *self.stock_left):
             if (is_yes := _yes_or_no(cells.as_text(row[k]))) is None and not cells.is_empty(row[k]):
                 fix = f"{cells.as_text(row[k])[:40]!r} does not say whether it sold out; write yes, no or a number"
-                raise InstanceError(fix, [self.table.headers[k]], self.table.path, f"cell {cells.letter(k)}{number}")
+                raise self.table.fault(number, k, fix)
             if is_yes == (k in self.sold_out):
                 return True
         return False
@@ -133,7 +133,7 @@ class SalesColumns:
         k = self.factor or 0
         if not (size := 1.0 if cells.is_empty(row[k]) else cells.top(row[k])) or size < 0:
             fix = f"{cells.as_text(row[k])[:40]!r} is no conversion factor; write a number above 0"
-            raise InstanceError(fix, [self.table.headers[k]], self.table.path, f"cell {cells.letter(k)}{number}")
+            raise self.table.fault(number, k, fix)
         return size
 
     def _joined_date(self, row: Sequence[Any]) -> str:

@@ -113,6 +113,10 @@ class Table:
     def is_text(self) -> bool:
         return bool(self.path) and not self._kind.startswith("sheet")
 
+    def fault(self, number: int, k: int, problem: str) -> InstanceError:
+        """An error about the cell in this row and column."""
+        return InstanceError(problem, [self.headers[k]], self.path, f"cell {cells.letter(k)}{number}")
+
     def repair(self, step: Callable[[grids.Rows], grids.Rows]) -> None:
         self._repairs.append(step)
         vars(self).pop("sample", None)

@@ -52,7 +52,7 @@ def in_pieces(line: Line, pack: Any) -> Line:
     """The line with its quantities in pieces and not packs. Its own pack size is preferred to the item's."""
     if not (by_pack := {key: value for key, value in line.values.items() if isinstance(value, units.ByPack)}):
         return line
-    if not (isinstance(pack := line.values.get("pack_size", pack), int | float) and pack > 0):
+    if not measures.is_pack_size(pack := line.values.get("pack_size", pack)):
         fix = "it counts packs, but the item has no pack size; add one, or give it in pieces"
         raise line.source.columns.locate(InstanceError(fix, [next(iter(by_pack))]), line.number)
     converted = {key: units.scaled(value.literal, pack**value.power) for key, value in by_pack.items()}

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
-from fuzzylot.columns.matching import BREAKS, FLOORS, STOCKS
+from fuzzylot.columns.matching import BREAKS, FLOORS, FURTHER_STOCKS, POSITION, STOCKS
 from fuzzylot.files import cells
 from fuzzylot.fuzzy import parse
 from fuzzylot.models import InstanceError
@@ -112,15 +112,15 @@ def settled(values: dict[str, Any], has_price: bool) -> dict[str, Any]:
         values["safety_stock"] = max(floors, key=lambda floor: cells.top(floor) or 0)
     if "forecast_override" in values:
         values["demand"] = values["forecast_override"]
-    if values.keys() & set(STOCKS[3:]):
+    if values.keys() & set(FURTHER_STOCKS):
         values.update(_position(values))
     return values
 
 
 def _position(values: dict[str, Any]) -> dict[str, Any]:
     """Take out the further figures of stock, and give what they add to the stock that is reserved or on order."""
-    free, projected, outgoing, backordered = (cells.top(values.pop(key, None)) for key in STOCKS[3:])
-    on_hand, on_order, stated = (values.get(key, 0) for key in STOCKS[:3])
+    free, projected, outgoing, backordered = (cells.top(values.pop(key, None)) for key in FURTHER_STOCKS)
+    on_hand, on_order, stated = (values.get(key, 0) for key in POSITION)
     if "on_hand" not in values or not all(isinstance(figure, int | float) for figure in (on_hand, on_order, stated)):
         return {} if "reserved" in values or not (outgoing or backordered) else {"reserved": outgoing or backordered}
     reserved = stated if "reserved" in values or free is None else max(on_hand - free, 0)

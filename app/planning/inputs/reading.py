@@ -272,7 +272,7 @@ def _fit(job: Job, found: ItemList, history: History | None, title: str, today: 
         return
     for item in items:
         is_by_pack = any(history.keys[k].unit == measures.PACK_IN_HEADING for k in item.sold)
-        if is_by_pack and not (isinstance(item.pack, int | float) and item.pack > 0):
+        if is_by_pack and not measures.is_pack_size(item.pack):
             item.fault = InstanceError("its sales count packs, but it has no pack size; add one", ["pack_size"])
         elif not (item.sold or "demand" in {*item.offers[0].values, *job.shared.origins}):
             fix = f"it is not in {title}; add its sales there, or give its demand in the item list"

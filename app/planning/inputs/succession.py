@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 
 from fuzzylot.columns.headings import says
-from fuzzylot.files.cells import letter
 from fuzzylot.models import InstanceError
 from fuzzylot.planning.inputs.lines import folded
 from fuzzylot.planning.inputs.listed import ListedItem
@@ -44,5 +43,4 @@ def hand_over(items: Sequence[ListedItem], sold: Mapping[str, list[int]], title:
 
 def _fault(item: ListedItem, problem: str) -> InstanceError:
     line = next(line for line in item.lines if line.text("replaces"))
-    k, table = line.source.columns.roles["replaces"], line.source.table
-    return InstanceError(problem, [table.headers[k]], table.path, f"cell {letter(k)}{line.number}")
+    return line.source.table.fault(line.number, line.source.columns.roles["replaces"], problem)

@@ -9,7 +9,6 @@ from fuzzylot.columns.headings import says
 from fuzzylot.columns.questions import column_flag, dates_fault
 from fuzzylot.files import cells, dates, periods
 from fuzzylot.files.text import listed
-from fuzzylot.models import InstanceError
 from fuzzylot.planning.inputs.lines import Line, Source
 from fuzzylot.planning.sales.timeline import shifted
 
@@ -69,10 +68,9 @@ def _has_expired(line: Line, today: date, ways: Collection[str]) -> bool:
     ended = {start < today and shifted(start, periods.DAYS[period], 1) <= today for start, period in moments}
     if len(ended) == 1:
         return ended.pop()
-    k, table = line.source.columns.roles["expiry"], line.source.table
     fix = f"write it as 2025-03-31, or leave the column out with {column_flag('expiry', '')}"
     problem = f"{text!r} could be past or still to come" if ended else f"{text[:40]!r} is not a date; {fix}"
-    fault = InstanceError(problem, [table.headers[k]], table.path, f"cell {cells.letter(k)}{line.number}")
+    fault = line.source.table.fault(line.number, line.source.columns.roles["expiry"], problem)
     raise dates_fault(fault, dates.OpenOrder() if ended else ValueError())
 
 

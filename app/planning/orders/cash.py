@@ -30,8 +30,8 @@ _NEAR, _HALVINGS = (0.8, 1, 1.25), 30
 def within(orders: Sequence[Sequence[Entry]], wanted: Mapping[int, float], spend: float) -> Mapping[int, float]:
     """The units to buy of each item, by its position. The buyer's own lines are not cut."""
     entries = [entry for order in orders for entry in order if wanted[entry.at]]
-    values = {entry.at: entry.value(wanted[entry.at]) or 0.0 for entry in entries}
-    if unpriced := [entry.item.label for entry in entries if entry.value(wanted[entry.at]) is None]:
+    values = {entry.at: value for entry in entries if (value := entry.value(wanted[entry.at])) is not None}
+    if unpriced := [entry.item.label for entry in entries if entry.at not in values]:
         raise InstanceError(f"{unpriced[0]} has no unit cost, so its line cannot be counted; add one", source="--spend")
     if sum(values.values()) <= spend + 1e-9:
         return wanted

@@ -15,7 +15,7 @@ from fuzzylot.columns.sales import SalesColumns
 from fuzzylot.demand.cleaning import Change, cleaned
 from fuzzylot.demand.past import LEAST, Past
 from fuzzylot.demand.rates import Rate, rates
-from fuzzylot.files import cells, dates, limits, periods
+from fuzzylot.files import dates, limits, periods
 from fuzzylot.files.text import listed, notices
 from fuzzylot.models import InstanceError
 from fuzzylot.planning.records import Event
@@ -235,8 +235,7 @@ def _timeline(tally: Tally, order: str | None, review: float | None, today: date
             raise ValueError(next(iter(lines)), "the numbers repeat, as if for several years; add a column Year")
     except ValueError as error:
         (text, problem), k = error.args, (columns.date or [0])[-1]
-        place = f"cell {cells.letter(k)}{tally.first_rows[tally.moments[text]]}"
-        raise dates_fault(InstanceError(problem, [table.headers[k]], table.path, place), error) from None
+        raise dates_fault(table.fault(tally.first_rows[tally.moments[text]], k, problem), error) from None
     return line
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from fuzzylot.columns.headings import says
 from fuzzylot.columns.sales import SalesColumns
 from fuzzylot.files import cells, dates
-from fuzzylot.models import InstanceError
 
 _BLOCK = 50_000
 _NAMELESS, _TOTALS = -1, -2
@@ -107,9 +106,7 @@ class Tally:
             try:
                 read.append((key, moment, cells.sales(cell, table.decimal_for(self._marks))))
             except ValueError as error:
-                raise InstanceError(
-                    str(error), [table.headers[k]], table.path, f"cell {cells.letter(k)}{number}"
-                ) from None
+                raise table.fault(number, k, str(error)) from None
         if read:
             self._add(*map(np.array, zip(*read)))
 
