@@ -8,6 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from fuzzylot.columns import units
 from fuzzylot.columns.headings import plain_key
 from fuzzylot.columns.layout import Columns
 from fuzzylot.columns.matching import Wishes, judge
@@ -53,7 +54,7 @@ def load(
             table = Table(folder / arguments["items"], judge(model), reading, limits.ITEMS)
             columns = take_columns(table, model, Wishes(time=time_unit(model, arguments)), repeats=True)
             numbers, arguments["items"] = _read_items(table, columns)
-        return model(**changed(model, arguments, changes))
+        return model(**_in_time_unit(model, changed(model, arguments, changes), reading))
     except InstanceError as error:
         where = "" if isinstance(source, Mapping) else str(source)
         if where and {part for key in changes for part in key.split(".")} & set(error.key[-1:]):
@@ -66,8 +67,33 @@ def load(
 
 def time_unit(model: type[Problem], arguments: Mapping[str, Any]) -> str | None:
     """The instance's time unit, if it is one that periods can be converted to."""
-    units, usual = arguments.get("units"), model.model_fields["units"].get_default(call_default_factory=True).time
-    return period_of(str(units.get("time", usual) if isinstance(units, Mapping) else getattr(units, "time", usual)))
+    given, usual = arguments.get("units"), model.model_fields["units"].get_default(call_default_factory=True).time
+    return period_of(str(given.get("time", usual) if isinstance(given, Mapping) else getattr(given, "time", usual)))
+
+
+def _in_time_unit(model: type[Problem], arguments: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
+    """The arguments, with each value that names its period, such as "14 days", converted to the instance's."""
+    unit = time_unit(model, arguments)
+
+    def converted(table: Any, *where: str | int) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        found, days = dict(table), dict[str, float | None]()
+        for name, parameter in model.parameters().items():
+            try:
+                if name in table:
+                    found[name], days[name] = units.converted(table[name], name, parameter, unit, reading.mark)
+            except ValueError as error:
+                raise InstanceError(str(error), [*where, name]) from None
+        for name, mean in units.deviations(days).items():  # one with no period of its own has its mean's
+            if not days[name] and (lent := days.get(mean)):
+                found[name] = units.scaled(found[name], units.factor(model.parameters()[name], lent, unit))
+        return found
+
+    found = converted(arguments, "parameters")
+    if isinstance(found.get("items"), list):
+        found["items"] = [converted(item, "items", k) for k, item in enumerate(found["items"])]
+    return found
 
 
 def _read_items(table: Table, columns: Columns) -> tuple[list[int], list[dict[str, Any]]]:

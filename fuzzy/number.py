@@ -6,7 +6,7 @@ import math
 import operator
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
 from pkgutil import resolve_name
@@ -17,7 +17,8 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr
 
 from fuzzylot.fuzzy import pyomo_private
-from fuzzylot.fuzzy.signs import is_expression, is_falling, is_trusted, sign_of
+from fuzzylot.fuzzy.probing import direction
+from fuzzylot.fuzzy.signs import absolute, is_expression, is_trusted, magnitude, sign_of
 
 Bulge = tuple[float, Any, Any]
 """An LU-bud's exponent n, and how much of that bud's curve the left and the right end carry."""
@@ -38,11 +39,6 @@ _PICTURE = "fuzzylot.pictures:of_number"  # asked for by name, since this layer 
 _DEEPEST_COPIED = 30  # pickle and deepcopy follow a chain by recursion
 
 
-def magnitude(value: Any) -> Any:
-    """abs(value). For an expression it is a square root, since Pyomo's SCIP interface does not take abs."""
-    return (value**2 + 1e-60) ** 0.5 if is_expression(value) else abs(value)
-
-
 def bulge_height(n: float, levels: Sequence[float], alpha: Any) -> Any:
     """How far the bud's curve |2α−1|^((n+1)/n) lies from its chords between the levels."""
     power = (n + 1) / n
@@ -53,9 +49,8 @@ def bulge_height(n: float, levels: Sequence[float], alpha: Any) -> Any:
 class FuzzyNumber:
     """A left and a right end at each of a few levels α, straight in between but for a bud's bulge.
 
-    Ends are floats, NumPy arrays or Pyomo expressions. As a factor or a divisor, an array must not be negative, and
-    an expression's sign is read from its variables' bounds. Powers work, and so do Pyomo's `exp`, `log`, `sqrt` and
-    `quicksum`.
+    Ends are floats, NumPy arrays or Pyomo expressions, and a factor may have either sign. Powers work, and so do
+    Pyomo's `exp`, `log`, `sqrt` and `quicksum`.
     """
 
     levels: tuple[float, ...]
@@ -65,6 +60,8 @@ class FuzzyNumber:
     literal: Any = None
     """The form it was written in, if it was."""
     origin: Origin | None = field(default=None, repr=False)
+    smooth: FuzzyNumber | None = field(default=None, repr=False)
+    """If its ends hold absolute values that cancel in their middle: a number with that middle, and without them."""
 
     __array_ufunc__ = None  # array * number comes to __rmul__
 
@@ -162,7 +159,7 @@ class FuzzyNumber:
         if merged == self.levels:
             return self
         left, right = zip(*map(self._drawn_cut, merged))
-        return FuzzyNumber(merged, left, left if self.is_crisp else right, self.bulges, None, self.origin)
+        return FuzzyNumber(merged, left, left if self.is_crisp else right, self.bulges, None, self.origin, self.smooth)
 
     def apply(self, increasing: Callable[[Any], Any]) -> FuzzyNumber:
         """A function of the number that only rises, or only falls: exact at the breakpoints, and a bud stays a bud. On
@@ -170,11 +167,16 @@ class FuzzyNumber:
         if self.is_crisp:
             return FuzzyNumber.point(increasing(self.left[0]))
         corners = [increasing(end) for end in self.corners]
-        result = self._with_ends(corners, is_falling(self.corners, corners))
+        result = self._with_ends(corners, direction(self.corners, corners))
         return made_by(result, lambda cut: cut.apply(increasing), self, curves=True, is_portable=False)
 
-    def _with_ends(self, corners: Sequence[Any], falls: bool) -> FuzzyNumber:
-        corners = corners[::-1] if falls else corners
+    def _with_ends(self, corners: Sequence[Any], way: int) -> FuzzyNumber:
+        """From a function's values at the corners. It rises if `way` is 1, falls if it is −1, and else does either."""
+        if way == 0:
+            half = len(corners) // 2
+            left, right = zip(*map(_in_order, corners[:half], corners[: half - 1 : -1]))
+            return replace(self._with_ends(left + right[::-1], 1), smooth=self._with_ends(corners, 1))
+        corners = corners[::way]
         return self.with_corners(corners) if self._is_bud() else FuzzyNumber.from_corners(corners, self.levels)
 
     def linear(self, measure: Callable[[FuzzyNumber], Any]) -> Any:
@@ -183,7 +185,7 @@ class FuzzyNumber:
         return measure(self)
 
     def sign(self) -> int:
-        """1 if it is never negative, −1 if it is never positive, and 0 if it spans zero."""
+        """1 if it is never negative, −1 if it is never positive, and 0 if it may be either."""
         return sign_of(self.left[:1], self.right[:1]) if self.is_crisp else sign_of(self.left, self.right)
 
     def _is_bud(self) -> bool:
@@ -196,9 +198,27 @@ class FuzzyNumber:
         if self.is_crisp:
             return FuzzyNumber.point(by(self.left[0]))
         left, right = tuple(map(by, self.left)), tuple(map(by, self.right))
+        bulges = tuple((n, by(a), by(b)) for n, a, b in self.bulges)
         if flips:
-            return FuzzyNumber(self.levels, right, left, tuple((n, by(b), by(a)) for n, a, b in self.bulges))
-        return FuzzyNumber(self.levels, left, right, tuple((n, by(a), by(b)) for n, a, b in self.bulges))
+            left, right, bulges = right, left, tuple((n, b, a) for n, a, b in bulges)
+        return FuzzyNumber(self.levels, left, right, bulges, smooth=self.smooth and self.smooth._scaled(by, flips))
+
+    def _by_crisp(self, operation: Callable[[Any, Any], Any], other: FuzzyNumber) -> FuzzyNumber:
+        """The number times, or over, a crisp one of either sign. Its middle follows that sign, and its width does
+        not."""
+        factor, sign = other.left[0], 1 if self.is_crisp else other.sign()
+        scaled = self._scaled(lambda end: operation(end, factor), flips=sign < 0)
+        if sign == 0:
+            size = absolute(factor)
+
+            def ends(low: Any, high: Any) -> tuple[Any, Any]:
+                middle, spread = operation((low + high) / 2, factor), operation((high - low) / 2, size)
+                return middle - spread, middle + spread
+
+            left, right = zip(*map(ends, self.left, self.right))
+            bulges = tuple((n, *ends(*sides)) for n, *sides in self.bulges)
+            scaled = FuzzyNumber(self.levels, left, right, bulges, smooth=scaled.smooth or scaled)
+        return made_by(scaled, operation, self, other)
 
     def __neg__(self) -> FuzzyNumber:
         return made_by(self._scaled(operator.neg, flips=True), operator.neg, self)
@@ -211,7 +231,9 @@ class FuzzyNumber:
             return FuzzyNumber.point(self.left[0] + other.left[0])
         x, y = align(self, other)
         left, right = tuple(map(operator.add, x.left, y.left)), tuple(map(operator.add, x.right, y.right))
-        return made_by(FuzzyNumber(x.levels, left, right, _merge(x.bulges + y.bulges)), operator.add, self, other)
+        smooth = (x.smooth or x) + (y.smooth or y) if x.smooth or y.smooth else None
+        total = FuzzyNumber(x.levels, left, right, _merge(x.bulges + y.bulges), smooth=smooth)
+        return made_by(total, operator.add, self, other)
 
     __radd__ = __add__
 
@@ -222,13 +244,11 @@ class FuzzyNumber:
         return -self + other
 
     def __mul__(self, other: Any) -> FuzzyNumber:
-        if self.literal is not None and isinstance(other, VarData) and (low := other.lb) is not None and low >= 0:
+        if self.literal is not None and isinstance(other, VarData) and _has_floor_of_zero(other):
             return Sum([(self, other)], 1) if not self.is_crisp else FuzzyNumber.point(self.left[0] * other)
         other = _lift(other)
         if other.is_crisp:
-            factor = other.left[0]
-            scaled = self._scaled(lambda end: end * factor, not self.is_crisp and other.sign() < 0)
-            return made_by(scaled, operator.mul, self, other)
+            return self._by_crisp(operator.mul, other)
         if self.is_crisp:
             return other * self
         return made_by(self._times(other), operator.mul, self, other, curves=True)
@@ -236,9 +256,19 @@ class FuzzyNumber:
     def _times(self, other: FuzzyNumber) -> FuzzyNumber:
         x, y = align(self, other)
         signs = x.sign(), y.sign()
-        if 0 in signs:
+        if signs == (0, 0):
             return _across_zero(x, y)
-        (x, y), is_negative = (-number if sign < 0 else number for number, sign in zip((x, y), signs)), sum(signs) == 0
+        if 0 in signs:
+            (either, known), sign = (x, y) if signs[1] else (y, x), sum(signs)
+            size = known if sign > 0 else -known
+            product = _positive_part(either)._times_positive(size) - _positive_part(-either)._times_positive(size)
+            return product if sign > 0 else -product
+        x, y = (-number if sign < 0 else number for number, sign in zip((x, y), signs))
+        return -x._times_positive(y) if sum(signs) == 0 else x._times_positive(y)
+
+    def _times_positive(self, other: FuzzyNumber) -> FuzzyNumber:
+        """The product of two numbers on the same levels, neither of which is negative."""
+        x, y = self, other
         # A bud's curve runs from its end at α = 0.5 to that plus its bulge, and both of those multiply. So two buds
         # with one n give a bud, and the order and grouping of several factors make no difference.
         bulges = [
@@ -248,21 +278,17 @@ class FuzzyNumber:
         ]
         bulges += [(max(n, m), a * c, b * d) for n, a, b in x.bulges for m, c, d in y.bulges]
         left, right = tuple(map(operator.mul, x.left, y.left)), tuple(map(operator.mul, x.right, y.right))
-        product = FuzzyNumber(x.levels, left, right, _merge(bulges))
-        return -product if is_negative else product
+        return FuzzyNumber(x.levels, left, right, _merge(bulges))
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> FuzzyNumber:
         other = _lift(other)
         if other.is_crisp:
-            divisor = other.left[0]
-            scaled = self._scaled(lambda end: end / divisor, not self.is_crisp and other.sign() < 0)
-            return made_by(scaled, operator.truediv, self, other)
+            return self._by_crisp(operator.truediv, other)
         if other._is_numeric() and other.support[0] <= 0 <= other.support[1]:
             raise ZeroDivisionError(f"cannot divide by {other}, which reaches zero")
-        other.sign()  # warns if an expression may reach across zero
-        reciprocal = other._with_ends([1 / end for end in other.corners], falls=True)
+        reciprocal = other._with_ends([1 / end for end in other.corners], -1)
         return self * made_by(reciprocal, partial(operator.truediv, 1), other, curves=True)
 
     def __rtruediv__(self, other: Any) -> FuzzyNumber:
@@ -277,21 +303,23 @@ class FuzzyNumber:
         return made_by(self._to_the(exponent.left[0]), operator.pow, self, exponent, curves=True)
 
     def _to_the(self, exponent: Any) -> FuzzyNumber:
-        def powers(falls: bool) -> FuzzyNumber:
-            return self._with_ends([end**exponent for end in self.corners], falls)
+        def powers(way: int) -> FuzzyNumber:
+            return self._with_ends([end**exponent for end in self.corners], way)
 
-        if (sign := self.sign()) > 0:
-            return powers(falls=_is_negative(exponent))
-        if not (isinstance(exponent, Real) and float(exponent).is_integer()):
+        sign, is_whole = self.sign(), isinstance(exponent, Real) and float(exponent).is_integer()
+        if sign > 0 or (sign == 0 and not is_whole and not self._is_numeric()):  # it has no real value below zero
+            return powers(FuzzyNumber.point(exponent).sign())
+        if not is_whole:
             raise ValueError(f"{self} can be negative, so only a whole power of it is real")
         if exponent < 0:
             return 1 / self**-exponent
         if exponent % 2 or sign < 0 or exponent == 0:
-            return powers(falls=exponent % 2 == 0)
-        # An even power of a number that spans zero is least at zero.
-        cuts = [(low**exponent, high**exponent, low < 0 < high) for low, high in zip(self.left, self.right)]
-        left = tuple(0.0 if spans else min(low, high) for low, high, spans in cuts)
-        return FuzzyNumber(self.levels, left, tuple(max(low, high) for low, high, _ in cuts))
+            return powers(1 if exponent % 2 else -1)
+        # An even power of a number that may span zero is least at the point of its cut that is nearest to zero.
+        nearest = [_in_order(low, 0.0)[1] + _in_order(high, 0.0)[0] for low, high in zip(self.left, self.right)]
+        furthest = [_in_order(-low, high)[1] for low, high in zip(self.left, self.right)]
+        left, right = (tuple(end**exponent for end in side) for side in (nearest, furthest))
+        return FuzzyNumber(self.levels, left, right)
 
     def __rpow__(self, base: Any) -> FuzzyNumber:
         return _function(self * numeric_expr.log(base), "exp")
@@ -328,7 +356,7 @@ class FuzzyNumber:
         parts = self.levels, self.left, self.right, self.bulges, self.literal
         if self.origin is not None and self.origin.depth > _DEEPEST_COPIED:
             return _without_origin, parts
-        return FuzzyNumber, (*parts, self.origin)
+        return FuzzyNumber, (*parts, self.origin, self.smooth)
 
     def __repr__(self) -> str:
         if self.literal is not None:
@@ -359,7 +387,9 @@ class Sum(FuzzyNumber):
         whole, *rest = (c if v is None else c._scaled(lambda end, v=v: end * v, flips=False) for c, v in terms)  # type: ignore[misc]
         for term in rest:
             whole += term
-        FuzzyNumber.__init__(self, whole.levels, whole.left, whole.right, whole.bulges, None, whole.origin)
+        FuzzyNumber.__init__(
+            self, whole.levels, whole.left, whole.right, whole.bulges, None, whole.origin, whole.smooth
+        )
         return getattr(self, name)
 
     @property
@@ -395,7 +425,7 @@ def _function(number: FuzzyNumber, name: str, plain: Any = None) -> FuzzyNumber:
         raise ValueError(f"{name} is not defined for all of {number}") from None
     if number.is_crisp:
         return FuzzyNumber.point(corners[0])
-    return made_by(number._with_ends(corners, falls=False), partial(_function, name=name), number, curves=True)
+    return made_by(number._with_ends(corners, 1), partial(_function, name=name), number, curves=True)
 
 
 def _refuse_to_compare(*_: Any) -> NoReturn:
@@ -428,12 +458,18 @@ def _without_origin(*parts: Any) -> FuzzyNumber:
     return FuzzyNumber(*parts, origin=LOST)  # type: ignore[misc]
 
 
-def _is_negative(exponent: Any) -> bool:
-    if isinstance(exponent, np.ndarray):
-        if (exponent < 0).any() and (exponent > 0).any():
-            raise ValueError("the exponents of a fuzzy number have both signs; raise it to those of each sign apart")
-        return bool((exponent < 0).any())
-    return FuzzyNumber.point(exponent).sign() < 0
+def _has_floor_of_zero(variable: VarData) -> bool:
+    return isinstance(low := variable.lower, int | float) and low >= 0
+
+
+def _in_order(a: Any, b: Any) -> tuple[Any, Any]:
+    """The lesser and the greater of two numbers, arrays or expressions."""
+    if isinstance(a, Real) and isinstance(b, Real):
+        return min(a, b), max(a, b)
+    if not (is_expression(a) or is_expression(b)):
+        return np.minimum(a, b), np.maximum(a, b)
+    distance = absolute(a - b)
+    return (a + b - distance) / 2, (a + b + distance) / 2
 
 
 def align(*numbers: FuzzyNumber) -> list[FuzzyNumber]:
@@ -458,7 +494,20 @@ def _merge(bulges: Iterable[Bulge]) -> tuple[Bulge, ...]:
 
 
 def _across_zero(x: FuzzyNumber, y: FuzzyNumber) -> FuzzyNumber:
-    if not (x._is_numeric() and y._is_numeric()):
-        raise ValueError("a fuzzy number that spans zero cannot multiply a fuzzy expression")
-    products = [(a * c, a * d, b * c, b * d) for a, b, c, d in zip(x.left, x.right, y.left, y.right)]
-    return FuzzyNumber(x.levels, tuple(map(min, products)), tuple(map(max, products)))
+    """The product of two numbers on the same levels, if both may span zero. Each end is the extreme product of ends."""
+    if (x.bulges or y.bulges) and not (x._is_numeric() and y._is_numeric()):
+        raise ValueError("two fuzzy numbers that may span zero cannot be multiplied if one is an LU-bud; bound one")
+    left, right = [], []
+    for a, b, c, d in zip(x.left, x.right, y.left, y.right):
+        first, second = _in_order(a * c, a * d), _in_order(b * c, b * d)
+        left.append(_in_order(first[0], second[0])[0])
+        right.append(_in_order(first[1], second[1])[1])
+    return FuzzyNumber(x.levels, tuple(left), tuple(right))
+
+
+def _positive_part(number: FuzzyNumber) -> FuzzyNumber:
+    """max(number, 0). A side keeps a bud's curve if it is above zero at α = 0.5."""
+    left, right = (tuple(_in_order(end, 0.0)[1] for end in side) for side in (number.left, number.right))
+    is_above = [(1 + end / (magnitude(end) + 1e-300)) / 2 for end in number.cut(0.5)] if number.bulges else []
+    bulges = tuple((n, on_left * is_above[0], on_right * is_above[1]) for n, on_left, on_right in number.bulges)
+    return FuzzyNumber(number.levels, left, right, bulges)

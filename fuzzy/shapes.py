@@ -12,6 +12,7 @@ import numpy as np
 
 from fuzzylot.fuzzy.integrals import moments
 from fuzzylot.fuzzy.number import FuzzyNumber, Origin
+from fuzzylot.fuzzy.signs import is_expression
 
 # Closer toward both ends, and closest just under 1, where a side with a large p is all but level.
 _LR_LEVELS = (*(np.sin(np.arange(28) * np.pi / 56) ** 2).round(12).tolist(), 0.9995, 0.99995, 0.999996, 0.9999998, 1.0)
@@ -37,7 +38,10 @@ def real(value: Any) -> float:
     return float(value)
 
 
-def _rising(points: Sequence[Any]) -> list[float]:
+def _rising(points: Sequence[Any]) -> list[Any]:
+    """The points, which must be in order. If some are Pyomo expressions, that is left to their author."""
+    if any(map(is_expression, points)):
+        return [point if is_expression(point) else real(point) for point in points]
     values = [real(point) for point in points]
     if any(a > b for a, b in pairwise(values)):
         given, ordered = (", ".join(f"{value:.12g}" for value in row) for row in (values, sorted(values)))
@@ -48,6 +52,8 @@ def _rising(points: Sequence[Any]) -> list[float]:
 def _shape(
     corners: Sequence[float], literal: Any, levels: Sequence[float] = (0.0, 1.0), bud: float | None = None
 ) -> FuzzyNumber:
+    if any(map(is_expression, corners)):
+        return FuzzyNumber.from_corners(corners, levels, bud)
     if min(corners) == max(corners):
         return FuzzyNumber.point(corners[0], literal)
     return FuzzyNumber.from_corners(corners, levels, bud, literal)
@@ -65,7 +71,7 @@ def interval(a: float, b: float) -> FuzzyNumber:
 
 
 def triangle(a: float, b: float, c: float) -> FuzzyNumber:
-    """From a to c, and most likely b."""
+    """From a to c, and most likely b. The points may be Pyomo expressions, as for a spread that narrows with time."""
     a, b, c = points = _rising((a, b, c))
     return _shape((a, b, b, c), points)
 
@@ -101,7 +107,7 @@ def lr(*points: float, p: float = 2) -> FuzzyNumber:
     """
     if len(points) not in (3, 4):
         raise ValueError(f"lr takes 3 or 4 points, not {len(points)}; write [low, likely, high]")
-    a, *_, d = given = _rising(points)
+    a, *_, d = given = _rising(list(map(real, points)))
     if not _LR_POWERS[0] <= real(p) <= _LR_POWERS[1]:
         raise ValueError(f"p is {p}; write a number from {_LR_POWERS[0]} to {_LR_POWERS[1]}, such as 2")
     b, c, literal = given[1], given[-2], {"lr": given, "p": p}

@@ -1,48 +1,59 @@
-"""The sign of a factor decides which end of a product is which. An expression's is read from its variables' bounds."""
+"""The sign of a factor decides which end of a product is which.
+
+An expression's sign is read from its variables' bounds and its Params' domains. A mutable Param's present value says
+nothing, since it may change. Where the sign is not known, the ends are written with absolute values, which is right for
+either sign.
+"""
 
 import math
-import random
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from itertools import pairwise
 from numbers import Real
 from typing import Any
 
+import numpy as np
 from pyomo.common.errors import PyomoException
-from pyomo.core.expr import DivisionExpression, ProductExpression, identify_variables, value
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, UnaryFunctionExpression
 
+Range = tuple[float, float]
+_ANY: Range = (-math.inf, math.inf)
 _TRUSTED = ContextVar("no factor is negative", default=False)
-_PROBES = 12  # points at which a function of variables is tried, to see which way it runs
+_QUIET = ContextVar("a factor of either sign is no cause to warn", default=False)
+_RISING = {"sinh": np.sinh, "tanh": np.tanh, "asinh": np.arcsinh, "ceil": np.ceil, "floor": np.floor}
 
 
 @contextmanager
-def trusted(is_so: bool) -> Iterator[None]:
-    """For a formulation whose factors are never negative, for reasons that bounds do not show."""
-    token = _TRUSTED.set(is_so)
+def trusted(is_so: bool, quietly: bool | None = None) -> Iterator[None]:
+    """For a formulation whose factors are never negative, for reasons that bounds do not show.
+
+    `quietly` is for one that goes to a nonlinear solver, and so needs no warning of a factor of either sign.
+    """
+    tokens = _TRUSTED.set(is_so), _QUIET.set(_QUIET.get() if quietly is None else quietly)
     try:
         yield
     finally:
-        _TRUSTED.reset(token)
+        _TRUSTED.reset(tokens[0])
+        _QUIET.reset(tokens[1])
 
 
 def is_trusted() -> bool:
     return _TRUSTED.get()
 
 
-def vouch_for(named: Any) -> None:
-    """Say that this named expression is never negative, though its variables' bounds do not show it."""
-    component = named.parent_component()
-    component.never_negative_at = {*getattr(component, "never_negative_at", ()), named.index()}
+def vouch_for(member: Any, low: float = 0.0, high: float = math.inf) -> None:
+    """Say that this named expression or Param stays within a range, though no bound or domain shows it."""
+    component = member.parent_component()
+    vars(component).setdefault("known_ranges", {})[member.index()] = low, high
 
 
-def _is_vouched_for(node: Any) -> bool:
-    if not (is_expression(node) and node.is_named_expression_type() and node.is_component_type()):
-        return False
-    return node.index() in getattr(node.parent_component(), "never_negative_at", ())
+def _vouched_range(node: Any) -> Range | None:
+    if not (is_expression(node) and node.is_component_type()):
+        return None
+    return getattr(node.parent_component(), "known_ranges", {}).get(node.index())
 
 
 def is_expression(thing: Any) -> bool:
@@ -50,32 +61,69 @@ def is_expression(thing: Any) -> bool:
 
 
 def sign_of(lowest: Sequence[Any], highest: Sequence[Any]) -> int:
-    """Of a number with these left and right ends: −1 if it is never positive, and 1 if it is never negative. Numbers
-    of both signs give 0. An expression that can have either is taken not to be negative, with a warning."""
-    if any(isinstance(end, Real) and end < 0 for end in lowest) and all(isinstance(end, Real) for end in highest):
-        return -1 if max(highest) <= 0 else 0
-    if _TRUSTED.get() or not any(map(is_expression, (*lowest, *highest))):
+    """Of a number with these left and right ends: 1 if it is never negative, −1 if it is never positive, and else 0."""
+    if all(isinstance(end, Real) for end in (*lowest, *highest)):
+        return 1 if min(lowest) >= 0 else -1 if max(highest) <= 0 else 0
+    if _TRUSTED.get() or all(bounds_of(end)[0] >= 0 for end in lowest):
         return 1
-    if all(bounds_of(end)[0] >= 0 for end in lowest):
-        return 1
-    if all(bounds_of(end)[1] <= 0 for end in highest):
-        return -1
-    warnings.warn(
-        "a fuzzy number meets a factor or an exponent that can have either sign, going by its variables' bounds, and "
-        "is right only where that is not negative; bound the variables, or split it into two parts of one sign each",
-        stacklevel=4,
-    )
-    return 1
+    return -1 if all(bounds_of(end)[1] <= 0 for end in highest) else 0
 
 
-def bounds_of(end: Any) -> tuple[float, float]:
-    """The least and the most that an expression can be, going by its variables' bounds and its Params' values."""
-    if _is_vouched_for(end):
-        return 0, math.inf
+def magnitude(value: Any) -> Any:
+    """abs(value). For an expression it is a square root, since Pyomo's SCIP interface does not take abs."""
+    return (value**2 + 1e-60) ** 0.5 if is_expression(value) else abs(value)
+
+
+def absolute(value: Any) -> Any:
+    """abs(value), with a kink only in those factors that hold variables and can change their sign.
+
+    So a Param of either sign times a variable of one sign stays linear.
+    """
+    if not is_expression(value) or not value.is_potentially_variable():
+        return abs(value)
+    if sign := sign_of([value], [value]):
+        return sign * value
+    if value.is_named_expression_type() or isinstance(value, NegationExpression):
+        return absolute(value.args[0])
+    if isinstance(value, ProductExpression):
+        return absolute(value.args[0]) * absolute(value.args[1])
+    if isinstance(value, DivisionExpression):
+        return absolute(value.args[0]) / absolute(value.args[1])
+    if not _QUIET.get():
+        warnings.warn(
+            "a fuzzy number meets a factor or an exponent that can have either sign, going by its variables' bounds, "
+            "so its ends hold an absolute value, which a linear solver cannot take; if the sign is known, bound the "
+            "variables",
+            stacklevel=5,
+        )
+    return magnitude(value)
+
+
+def bounds_of(end: Any) -> Range:
+    """The least and the most that a number, an array or an expression can be."""
+    if not is_expression(end):
+        numbers = np.asarray(end, float)
+        return float(np.fmin.reduce(numbers, None, initial=np.inf)), float(
+            np.fmax.reduce(numbers, None, initial=-np.inf)
+        )
     try:
         return _walker()(use_fixed_var_values_as_bounds=True).walk_expression(end)
-    except (PyomoException, ArithmeticError, ValueError, TypeError):  # such as an array, or a Param with no value
-        return -math.inf, math.inf
+    except (PyomoException, ArithmeticError, ValueError, TypeError):  # such as a Param with no value
+        return _ANY
+
+
+def _leaf_range(leaf: Any) -> Range | None:
+    """The range of a constant, a mutable Param or a free variable, whose bounds may be Params too. Else None."""
+    if leaf.is_constant():
+        low = high = leaf()
+    elif leaf.is_parameter_type():
+        domain = getattr(leaf.parent_component(), "domain", None) if leaf.is_component_type() else None
+        low, high = domain.bounds() if domain is not None else (None, None)
+    elif leaf.is_variable_type() and not leaf.fixed:
+        low, high = leaf.lower, leaf.upper
+    else:
+        return None
+    return -math.inf if low is None else bounds_of(low)[0], math.inf if high is None else bounds_of(high)[1]
 
 
 @cache
@@ -83,69 +131,38 @@ def _walker() -> Any:
     from pyomo.contrib.fbbt.expression_bounds_walker import ExpressionBoundsVisitor
 
     class Walker(ExpressionBoundsVisitor):
-        """Works out a shared part only once, and takes the word of whoever has vouched for one."""
+        """Works out a shared part only once, reads no Param's value, and takes the word of whoever has vouched."""
 
         def __init__(self, **options: Any) -> None:
             super().__init__(**options)
             self.seen: dict[int, Any] = {}
 
         def beforeChild(self, node: Any, child: Any, index: int) -> Any:
-            if _is_vouched_for(child):
-                return False, (0, math.inf)
-            return (False, self.seen[id(child)]) if id(child) in self.seen else super().beforeChild(node, child, index)
+            if not is_expression(child):
+                return super().beforeChild(node, child, index)
+            if known := self.seen.get(id(child)) or _vouched_range(child) or _leaf_range(child):
+                return False, known
+            return (True, None) if child.is_expression_type() else super().beforeChild(node, child, index)
 
         def exitNode(self, node: Any, data: Any) -> Any:
+            self.seen[id(node)] = found = self._range(node, data)
+            return found
+
+        def _range(self, node: Any, data: Any) -> Any:
+            if node.is_named_expression_type():
+                return data[0]
             if isinstance(node, MaxExpression | MinExpression):
                 return tuple(map(max if isinstance(node, MaxExpression) else min, zip(*data)))
-            is_unknown = node.nargs() == 1 and node.getname() in ("tanh", "sinh", "cosh")
-            low, high = (-math.inf, math.inf) if is_unknown else super().exitNode(node, data)
+            if isinstance(node, UnaryFunctionExpression) and node.getname() in _RISING:
+                with np.errstate(over="ignore"):
+                    return tuple(_RISING[node.getname()](np.array(data[0], float)).tolist())
+            try:
+                low, high = super().exitNode(node, data)
+            except KeyError:  # a function that Pyomo has no bounds for
+                return _ANY
             if isinstance(node, ProductExpression | DivisionExpression):  # Pyomo gives up at 0 times infinity
                 sign = math.prod(1 if least >= 0 else -1 if most <= 0 else 0 for least, most in data)
                 low, high = max(low, 0) if sign > 0 else low, min(high, 0) if sign < 0 else high
-            self.seen[id(node)] = low, high
             return low, high
 
     return Walker
-
-
-def is_falling(given: Sequence[Any], found: Sequence[Any]) -> bool:
-    """Whether a function fell from a number's corners to these. Raises ValueError if it both rose and fell. Variables
-    are tried at several points within their bounds."""
-    if _TRUSTED.get() or not all(isinstance(end, Real) or is_expression(end) for end in (*given, *found)):
-        return False
-    variables = {id(v): v for end in (*given, *found) for v in identify_variables(end, include_fixed=False)}
-    before, steps, chance = [(v, v.value) for v in variables.values()], [], random.Random(0)
-    try:
-        for probe in range(_PROBES if before else 1):
-            for variable, _ in before:
-                share = (0.001, 0.999)[probe] if probe < 2 else chance.uniform(0.001, 0.999)
-                variable.set_value(_inside(variable.lb, variable.ub, share), skip_validation=True)
-            steps += _steps(given, found)
-    finally:
-        for variable, old in before:
-            variable.set_value(old, skip_validation=True)
-    rises, falls = any(step > 0 for step in steps), any(step < 0 for step in steps)
-    if rises and falls:
-        raise ValueError(
-            "the function both rises and falls over this fuzzy number, for some values of any variables in it; "
-            "apply one that does only one, or bound the variables"
-        )
-    return falls
-
-
-def _steps(given: Sequence[Any], found: Sequence[Any]) -> list[float]:
-    """How the function changes from each corner to the next higher one, beyond rounding."""
-    try:
-        pairs = sorted((value(x, exception=False), value(y, exception=False)) for x, y in zip(given, found))
-        changes = [(later[1] - earlier[1], later[1]) for earlier, later in pairwise(pairs) if later[0] > earlier[0]]
-        return [change for change, size in changes if change > 1e-13 * abs(size) or change < -1e-13 * abs(size)]
-    except (TypeError, ValueError, ArithmeticError):  # it has no real value there
-        return []
-
-
-def _inside(low: float | None, high: float | None, share: float) -> float:
-    """The point that is this share of the way through a variable's range, which may be endless."""
-    if low is not None and high is not None:
-        return low + share * (high - low)
-    above, below = math.sqrt(share / (1 - share)), math.sqrt((1 - share) / share)
-    return low + above if low is not None else high - below if high is not None else above - below

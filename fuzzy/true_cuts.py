@@ -29,7 +29,7 @@ def true_cut(number: FuzzyNumber, alpha: Any, straight: Callable[[FuzzyNumber, A
         elif unknown := [operand for operand in origin.operands if id(operand) not in cuts]:
             waiting += unknown
         else:
-            with signs.trusted(origin.is_trusted):
+            with signs.trusted(origin.is_trusted, quietly=True):  # any warning was given when it was made
                 if origin.curves and signs.is_expression(alpha):
                     _require_one_sign(origin.operands)
                 cuts[id(waiting.pop())] = origin.operation(*(cuts[id(operand)] for operand in origin.operands))
@@ -37,7 +37,7 @@ def true_cut(number: FuzzyNumber, alpha: Any, straight: Callable[[FuzzyNumber, A
 
 
 def _require_one_sign(operands: tuple[FuzzyNumber, ...]) -> None:
-    if any(operand.sign() == 0 for operand in operands):
+    if any(operand.sign() == 0 and not any(map(signs.is_expression, operand.corners)) for operand in operands):
         raise ValueError(
             "a product or a power of a fuzzy number that spans zero changes its form with the level; "
             "give the level as a number"

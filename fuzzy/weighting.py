@@ -9,9 +9,9 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_mutable_parameters
 
 from fuzzylot.fuzzy import integrals
-from fuzzylot.fuzzy.number import FuzzyNumber, magnitude
+from fuzzylot.fuzzy.number import FuzzyNumber
 from fuzzylot.fuzzy.shapes import parse
-from fuzzylot.fuzzy.signs import is_expression
+from fuzzylot.fuzzy.signs import is_expression, magnitude
 
 Method = Literal["graded_mean", "signed_distance", "nearest_interval", "centroid", "agreement_index", "yager"]
 OTHER_NAMES: dict[str, Method] = {"yager": "signed_distance"}
@@ -65,10 +65,10 @@ class Weighting:
     def _mean(self, number: FuzzyNumber, benefit: bool) -> Any:
         if number.is_crisp:
             return number.left[0]
-        low, high = _integrals(number, graded=self.method == "graded_mean")
-        if self.method == "nearest_interval":
-            lean = 1 - self.pessimism if benefit else self.pessimism
+        if self.method == "nearest_interval" and not (isinstance(self.pessimism, float) and self.pessimism == 0.5):
+            (low, high), lean = _integrals(number), 1 - self.pessimism if benefit else self.pessimism
             return (1 - lean) * low + lean * high
+        low, high = _integrals(number.smooth or number, graded=self.method == "graded_mean")
         return (low + high) / 2
 
     def shares(self, parts: Mapping[str, FuzzyNumber], total: FuzzyNumber) -> dict[str, Any]:

@@ -5,7 +5,7 @@
 With `fuzzy_shortage`, b is a trapezoid of four variables, 0 ≤ b1 ≤ b2 ≤ b3 ≤ b4 ≤ q.
 """
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pyomo.core as pyo
@@ -65,7 +65,7 @@ class VendorBuyer(Problem):
     }
     quantities: ClassVar = {
         "cycle": Measure("q/D", "{time}", "time between orders"),
-        "peak_stock": Measure("q−b", "{quantity}", "buyer's highest stock"),
+        "peak_stock": Measure("q−b", "{quantity}", "buyer's highest stock", never_negative=True),
     }
     limits: ClassVar = {
         "shortage_within_order": "the backlog is no more than one order",
@@ -88,6 +88,9 @@ class VendorBuyer(Problem):
                 "lower demand or raise production_rate, so that the vendor keeps up",
                 ["parameters", "demand"],
             )
+
+    def ordered_pairs(self, p: Values) -> list[tuple[Any, Any]]:
+        return [(p.demand, p.production_rate)]
 
     def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
         b.order_quantity = q = pyo.Var(bounds=(0, None))

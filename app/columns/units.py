@@ -83,6 +83,20 @@ def scaled(literal: Any, by: float) -> Any:
     return literal * by if isinstance(literal, int | float) and not isinstance(literal, bool) else literal
 
 
+def converted(
+    value: Any, key: str, parameter: Parameter, unit: str | None, decimal: str | None
+) -> tuple[Any, float | None]:
+    """Text that names its period, or a list of such texts, in the time unit; and that period's days. Any other value
+    is left as it is."""
+    if isinstance(value, list | tuple) and value and all(isinstance(point, str) for point in value):
+        points, periods_named = zip(*(converted(point, key, parameter, unit, decimal) for point in value))
+        return list(points), periods_named[0] if len(set(periods_named)) == 1 else None
+    text, days, counts_packs = split(value, key) if isinstance(value, str) else (value, None, None)
+    if not days or counts_packs:
+        return value, None
+    return scaled(cells.literal(text, decimal or "~"), factor(parameter, days, unit)), days
+
+
 def conversion(parameter: Parameter, days: float, unit: str | None) -> str | None:
     """In words; None if there is nothing to convert."""
     by, period = factor(parameter, days, unit), periods.name(days)

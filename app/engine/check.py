@@ -8,7 +8,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from fuzzylot.engine.compiling import Compiled, alike
-from fuzzylot.fuzzy import FuzzyNumber, Weighting, align, extend
+from fuzzylot.fuzzy import FuzzyNumber, Weighting, align
+from fuzzylot.fuzzy.extension import Terms, over_corners
 from fuzzylot.fuzzy.goals import GOAL_FLOOR
 from fuzzylot.fuzzy.number import bulge_height
 from fuzzylot.models import Problem, Simulation, Values
@@ -19,6 +20,8 @@ from fuzzylot.models.base.stacks import picked, stacked, unstacked
 T = TypeVar("T")
 GAP = 1e-7  # the most that the two prices may differ, relatively
 _CUTS_IN_FULL = 7  # with more fuzzy parameters than this, their corners are drawn at random
+FINEST, _FINEST_FOR_WAVES = 32, 256  # the most that the number of quadrature panels is multiplied by
+_IN_ORDER = "fuzzy_ends_in_order"
 VIOLATION = 1e-6  # the most that a constraint may be overstepped, relative to its size
 
 
@@ -34,6 +37,8 @@ class Check:
     run: Simulation | None = None
     simulated: Collection[str] = ()  # the constraints that were tested
     is_compared: bool = True  # false if the simulation gave no figure to hold the model's own against
+    panels: Any = 0  # that a peak or a wave of some rate calls for
+    has_kink: bool = False  # some rate has one at a moment that was not declared
 
     @property
     def priced(self) -> Any:
@@ -43,11 +48,21 @@ class Check:
     def passed(self) -> Any:
         return self.priced & (self.violation <= VIOLATION)
 
+    @property
+    def finest(self) -> int:
+        """The most that the quadrature's panels are worth multiplying by. Waves in a rate raise that, unless they
+        are too short for any."""
+        if self.has_kink:
+            return FINEST
+        return int(np.clip(2 * self.panels, FINEST, _FINEST_FOR_WAVES)) if self.panels <= 2 * _FINEST_FOR_WAVES else 1
+
     def complaint(self) -> str:
         if self.gap is None:
             return "its stock equations could not be integrated"
         if not self.priced:
             return f"the stock equations give figures that differ by {self.gap:.1e}, relatively"
+        if (_IN_ORDER, 0) in self.broken:
+            return "the fuzzy cost's ends are out of order; check any shape of expressions, and any claim of sign"
         return f"it breaks {next(iter(self.broken))[0]}"
 
 
@@ -67,10 +82,13 @@ def is_declared(problem: Problem) -> bool:
 def remedy(problem: Problem, check: Check) -> str:
     """Advice to a model's author on a price that failed its check. It is appended to the complaint."""
     if is_declared(problem) and not check.priced:
-        return (
-            "; an integral of the stock does not settle: declare any moment at which a rate jumps or bends with "
-            "`switch`, and keep the phases away from any time at which a rate is infinite"
-        )
+        if check.has_kink:
+            fix = "declare each moment at which a rate jumps or bends with `switch`"
+        elif check.panels > FINEST:
+            fix = "a rate changes too quickly for the length of its phase; split the phase into several"
+        else:
+            fix = "keep the phases away from any time at which a rate is infinite, and their decay below about e^100"
+        return f"; an integral of the stock does not settle: {fix}"
     advice = "; if this subclass changes the model, give it its own `simulate`"
     return advice if problem.lapsed and not check.priced else ""
 
@@ -130,10 +148,13 @@ def check_stack(
         corners = np.column_stack(np.broadcast_arrays(*cost.corners))
         size, objective = np.abs(corners).max(axis=1), _by_definition(cost, stack.weighting)
         gaps += [_relative(claimed("cost") - objective, size), *_relative((claimed("cost_corners") - corners).T, size)]
+    if "cost_corners" in layout.places and not (layout.block.cost_outline[1] or stack.kept):
+        ends = claimed("cost_corners")
+        run.limits[_IN_ORDER] = (-np.diff(ends, axis=1)).max(axis=1), np.abs(ends).max(axis=1)
     shares = [np.zeros((count, 1)), *(_shares(*limit, count) for limit in run.limits.values())]
     violation = np.minimum(np.hstack(shares).max(axis=1), 1e300)
     gap = np.max([np.zeros(count), *gaps], axis=0)
-    return Check(gap, violation, {}, run.exact, objective, run, is_compared=bool(gaps))
+    return Check(gap, violation, {}, run.exact, objective, run, is_compared=bool(gaps), panels=run.panels)
 
 
 def _relative(difference: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -170,14 +191,15 @@ def _kept_cost(stack: Problem, decisions: Mapping[str, Any], own: Mapping[str, A
     """The cost over the corners of the kept parameters' cuts, each corner simulated by itself."""
     free = {name: values for name, values in decisions.items() if name not in stack.derived}
 
-    def simulated(*values: np.ndarray) -> FuzzyNumber:
+    def simulated(*values: np.ndarray) -> Terms:
         ends = dict(zip(stack.kept, values))
         variables = stack.variables_at(Values(**vars(stack.typical) | ends), free) if stack.derived else {}
         policy = {name: variables.get(stack.decisions[name].component or name, x) for name, x in decisions.items()}
         given = {name: FuzzyNumber.point(x) if stack.parameters()[name].stays_fuzzy else x for name, x in ends.items()}
-        return stack.as_cost(stack.simulate(_symbols(stack, {**own, **given}), Values(**policy)).cost)
+        return {"cost": stack.as_cost(stack.simulate(_symbols(stack, {**own, **given}), Values(**policy)).cost)}
 
-    return extend(simulated, *(_merged(stack.values.get(f"{name}_cuts", stack.values[name])) for name in stack.kept))
+    numbers = [_merged(stack.values.get(f"{name}_cuts", stack.values[name])) for name in stack.kept]
+    return over_corners(simulated, numbers)[0]
 
 
 def _merged(number: FuzzyNumber) -> FuzzyNumber:
@@ -221,6 +243,7 @@ def _check(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
     whole, count = check_together(answers), len(answers)
     assert whole.run is not None
     parts = {"gap": np.where(np.isfinite(whole.gap), whole.gap, np.nan), "violation": whole.violation}
+    parts |= {"panels": whole.panels, "has_kink": whole.run.has_kink}
     rows = unstacked({**parts, "exact": whole.exact, "objective": whole.objective}, count)
     checks = [Check(**row, simulated=whole.run.limits.keys(), is_compared=whole.is_compared) for row in rows]
     for name, (excess, size) in whole.run.limits.items():

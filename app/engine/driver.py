@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from fuzzylot.engine.candidates import Pricer
 from fuzzylot.engine.compiling import Compiled, by_model
-from fuzzylot.engine.scouting import Ground, endless, scout
+from fuzzylot.engine.far import is_in_doubt
+from fuzzylot.engine.scouting import scout
+from fuzzylot.engine.wide_search import search_widely
 from fuzzylot.models import Problem, Trial
 from fuzzylot.models.base.layout import tabulate, with_corners
 from fuzzylot.models.base.search import PROVEN, Outcome, Search, Status, T, together
 from fuzzylot.solvers.backends.backend import Backend
 from fuzzylot.solvers.program.scaling import Copies
 from fuzzylot.solvers.solving.solutions import Solutions
-from fuzzylot.solvers.solving.solve import solve
-from fuzzylot.solvers.solving.whole_numbers import branch_and_bound
-from fuzzylot.solvers.types import Deadline, Stop
+from fuzzylot.solvers.solving.whole_numbers import solve_whole
+from fuzzylot.solvers.types import LIMITS, Deadline, Stop
 
 _STATUS: dict[Stop, Status] = {Stop.INFEASIBLE: "infeasible", Stop.UNBOUNDED: "unbounded"}
 
@@ -70,37 +72,70 @@ def _solve(
     tables = [_copies(model, problem, trial, backend, hints.get(id(problem))) for problem, trial in asked]
     columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     columns["group"] = np.concatenate([first + table["row"] for first, table in zip(firsts, tables)])
-    to_scout = _picked(columns, columns["scouted"])
-    if len(to_scout["group"]):
-        ground = Ground(model, asked[0][0], _as_copies(to_scout))
-        columns = _with_scouted(columns, to_scout, ground, backend)
+    if columns["scouted"].any():
+        columns = _with_scouted(model, asked[0][0], columns, backend)
     group, copies = columns["group"], _as_copies(columns)
     copies.convex = backend.is_global and all(problem.is_known_convex for problem, _ in asked)
-    is_branching = model.program.integer.any() and not backend.integers
-    found = (branch_and_bound if is_branching else solve)(backend, model.program, copies, deadline)
-
+    found = solve_whole(backend, model.program, copies, deadline)
     best = _best_copies(model.program.sign * found.objective, found, group, firsts[-1])
-    runaways = {}
-    if len(scouted := to_scout["group"]):
-        first_found = np.unique(group[columns["is_found"]], return_index=True)[1]
-        reached = np.where(best[scouted, None] >= 0, found.x[best[scouted]], np.nan)
-        ways = endless(ground, copies.start[columns["is_found"]][first_found], reached)
-        runaways = {row: way for row, way in zip(scouted.tolist(), ways) if way}
-        best[list(runaways)] = -1
+    is_doubted = _doubted(model, asked, copies, found, best, backend)
     work = np.array([np.bincount(group, counts, firsts[-1]) for counts in (found.iterations, found.newton_steps)])
     outcomes = []
     for (problem, trial), first, last in zip(asked, firsts, firsts[1:]):
         if problem.count:
-            outcomes.append(_outcome_in_columns(model, trial, found, best[first:last]))
-        elif first in runaways:
-            aim = f"{'raising' if problem.maximises else 'lowering'} the {problem.objective_name}"
-            message = f"{runaways[first][0]} keep {aim}; check the inputs, or set a limit"
-            outcomes.append(Outcome("unbounded", message, objective=runaways[first][1]))
+            outcome = _outcome_in_columns(model, trial, found, np.where(is_doubted, -1, best)[first:last])
+            outcome.work = work[:, first:last]
+        elif is_doubted[first]:
+            own = group == first
+            outcome = _after_wide_search(model, problem, trial, copies[own], found[own], backend, deadline)
         else:
             own = best[first] if best[first] >= 0 else np.flatnonzero(group == first)[-1]
-            outcomes.append(_outcome(model, trial, found, own, backend))
-        outcomes[-1].work = work[:, first:last] if problem.count else work[:, first]
+            outcome = _outcome(model, trial, found, own, backend)
+            outcome.work = work[:, first]
+        outcomes.append(outcome)
     return outcomes
+
+
+def _doubted(
+    model: Compiled,
+    asked: list[tuple[Problem, Trial]],
+    copies: Copies,
+    found: Solutions,
+    best: np.ndarray,
+    backend: Backend,
+) -> np.ndarray:
+    """The rows that need the wide search. A model's own search judges its trials itself, and a limit on the solver's
+    time or iterations is kept."""
+    assert copies.group is not None
+    is_general = [trial.form.aim == "cost" and (bool(trial.scouted) or not p.overrides("search")) for p, trial in asked]
+    is_doubted = np.repeat(is_general, [problem.count or 1 for problem, _ in asked])
+    is_cut_short = found.stopped(*(LIMITS if backend.users_options else [Stop.TIME_LIMIT]))
+    is_doubted[copies.group[is_cut_short]] = False
+    rows = np.flatnonzero(is_doubted & (best >= 0) & (found.stops[best] == Stop.SOLVED))
+    if len(rows):
+        groups, first = np.unique(copies.group, return_index=True)
+        pricer = Pricer(model, asked[0][0], copies[first[np.searchsorted(groups, rows)]])
+        is_doubted[rows] = is_in_doubt(pricer, found.x[best[rows]])
+    return is_doubted
+
+
+def _after_wide_search(
+    model: Compiled,
+    problem: Problem,
+    trial: Trial,
+    copies: Copies,
+    found: Solutions,
+    backend: Backend,
+    deadline: Deadline,
+) -> Outcome:
+    found, outcome, doubt = search_widely(model, problem, copies, found, backend, deadline)
+    if outcome is None:
+        (best,) = _best_copies(model.program.sign * found.objective, found, np.zeros(len(found.x), int), 1)
+        outcome = _outcome(model, trial, found, best if best >= 0 else len(copies.start) - 1, backend)
+    if doubt and outcome.status == "optimal":
+        outcome = replace(outcome, status="feasible", message=doubt, proven=False, bound=None)
+    outcome.work = np.array([found.iterations.sum(), found.newton_steps.sum()])
+    return outcome
 
 
 def _picked(columns: Mapping[str, np.ndarray], rows: np.ndarray) -> dict[str, np.ndarray]:
@@ -123,17 +158,17 @@ def _as_copies(columns: Mapping[str, np.ndarray]) -> Copies:
 
 
 def _with_scouted(
-    columns: Mapping[str, np.ndarray], to_scout: Mapping[str, np.ndarray], ground: Ground, backend: Backend
+    model: Compiled, problem: Problem, columns: Mapping[str, np.ndarray], backend: Backend
 ) -> dict[str, np.ndarray]:
     """Add the copies that start at scouted points, and drop those that they replace. A global solver gets one a row."""
-    starts, rows = scout(ground, to_scout["start"])
+    to_scout = _picked(columns, columns["scouted"])
+    starts, rows = scout(Pricer(model, problem, _as_copies(to_scout)), to_scout["start"])
     if backend.is_global:
         rows, first = np.unique(rows, return_index=True)
         starts = starts[first]
     added = _picked(to_scout, rows) | {"start": starts, "sizes": starts, "near": np.ones(len(rows), bool)}
     kept = _picked(columns, ~(columns["replaced"] | (columns["scouted"] & backend.is_global)))
-    joined = {name: np.concatenate([kept[name], added[name]]) for name in columns}
-    return joined | {"is_found": np.arange(len(joined["group"])) >= len(kept["group"])}
+    return {name: np.concatenate([kept[name], added[name]]) for name in columns}
 
 
 def _copies(model: Compiled, problem: Problem, trial: Trial, backend: Backend, hint: Any) -> dict[str, np.ndarray]:

@@ -18,8 +18,6 @@ from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.locking import LOCK
 
-FINEST = 32  # the most that the number of quadrature panels is multiplied by
-
 
 def against(best: Result, trial: Trial, strict: bool = True) -> Trial:
     """The trial, with what pricing needs from a solve: for several goals, their pay-off table."""
@@ -34,7 +32,9 @@ def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
         while waiting:
             answers = list(zip((asked[k][0] for k in waiting), points_at([asked[k] for k in waiting], refinement)))
             for k, (problem, point), check in zip(waiting, answers, check_all(answers)):
-                may_refine = problem.panels and check.gap is not None and refinement < (4 if check.broken else FINEST)
+                may_refine = (
+                    problem.panels and check.gap is not None and refinement < (4 if check.broken else check.finest)
+                )
                 if check.priced or not may_refine:
                     results[k] = _priced(problem, point, check)
             waiting, refinement = [k for k in waiting if k not in results], 2 * refinement

@@ -10,6 +10,7 @@ from pyomo.opt import check_optimal_termination
 
 from fuzzylot.engine.check import GAP
 from fuzzylot.engine.evaluation import price_all, variables_under
+from fuzzylot.engine.kept_range import with_true_range
 from fuzzylot.engine.solving import solve_all
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, InstanceError, Problem, Trial
@@ -87,6 +88,8 @@ def read_block(block: Any, results: Any = None) -> Result:
             result.check["passed"] = False
             fix = "build it with more panels, and solve again"
             result.message = f"the block's cost is off by {gap:.1e}, relatively; {fix}"
+    doubts = problem.doubts_about(block, policy)
+    result.notes = doubts or None
     if results is not None and result.check["passed"] is not False:
         tested = is_optimal(block.model(), results)
         if tested is not None:
@@ -94,11 +97,12 @@ def read_block(block: Any, results: Any = None) -> Result:
         if tested is False:
             result.message = "the host's solver stopped at a point that fails the test of optimality; rescale the host"
             return result
-        result.status, result.optimality = "optimal", "local"
+        result.status, result.optimality = ("feasible", None) if doubts else ("optimal", "local")
+        result.message = doubts[0] if doubts else ""
         name = str(getattr(results, "solver_name", None) or results.solver.name)
         result.solver = {"name": name} | dict.fromkeys(("version", "iterations", "newton_steps"))
         _read_duals(result, block)
-    return result
+    return with_true_range(result)
 
 
 def policy_in(problem: Problem, block: Any) -> dict[str, Any]:
@@ -118,9 +122,16 @@ def _changes(problem: Problem, block: Any) -> dict[str, Any]:
     """The parameters and options that the host has changed or taken over."""
     changes: dict[str, Any] = {}
     for name, before in problem.values.items():
-        if name not in problem.parameters() or (component := block.component(name)) is None:
+        if name not in problem.parameters():
             continue
-        now = _values(component, -float("inf") if component.ctype is pyo.Param else 0.0)
+        if (component := block.component(name)) is None:
+            if name in vars(block):
+                fix = f"the block was built without it, so setting it did nothing; give it as block({name}=...)"
+                raise InstanceError(fix, [name])
+            continue
+        now = _values(
+            component, -float("inf") if component.ctype is pyo.Param else problem.parameters()[name].extremes[0]
+        )
         if name in problem.item_parameters():
             # max_display follows the price by default, but the block holds it fixed, so it is always passed on.
             given = problem.given()

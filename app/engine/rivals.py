@@ -35,6 +35,8 @@ class Opinion:
         result.check["second_opinion"] = {"passed": verdict, "tried": self.tried, "better": better}
         if not passed:
             result.status, result.optimality = "feasible", None
+            if better and result.solver and "bound" in result.solver:  # its proof is refuted
+                result.solver = result.solver | {"bound": None, "gap": None}
             result.message = (
                 "a better policy exists, but the solver could not settle near it; the JSON result's check has it"
                 if better

@@ -11,10 +11,10 @@ from typing import Any, cast
 import numpy as np
 
 from fuzzylot.engine import assembly
-from fuzzylot.engine.check import GAP, Check, check_all, check_rows
+from fuzzylot.engine.check import FINEST, GAP, Check, check_all, check_rows
 from fuzzylot.engine.compiling import Compiled, alike
 from fuzzylot.engine.driver import drive
-from fuzzylot.engine.evaluation import FINEST, price_baselines
+from fuzzylot.engine.evaluation import price_baselines
 from fuzzylot.engine.neighbours import Field
 from fuzzylot.engine.rivals import Opinion, beats, second_opinions
 from fuzzylot.engine.stacking import LEAST, Part, by_row
@@ -158,9 +158,12 @@ def _judge(tasks: list[_Task], bests: list[Outcome], backend: Backend, deadline:
         task.result.solver = {**(task.result.solver or {}), **assembly.work_done(task.work)}
         task.again = bool(task.problem.panels) and _wants_finer(best, checks, refinement, backend)
         gap, before = (result.check or {}).get("gap") or 0, task.gap
-        hopeless = refinement >= _FINEST_AFTER_FAILURE and gap > max(before / 2, GAP)  # the quadrature is not at fault
+        needed = checks[id(best.numbers)].panels if best.found else 0  # with fewer, the gap need not shrink
+        hopeless = refinement >= max(_FINEST_AFTER_FAILURE, 2 * needed) and gap > max(before / 2, GAP)
         task.again, task.gap = task.again and not (hopeless or deadline.passed()), gap
         task.refinement *= 2 if task.again else 1
+        if not (task.result.ok or task.again or deadline.passed()) and task.problem.baseline is not None:
+            task.restart(task.problem.baseline)  # it may be feasible, or lie in a dip that the search has missed
 
     settled = [(task, task.result) for task in tasks if task.result and task.result.ok and not task.again]
     results = [result for _, result in settled]
@@ -207,7 +210,8 @@ def _guarded(problem: Problem) -> Search[Outcome]:
 
 def _wants_finer(best: Outcome, checks: Mapping[int, Check], refinement: int, backend: Backend) -> bool:
     outcomes = (best, *best.cases.values())
-    if any(not checks[id(o.numbers)].passed and checks[id(o.numbers)].gap is not None for o in outcomes if o.found):
-        return refinement < FINEST
+    made = [checks[id(outcome.numbers)] for outcome in outcomes if outcome.found]
+    if missed := [check.finest for check in made if not check.passed and check.gap is not None]:
+        return refinement < max(missed)
     failed = any(outcome.status in ("failed", "feasible") and not outcome.outclassed for outcome in outcomes)
     return failed and refinement < _FINEST_AFTER_FAILURE and not (backend.users_options or backend.is_global)

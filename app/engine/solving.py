@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from fuzzylot.engine.evaluation import against, price_all
+from fuzzylot.engine.kept_range import with_true_range
 from fuzzylot.engine.risks import risks, widening
 from fuzzylot.engine.rounds import answers
 from fuzzylot.engine.stacking import stacks_among
@@ -110,6 +111,7 @@ def _finished(result: Result) -> Result:
         reason = "the model's `simulate` gives no cost" if problem.is_simulated else "the model has no `simulate`"
         notes.append(f"the price was not checked by a second route, since {reason}")
     result.notes = notes or None
+    with_true_range(result)
     if goals := problem.fuzzy_goals(policy):
         result.fuzzy_goals = {name: list(goal.corners) for name, goal in goals.items()}
         result.fuzzy_levels = list(next(iter(goals.values())).levels)

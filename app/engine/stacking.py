@@ -7,6 +7,7 @@ import numpy as np
 
 from fuzzylot.engine.compiling import alike
 from fuzzylot.models import Problem
+from fuzzylot.models.base.reading import reads_own_numbers
 from fuzzylot.models.base.stacks import picked, stacked, unstacked
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.backends.backend import Backend
@@ -31,7 +32,8 @@ def may_stack(problem: Problem, backend: Backend) -> bool:
     """
     options, is_untimed = problem.options, not (backend.settings.time_limit or backend.default_time_limit)
     is_plain = options.budget is None and options.confidence is None and not (problem.has_buds or problem.kept)
-    return backend.stacks_now and is_untimed and is_plain and not problem.is_branched and problem.can_stack()
+    is_shared = not problem.is_branched and problem.can_stack() and not reads_own_numbers(problem.sample)
+    return backend.stacks_now and is_untimed and is_plain and is_shared
 
 
 def stacks_among(problems: Sequence[Problem], backend: Backend) -> list[Part]:

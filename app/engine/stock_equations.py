@@ -14,8 +14,10 @@ import numpy as np
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Problem, Simulation, integrate
 from fuzzylot.models.base.layout import Layout, name_in
+from fuzzylot.models.base.quadrature import panels_to_resolve
 from fuzzylot.models.base.simulation import graded
 from fuzzylot.models.stock import Now, Shortage
+from fuzzylot.models.stock.formulas import has_kink_in, is_plain_in
 from fuzzylot.render.sections import words
 from fuzzylot.solvers.program.derivatives import Rowwise
 from fuzzylot.solvers.program.translate import CASADI, Translator
@@ -23,6 +25,7 @@ from fuzzylot.solvers.program.walked import Program
 
 NEVER_NEGATIVE = "stock_never_negative"
 _GRADE = 16  # time runs as this power from a start at which a rate may be infinite
+_MOST_GROWTH = 100  # as a power of e
 _LEAST = 1e-300  # of a time or a stock, at which such a rate is still a number
 
 
@@ -69,9 +72,13 @@ class StockEquations:
         count = self.first - p.shape[1]
         known = np.hstack([numbers[:, :count], p, numbers[:, list(map(self.position, self.totals))]])
         claimed, run = known.copy(), Simulation(None)
-        sizes, shortfalls = np.zeros_like(known), [store.integrate(known, run.path, samples) for store in self.stores]
+        sizes, shortfalls = (
+            np.zeros_like(known),
+            [store.integrate(known, numbers, run, samples) for store in self.stores],
+        )
         for store, (size, _) in zip(self.stores, shortfalls):
             sizes[:, store.levels] = size[:, None]
+        run.has_kink = any(store.has_kink for store in self.stores)
         found = np.hstack([numbers[:, :count], self.outputs(known)]).T
         places, b = self.layout.places, self.layout.block
         if "cost_corners" in places:
@@ -100,6 +107,7 @@ class _Store:
         self.levels = [equations.place[id(level)] for level in store.levels.values()]
         self.lengths = [equations.place[id(length)] for length in store.lengths.values()]
         self.integrals = [equations.place[id(entry.total)] for entry in declared.integrals]
+        self.hazard = equations.position(store.hazard)
         self.begins_with = equations.function([declared.begins, declared.known])
         # The length of a phase that lasts until a level is the model's own, and is checked by the level that it gives.
         self.extents = equations.function([*(store.lengths[k + 1].expr for k, _ in enumerate(declared.phases))])
@@ -112,6 +120,12 @@ class _Store:
             for pieces in declared.pieces
         ]
         self.rates = [self._rates(equations, pieces) for pieces in declared.pieces]
+        integrands, time = [entry.integrand for entry in declared.integrals], declared.symbols.time
+        stated = [
+            [*(f for piece in pieces for f in declared.formulas(piece)), *integrands] for pieces in declared.pieces
+        ]
+        self.is_plain = [all(is_plain_in(formula, time) for formula in formulas) for formulas in stated]
+        self.has_kink = any(has_kink_in(formula, time) for formulas in stated for formula in formulas)
 
     def _rates(self, equations: StockEquations, pieces: Sequence[Any]) -> Rowwise:
         """The states' slopes, from the time, the stock, and a time inside the stretch, which says what holds in it."""
@@ -143,7 +157,9 @@ class _Store:
             slopes += when(piece.sides, own)
         return Rowwise([moment, equations.vector], [slopes])
 
-    def integrate(self, known: np.ndarray, path: list[Any], samples: int) -> tuple[np.ndarray, np.ndarray]:
+    def integrate(
+        self, known: np.ndarray, numbers: np.ndarray, run: Simulation, samples: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Integrate the store's phases, and write its totals into `known`.
 
         Gives the store's typical stock, and the share of that by which it falls below zero.
@@ -154,22 +170,27 @@ class _Store:
         if all(phase.until is None for phase in declared.phases):
             lengths = known[:, self.lengths] = self.extents(known)
         area = size * np.abs(lengths).sum(axis=1)
-        sizes = [size, *np.abs(known[:, self.integrals].T), area]
+        # Going backward, an early error grows as the stock does, so the stock is followed on a scale as much smaller.
+        growth = np.exp(np.clip(np.nan_to_num(numbers[:, self.hazard]), 0, _MOST_GROWTH)) if declared.is_backward else 1
+        sizes = [size / growth, *np.abs(known[:, self.integrals].T), area]
         state, order = [stock, *[0 * stock] * (len(sizes) - 1)], slice(None, None, -1 if declared.is_backward else 1)
         known[:, self.levels[order][0]] = stock
         for k in range(len(declared.phases))[order]:
             start = begins + known[:, self.lengths[:k]].sum(axis=1)
+            stretches = list(self._stretches(k, known, start, start + known[:, self.lengths[k]]))
+            panels = [self._panels_needed(k, known, *stretch, size) for stretch in stretches]
+            run.panels = np.max([np.broadcast_to(run.panels, size.shape), *panels], axis=0)
             if declared.runs_by_level(k):
                 state, known[:, self.lengths[k]], drawn = self._by_level(
-                    k, known, start, untils[:, k], state, sizes, samples
+                    k, known, start, untils[:, k], state, sizes, samples, np.max(panels)
                 )
             else:
                 drawn = []
-                for first, last in list(self._stretches(k, known, start, start + known[:, self.lengths[k]]))[order]:
-                    run = self._by_time(k, known, first, last, state, sizes, samples)
-                    state, drawn = run.end, [*drawn, run.stock(self.name, self.sign)]
+                for (first, last), needed in list(zip(stretches, panels))[order]:
+                    part = self._by_time(k, known, first, last, state, sizes, samples, needed.max())
+                    state, drawn = part.end, [*drawn, part.stock(self.name, self.sign)]
             known[:, self.levels[k + (not declared.is_backward)]] = state[0]
-            path += drawn if self.is_drawn else []
+            run.path += drawn if self.is_drawn else []
         totals = np.transpose(state[1:]) * (-1 if declared.is_backward else 1)
         known[:, self.integrals] = totals[:, :-1] + 0.0
         return size, np.where(totals[:, -1] > 0, totals[:, -1] / area, 0)
@@ -181,16 +202,34 @@ class _Store:
     def _slopes(self, k: int, known: np.ndarray, time: Any, stock: Any, inside: Any) -> np.ndarray:
         return self.rates[k](np.column_stack([time, stock, inside]), known)[0].T
 
-    def _by_time(self, k: int, known: np.ndarray, first: Any, last: Any, state: Any, sizes: Any, samples: int) -> Any:
+    def _panels_needed(self, k: int, known: np.ndarray, first: Any, last: Any, size: np.ndarray) -> np.ndarray:
+        """For each policy, into how many equal panels a stretch must be cut before no peak or wave of a rate can lie
+        unseen between their nodes. It is 0 for a plain rate, which has none."""
+        needed, is_rough = np.zeros(len(known), int), any(piece.is_rough for piece in self.declared.pieces[k])
+        for row in () if self.is_plain[k] else np.flatnonzero(last > first).tolist():
+
+            def slopes(shares: np.ndarray, row: int = row) -> np.ndarray:
+                times = first[row] + (last - first)[row] * shares
+                moments = np.column_stack(np.broadcast_arrays(times, size[row] / 2, (first + last)[row] / 2))
+                return self.rates[k](moments, np.tile(known[row], (len(times), 1)))[0][:, :-1]
+
+            needed[row] = panels_to_resolve(slopes, is_rough)
+        return needed
+
+    def _by_time(
+        self, k: int, known: np.ndarray, first: Any, last: Any, state: Any, sizes: Any, samples: int, steps: int
+    ) -> Any:
         inside, is_empty = (first + last) / 2, first == last
         grade = graded(first, last, _GRADE) if any(piece.is_rough for piece in self.declared.pieces[k]) else 1
 
         def rates(time: Any, stock: Any, *_: Any) -> Any:
             return np.where(is_empty, 0, self._slopes(k, known, time, stock, inside))
 
-        return integrate(rates, first, last, state, sizes, samples, grade, self.declared.is_backward)
+        return integrate(rates, first, last, state, sizes, samples, grade, self.declared.is_backward, steps)
 
-    def _by_level(self, k: int, known: np.ndarray, start: Any, level: Any, state: Any, sizes: Any, samples: int) -> Any:
+    def _by_level(
+        self, k: int, known: np.ndarray, start: Any, level: Any, state: Any, sizes: Any, samples: int, steps: int
+    ) -> Any:
         """Integrate a phase with the stock level, and not the time, as the independent variable.
 
         If the demand dies away with the stock, the final level says almost nothing about the length, so this is the
@@ -203,6 +242,6 @@ class _Store:
 
         first, own_sizes = [0 * level, *state[1:]], [known[:, self.lengths[k]], *sizes[1:]]
         grade = graded(level, state[0], _GRADE)
-        run = integrate(rates, level, state[0], first, own_sizes, samples, grade, backward=True)
+        run = integrate(rates, level, state[0], first, own_sizes, samples, grade, backward=True, steps=steps)
         drawn = [(self.name, start[:, None] + run.states[0], run.times)] if samples else []
         return [level, *run.end[1:]], run.end[0], drawn

@@ -4,6 +4,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from fuzzylot.engine.assembly import defuzzified
 from fuzzylot.exporting.formulas import PRODUCT, Formulas, Latex
 from fuzzylot.model_help import toml
 from fuzzylot.models import Form, Problem
@@ -43,7 +44,7 @@ class _Description:
             name, value = param.local_name, ", ".join(show(pyo.value(member), 8) for member in param.values())
             if name in given and not given[name].is_crisp:
                 literal = toml(given[name].literal or list(given[name].corners))
-                if problem.parameters()[name].stays_fuzzy or name in problem.kept:
+                if name not in defuzzified(problem) or name in problem.kept:
                     value = f"{literal}, fuzzy"
             found.append((name, value, param.doc or ""))
         return found
@@ -165,9 +166,10 @@ def _symbolic_block(problem: Problem) -> Any:
     """With one Param for each fuzzy coefficient, in place of its corners."""
     declared = problem.parameters()
     crisp = {key: n.most_likely for key, n in problem.given().items() if declared[key.partition(".")[0]].stays_fuzzy}
-    crisp |= {"defuzzify": "signed_distance", "budget": None} if crisp else {}
+    crisp |= {key: value for key, value in defuzzified(problem).items() if key in crisp}
+    crisp |= {"defuzzify": "signed_distance"} if problem.options.defuzzify == "agreement_index" else {}
     with quadrature.as_symbols():
-        plain = problem.replace({**crisp, "baseline": None, "keep_fuzzy": None})
+        plain = problem.replace({**crisp, "budget": None, "baseline": None, "keep_fuzzy": None})
         return blocks.build(plain, Form(problem.use.case), {})
 
 

@@ -1,8 +1,10 @@
 """Build a problem's Pyomo block: its Params, its own formulation, and the weighting of its fuzzy cost."""
 
 import inspect
+import logging
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -15,24 +17,29 @@ from pyomo.common.errors import PyomoException
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align, signs
 from fuzzylot.fuzzy.extension import Terms
-from fuzzylot.models.base import confidence, kept, quadrature, variables
+from fuzzylot.models.base import confidence, kept, quadrature, ranges, variables
 from fuzzylot.models.base.agreement import fuzzy_cost
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.inputs import Values
 from fuzzylot.models.base.layout import Form, name_in, with_corners
+from fuzzylot.models.base.parameters import Parameter
 from fuzzylot.models.base.pyomo_private import forget_rules
 from fuzzylot.models.base.search import Trial
 
-_NEVER_NEGATIVE = ("peak_stock", "order_quantity", "safety_stock", "rented_stock", "own_stock", "backlog", "shelf_used")
 _PACKAGE = str(Path(__file__).parents[2])
 _OTHER_FUNCTIONS = "a function of `math` or NumPy cannot take a Pyomo expression; write pyo.exp, pyo.log or pyo.sqrt"
+_NOT_PLAIN = (
+    "a Cost or a Coefficient is a fuzzy number here, even if its value is crisp, and a limit or a quantity needs a "
+    "plain one; declare it as a Parameter, take p.weighting.value(...) of the fuzzy side, or use fuzzy.at_most"
+)
 _MISTAKES = {  # by what Pyomo or NumPy says of it
     "Implicit conversion of Pyomo": _OTHER_FUNCTIONS,
     "loop of ufunc does not support": _OTHER_FUNCTIONS,
     "must be real number, not FuzzyNumber": _OTHER_FUNCTIONS,
     "Cannot convert non-constant Pyomo": "`if`, `min` and `max` cannot compare Pyomo expressions; "
     "write a rate that changes as switch(moment, before, after), or declare `cases`",
+    **dict.fromkeys(("is above or below another only to a degree", "FuzzyNumber"), _NOT_PLAIN),
 }
 
 
@@ -43,30 +50,48 @@ def _empty(problem: Definition) -> Any:
     return b
 
 
+def with_parameters(problem: Definition, hosted: Mapping[str, Any] | None = None) -> tuple[Any, Values]:
+    """A block that holds only the problem's parameters, and those as `formulate` is given them."""
+    b, options = _empty(problem), problem.options
+    for name in set(hosted or ()) - set(problem.parameters()):
+        raise InstanceError(f"{problem.model} has no such parameter; {suggest(name, problem.parameters())}", [name])
+    symbols = {name: _add_parameter(b, problem, name, hosted) for name in problem.parameters()}
+    for name, declared in problem.parameters().items():
+        _vouch_for_range(b.component(name), declared)
+    costs = {name: symbol for name, symbol in symbols.items() if isinstance(symbol, FuzzyNumber)}
+    symbols |= zip(costs, align(*costs.values()))
+    if options.defuzzify == "nearest_interval" and costs:
+        b.pessimism = pyo.Param(initialize=options.pessimism, mutable=True, doc="for nearest_interval")
+        signs.vouch_for(b.pessimism, 0, 1)
+    if options.defuzzify == "agreement_index":
+        b.budget = pyo.Param([1, 2], initialize=dict(enumerate(options.budget or (), 1)), mutable=True)
+    budget = list(b.budget.values()) if options.defuzzify == "agreement_index" else None
+    return b, Values(**symbols, weighting=Weighting(options.defuzzify, getattr(b, "pessimism", 0.5), budget))
+
+
+def _vouch_for_range(component: Any, declared: Parameter) -> None:
+    """Signs are read from a parameter's declared range, since the block serves all of its values."""
+    for member in () if component is None else component.values():
+        signs.vouch_for(member, *declared.extremes)
+
+
 def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = None) -> Any:
     """Build the problem's Pyomo block.
 
     `hosted` maps parameters to a host model's own expressions. Without it, the block is compiled for every problem of
     the same `structure`, so even a crisp cost is given the corners of a fuzzy one.
     """
-    b = _empty(problem)
-    for name in set(hosted or ()) - set(problem.parameters()):
-        raise InstanceError(f"{problem.model} has no such parameter; {suggest(name, problem.parameters())}", [name])
-    symbols = {name: _add_parameter(b, problem, name, hosted) for name in problem.parameters()}
-    costs = {name: symbol for name, symbol in symbols.items() if isinstance(symbol, FuzzyNumber)}
-    symbols |= zip(costs, align(*costs.values()))
-
-    options = problem.options
-    if options.defuzzify == "nearest_interval" and costs:
-        b.pessimism = pyo.Param(initialize=options.pessimism, mutable=True)
-    if options.defuzzify == "agreement_index":
-        b.budget = pyo.Param([1, 2], initialize=dict(enumerate(options.budget or (), 1)), mutable=True)
-    budget = list(b.budget.values()) if hasattr(b, "budget") else None
-    weighting = Weighting(options.defuzzify, getattr(b, "pessimism", 0.5), budget)
-
-    p = Values(**symbols, weighting=weighting)
-    with signs.trusted(problem.factors_never_negative), quadrature.fineness(form.panels or 1):
-        parts = _as_costs(problem, _formulated(problem, b, p, form))
+    b, p = with_parameters(problem, hosted)
+    options, weighting = problem.options, p.weighting
+    with signs.trusted(problem.factors_never_negative, quietly=True), quadrature.fineness(form.panels or 1):
+        with _explaining(problem):
+            terms = problem.formulate(b, p, form)
+            for variable in b.component_data_objects(pyo.Var):
+                _ = variable.bounds  # Pyomo does not look at them until they are read
+        parts = _as_costs(problem, terms)
+        for name in problem.values.keys() - problem.parameters().keys():  # what `fill_in` worked out
+            if isinstance(param := b.component(name), pyo.Param) and not param.is_indexed():
+                param.set_value(float(problem.values[name]))
         variables.check_declared(b, problem)
         b.domains = variables.domains(b, problem)
         own_variables = list(b.component_objects(pyo.Var, descend_into=False))
@@ -81,8 +106,10 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
         total = sum(parts.values(), FuzzyNumber.point(0))
         if set(problem.kept) - set(hosted or ()) and not quadrature.is_symbolic():
             total, parts = kept.at_corners(
-                b, problem, p, form, hosted, lambda *given: _as_costs(problem, _formulated(problem, *given))
+                b, problem, p, form, hosted, lambda *given: _as_costs(problem, problem.formulate(*given))
             )
+    if hosted:
+        ranges.keep_in_range(b, problem, p, hosted)
     b.stores = [inner for inner in b.block_data_objects() if hasattr(inner, "declared")]
     b.initial = {name_in(b, v): variables.initial_values(v) for v in b.component_objects(pyo.Var) if len(v)}
     for name in problem.use.priced:
@@ -96,10 +123,11 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
     for name, measure in {**problem.decisions, **problem.quantities}.items():
         if (component := b.component(measure.component or name)) is not None:  # some are there only with their inputs
             component.doc = measure.meaning
-            for member in component.values() if name in _NEVER_NEGATIVE else ():
+            for member in component.values() if measure.never_negative else ():
                 signs.vouch_for(member)
     if hosted is not None and b.component("cost") is not None:
-        b.fuzzy_cost = FuzzyNumber.point(b.cost) if total.is_crisp else replace(fuzzy_cost(b), origin=total.origin)
+        named = None if total.is_crisp else replace(fuzzy_cost(b), origin=total.origin, smooth=total.smooth)
+        b.fuzzy_cost = named or FuzzyNumber.point(b.cost)
     for name, description in problem.limits.items():
         if (constraint := b.component(name)) is not None:
             constraint.doc = description
@@ -107,11 +135,28 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
     return b
 
 
-def _formulated(problem: Definition, b: pyo.Block, p: Values, form: Form) -> Any:
-    """What `formulate` returns. Its commonest mistakes get one message, which names the author's line."""
+@contextmanager
+def without_pyomos_log() -> Iterator[None]:
+    """Pyomo logs an error before it raises it. Ours is to be the one message."""
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR
+
+    logger = logging.getLogger("pyomo.core")
+    logger.addFilter(is_shown)
     try:
-        return problem.formulate(b, p, form)
-    except (InstanceError, TypeError, AttributeError, PyomoException) as error:
+        yield
+    finally:
+        logger.removeFilter(is_shown)
+
+
+@contextmanager
+def _explaining(problem: Definition) -> Iterator[None]:
+    """The commonest mistakes in `formulate` get one message, which names the author's line."""
+    try:
+        with without_pyomos_log():
+            yield
+    except (ValueError, TypeError, AttributeError, PyomoException) as error:
         fixes = [fix for sign, fix in _MISTAKES.items() if sign in str(error)]
         if not (fixes or isinstance(error, InstanceError)):
             raise
@@ -170,6 +215,7 @@ def _add_confidence(b: pyo.Block, problem: Definition, p: Values, form: Form, ho
         end, index = problem.values[f"{name}_{side}"], [b.item_names] if name in problem.item_parameters() else []
         initial = dict(zip(problem.item_names, end.tolist())) if index else end
         b.add_component(f"{name}_{side}", pyo.Param(*index, initialize=initial, mutable=True, doc="an end of its cut"))
+        _vouch_for_range(b.component(f"{name}_{side}"), problem.parameters()[name])
 
     @cache
     def formulated(corner: confidence.Corner) -> pyo.Block:
@@ -207,7 +253,7 @@ def _add_cost(b: pyo.Block, total: FuzzyNumber, parts: Terms, weighting: Weighti
     b.cost_outline = (total.levels, tuple(n for n, _, _ in total.bulges))
     b.cost_corners = listed(total.corners, "the fuzzy cost: left ends by rising α, then right ends by falling α")
     b.cost_bulges = listed([side for _, *sides in total.bulges for side in sides], "the curve of a bud's sides")
-    total = FuzzyNumber.point(b.cost_corners[1]) if total.is_crisp else fuzzy_cost(b)
+    total = FuzzyNumber.point(b.cost_corners[1]) if total.is_crisp else replace(fuzzy_cost(b), smooth=total.smooth)
     b.cost = pyo.Expression(expr=weighting.value(total), doc="the fuzzy cost as one number")
     b.costs = pyo.Expression(list(parts), initialize=weighting.shares(parts, total), doc="the cost by component")
     if with_index and weighting.budget is not None:

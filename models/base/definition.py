@@ -111,6 +111,10 @@ class Definition(Inputs):
         """Sentences that say what keeps this best policy from improving, other than its binding constraints."""
         return []
 
+    def doubts_about(self, block: pyo.Block, policy: Mapping[str, Any]) -> list[str]:
+        """Why this policy, though best in a host's block, may not be best or allowed in the whole problem."""
+        return []
+
     def remarks(self, policy: Mapping[str, Any]) -> list[str]:
         """What a user should know about this policy before following it."""
         return []

@@ -1,5 +1,6 @@
 """A problem's data: what a model declares, and the views of its values that the rest of the package reads."""
 
+import pickle
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -8,7 +9,7 @@ from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
 import pyomo.core as pyo
-from pydantic import Field, PrivateAttr, StrictStr, ValidationError
+from pydantic import BaseModel, Field, PrivateAttr, StrictStr, ValidationError
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting
 from fuzzylot.fuzzy.extension import MOST_NUMBERS
@@ -16,6 +17,7 @@ from fuzzylot.fuzzy.integrals import outline
 from fuzzylot.models.base import confidence
 from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.parameters import (
+    AS_PARAMS,
     InstanceTable,
     Item,
     Measure,
@@ -50,6 +52,29 @@ class Use:
 
 
 _PLAINLY = Use()
+
+
+def frozen(value: Any) -> Hashable:
+    """A key that is equal for equal values, of any kind."""
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, BaseModel):
+        return frozen(vars(value))
+    if isinstance(value, Mapping):
+        return tuple((key, frozen(inner)) for key, inner in value.items())
+    if isinstance(value, np.ndarray):
+        return frozen(value.tolist())
+    if isinstance(value, list | tuple):
+        return tuple(map(frozen, value))
+    return value if isinstance(value, Hashable) else pickle.dumps(value)
+
+
+@cache
+def _plain(table: type[InstanceTable]) -> list[str]:
+    """The table's fields that are neither parameters nor of use only to the output."""
+    return [
+        name for name in table.model_fields if name not in (*declared(table), "title", "options", "baseline", "items")
+    ]
 
 
 class Inputs(InstanceTable):
@@ -202,7 +227,12 @@ class Inputs(InstanceTable):
     def objective_measure(self) -> Measure:
         return Measure("", "{money}/{time}", self.objective_name.replace("_", " "))
 
-    @property
+    def ordered_pairs(self, p: Values) -> list[tuple[Any, Any]]:
+        """Pairs of formulas in the parameters, of which the first must stay below the second in a host model."""
+        pairs = [(getattr(p, own.above), getattr(p, name)) for name, own in declared(type(self)).items() if own.above]
+        return [pair for pair in pairs if not any(side is None for side in pair)]
+
+    @cached_property
     def variant(self) -> Any:
         """A number that tells apart problems whose values call for different equations.
 
@@ -211,26 +241,21 @@ class Inputs(InstanceTable):
         return 0
 
     @cached_property
-    def structure(self) -> Hashable:
-        """A key that is equal for problems whose Pyomo models differ only in their Params' values."""
-        if self.count:
-            return self.sample.structure
+    def equations_key(self) -> Hashable:
+        """All that `formulate` may depend on, if it takes the parameters' values only from its symbols."""
         shapes = [
             (outline(value), name in self.costly and value.is_crisp)
             if type(value) is FuzzyNumber
             else value is None or (type(value) is np.ndarray and len(value))
             for name, value in self.values.items()
         ]
+        options = [frozen(value) for name, value in vars(self.options).items() if name not in AS_PARAMS]
+        options += map(frozen, self.options.switches().values())
+        fields = [frozen(getattr(table, name)) for table in (self, *self._items) for name in _plain(type(table))]
+        private = [frozen(value) for name, value in (self.__pydantic_private__ or {}).items() if name != "_use"]
         cuts = self.options.confidence is not None and self.cut
-        return (
-            type(self),
-            tuple(shapes),
-            tuple(self.options.switches().values()),
-            len(self.item_names),
-            cuts,
-            self.variant,
-            tuple((name, getattr(self, name).left[-1] == getattr(self, name).right[-1]) for name in self.kept),
-        )
+        peaks = [(name, getattr(self, name).left[-1] == getattr(self, name).right[-1]) for name in self.kept]
+        return type(self), cuts, self.variant, (*shapes, *options, *fields, *private, *peaks)
 
     # What the package reads.
 

@@ -12,6 +12,7 @@ import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.extension import Terms, over_corners
+from fuzzylot.fuzzy.signs import vouch_for
 from fuzzylot.models.base.confidence import components_in, mentioned
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError
@@ -77,6 +78,8 @@ def _cuts(b: pyo.Block, problem: Definition, name: str, is_hosted: bool) -> Fuzz
         initial = dict(enumerate(given.corners, 1))
         b.add_component(f"{name}_cuts", pyo.Param(initial, initialize=initial, mutable=True, doc="its fuzzy corners"))
         corners = list(b.component(f"{name}_cuts").values())
+        for corner in corners:
+            vouch_for(corner, *problem.parameters()[name].extremes)
     if given.left[-1] == given.right[-1] and not (is_hosted and stays_fuzzy):
         corners[len(corners) // 2] = corners[len(corners) // 2 - 1]
     return given.with_corners(corners)

@@ -28,6 +28,7 @@ from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.random_rates import rate
 
 _COUNTABLE = ("unit", "piece", "case", "crate", "pallet", "period", "hour", "day", "week", "month", "year")
+AS_PARAMS = ("pessimism", "budget", "confidence")  # the options whose values reach a model through Params
 _LARGEST = 1e50  # products of a few such numbers must stay finite
 _OUT_OF_SCALE = f"only sizes from {1 / _LARGEST:g} to {_LARGEST:g}, or 0, can be used; change the units"
 
@@ -42,6 +43,7 @@ class Measure:
     positive: bool = False  # zero makes no sense
     component: str | None = None  # its name in a block, where Pyomo reserves its own
     default: float | None = field(default=None, kw_only=True)  # for a decision that a policy may leave out
+    never_negative: bool = field(default=False, kw_only=True)  # for a quantity whose formula does not show that
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,11 @@ class Parameter(Measure):
             ((high <= self.at_most) & (high < self.below), "{high:g} is too high; write a number {allowed}"),
             ((high <= _LARGEST) & ((low == 0) | (abs(low) >= 1 / _LARGEST)), _OUT_OF_SCALE),
         ]
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the most that it can be, or tend to."""
+        return max(self.at_least, 0.0) if self.positive else self.at_least, min(self.at_most, self.below)
 
     def allowed(self) -> str:
         if self.at_least < 0:

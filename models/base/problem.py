@@ -1,19 +1,22 @@
 """A problem as its users see it."""
 
 from collections.abc import Hashable, Mapping
+from functools import cached_property
 from inspect import getattr_static
 from numbers import Real
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber, signs
-from fuzzylot.models.base import blocks, claims, quadrature
+from fuzzylot.models.base import blocks, claims, quadrature, reading
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.layout import Form
+from fuzzylot.models.base.parameters import declared
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Trial
 from fuzzylot.models.base.variables import Domain
@@ -36,6 +39,11 @@ class _Survey(NamedTuple):
 _SURVEYS: dict[Hashable, _Survey] = {}  # by structure
 
 
+def _is_data(value: Any) -> bool:
+    """True for a number, a fuzzy number or a literal, and false for a component of a host model."""
+    return isinstance(value, Real | str | FuzzyNumber | list | tuple | dict | np.ndarray)
+
+
 class Problem(Definition):
     """An instance of a model. Build one from keywords, as `fl.VendorBuyer(demand=...)`, or with `load`.
 
@@ -52,6 +60,8 @@ class Problem(Definition):
         super().__init__(**data)
         if self.baseline is not None:
             read_policy(self, self.baseline, "baseline")
+        if self.kept or self.options.confidence is not None:
+            reading.refuse_ignored(self, dict.fromkeys(self.cut, "confidence") | dict.fromkeys(self.kept, "keep_fuzzy"))
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -67,6 +77,11 @@ class Problem(Definition):
             cls.can_stack = Definition.can_stack  # type: ignore[method-assign]  # a stack would miss its search
         if "formulate" in vars(cls) and cls.factors_never_negative:  # so it is still trusted when a subclass calls it
             cls.formulate = signs.trusted(True)(cls.formulate)  # type: ignore[method-assign]
+
+    @cached_property
+    def structure(self) -> Hashable:
+        """A key that is equal for problems whose Pyomo models differ only in their Params' values."""
+        return self.sample.structure if self.count else (self.equations_key, reading.numbers_read(self))
 
     @property
     def _survey(self) -> _Survey:
@@ -115,7 +130,8 @@ class Problem(Definition):
         """A self-contained Pyomo block: variables, constraints and expressions, but no objective.
 
         `case` picks one branch. `panels` is the number of quadrature panels. Any parameter given by name is replaced
-        by the host's variable or expression, or by a fuzzy number. An option, such as `confidence`, can be given too.
+        by the host's variable or expression, or by a fuzzy number or its literal.
+        An option, such as `confidence`, can be given too.
         """
         problem, hosted = self._split_hosted(parameters)
         return problem._block(case, panels, hosted)
@@ -125,14 +141,27 @@ class Problem(Definition):
         return self.block(self.use.case)
 
     def _split_hosted(self, given: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
-        options = self.option_fields()
-        changes = {name: value for name, value in given.items() if isinstance(value, FuzzyNumber) or name in options}
+        """The problem with the values and options among these, and the parameters that are the host's own.
+
+        A plain number is both, so that it is checked, and the host can still put an expression in its place.
+        """
+        changes, hosted = dict[str, Any](), dict[str, Any]()
+        for name, value in given.items():
+            if name in self.item_parameters() and isinstance(value, Mapping) and set(value) <= set(self.item_names):
+                changes |= {f"{name}.{item}": entry for item, entry in value.items() if _is_data(entry)}
+                hosted[name] = {item: entry for item, entry in value.items() if not _is_data(entry)}
+                continue
+            if _is_data(value) or name in self.option_fields():
+                changes[name] = value
+            if name not in changes or (isinstance(value, Real) and name in declared(type(self))):
+                hosted[name] = value
         for name, value in changes.items():
             if isinstance(value, FuzzyNumber) and not all(isinstance(end, Real) for end in value.corners):
-                raise InstanceError(
-                    "its fuzzy number must be of plain numbers; change the block's Params later", [name]
-                )
-        return self.replace(changes) if changes else self, {name: given[name] for name in given.keys() - changes.keys()}
+                fix = "its fuzzy number must be of plain numbers; change the block's Params later"
+                raise InstanceError(fix, [name])
+        problem = self.replace(changes) if changes else self
+        reading.refuse_ignored(problem, dict.fromkeys(hosted.keys() - changes.keys(), "the host's value"))
+        return problem, hosted
 
     def _block(self, case: str | int | None, panels: int | None, parameters: Mapping[str, Any]) -> pyo.Block:
         case = self.in_case(case).use.case

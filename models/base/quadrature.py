@@ -1,6 +1,6 @@
 """Integrals as algebra: Gauss-Legendre sums that any Pyomo solver can read."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 from numpy.polynomial import legendre
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, UnaryFunctionExpression
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, SumExpression, UnaryFunctionExpression
 
-from fuzzylot.fuzzy.number import magnitude
+from fuzzylot.fuzzy.signs import magnitude
 
 NODE, WHOLE, RUNNING = "ξ", "∫[0,1]", "∫[0,ξ]"
 _AS_SYMBOLS = ContextVar("as_symbols", default=False)
 _PANELS = ContextVar("panels", default=4)
-_LAYER, _MOST_LAYERS = 3e-3, 10  # each layer of a deep rule ends at this share of where the last one did
+_SAMPLED_PANELS, _RESOLVED = 4096, 1e-8  # of a rule that stands for the truth; and of an integral's size
+# Each layer of a deep rule spans this much of log x. After the first few, each spans twice as much as the one above it.
+_LAYER, _EVEN_LAYERS, _MOST_LAYERS = 5.8, 6, 11
+_MIRRORED_LAYERS = 3  # nodes nearer to 1 would lose their digits
 
 
 @contextmanager
@@ -52,11 +55,17 @@ class Rule:
 
     `both_ends` draws the nodes toward x = 1 as well, for an integrand with a pole just past it. A `deep` rule also
     cuts its first panel into layers that shrink toward x = 0, one for each further panel. Refining it then settles even
-    an integrand that is infinite there.
+    an integrand that is infinite there. A `mirrored` rule does that toward x = 1, with fewer layers.
     """
 
     def __init__(
-        self, panels: int, grade: int = 1, order: int = 8, both_ends: bool = False, deep: bool = False
+        self,
+        panels: int,
+        grade: int = 1,
+        order: int = 8,
+        both_ends: bool = False,
+        deep: bool = False,
+        mirrored: bool = False,
     ) -> None:
         roots, weights, self._partial = _panel(order)
         w = (np.arange(panels)[:, None] + (roots + 1) / 2).ravel() / panels
@@ -64,12 +73,15 @@ class Rule:
         if both_ends:
             x, slope = x * (grade + 1 - grade * w), slope * (grade + 1) * (1 - w)
         widths = slope * np.tile(weights, panels) / (2 * panels)
-        if layers := min(panels - 1, _MOST_LAYERS) if deep else 0:
-            depths = (np.arange(layers)[:, None] + (roots + 1) / 2).ravel() - layers
-            layered, core = panels**-grade * _LAYER**-depths, _LAYER**layers
-            layered_widths = -np.log(_LAYER) * layered * np.tile(weights, layers) / 2
+        if layers := min(panels - 1, _MIRRORED_LAYERS if mirrored else _MOST_LAYERS) if deep else 0:
+            spans = _LAYER * np.maximum(2.0 ** (np.arange(layers) - _EVEN_LAYERS), 1)[::-1]  # the deepest first
+            bottoms = np.cumsum(spans[::-1])[::-1]
+            depths = (bottoms[:, None] - spans[:, None] * (roots + 1) / 2).ravel()
+            layered, core = panels**-grade * np.exp(-depths), np.exp(-bottoms[0])
             x = np.r_[core * x[:order], layered, x[order:]]
-            widths = np.r_[core * widths[:order], layered_widths, widths[order:]]
+            widths = np.r_[core * widths[:order], layered * np.outer(spans, weights).ravel() / 2, widths[order:]]
+        if mirrored and layers:
+            x, widths = 1 - x[::-1], widths[::-1]
         self.nodes: list[Any] = x.tolist()
         self.widths: list[float] = widths.tolist()
         if _AS_SYMBOLS.get():
@@ -82,16 +94,25 @@ class Rule:
             return UnaryFunctionExpression(tuple(values), WHOLE, float)
         return sum(width * value for width, value in zip(self.widths, values))
 
-    def running(self, values: Sequence[Any]) -> list[Any]:
-        """∫₀ˣ f at each node x, by a spectral integration matrix. A double integral so built keeps Gauss's order."""
+    def running(self, values: Sequence[Any], to_the_end: bool = False) -> list[Any]:
+        """∫₀ˣ f at each node x, or ∫ₓ¹ f `to_the_end`, by a spectral integration matrix. A double integral so built
+        keeps Gauss's order."""
         if _AS_SYMBOLS.get():
             return [UnaryFunctionExpression(tuple(values), RUNNING, float)]
-        order, terms = len(self._partial), [width * value for width, value in zip(self.widths, values)]
-        found: list[Any] = []
+        way = slice(None, None, -1 if to_the_end else 1)  # Gauss's nodes are the same from either end
+        order, terms = len(self._partial), [width * value for width, value in zip(self.widths, values)][way]
+        found, totals = list[Any](), list[Any]()
         for first in range(0, len(terms), order):
-            panel, before = terms[first : first + order], sum(terms[:first])
+            panel, before = terms[first : first + order], _as_one_term(sum(totals))
+            totals.append(_as_one_term(sum(panel)))
             found += [sum(share * term for share, term in zip(row, panel)) + before for row in self._partial]
-        return found
+        return found[way]
+
+
+def _as_one_term(total: Any) -> Any:
+    """Pyomo copies a sum's terms into any sum that it joins, which would make a fine rule's formulas quadratic in
+    size."""
+    return SumExpression([total]) if isinstance(total, SumExpression) else total
 
 
 @cache
@@ -100,6 +121,29 @@ def _panel(order: int) -> tuple[np.ndarray, np.ndarray, list[list[float]]]:
     roots, weights = legendre.leggauss(order)
     lagrange = np.linalg.inv(legendre.legvander(roots, order - 1))
     return roots, weights, (legendre.legval(roots, legendre.legint(lagrange, lbnd=-1)).T / weights).tolist()
+
+
+def panels_to_resolve(rates: Callable[[np.ndarray], np.ndarray], is_rough: bool) -> int:
+    """The fewest equal panels, a power of 2, on each of which a Gauss sum of every rate agrees with a far finer one.
+
+    `rates` takes points of [0, 1], and gives a column for each rate. If they are `rough` at 0, the first sixteenth is
+    left out, since a graded rule sees to that.
+    """
+
+    def by_panel(panels: int) -> np.ndarray:
+        roots, weights, _ = _panel(8)
+        nodes = (np.arange(panels)[:, None] + (roots + 1) / 2).ravel() / panels
+        values = np.nan_to_num(rates(nodes), posinf=0, neginf=0) * ((nodes > 1 / 16) | (not is_rough))[:, None]
+        return np.asarray(weights @ values.reshape(panels, len(roots), -1) / (2 * panels))
+
+    fine, panels = by_panel(_SAMPLED_PANELS), 16 if is_rough else 1
+    allowed = _RESOLVED * np.abs(fine).sum(axis=0)
+    while panels < _SAMPLED_PANELS // 2:
+        errors = by_panel(panels) - fine.reshape(panels, -1, fine.shape[1]).sum(axis=1)
+        if (np.abs(errors).sum(axis=0) <= allowed).all():
+            break
+        panels *= 2
+    return panels
 
 
 def power(base: Any, exponent: Any) -> Any:

@@ -13,6 +13,7 @@ from fuzzylot.models.base.errors import InstanceError
 _MOST_EVALUATIONS = 20_000
 # Once under way, an integration is given up if at its pace so far it would need this many.
 _UNDER_WAY, _HOPELESS = 2_000, 100_000
+_A_FORCED_STEP = 60  # further evaluations are allowed for each step that is asked for
 _WELL_AFTER = 0.1  # of the time at which a phase ends
 _FIRST_STEP = 0.1  # of the phase; for states that start at zero, SciPy would take five steps to grow to this
 
@@ -39,6 +40,8 @@ class Simulation:
     values: dict[str, Any] = field(default_factory=dict)  # to compare with the block's expressions of the same name
     exact: dict[str, Any] = field(default_factory=dict)  # quantities that the block only approximates
     path: list[tuple[str, Any, Any]] = field(default_factory=list)  # for the picture of stock: pieces from `Run.stock`
+    panels: Any = field(default=0, kw_only=True)  # that a peak or a wave of some rate calls for, if that is known
+    has_kink: bool = field(default=False, kw_only=True)  # some rate has one at a moment that was not declared
 
 
 def graded(start: Any, end: Any, grade: Any) -> Any:
@@ -69,12 +72,13 @@ def integrate(
     samples: int = 0,
     grade: Any = 1,
     backward: bool = False,
+    steps: int = 0,
 ) -> Run:
     """Integrate state' = rates(t, *state) over [start, end], from `state` at the start or, `backward`, at the end.
 
     Every argument may be an array, but nothing may be a fuzzy number. `sizes` are the states' typical sizes. Time runs
-    as w^grade from the start, which
-    smooths a rate that is singular there. Raises ArithmeticError if any one policy cannot be integrated.
+    as w^grade from the start, which smooths a rate that is singular there. The solver takes at least so many `steps`,
+    so that it cannot step over a short peak. Raises ArithmeticError if any one policy cannot be integrated.
     """
     from scipy.integrate import solve_ivp
 
@@ -87,6 +91,8 @@ def integrate(
         return Run(first, None, [0.0])
     _require_plain(lambda: rates(start + span / 2, *first))
     pace, steeper = grade * span / scale, grade - 1
+    longest_step = 1 / (2 * steps * np.max(grade)) if steps else np.inf
+    spare = _A_FORCED_STEP / longest_step
 
     def scaled_rates(w: float, y: np.ndarray) -> np.ndarray:
         nonlocal calls
@@ -95,14 +101,14 @@ def integrate(
         for k, rate in enumerate(rates(start + span * (stretch * w), *(y.reshape(first.shape) * scale))):
             slope[k] = rate
         found = (slope * pace * stretch).ravel()
-        crawling = calls > _UNDER_WAY and abs(w - backward) < calls / _HOPELESS
-        if calls > _MOST_EVALUATIONS or crawling or not math.isfinite(found.sum()):
+        crawling = calls > _UNDER_WAY + spare and abs(w - backward) < calls / (_HOPELESS + spare)
+        if calls > _MOST_EVALUATIONS + spare or crawling or not math.isfinite(found.sum()):
             raise ArithmeticError("the stock equations overflow or are too stiff to integrate")
         return found
 
     way = np.linspace(0, 1, samples or 2)[:: -1 if backward else 1]
     at = way ** (1 / np.max(grade)) if samples else None
-    control = {"rtol": 5e-11, "atol": 1e-13, "first_step": _FIRST_STEP}
+    control = {"rtol": 5e-11, "atol": 1e-13, "first_step": min(_FIRST_STEP, longest_step), "max_step": longest_step}
     solved = solve_ivp(scaled_rates, way[[0, -1]], (first / scale).ravel(), "DOP853", at, **control)
     if not solved.success:
         raise ArithmeticError(solved.message)

@@ -87,7 +87,9 @@ class DisplayInputs(Problem):
     quantities: ClassVar = {
         "demand": Measure("D", "{quantity}/{time}", "demand that results"),
         "shelf_used": Measure("", "area", "shelf in use"),
-        "peak_stock": Measure("Σ S + kQ", "{quantity}", "highest stock, if all items peak at once"),
+        "peak_stock": Measure(
+            "Σ S + kQ", "{quantity}", "highest stock, if all items peak at once", never_negative=True
+        ),
     }
     goals: ClassVar = {name: Measure("", "{money}/{time}", name.replace("_", " ")) for name in GOALS}
     limits: ClassVar = {

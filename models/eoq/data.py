@@ -12,14 +12,21 @@ import numpy as np
 from pydantic import Field, StrictStr
 
 from fuzzylot.fuzzy import FuzzyNumber, crisp
-from fuzzylot.models import Coefficient, Cost, InstanceError, Measure, Options, Parameter, Problem
+from fuzzylot.models import Coefficient, Cost, InstanceError, Measure, Options, Parameter, Problem, Values
 from fuzzylot.models.base.parameters import Pairs, Schedule, Units
 
 _HOLDING, _RATE, _AMOUNT = "{money}/{quantity}/{time}", "{quantity}/{time}", "{quantity}"
 WHOLE = 1e-9  # a count of packs that is this close to a whole number is that number
 _Optional = FuzzyNumber | None
 _PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 365 / 7, "day": 365}
-_quantile = np.vectorize(cache(NormalDist().inv_cdf), [float])
+
+
+@cache
+def normal_quantile(share: float) -> float:
+    return NormalDist().inv_cdf(share)
+
+
+_quantile = np.vectorize(normal_quantile, [float])
 
 
 def least_lot(least: Any, pack: Any) -> Any:
@@ -98,8 +105,8 @@ class EoqInputs(Problem):
         "cycle": Measure("q/D", "{time}", "time between orders"),
         "reorder_point": Measure("D(L+R/2)+s−b", _AMOUNT, "order when the stock on hand and on order falls to"),
         "order_now": Measure("", _AMOUNT, "order now"),
-        "safety_stock": Measure("s", _AMOUNT, "safety stock"),
-        "peak_stock": Measure("ρq−b+s", _AMOUNT, "highest stock"),
+        "safety_stock": Measure("s", _AMOUNT, "safety stock", never_negative=True),
+        "peak_stock": Measure("ρq−b+s", _AMOUNT, "highest stock", never_negative=True),
         "purchases": Measure("D·price(q)", "{money}/{time}", "spent on the goods themselves"),
         "total_cost": Measure("", "{money}/{time}", "cost with all purchases included"),
     }
@@ -144,7 +151,7 @@ class EoqInputs(Problem):
             values["unit_cost"] = FuzzyNumber.point(self.centre(values["unit_cost"]))
         if values["lead_time"] is not None:
             level = values["service_level"]
-            values["safety_factor"] = _quantile.pyfunc(level) if isinstance(level, float) else _quantile(level)
+            values["safety_factor"] = normal_quantile(level) if isinstance(level, float) else _quantile(level)
         if values["shelf_life"] is not None:
             values["least_lot"] = least_lot(values.get("min_order_high", values["min_order"]), values["pack_size"])
         return values
@@ -177,6 +184,9 @@ class EoqInputs(Problem):
             if quantity <= before or price > dearer:
                 fix = f"{price:g} from {quantity:g} follows {dearer:g} from {before:g}; "
                 raise InstanceError(fix + "let quantities rise and prices fall", ["parameters", "price_breaks"])
+
+    def ordered_pairs(self, p: Values) -> list[tuple[Any, Any]]:
+        return [] if p.production_rate is None else [(self.centre(p.demand, p.weighting), p.production_rate)]
 
     def cannot_assure(self) -> dict[str, str]:
         return {"pack_size": "a lot cannot be a whole number of packs of every size"}

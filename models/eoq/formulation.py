@@ -18,11 +18,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Form, Values
 from fuzzylot.models.base.quadrature import greater
-from fuzzylot.models.eoq.data import EoqInputs
+from fuzzylot.models.eoq.data import EoqInputs, normal_quantile
 
 AT_BREAK = 1 - 1e-7  # a lot that a solver leaves this close to a break has reached it
 _TINY = 1e-100  # keeps 0/0 at 0, for an item with no demand
@@ -37,9 +38,11 @@ def formulate(problem: EoqInputs, b: pyo.Block, p: Values, form: Form) -> dict[s
     rho = 1 if p.production_rate is None else 1 - D / p.production_rate
     lot, stock = q + _TINY, rho * q - b.shortage
 
-    b.del_component("service_level")  # Pyomo has no normal quantile, so the block holds z itself
-    if p.lead_time is not None:
-        b.safety_factor = pyo.Param(initialize=problem.values["safety_factor"], mutable=True, doc="z")
+    if p.lead_time is not None and form.hosted:  # so that z follows when the host changes the service level
+        z = NPV_UnaryFunctionExpression((p.service_level,), "normal_quantile", normal_quantile)
+        b.safety_factor = pyo.Expression(expr=z, doc="z")
+    elif p.lead_time is not None:  # a compiled model has no normal quantile, so each problem gives it z itself
+        b.safety_factor = pyo.Param(initialize=0.0, mutable=True, doc="z")
     safety, cover = safety_and_cover(p, D, b.component("safety_factor"))
     b.safety_stock = s = pyo.Expression(expr=sells * safety)
     b.reorder_point = pyo.Expression(expr=sells * cover - b.shortage)
@@ -55,7 +58,7 @@ def formulate(problem: EoqInputs, b: pyo.Block, p: Values, form: Form) -> dict[s
     if p.max_order is not None:
         b.most_order = pyo.Constraint(expr=q <= p.max_order)
     if p.shelf_life is not None:
-        b.least_lot = pyo.Param(initialize=float(problem.values["least_lot"]), mutable=True, doc="allowed even so")
+        b.least_lot = pyo.Param(initialize=0.0, mutable=True, doc="allowed even so")
         b.within_shelf_life = pyo.Constraint(expr=q <= greater(D * p.shelf_life, b.least_lot))
     if p.pack_size is not None and form.case == "integers":
         b.packs = pyo.Var(domain=pyo.NonNegativeIntegers)
@@ -63,17 +66,17 @@ def formulate(problem: EoqInputs, b: pyo.Block, p: Values, form: Form) -> dict[s
 
     h, r, c, pi = (_NONE if x is None else x for x in (p.holding_cost, p.carrying_rate, p.unit_cost, p.shortage_cost))
     price, lowest, held_value = c, problem.centre(c, p.weighting), c * stock**2
-    if problem.breaks:
+    if p.price_breaks is not None:
         price, lowest, held_value = _add_tiers(problem, b, p, stock, form)
     costs = {
         "ordering": p.demand * p.order_cost / lot,
         "holding": (h * stock**2 + r * held_value) / (2 * rho * lot),
         "safety_holding": (h + r * price) * s,
         "shortage": pi * (b.shortage**2 / (2 * rho * lot)),
-        "price_premium": p.demand * (price - lowest) if problem.breaks else _NONE,
+        "price_premium": p.demand * (price - lowest) if p.price_breaks is not None else _NONE,
     }
     if p.unit_cost is not None:
-        b.purchases = pyo.Expression(expr=D * (price if problem.breaks else lowest))
+        b.purchases = pyo.Expression(expr=D * (lowest if p.price_breaks is None else price))
         b.total_cost = pyo.Expression(expr=p.weighting.value(sum(costs.values(), _NONE)) + D * lowest)
     return costs
 
@@ -122,7 +125,7 @@ def _add_tiers(problem: EoqInputs, b: pyo.Block, p: Values, stock: Any, form: Fo
 
 def tiers(problem: EoqInputs, first_price: Any, breaks: Any) -> tuple[list[Any], list[Any], list[Any]]:
     """Each tier's least quantity, c_j and e_j. `breaks` has each break's quantity and price in turn."""
-    count = len(problem.breaks)
+    count = 0 if problem.price_breaks is None else len(breaks) // 2
     starts = [0, *(breaks[2 * k] for k in range(count))]
     prices = [first_price, *(breaks[2 * k + 1] for k in range(count))]
     extras = [0]

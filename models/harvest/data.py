@@ -52,7 +52,7 @@ class HarvestInputs(Problem):
         "produced": Measure("p(t2−t1)", "{quantity}", "harvested"),
         "sold": Measure("d(t4−t3)", "{quantity}", "sold"),
         "deteriorated": Measure("", "{quantity}", "stock that decays"),
-        "peak_stock": Measure("max I", "{quantity}", "highest stock"),
+        "peak_stock": Measure("max I", "{quantity}", "highest stock", never_negative=True),
         "stock_at_sale": Measure("I(t3)", "{quantity}", "stock when selling starts"),
         "decayed_share": Measure("", "", "share of the harvest that decays"),
     }

@@ -1,13 +1,14 @@
 """The parameters, options and reported figures of `power_demand`."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Cost, InstanceError, Measure, Parameter, Problem
+from fuzzylot.models import Cost, InstanceError, Measure, Parameter, Problem, Values
 from fuzzylot.models.base.parameters import NO_SHORTAGE, ShortageOptions
 
 _HOLDING = "{money}/{quantity}/{time}"
@@ -51,11 +52,11 @@ class PowerDemandInputs(Problem):
         "own_empty": Measure("t1", "{time}", "then sell from the own store until"),
     }
     quantities: ClassVar = {
-        "order_quantity": Measure("", "{quantity}", "order each cycle, backlog included"),
-        "rented_stock": Measure("D(tw)", "{quantity}", "put in the rented store"),
-        "own_stock": Measure("D(t1)−D(tw)", "{quantity}", "put in the own store"),
-        "peak_stock": Measure("D(t1)", "{quantity}", "highest stock, in both stores"),
-        "backlog": Measure("∫β dD", "{quantity}", "demand that waits for the next order"),
+        "order_quantity": Measure("", "{quantity}", "order each cycle, backlog included", never_negative=True),
+        "rented_stock": Measure("D(tw)", "{quantity}", "put in the rented store", never_negative=True),
+        "own_stock": Measure("D(t1)−D(tw)", "{quantity}", "put in the own store", never_negative=True),
+        "peak_stock": Measure("D(t1)", "{quantity}", "highest stock, in both stores", never_negative=True),
+        "backlog": Measure("∫β dD", "{quantity}", "demand that waits for the next order", never_negative=True),
         "lost_sales": Measure("∫(1−β) dD", "{quantity}", "demand that is lost"),
     }
     limits: ClassVar = {
@@ -94,10 +95,13 @@ class PowerDemandInputs(Problem):
                 ["parameters", "holding_growth"],
             )
 
+    def ordered_pairs(self, p: Values) -> list[tuple[Any, Any]]:
+        return [(p.impatience * p.cycle, 1)] if self.options.approximation == "first_order" else []
+
     def can_stack(self) -> bool:
         return self.is_linear
 
-    @property
+    @cached_property
     def variant(self) -> Any:
         """Early demand has other variables, and a store of no size has no shadow price."""
         return (self.typical.pattern >= 1) + 2 * (self.typical.own_capacity == 0)

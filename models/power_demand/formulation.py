@@ -23,11 +23,11 @@ from fuzzylot.models.power_demand.data import PowerDemandInputs
 
 def formulate(problem: PowerDemandInputs, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
     T, d, n, delta = p.cycle, p.demand, p.pattern, p.impatience
-    exact = problem.options.approximation == "exact"
+    exact, is_late = problem.options.approximation == "exact", problem.variant % 2 == 0
 
     def moment(time: str, share: str) -> tuple[Any, Any]:
         """A time t and its share D(t)/d. The variable is the one of which the other is a smooth function."""
-        if problem.typical.pattern < 1:
+        if is_late:
             b.add_component(time, t := pyo.Var(bounds=(0, None)))
             b.add_component(share, s := pyo.Expression(expr=power(t / T, 1 / n)))
             return t, s
@@ -41,11 +41,11 @@ def formulate(problem: PowerDemandInputs, b: pyo.Block, p: Values, form: Form) -
 
     t1, s1 = moment("own_empty", "stocked_share")
     tw, sw = moment("rented_empty", "rented_share")
-    b.rented_first = pyo.Constraint(expr=tw - t1 <= 0 if problem.typical.pattern < 1 else T * (sw - s1) <= 0)
+    b.rented_first = pyo.Constraint(expr=tw - t1 <= 0 if is_late else T * (sw - s1) <= 0)
     b.within_cycle = pyo.Constraint(expr=t1 <= T)
     b.own_store_capacity = pyo.Constraint(expr=d * (s1 - sw) <= p.own_capacity)
     if not problem.options.shortages:
-        b.no_shortage = pyo.Constraint(expr=t1 >= T if problem.typical.pattern < 1 else s1 >= 1)
+        b.no_shortage = pyo.Constraint(expr=t1 >= T if is_late else s1 >= 1)
 
     rule = Rule(form.panels, grade=3, order=12, both_ends=True)
     so_far = [x ** (1 / n) for x in rule.nodes]  # D(xt)/D(t)

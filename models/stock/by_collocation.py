@@ -6,7 +6,7 @@ own.
 
 from typing import Any
 
-from fuzzylot.fuzzy.number import magnitude
+from fuzzylot.fuzzy.signs import magnitude
 from fuzzylot.models.base.quadrature import Rule
 from fuzzylot.models.stock.phases import Now, Piece, Solved, Stretch
 
@@ -32,7 +32,8 @@ def over_time(store: Any, stretch: Stretch, known: Any, backward: bool) -> Solve
     """The unknowns are the stock at each node, from the stock known at the start or, `backward`, at the end."""
     piece, length, rule = stretch.piece, stretch.length, stretch.rule
     size = magnitude(known) + length * _pace(piece.now(stretch.start + length / 2, known + _TINY)) + _TINY
-    stocks = [unknown(store, size) for _ in rule.nodes]
+    is_empty = isinstance(known, int | float) and known == 0  # the stock then tapers to that end
+    stocks = [unknown(store, size * ((1 - x if backward else x) if is_empty else 1)) for x in rule.nodes]
     nows = [piece.now(t, stock) for t, stock in zip(stretch.times, stocks)]
     slopes = [piece.change(now) for now in nows]
     change = length * rule.total(slopes)

@@ -27,7 +27,7 @@ def solve(stretch: Stretch, known: Any, backward: bool) -> Solved:
     drains = [law for law in (piece.decay.base, piece.demand.slope) if law]
 
     hazard, growth, extra = _growth(drains, stretch, is_capped=backward)
-    gained, surplus = _gained([(sign, law) for sign, law in flows if law], stretch, growth, extra)
+    gained, surplus = _gained([(sign, law) for sign, law in flows if law], stretch, growth, extra, backward)
     if backward:
         opening, closing = known * growth[-1] - (net + surplus), known
         removed = known * extra[-1] - surplus
@@ -35,14 +35,15 @@ def solve(stretch: Stretch, known: Any, backward: bool) -> Solved:
         opening, closing = known, (known + net + surplus) / growth[-1]
         removed = ((known + net) * extra[-1] - surplus) / growth[-1]
     left = [1 / factor for factor in growth[:-1]]  # the share of the opening stock that is left at each node
+    anchor = known * growth[-1] if backward else known  # G·I where the stock is known
 
     def weighted(weights: list[Any]) -> Any:
-        """∫weight·I dt. The opening stock may be a long formula, so it is used only once."""
+        """∫weight·I dt. The known stock may be a long formula, so it is used only once."""
         shares = [weight * share for weight, share in zip(weights, left)]
-        return length * (opening * rule.total(shares) + rule.total(share * more for share, more in zip(shares, gained)))
+        return length * (anchor * rule.total(shares) + rule.total(share * more for share, more in zip(shares, gained)))
 
     def moments() -> list[tuple[Any, Any]]:
-        stocks = [share * (opening + more) for share, more in zip(left, gained)]
+        stocks = [share * (anchor + more) for share, more in zip(left, gained)]
         return [(length * width, piece.now(t, stock)) for width, t, stock in zip(rule.widths, stretch.times, stocks)]
 
     decayed = removed
@@ -68,9 +69,10 @@ def _growth(drains: list[Law], stretch: Stretch, is_capped: bool) -> tuple[Any, 
 
 
 def _gained(
-    flows: list[tuple[int, Law]], stretch: Stretch, growth: list[Any], extra: list[Any]
+    flows: list[tuple[int, Law]], stretch: Stretch, growth: list[Any], extra: list[Any], backward: bool
 ) -> tuple[list[Any], Any]:
-    """∫f·G up to each node, and ∫f·(G − 1) over the whole stretch.
+    """∫f·G to each node from the end at which the stock is known, and ∫f·(G − 1) over the whole stretch. From the other
+    end, a fast decay would leave a small stock as the difference of two huge ones.
 
     Where a flow's own integral is known, and it may be infinite or G is 1, only f·(G − 1) is left to the quadrature.
     """
@@ -80,7 +82,10 @@ def _gained(
         rates = [sign * law.rate(t) for t in stretch.times]
         beyond = [beyond[k] + rates[k] * extra[k] for k in nodes]
         is_known = law.over is not None and (law.is_rough or isinstance(growth[0], int))
-        exact = [before + sign * part for before, part in zip(exact, law.so_far(*span))] if is_known else exact
+        if is_known:
+            whole = law.in_all(*span) if backward else 0
+            exact = [before + sign * (part - whole) for before, part in zip(exact, law.so_far(*span))]
         rest = [rest[k] + rates[k] * (extra if is_known else growth)[k] for k in nodes]
-    gained = [part + stretch.length * summed for part, summed in zip(exact, rule.running(rest))]
+    step = -stretch.length if backward else stretch.length
+    gained = [part + step * summed for part, summed in zip(exact, rule.running(rest, to_the_end=backward))]
     return gained, stretch.length * rule.total(beyond)

@@ -6,6 +6,8 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr as ex
 
+_OTHER_FUNCTIONS = ex.UnaryFunctionExpression | ex.MinExpression | ex.MaxExpression
+
 
 def symbol(name: str, bounds: tuple[Any, Any] = (0, None)) -> Any:
     """A variable of no model, which stands for the time or the stock while a formula is read."""
@@ -36,6 +38,25 @@ def is_rough_in(expression: Any, variable: Any) -> bool:
         if (is_power or is_root) and depends_on(part.args[0], variable):
             return True
     return False
+
+
+def is_plain_in(expression: Any, variable: Any) -> bool:
+    """Whether it is made of powers, quotients, exponentials and logarithms of straight lines in the variable. Such a
+    rate changes fastest at an end of its phase, where a solver looks. Any other may hide a peak or a wave."""
+    for part in _parts(expression):
+        is_function = isinstance(part, ex.UnaryFunctionExpression) and part.getname() in ("exp", "log", "sqrt")
+        if is_function or isinstance(part, ex.PowExpression | ex.DivisionExpression):
+            arguments = part.args[1:] if isinstance(part, ex.DivisionExpression) else part.args
+            if any(as_line(argument, variable) is None for argument in arguments):
+                return False
+        elif isinstance(part, _OTHER_FUNCTIONS) and depends_on(part, variable):
+            return False
+    return True
+
+
+def has_kink_in(expression: Any, variable: Any) -> bool:
+    kinks = ex.AbsExpression | ex.MinExpression | ex.MaxExpression
+    return any(isinstance(part, kinks) and depends_on(part, variable) for part in _parts(expression))
 
 
 def as_line(expression: Any, variable: Any) -> tuple[Any, Any] | None:

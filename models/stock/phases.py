@@ -88,6 +88,7 @@ class PhaseRate:
             formula = require_plain(self.at(time, stock), f"the {name}")
         self.has_time, self.has_stock = depends_on(formula, time), depends_on(formula, stock)
         self.is_rough = given.is_rough if isinstance(given, Law) else is_rough_in(formula, time)
+        self.is_steep_when_empty = is_rough_in(formula, stock)
         self.is_linear = (line := as_line(formula, stock)) is not None
         if isinstance(given, Law):
             self.base = given
@@ -127,6 +128,7 @@ class Piece:
     decay: PhaseRate
     sides: tuple[Side, ...] = ()
     counts_demand_only: bool = False  # the demand is what a shortage loses, and takes nothing from its backlog
+    is_steep_at_end: bool = False  # as the share that waits is, at the end of a long shortage
 
     @property
     def rates(self) -> tuple[PhaseRate, PhaseRate, PhaseRate]:
@@ -204,7 +206,11 @@ class Stretch:
 
     @cached_property
     def rule(self) -> Rule:
-        return Rule(self.panels, grade=2, deep=True) if self.piece.is_rough else Rule(self.panels)
+        if any(rate.is_steep_when_empty for rate in self.piece.rates):  # the stock may be empty at either end
+            return Rule(self.panels, grade=2, both_ends=True, deep=self.piece.is_rough)
+        if self.piece.is_rough:
+            return Rule(self.panels, grade=2, deep=True)
+        return Rule(self.panels, deep=self.piece.is_steep_at_end, mirrored=self.piece.is_steep_at_end)
 
     @cached_property
     def times(self) -> list[Any]:

@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.base.block import ScalarBlock
 
+from fuzzylot.fuzzy.probing import readings, variables_in
 from fuzzylot.fuzzy.signs import bounds_of, is_expression, vouch_for
 from fuzzylot.models.base import quadrature
 from fuzzylot.models.base.errors import InstanceError
@@ -54,6 +55,11 @@ class Store(ScalarBlock):
             declared.integrals.append(Integral(self.component(name), getattr(declared.symbols, rate)))
         self._add_total("hazard", sum(part.hazard for parts in by_phase for part in parts))
         self._add_limits()
+
+    @property
+    def area(self) -> Any:
+        """The integral of the stock, or of the backlog, over time."""
+        return self.component("waited" if isinstance(self, Shortage) else "held")
 
     def _add_total(self, name: str, value: Any) -> None:
         self.add_component(name, pyo.Expression())
@@ -153,7 +159,7 @@ def _set(total: Any, value: Any, is_never_negative: bool = True) -> None:
 
 
 def _is_never_negative(formula: Any, time: Any, until: Any) -> bool:
-    time.setub(None if until is None or _varies(until) else until)
+    time.setub(until if isinstance(until, Real) else None)
     try:
         return bounds_of(formula)[0] >= 0
     finally:
@@ -207,7 +213,7 @@ def _refuse_endless_zero(declared: Declaration) -> None:
     piece = declared.pieces[-1][-1] if declared.is_backward else declared.pieces[0][0]
     if isinstance(declared.known, Real) and declared.known == 0 and piece.demand.has_stock:
         slope = piece.change(piece.now(declared.symbols.time, 0))
-        if bounds_of(slope) == (0, 0):
+        if not readings([slope], variables_in([slope])).any():
             raise InstanceError(
                 "a stock is fixed at 0, where its demand is 0 too, so its path is not determined; "
                 "give its level at the `start`, and let the phase last `until=0`"
@@ -232,17 +238,21 @@ class Shortage(Store):
                 raise InstanceError("the demand in a shortage depends on a stock; write it for the time alone")
             joining, lost = _shares(whole.base, waits, begins + length)
             shares = PhaseRate(joining, "share that waits"), PhaseRate(lost, "share that waits")
-            pieces.append(Piece(*shares, PhaseRate(0, "decay"), sides, True))
+            pieces.append(Piece(*shares, PhaseRate(0, "decay"), sides, True, _is_function(waits)))
         declared = Declaration((phase,), [pieces], begins, 0, False, panels or quadrature.present_fineness())
         totals = {"backlogged": ("supplied", "supply"), "lost": ("sold", "demand"), "waited": ("held", "stock")}
         self._declare(declared, totals)
+
+
+def _is_function(given: Any) -> bool:
+    return callable(given) and not is_expression(given)
 
 
 def _shares(demand: Law | None, waits: Any, end: Any) -> tuple[Any, Any]:
     """The rates at which demand joins the backlog, and is lost."""
     if demand is None:
         return 0, 0
-    if is_expression(waits) or not callable(waits):
+    if not _is_function(waits):
         return demand.times(require_plain(waits, "the share that waits")), demand.times(1 - waits)
     return lambda t: waits(end - t) * demand.rate(t), lambda t: (1 - waits(end - t)) * demand.rate(t)
 

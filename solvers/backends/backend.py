@@ -104,7 +104,8 @@ class Backend:
     def ipopt_options(self, tuning: dict[str, Any]) -> dict[str, Any]:
         """All the options for an Ipopt in this process. It reads no ipopt.opt unless the user names that file."""
         ours = {**IPOPT_OPTIONS, "option_file_name": "", "sb": "yes", "print_level": 5 if self.settings.log else 0}
-        theirs = {key.removeprefix("OF_"): _typed(key, value) for key, value in self.settings.options.items()}
+        given = self.settings.options.items()
+        theirs = {key.removeprefix("OF_").removeprefix(f"{self.name}."): _typed(key, value) for key, value in given}
         return ours | tuning | {key: value for key, value in theirs.items() if key not in _OF_THE_EXECUTABLE}
 
     @property

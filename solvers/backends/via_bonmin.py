@@ -34,6 +34,8 @@ class Bonmin(Backend):
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
         """Bonmin also says "infeasible" when Ipopt merely fails on the relaxation, which is the model without its
         integrality. So it is believed only if Ipopt agrees, or if the search began at the relaxation's solution."""
+        if isinstance(own := self.ipopt_options({}).get("time_limit"), int | float):
+            seconds = min(own, seconds or own)
         deadline = Deadline(seconds)
         found = self._search(program, copies, tuning, seconds)
         if found.stop is not Stop.INFEASIBLE:
@@ -85,5 +87,4 @@ class Bonmin(Backend):
         if stop is not Stop.SOLVED and is_late():
             stop = Stop.TIME_LIMIT
         has_point = stop in (Stop.SOLVED, Stop.TIME_LIMIT, Stop.ITERATION_LIMIT) and abs(objective) < 1e49
-        whole = np.where(program.integer, z.round(), z) if has_point else None
-        return Attempt(stop, status.replace("_", " ").lower(), whole)
+        return Attempt(stop, status.replace("_", " ").lower(), z if has_point else None)

@@ -189,7 +189,7 @@ class PyomoSolver(Backend):
             **({} if seconds is None else {"time_limit": seconds}),
         )
         ending = results.termination_condition.name
-        if ending == "interrupted":
+        if ending == "interrupted" and not self.is_global:  # SCIP is also interrupted when its time is up
             raise KeyboardInterrupt
         found = Attempt(_STOPS.get(ending, Stop.ERROR), ending)
         found.iterations = results.extra_info.value().get("iteration_count")

@@ -68,7 +68,8 @@ class _Quadratic:
         size[size == 0] = 1
         self.sizes = (self.bend / size + (self.pull / size) ** 2 + self.reach**-2) ** -0.5
         tame = np.where(np.abs(self.jacobian) < 1e100, np.abs(self.jacobian), 0)
-        self.row_sizes = pattern.by_row(tame, self.reach)
+        # A variable that cannot move counts at its value, so a big M times a whole number at 0 adds nothing.
+        self.row_sizes = pattern.by_row(tame, np.where(self.pinned, np.abs(z), self.reach))
         self.row_rounding = _ROUNDING * (pattern.by_row(tame, np.abs(z)) + np.abs(g))
         # Just enough curvature to keep rounding from taking a long step where the objective is flat.
         flat = np.minimum(1e-18 * self.pull**2 / size, 1e-8 * size / self.reach**2)

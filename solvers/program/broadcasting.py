@@ -1,6 +1,6 @@
 """Evaluate a CasADi function at many points for each of many problems."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,35 @@ _UFUNCS: dict[int, Any] = {
 }
 
 
+def instructions_of(f: Any) -> list[tuple[int, Any, Any]]:
+    """Each instruction of a CasADi function: its operation, and the places that it reads (or its constant) and
+    writes."""
+    found = []
+    for k in range(f.n_instructions()):
+        operation = f.instruction_id(k)
+        source = f.instruction_constant(k) if operation == ca.OP_CONST else f.instruction_input(k)
+        found.append((operation, source, f.instruction_output(k)))
+    return found
+
+
+def run_instructions(
+    instructions: Sequence[Any], inputs: Sequence[Any], apply: Callable[..., Any], constant: Callable[[float], Any]
+) -> dict[tuple[int, int], Any]:
+    """Run them in another arithmetic, in which `apply` takes an operation and its arguments. Gives the results by
+    output and entry."""
+    work, results = dict[int, Any](), {}
+    for operation, source, target in instructions:
+        if operation == ca.OP_CONST:
+            work[target[0]] = constant(source)
+        elif operation == ca.OP_INPUT:
+            work[target[0]] = inputs[source[0]][source[1]]
+        elif operation == ca.OP_OUTPUT:
+            results[target[0], target[1]] = work[source[0]]
+        else:
+            work[target[0]] = apply(operation, *map(work.__getitem__, source))
+    return results
+
+
 class Broadcast:
     """Outputs in the variables x and the parameters p.
 
@@ -31,14 +60,9 @@ class Broadcast:
 
     @cached_property
     def _instructions(self) -> list[tuple[int, Any, Any]] | None:
-        """Each one's operation, and the places that it reads (or its constant) and writes."""
-        f, found = self._rowwise.function, []
-        for k in range(f.n_instructions()):
-            if (operation := f.instruction_id(k)) not in (*_UFUNCS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT):
-                return None
-            source = f.instruction_constant(k) if operation == ca.OP_CONST else f.instruction_input(k)
-            found.append((operation, source, f.instruction_output(k)))
-        return found
+        found = instructions_of(self._rowwise.function)
+        known = (*_UFUNCS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT)
+        return found if all(operation in known for operation, _, _ in found) else None
 
     @np.errstate(all="ignore")
     def __call__(self, x: np.ndarray, p: np.ndarray) -> list[np.ndarray]:
@@ -50,14 +74,8 @@ class Broadcast:
         f = self._rowwise.function
         outputs = [np.empty((f.nnz_out(i), each, count)) for i in range(f.n_out())]
         for problems in np.array_split(np.arange(count), -(-count * each // _AT_ONCE)):
-            inputs, work = [np.ascontiguousarray(given[problems].T) for given in (x, p)], dict[int, Any]()
-            for operation, source, target in self._instructions:
-                if operation == ca.OP_CONST:
-                    work[target[0]] = source
-                elif operation == ca.OP_INPUT:
-                    work[target[0]] = inputs[source[0]][source[1]]
-                elif operation == ca.OP_OUTPUT:
-                    outputs[target[0]][target[1]][:, problems] = work[source[0]]
-                else:
-                    work[target[0]] = _UFUNCS[operation](*map(work.__getitem__, source))
+            inputs = [np.ascontiguousarray(given[problems].T) for given in (x, p)]
+            found = run_instructions(self._instructions, inputs, lambda code, *given: _UFUNCS[code](*given), float)
+            for (output, entry), values in found.items():
+                outputs[output][entry][:, problems] = values
         return [output.T for output in outputs]

@@ -23,6 +23,12 @@ class Rows:
         for name, value in self._arrays().items():
             value[rows] = getattr(other, name)
 
+    def joined(self, other: Self) -> Self:
+        """These rows, and then the other's."""
+        return replace(
+            self, **{name: np.concatenate([own, getattr(other, name)]) for name, own in self._arrays().items()}
+        )
+
     def _arrays(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray | Rows)}
 
@@ -138,6 +144,16 @@ class Bounds:
         return f"the limits on {program.variables[self.crossed[copy].argmax()].name} contradict each other"
 
 
+def _telling(program: Program, slopes: np.ndarray, is_pinned: np.ndarray) -> np.ndarray:
+    """The rows' slopes, without those of whole and pinned variables where a row has others. Divided by a big M, a row
+    would be met within a solver's tolerance however far the others broke it."""
+    rows, columns = program.derivatives.jacobian_rows, program.derivatives.jacobian_columns
+    of_others = np.where((is_pinned | program.integer)[:, columns], 0, slopes)
+    in_row = np.zeros((len(slopes), program.derivatives.m))
+    np.maximum.at(in_row.T, rows, of_others.T)
+    return np.where(in_row[:, rows] > 0, of_others, slopes)
+
+
 def scale(program: Program, copies: Copies, bounds: Bounds, by_slope: bool) -> Scaled:
     """Divide each variable by its size and, `by_slope`, each row by its steepest slope. The objective is then divided
     by its magnitude or, if that is not known, by its steepest slope too."""
@@ -158,7 +174,7 @@ def scale(program: Program, copies: Copies, bounds: Bounds, by_slope: bool) -> S
             gradient, jacobian = (np.nan_to_num(np.abs(y), posinf=0) for y in derivatives.slopes(z, q))
             gradient[lower == upper] = 0
             np.maximum(steepest[:, 0], gradient.max(axis=1), out=steepest[:, 0])
-            np.maximum.at(steepest.T, 1 + derivatives.jacobian_rows, jacobian.T)
+            np.maximum.at(steepest.T, 1 + derivatives.jacobian_rows, _telling(program, jacobian, lower == upper).T)
         # No slope counts that is lost in the rounding of the value.
         steepest = np.maximum(steepest, 1e-4 * np.nan_to_num(np.abs(np.hstack(derivatives.values(start, q))), posinf=0))
         if copies.magnitude is not None:

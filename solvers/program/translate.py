@@ -19,6 +19,7 @@ FUNCTIONS = (
     *("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
+_STEPS = ("ceil", "floor")  # of Params only
 _OPERATORS = {
     ex.SumExpression: "add",
     ex.ProductExpression: "mul",
@@ -33,7 +34,9 @@ PYOMO: Algebra = {
 }
 # These scalar operations cost an eighth of CasADi's overloaded operators.
 _BINARY = {"add": ca.OP_ADD, "mul": ca.OP_MUL, "truediv": ca.OP_DIV, "pow": ca.OP_POW}
-_UNARY = {f: getattr(ca, f"OP_{f.replace('abs', 'fabs').upper()}") for f in (*FUNCTIONS, "neg") if f != "log10"}
+_UNARY = {
+    f: getattr(ca, f"OP_{f.replace('abs', 'fabs').upper()}") for f in (*FUNCTIONS, *_STEPS, "neg") if f != "log10"
+}
 CASADI: dict[str, Any] = {name: partial(ca.SX.binary, code) for name, code in _BINARY.items()} | {"log10": ca.log10}
 CASADI |= {name: partial(ca.SX.unary, code) for name, code in _UNARY.items()}
 
@@ -119,6 +122,9 @@ class Translator(StreamBasedExpressionVisitor):
             return known
         if isinstance(node, ex.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
             return self._algebra[node.getname()]
+        is_step = isinstance(node, ex.UnaryFunctionExpression) and node.getname() in _STEPS
+        if is_step and node.getname() in self._algebra and not node.is_potentially_variable():
+            return self._algebra[node.getname()]
         if isinstance(node, ex.MinExpression | ex.MaxExpression) and node.getname() in self._algebra:
             return self._algebra[node.getname()]
         for kind, name in _OPERATORS.items():
@@ -132,6 +138,8 @@ class Translator(StreamBasedExpressionVisitor):
             name = f"the ExternalFunction {node.getname()}"
         else:
             name = f"{node.getname()}()"
+        if is_step:
+            raise SolverError(f"{name} of a variable is not supported; use an integer variable that a limit ties to it")
         raise SolverError(f"{name} is not supported; use + - * / ** and {', '.join(sorted(FUNCTIONS))}")
 
 

@@ -126,6 +126,8 @@ def _regrouped(program: Program, copies: Scaled, z: np.ndarray, stop: Stop, erro
 def _alone(backend: Backend, program: Program, copy: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
     late = Attempt(Stop.TIME_LIMIT, "no time was left to start", iterations=0)
     attempt = late if seconds == 0 else backend.attempt(program, copy, tuning, seconds)
+    if attempt.z is not None:
+        attempt.z = np.where(program.integer, attempt.z.round(), attempt.z)
     if not backend.settings.refine:
         return attempt
     if attempt.z is not None and attempt.multipliers is None:

@@ -33,9 +33,10 @@ def _test(model: Any) -> bool | None:
     if not program.variables:
         return True
     copy = as_it_stands(program)
+    copy.start[:, program.integer] = copy.start[:, program.integer].round()
     scaled = scale(program, copy, Bounds(program, copy), by_slope=False)
     before = program.derivatives.values(scaled.start, scaled.q)[0][0, 0]
     point = scaled.start, np.zeros_like(scaled.row_lower)
     verdict = settle(program, scaled, *point, examine(program, scaled, *point))
     # Another solver's tolerances are looser than ours, so the point need only be about as good as one that passes.
-    return bool(verdict.passed[0] and before - verdict.objective[0] <= ROOM * verdict.step.magnitude[0])
+    return bool(verdict.passed[0] and abs(before - verdict.objective[0]) <= ROOM * verdict.step.magnitude[0])

@@ -32,6 +32,9 @@ class Solutions(Rows):
     newton_steps: np.ndarray  # ours, before and after those
     drift: np.ndarray  # see `first_order.drift`
 
+    def stopped(self, *ways: Stop) -> np.ndarray:
+        return np.asarray(np.any([self.stops == way for way in ways], axis=0))
+
 
 def unscaled(
     program: Program, scaled: Scaled, bounds: Bounds, attempts: Attempts, usable: np.ndarray, verdict: Verdict

@@ -152,6 +152,10 @@ class _Round:
             else:
                 self.attempts.stops[k] = Stop.INFEASIBLE if self.is_pinned[k] else Stop.ERROR
                 self.attempts.details[k] = "the point that it gave breaks a constraint"
+        is_whole = (self.verdict.z == self.verdict.z.round())[:, self.program.integer].all(axis=1)
+        is_mistaken = self.attempts.stopped(Stop.INFEASIBLE) & self.is_feasible & is_whole & ~self.is_impossible
+        self.attempts.stops[is_mistaken] = Stop.ERROR
+        self.attempts.details[is_mistaken] = "it found no feasible point, though one is known"
 
 
 def _points(program: Program, scaled: Scaled, attempts: Attempts, final: np.ndarray) -> tuple[np.ndarray, ...]:

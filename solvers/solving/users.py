@@ -17,6 +17,7 @@ from fuzzylot.solvers.program.walked import Program
 from fuzzylot.solvers.solving.polish import ROOM
 from fuzzylot.solvers.solving.solutions import Solutions
 from fuzzylot.solvers.solving.solve import solve
+from fuzzylot.solvers.solving.whole_numbers import solve_whole
 from fuzzylot.solvers.types import LIMITS, Deadline, Stop
 
 _FENCE = 1e3  # times its size: how far a variable may go, where the solver has drifted
@@ -100,7 +101,7 @@ def _slack(row: Any) -> float:
 def _solve(backend: Backend, program: Program, deadline: Deadline) -> Solutions:
     copy = as_it_stands(program, backend.is_warm)
     if backend.integers:
-        return solve(backend, program, copy, deadline, {})
+        return solve_whole(backend, program, copy, deadline, {})
     best = solve(backend, program, copy, deadline, STOCK_OPTIONS)
     has_drifted = best.drift[0] > DRIFTED
     if (_is_solved(best) and not best.is_rough[0] and not has_drifted) or not backend.settings.refine:

@@ -8,32 +8,73 @@ simply solved as a branch of its own.
 
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from fuzzylot.solvers.backends.backend import Backend
-from fuzzylot.solvers.program.scaling import Bounds, Copies
+from fuzzylot.solvers.backends.backend import SCALED_OPTIONS, Backend
+from fuzzylot.solvers.backends.by_name import open_solver
+from fuzzylot.solvers.program.scaling import Bounds, Copies, scale
 from fuzzylot.solvers.program.walked import Program
+from fuzzylot.solvers.solving.polish import ROOM
 from fuzzylot.solvers.solving.solutions import Solutions
 from fuzzylot.solvers.solving.solve import solve
-from fuzzylot.solvers.types import Deadline, Stop
+from fuzzylot.solvers.types import Deadline, Settings, Stop
 
 _FEW = 256  # combinations
 _ABREAST = 16  # branches of one copy that are solved together
 _MOST_BRANCHES = 4000  # of one copy
 _WHOLE = 1e-6  # a value this near to a whole number is tried as that number
+_BIG = 1e5  # times the other terms of its constraint
 _NO_GAIN = 1e-9  # of the objective
 _TOO_MANY = f"{_MOST_BRANCHES:,} branches did not settle the whole numbers; choose the solver bonmin or scip"
 
 
 @np.errstate(all="ignore")
-def branch_and_bound(backend: Backend, program: Program, copies: Copies, deadline: Deadline) -> Solutions:
+def solve_whole(
+    backend: Backend, program: Program, copies: Copies, deadline: Deadline, first: dict[str, Any] = SCALED_OPTIONS
+) -> Solutions:
+    """`solve`, for a program that may have integer variables, under any solver.
+
+    A solver that takes them itself counts a value near a whole number as that number. Under a big M, that can cost it
+    the optimum, or every feasible point. So where it found none, or there is such an M, a short search of our own looks
+    for a point that refutes it.
+    """
+    if not program.integer.any():
+        return solve(backend, program, copies, deadline, first)
+    if not backend.integers:
+        return _branch_and_bound(backend, program, copies, deadline, _MOST_BRANCHES)
+    found = solve(backend, program, copies, deadline, first)
+    is_doubted = found.stopped(Stop.INFEASIBLE, Stop.ERROR) | (found.usable & _has_big_m(program, copies, found))
+    if is_doubted.any() and backend.settings.refine and not deadline.passed():
+        theirs, some = found[is_doubted], replace(copies[is_doubted], is_users=False, multipliers=None)
+        ours = _branch_and_bound(open_solver(Settings()), program, some, deadline, _FEW)
+        gain = program.sign * (theirs.objective - ours.objective)
+        refutes = ours.usable & (~theirs.usable | (gain > ROOM * np.abs(ours.objective) + 1e-12))
+        ours.stops[:], ours.details[:], ours.duals[:] = Stop.REFUTED, "", np.nan
+        found[np.flatnonzero(is_doubted)[refutes]] = ours[refutes]
+    return found
+
+
+def _has_big_m(program: Program, copies: Copies, found: Solutions) -> np.ndarray:
+    """Whether, in some constraint, a sliver of a whole number counts for as much as all the other variables do."""
+    there, d = replace(copies, start=found.x), program.derivatives
+    scaled = scale(program, there, Bounds(program, there), by_slope=False)
+    effects = np.abs(d.slopes(scaled.start, scaled.q)[1])
+    of_whole, of_others = np.zeros((2, d.m, len(effects)))
+    is_whole = program.integer[d.jacobian_columns]
+    np.maximum.at(of_whole, d.jacobian_rows, (effects * is_whole).T)
+    np.add.at(of_others, d.jacobian_rows, (effects * scaled.reach(scaled.start)[:, d.jacobian_columns] * ~is_whole).T)
+    return np.asarray(((of_others > 0) & (of_whole >= _BIG * of_others)).any(axis=0))
+
+
+def _branch_and_bound(backend: Backend, program: Program, copies: Copies, deadline: Deadline, most: int) -> Solutions:
     """For each copy, its best solution in whole numbers. It is SOLVED only if no branch was left in doubt."""
     search = _Branches(program, copies)
     while len(search.owner):
         rows = search.next_rows()
         search.take(rows, solve(backend, program.relaxed, search.branches(rows), deadline))
-        search.give_up(deadline)
+        search.give_up(deadline, most)
     return search.result()
 
 
@@ -98,14 +139,22 @@ class _Branches:
         self._keep(~np.isin(np.arange(len(self.owner)), rows), [part for pair in parts for part in pair])
 
     def _parts(self, row: int, x: np.ndarray, floor: float) -> list[tuple[object, ...]]:
-        """Split a branch at its most fractional variable, with the nearer side last; or, if all are whole, fix them."""
+        """Split a branch at its most fractional variable, with the nearer side last.
+
+        If all are nearly whole, they are fixed at those numbers. That may cost far more than it did with slivers, so
+        the rest of the branch is kept too: one variable below its number, above it, and at it.
+        """
         lower, upper, whole = self.lower[row], self.upper[row], self.program.integer
-        off = np.where(whole, np.abs(x - x.round()), -1)
+        off = np.where(whole & (lower < upper), np.abs(x - x.round()), -1)
+        is_split, at = np.arange(len(x)) == (j := off.argmax()), x.round()
+        if off.max() > _WHOLE:
+            ranges = [(lower, np.floor(x)), (np.ceil(x), upper)][:: 1 if x[j] % 1 > 0.5 else -1]
+        else:
+            ranges = [(lower, at - 1), (at + 1, upper), *([(at, at)] if (off >= 0).sum() > 1 else [])]
+        sides = [(np.where(is_split, low, lower), np.where(is_split, high, upper)) for low, high in ranges]
         if off.max() <= _WHOLE:
-            return [(self.owner[row], np.where(whole, x.round(), lower), np.where(whole, x.round(), upper), x, floor)]
-        is_split = np.arange(len(x)) == (j := off.argmax())
-        sides = [(lower, np.where(is_split, np.floor(x), upper)), (np.where(is_split, np.ceil(x), lower), upper)]
-        return [(self.owner[row], *side, x, floor) for side in sides[:: 1 if x[j] % 1 > 0.5 else -1]]
+            sides.append((np.where(whole, at, lower), np.where(whole, at, upper)))
+        return [(self.owner[row], low, high, x, floor) for low, high in sides if low[j] <= high[j]]
 
     def _keep(self, kept: np.ndarray, added: list[tuple[object, ...]]) -> None:
         columns = [column[kept] for column in (self.owner, self.lower, self.upper, self.start, self.floor)]
@@ -122,10 +171,10 @@ class _Branches:
         if owner not in self.doubts or floor < self.doubts[owner][0]:
             self.doubts[owner] = floor, stop, detail
 
-    def give_up(self, deadline: Deadline) -> None:
+    def give_up(self, deadline: Deadline, most: int) -> None:
         """Close the open branches of the copies that have run out of time or of branches."""
         is_late = deadline.passed()
-        is_over = is_late | (self.solved[self.owner] >= _MOST_BRANCHES)
+        is_over = is_late | (self.solved[self.owner] >= most)
         for owner, floor in zip(self.owner[is_over], self.floor[is_over]):
             self._doubt(owner, floor, *((Stop.TIME_LIMIT, "") if is_late else (Stop.STALLED, _TOO_MANY)))
         self._keep(~is_over, [])

@@ -69,3 +69,14 @@ def test_gams_and_a_wrong_ending(cli, tmp_path):
     assert "USING minlp minimizing" in (tmp_path / "m.gms").read_text()
     status, _, errors = cli("export", "eoq", "-o", "m.lp")
     assert status == 2 and "end its name in .nl, .gms, .bar, .txt" in errors
+
+
+@pytest.mark.parametrize(
+    "method, shown", [("graded_mean", "1,083.3333"), ("signed_distance", "1,125"), ("centroid", "1,166.6667")]
+)
+@pytest.mark.parametrize("suffix", ["txt", "tex"])
+def test_a_parameter_is_shown_as_the_method_defuzzifies_it(method, shown, suffix, tmp_path):
+    fl.export(
+        fl.load("trade_credit", {"demand": [900, 1000, 1600], "defuzzify": method}), path := tmp_path / f"a.{suffix}"
+    )
+    assert shown in path.read_text()

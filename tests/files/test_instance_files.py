@@ -176,3 +176,18 @@ def test_problems_and_errors_survive_pickling():
     again = pickle.loads(pickle.dumps(fl.solve(problem))).problem
     assert again == problem and again.holding_growth.is_crisp
     assert str(pickle.loads(pickle.dumps(fl.InstanceError("fix", ["a", 0], "f", "line 2")))) == "f, line 2: a[1]: fix"
+
+
+def test_text_that_names_its_period_is_converted():
+    given = {
+        "demand": "70 per week",
+        "demand_sd": 7,
+        "order_cost": 1,
+        "holding_cost": 1,
+        "lead_time": ["1 week", "14 days"],
+    }
+    p = fl.load({"model": "eoq", "units": {"time": "day"}, "parameters": given}).typical
+    assert (p.demand, p.demand_sd, p.lead_time) == pytest.approx((10, 7**0.5, 10.5))
+    assert fl.load("eoq", {"lead_time": "73 days"}).typical.lead_time == pytest.approx(0.2)
+    with pytest.raises(fl.InstanceError, match="order_cost: it cannot be converted"):
+        fl.load("eoq", {"order_cost": "14 days"})

@@ -223,3 +223,65 @@ def test_a_host_that_ends_feasible_gives_a_feasible_result():
     results.solver.termination_condition = pyo.TerminationCondition.feasible
     result = fl.read_block(m.b, results)
     assert (result.status, result.objective) == ("feasible", pytest.approx(pyo.value(m.total)))
+
+
+def read_back(m, also=0):
+    m.total = pyo.Objective(expr=m.b.cost + also)
+    return fl.read_block(m.b, pyo.SolverFactory("fuzzylot.ipopt").solve(m))
+
+
+TEXTBOOK = {"demand": 1000, "order_cost": 100, "unit_cost": 10, "carrying_rate": 0.2}
+
+
+@pytest.mark.parametrize(
+    "demand, case, status", [(1000, None, "optimal"), (100, None, "feasible"), (100, 2, "optimal")]
+)
+def test_a_price_tier_is_optimal_only_while_it_is_the_best_or_was_asked_for(demand, case, status):
+    (m := pyo.ConcreteModel()).b = fl.Eoq(**TEXTBOOK, price_breaks=[[1000, 9.5]]).block(case)
+    m.b.demand = demand
+    result = read_back(m)
+    assert (result.status, "tier 1 is now cheaper" in result.message) == (status, status == "feasible")
+
+
+def test_a_blocks_service_level_can_be_changed():
+    problem = fl.Eoq(**TEXTBOOK, lead_time=1, demand_sd=100)
+    changed, given = pyo.ConcreteModel(), pyo.ConcreteModel()
+    changed.b, given.b = problem.block().clone(), problem.block(service_level=0.99)
+    changed.b.service_level = 0.99
+    assert [read_back(m).quantities["safety_stock"] for m in (changed, given)] == approx([232.634787] * 2)
+
+
+def test_a_parameter_that_the_block_lacks_cannot_be_set():
+    (m := pyo.ConcreteModel()).b = fl.Eoq(**TEXTBOOK).block()
+    m.b.max_order = 100
+    with pytest.raises(fl.InstanceError, match="max_order: the block was built without it"):
+        read_back(m)
+
+
+@pytest.mark.parametrize(
+    "problem, name, most",
+    [
+        (lambda: fl.load("vendor_buyer"), "demand", 3200),
+        (lambda: fl.load("shipments"), "demand", 3200),
+        (lambda: fl.Eoq(**TEXTBOOK, production_rate=4000), "demand", 4000),
+        (lambda: fl.load("ramp_demand"), "backlog_fraction", 1),
+    ],
+)
+def test_a_hosts_variable_keeps_to_the_parameters_range(problem, name, most):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0.1, 3 * most), initialize=most / 3)
+    m.b = problem().block(**{name: m.x})
+    if "shipments" in m.b.component_map():
+        m.b.shipments.fix(5)
+    m.total = pyo.Objective(expr=m.b.cost - 1e6 * m.x / most)
+    pyo.SolverFactory("fuzzylot.ipopt").solve(m)
+    assert 0.9 * most < m.x.value <= most * (1 + 1e-8)
+
+
+def test_a_literal_is_a_parameter_of_a_block():
+    (m := pyo.ConcreteModel()).b = fl.load("ramp_demand").block(order_cost=[100, 200, 300], max_cycle=3)
+    changed = fl.load("ramp_demand", {"order_cost": [100, 200, 300], "max_cycle": 3})
+    assert read_back(m).objective == approx(fl.solve(changed).objective)
+    assert pyo.value(fl.load("display").block(price={"item1": [90, 100, 110]}).price["item1"]) == approx(100)
+    with pytest.raises(fl.InstanceError, match="demand can reach 5000"):
+        fl.load("vendor_buyer").block(demand=5000)

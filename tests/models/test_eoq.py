@@ -166,7 +166,8 @@ def host(block, room):
 def test_a_block_is_one_smooth_tier(case, room, lot):
     m = host(fl.Eoq(**BOOK, pack_size=7, price_breaks=[[400, 0.72], [800, 0.68]]).block(case), room)
     read = fl.read_block(m.item, pyo.SolverFactory("fuzzylot.ipopt").solve(m))
-    assert (read.status, read.decisions["order_quantity"]) == ("optimal", approx(lot))
+    assert (read.status, read.decisions["order_quantity"]) == ("feasible", approx(lot))
+    assert read.check["optimality_test"]["passed"] and "whole number of packs of 7" in read.message
 
 
 @pytest.mark.parametrize("solver", ["bonmin", "scip"])

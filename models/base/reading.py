@@ -1,0 +1,79 @@
+"""Find whether a `formulate` reads numbers from its problem, and not from the symbols that it is given.
+
+Such a number becomes a constant of the compiled model, so that model serves only the problems that share it. To find
+out, `formulate` is called on a copy of the problem whose numbers are hidden, so that any use of one raises an error.
+"""
+
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any
+
+import pyomo.core as pyo
+
+from fuzzylot.fuzzy import FuzzyNumber, signs
+from fuzzylot.models.base import blocks, quadrature
+from fuzzylot.models.base.confidence import components_in
+from fuzzylot.models.base.definition import Definition
+from fuzzylot.models.base.errors import InstanceError
+from fuzzylot.models.base.inputs import frozen
+from fuzzylot.models.base.layout import Form
+from fuzzylot.models.base.parameters import AS_PARAMS
+
+_HIDDEN = FuzzyNumber.__new__(FuzzyNumber)  # it has no ends to read
+_READS: dict[Hashable, bool] = {}  # by the problem's `equations_key`
+
+
+def reads_own_numbers(problem: Definition) -> bool:
+    """Whether `formulate` reads the value of a parameter, or of an option that has a Param, from the problem itself."""
+    if (found := _READS.get(key := problem.equations_key)) is None:
+        found = _READS[key] = not _formulates_without(problem, [*problem.parameters(), *AS_PARAMS])
+    return found
+
+
+def numbers_read(problem: Definition) -> Hashable:
+    """Nothing, if `formulate` reads no number from the problem; else all of them, since one may decide which others are
+    read."""
+    if not reads_own_numbers(problem):
+        return None
+    given = {name: number.corners for name, number in problem.given().items()}
+    return frozen([given, problem.param_values, problem.options])
+
+
+def _formulates_without(problem: Definition, names: Collection[str]) -> bool:
+    def hiding(table: Any) -> dict[str, Any]:
+        return {name: _HIDDEN for name in names if vars(table).get(name) is not None}
+
+    blind = problem.used(values=None, weighting=None)
+    vars(blind).update(hiding(blind), options=blind.options.model_copy(update=hiding(blind.options)))
+    vars(blind).update(variant=problem.variant, kept=problem.kept)
+    if problem.item_names:
+        vars(blind)["items"] = [item.model_copy(update=hiding(item)) for item in vars(problem)["items"]]
+    try:
+        with quadrature.as_symbols(), signs.trusted(True), blocks.without_pyomos_log():
+            for case in problem.cases or [None]:
+                blind.formulate(*blocks.with_parameters(problem), Form(case))
+    except Exception:  # if it is the author's own mistake, it is reported when the model is built
+        return False
+    return True
+
+
+def refuse_ignored(problem: Definition, varied: Mapping[str, str]) -> None:
+    """Raise InstanceError if one of these parameters is read only from the problem, so that varying its symbol would
+    change nothing. Each comes with what would vary it."""
+    if not (varied and reads_own_numbers(problem)):
+        return
+    b, p = blocks.with_parameters(problem)
+    with quadrature.as_symbols(), signs.trusted(True):
+        terms = problem.formulate(b, p, Form(next(iter(problem.cases), None)))
+    formulas = [end for term in terms.values() for end in problem.as_cost(term).corners]
+    formulas += [row.expr for row in b.component_data_objects((pyo.Constraint, pyo.Expression))]
+    formulas += [end for v in b.component_data_objects(pyo.Var) for end in (v.lower, v.upper)]
+    for store in b.block_data_objects():
+        for piece in (
+            [piece for pieces in store.declared.pieces for piece in pieces] if hasattr(store, "declared") else ()
+        ):
+            formulas += store.declared.formulas(piece)
+    used = {part.parent_component().local_name for part in components_in(*formulas)}
+    for name in varied:
+        if name not in used and not _formulates_without(problem, [name]):
+            fix = f"`formulate` reads it from self, so {varied[name]} would not reach it; write p.{name} there"
+            raise InstanceError(fix, ["parameters", name])
