@@ -9,6 +9,7 @@ import numpy as np
 _STEPS = (32, 12, 6, 4)  # of the grid along each side, for a box of one to four sides
 _BESIDE = 1e-3  # the grid also has points this near to each end, which show the slope there
 _STARTS = 3  # dips of the grid that are followed down
+_MOST_MOVES, _FINEST_STEP = 300, 1e-10
 _SAME_PLACE = 1e-4
 
 
@@ -44,17 +45,17 @@ def least_inside(
 
 
 def _followed_down(function: Callable[[np.ndarray], np.ndarray], output: int, start: np.ndarray, step: float) -> Least:
-    """By Nelder and Mead's method, which needs no slope, and so also finds an extreme at a kink. It moves angles whose
-    squared sines are the shares, since its simplex would collapse against a bound."""
-    from scipy.optimize import minimize
-
-    def value(angles: np.ndarray) -> float:
-        return float(np.nan_to_num(function(np.sin(angles)[None] ** 2)[0, output], nan=np.inf, posinf=np.inf))
-
-    angles = np.arcsin(np.sqrt(start))
-    options = {"initial_simplex": np.vstack([angles, angles + step / 2 * np.eye(len(start))]), "xatol": 1e-9}
-    end = minimize(value, angles, method="Nelder-Mead", options=options | {"fatol": np.inf})
-    return Least(np.sin(end.x) ** 2, float(end.fun))
+    """Move to the lowest neighbour on a grid, and shorten the grid's step when there is none. That needs no slope, so it
+    also finds an extreme at a kink."""
+    moves = np.array([move for move in product((0, -1, 1), repeat=len(start)) if np.abs(move).sum() <= 2])
+    least = Least(start, np.inf)
+    for _ in range(_MOST_MOVES):
+        points = np.clip(least.shares + step * moves, 0, 1)
+        values = np.nan_to_num(function(points)[:, output], nan=np.inf, posinf=np.inf)
+        least = Least(points[best := values.argmin()], float(values[best]))
+        if (step := step if best else step / 4) < _FINEST_STEP:
+            break
+    return least
 
 
 def distinct(points: Sequence[np.ndarray]) -> list[np.ndarray]:

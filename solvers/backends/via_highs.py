@@ -10,6 +10,8 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from fuzzylot.solvers.backends.backend import deferred_interrupt
 from fuzzylot.solvers.locking import LOCK
 
+Range = tuple[np.ndarray, np.ndarray]
+
 
 class Found(NamedTuple):
     bound: float  # on the objective
@@ -39,14 +41,28 @@ def row_duals(
     costs: np.ndarray, rows: Any, room: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray | None:
     """The duals of: least costs·x, with the sparse rows·x ≤ room and x within its bounds. None if HiGHS fails."""
-    highs, rows = highspy.Highs(), rows.tocsr()
-    highs.silent()
+    highs = _loaded(rows.tocsr(), (np.full(len(room), -np.inf), room), (lower, upper))
     for kind in ("primal", "dual"):
         highs.setOptionValue(f"{kind}_feasibility_tolerance", 1e-10)
-    highs.setOptionValue("time_limit", 10.0)
-    highs.addVars(len(costs), lower, upper)
     highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-    highs.addRows(len(room), np.full(len(room), -np.inf), room, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
     highs.run()
     is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return np.array(highs.getSolution().row_dual) if is_solved else None
+
+
+def is_infeasible(rows: Any, sides: Range, bounds: Range, is_whole: np.ndarray) -> bool:
+    """Whether it is proved that no x within its bounds puts the sparse rows·x between their sides."""
+    highs = _loaded(rows, sides, bounds)
+    for column in np.flatnonzero(is_whole).tolist():
+        highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
+    highs.run()
+    return bool(highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+
+
+def _loaded(rows: Any, sides: Range, bounds: Range) -> Any:
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("time_limit", 10.0)
+    highs.addVars(rows.shape[1], *bounds)
+    highs.addRows(rows.shape[0], *sides, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    return highs

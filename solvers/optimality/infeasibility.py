@@ -57,7 +57,9 @@ def _middle(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 def _has_no_solution(program: Program, copy: Copies, bounds: Bounds, is_linear: np.ndarray) -> bool:
     """Whether these linear constraints, the bounds and the whole numbers contradict each other."""
-    from scipy.optimize import milp
+    from scipy.sparse import csr_matrix
+
+    from fuzzylot.solvers.backends.via_highs import is_infeasible
 
     if not (rows := np.flatnonzero(is_linear).tolist()):
         return False
@@ -69,11 +71,4 @@ def _has_no_solution(program: Program, copy: Copies, bounds: Bounds, is_linear: 
     sizes = np.where(program.integer, 1, copy.sizes[0])
     sides = bounds.row_lower[0, rows] - offset, bounds.row_upper[0, rows] - offset
     box = bounds.lower[0] / sizes, bounds.upper[0] / sizes
-    found = milp(
-        origin,
-        integrality=program.integer,
-        bounds=box,
-        constraints=(matrix * sizes, *sides),
-        options={"node_limit": 10_000},
-    )
-    return bool(found.status == 2)
+    return is_infeasible(csr_matrix(matrix * sizes), sides, box, program.integer)
