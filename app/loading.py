@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from fuzzylot.columns import units
-from fuzzylot.columns.headings import plain_key
+from fuzzylot.columns.headings import by_plain_key, plain_key
 from fuzzylot.columns.layout import Columns
 from fuzzylot.columns.matching import Wishes, judge
 from fuzzylot.columns.survey import mention_columns, take_columns
@@ -19,6 +19,7 @@ from fuzzylot.files.tables import Reading, Table
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.errors import suggest
+from fuzzylot.models.base.problem import REGISTERED
 from fuzzylot.models.base.registry import all_models, find_model
 from fuzzylot.models.base.validation import SECTIONS
 
@@ -145,12 +146,13 @@ def read(path: Path, encoding: str | None = None) -> tuple[Any, str]:
     return documents.parse(content, path), content
 
 
-def _tidy(table: Any, *where: str | int) -> Any:
+def _tidy(table: Any, *where: str | int, known: Collection[str] = ()) -> Any:
+    """The table with plain keys. One that is `known` keeps its capitals, and gets them if no other could be meant."""
     if not isinstance(table, Mapping):
         return table
-    tidied: dict[str, Any] = {}
+    tidied, spelt = dict[str, Any](), by_plain_key(tuple(known))
     for key, value in table.items():
-        if (plain := plain_key(key)) in tidied:
+        if (plain := key if key in known else spelt.get(plain_key(key), plain_key(key))) in tidied:
             raise InstanceError("this key is given twice; keep one", [*where, plain])
         tidied[plain] = value
     return tidied
@@ -160,7 +162,7 @@ def interpret(data: Any) -> tuple[type[Problem], dict[str, Any]]:
     """The model, and the arguments for its constructor."""
     if not isinstance(data, Mapping):
         raise InstanceError("an instance is a table with model and parameters; `fuzzylot new MODEL` writes a starter")
-    data = {key: _tidy(value, key) for key, value in _tidy(data).items()}
+    data = _tidy(data)
     version = data.get("format", FORMAT)
     if type(version) is not int or version != FORMAT:
         later = type(version) is int and version > FORMAT
@@ -173,7 +175,10 @@ def interpret(data: Any) -> tuple[type[Problem], dict[str, Any]]:
             raise InstanceError(f"unknown key; {fix}", [key])
     if "model" not in data:
         raise InstanceError(f"missing; add one of {', '.join(all_models())}", ["model"])
-    model, parameters = find_model(plain_key(data["model"])), data.get("parameters") or {}
+    model = find_model(data["model"] if str(data["model"]) in REGISTERED else plain_key(data["model"]))
+    names = {"parameters": model.parameters(), "baseline": model.decisions, "options": model.option_fields()}
+    data = {key: _tidy(value, key, known=names.get(key, ())) for key, value in data.items()}
+    parameters = data.get("parameters") or {}
     if not isinstance(parameters, Mapping):
         raise InstanceError("write a table of keys and values", ["parameters"])
     for key in parameters:
@@ -184,5 +189,5 @@ def interpret(data: Any) -> tuple[type[Problem], dict[str, Any]]:
     if isinstance(data.get("items"), list):
         if len(data["items"]) > limits.ITEMS:
             raise InstanceError(f"more than {limits.ITEMS:,} items; split them", ["items"])
-        data["items"] = [_tidy(item, "items", k) for k, item in enumerate(data["items"])]
+        data["items"] = [_tidy(item, "items", k, known=model.item_parameters()) for k, item in enumerate(data["items"])]
     return model, {**parameters, **{key: data[key] for key in SECTIONS if data.get(key) is not None}}

@@ -9,7 +9,7 @@ from fuzzylot.files.workbooks import Tab
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.loading import SHIPPED, load
 from fuzzylot.models import InstanceError, Options, Problem
-from fuzzylot.models.base.parameters import Schedule, Units, declared
+from fuzzylot.models.base.parameters import Schedule, Units, declared, entries, fields_of
 from fuzzylot.render.sections import Section
 
 _UNITS = Units(quantity="unit", time="period")
@@ -17,7 +17,7 @@ _UNITS = Units(quantity="unit", time="period")
 
 def _field(model: type[Problem], name: str) -> Any:
     item = get_args(model.model_fields["items"].annotation)[0] if name in model.item_parameters() else model
-    return item.model_fields[name]
+    return fields_of(item)[name]
 
 
 def _default(model: type[Problem], name: str) -> str:
@@ -64,8 +64,9 @@ def describe_model(model: type[Problem]) -> list[Section]:
         section.header = [*section.header, "Values"]
         return section
 
-    entries = _options(model).items()
-    options = [[name, "" if default is None else toml(default), text] for name, (default, text) in entries]
+    options = [
+        [name, "" if default is None else toml(default), text] for name, (default, text) in _options(model).items()
+    ]
     sections = [
         parameters("Parameters", declared(model)),
         parameters("Parameters of each item", model.item_parameters()),
@@ -113,7 +114,7 @@ def starter_instance(model: type[Problem]) -> str:
     def lines(table: Any, group: dict[str, Any]) -> list[str]:
         found = []
         for name, parameter in group.items():
-            number, unit = getattr(table, name), problem.units.name(parameter.unit)
+            number, unit = entries(table)[name], problem.units.name(parameter.unit)
             entry = f"# {name} =" if number is None else f"{name} = {toml(number.literal)}"
             optional = "" if _field(model, name).is_required() or parameter.shortage else "; optional"
             found.append(f"{entry:42}  # {parameter.meaning}{f' ({unit})' if unit else ''}{optional}")
@@ -132,8 +133,10 @@ def starter_instance(model: type[Problem]) -> str:
     for item in getattr(problem, "items", ()):
         text += ["", "[[items]]", f"name = {toml(item.name)}", *lines(item, model.item_parameters())]
     text += ["", "# [baseline]  # today's policy, to be priced beside the best one"]
-    slot = toml(dict.fromkeys(problem.item_names, 1)) if problem.item_names else "1"
-    return "\n".join([*text, *(f"{f'# {name} = {slot}':42}  # {m.meaning}" for name, m in model.decisions.items()), ""])
+    for name, decision in model.decisions.items():
+        slot = toml(dict.fromkeys(problem.item_names, 1)) if problem.is_by_item(name) else "1"
+        text.append(f"{f'# {name} = {slot}':42}  # {decision.meaning}")
+    return "\n".join([*text, ""])
 
 
 def starter_table(model: type[Problem]) -> list[dict[str, Any]]:
@@ -149,7 +152,7 @@ def starter_table(model: type[Problem]) -> list[dict[str, Any]]:
     group = model.item_parameters() or declared(model)
     tables = getattr(problem, "items", [problem])
     return [
-        {"name": getattr(table, "name", "example"), **{name: cell(getattr(table, name)) for name in group}}
+        {"name": getattr(table, "name", "example"), **{name: cell(entries(table)[name]) for name in group}}
         for table in tables
     ]
 

@@ -10,8 +10,8 @@ import fuzzylot as fl
 from fuzzylot import pictures
 from fuzzylot.model_help import describe_model
 from fuzzylot.models import stock
-from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.registry import find_model
+from fuzzylot.models.base.strategy import Strategy
 from fuzzylot.render import plots
 
 HERE = Path(__file__).parent
@@ -47,7 +47,7 @@ def entry(name: str, thing: Any, heading: str = "###") -> list[str]:
     )
     for key, member in (pair for owner in owners for pair in vars(owner).items()):
         own = isinstance(member, property) or (inspect.isfunction(member) and "." in member.__qualname__)
-        if own and member.__doc__ and key[0] != "_" and not hasattr(Definition, key):
+        if own and member.__doc__ and key[0] != "_" and not hasattr(Strategy, key):
             lines += entry(f"{name}.{key}", member, "####")
     return lines
 

@@ -8,18 +8,31 @@ import pyomo.core as pyo
 
 GOAL_FLOOR = "acceptable"  # the constraint that keeps each membership above its floor
 AGGREGATES = ("weighted_mean", "max_min")
+SAME = 1e-7  # of a goal's size: values that differ by less differ only by the solver's tolerance
+_NOTHING = 1e-9  # and so do values this close, near zero
+
+
+def noise(table: np.ndarray) -> np.ndarray:
+    """For each column of a pay-off table, how much of a difference a solver's tolerance can explain."""
+    return np.asarray(np.maximum(SAME * np.abs(table).max(axis=0), _NOTHING))
 
 
 def goal_values(
-    payoff: Mapping[str, Mapping[str, float]], senses: Any, weights: Mapping[str, float], same: Any = 0.0
+    payoff: Mapping[str, Mapping[str, float]], senses: Mapping[str, float], weights: Mapping[str, float], holds: bool
 ) -> dict[str, Any]:
     """The Params of `add_memberships`. `senses` are +1 for a goal that is maximised, and −1 for one that is minimised.
-    A column whose values differ by no more than rounding, or than `same`, is constant, and has no slope."""
-    table = np.array([[row[goal] for goal in weights] for row in payoff.values()]) * senses
+
+    A goal that is at its best in every row of the table has the membership 1. If the compromise `holds` such a goal,
+    its floor keeps it there. Otherwise it has no slope, and counts for nothing.
+    """
+    signs = np.array(list(senses.values()), float)
+    table = np.array([[row[goal] for goal in senses] for row in payoff.values()]) * signs
     best, span = table.max(axis=0), np.ptp(table, axis=0)
-    slope = np.divide(senses, span, out=np.zeros(len(best)), where=span > np.maximum(1e-9 * np.abs(best), same))
-    shares = np.array(list(weights.values())) / sum(weights.values())
-    return {"goal_best": best * senses, "goal_slope": slope, "goal_weight": shares, "goal_floor": np.zeros(len(best))}
+    is_agreed = span <= (noise(table) if holds else 1e-9 * np.abs(best))
+    slope = signs / np.where(is_agreed, noise(table) / SAME if holds else np.inf, span)
+    shares = np.array([weights[goal] for goal in senses]) / sum(weights.values())
+    floors = np.where(is_agreed & holds, 1 - SAME, 0)
+    return {"goal_best": best * signs, "goal_slope": slope, "goal_weight": shares, "goal_floor": floors}
 
 
 def add_memberships(b: pyo.Block, goals: Mapping[str, Any], values: Mapping[str, Sequence[float]]) -> None:

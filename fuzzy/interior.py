@@ -45,8 +45,8 @@ def least_inside(
 
 
 def _followed_down(function: Callable[[np.ndarray], np.ndarray], output: int, start: np.ndarray, step: float) -> Least:
-    """Move to the lowest neighbour on a grid, and shorten the grid's step when there is none. That needs no slope, so it
-    also finds an extreme at a kink."""
+    """Move to the lowest neighbour on a grid, and shorten the grid's step when there is none. That needs no slope, so
+    it also finds an extreme at a kink."""
     moves = np.array([move for move in product((0, -1, 1), repeat=len(start)) if np.abs(move).sum() <= 2])
     least = Least(start, np.inf)
     for _ in range(_MOST_MOVES):

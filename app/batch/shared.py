@@ -19,6 +19,7 @@ from fuzzylot.files.text import notices
 from fuzzylot.model_help import toml
 from fuzzylot.models import InstanceError, Options, Problem
 from fuzzylot.models.base.changes import changed
+from fuzzylot.models.base.parameters import written
 from fuzzylot.models.base.registry import find_model
 
 _FURTHER = ("history", "open_orders", "events")  # a plan's further tables, whose columns are chosen as `history.date`
@@ -166,7 +167,7 @@ def _read_template(
     template: Any, model: type[Problem] | None, reading: Reading, shared: Shared, usual: str | None
 ) -> type[Problem]:
     if isinstance(template, Problem):
-        own, arguments = type(template), {name: getattr(template, name) for name in template.model_fields_set}
+        own, arguments = type(template), written(template)
     else:
         data, folder = template, Path()
         if not isinstance(template, Mapping):

@@ -58,7 +58,7 @@ def evaluate(
         by_item = decisions[name] if isinstance(decisions.get(name), dict) else {}
         decisions[name] = {**by_item, item: value} if item else value
     if not decisions:
-        example = " ".join(f"{name}{'.ITEM' if problem.item_names else ''}=..." for name in problem.decisions)
+        example = " ".join(f"{name}{'.ITEM' if problem.is_by_item(name) else ''}=..." for name in problem.decisions)
         raise InstanceError(f"no policy to price; add a [baseline], or give {example}", source=file)
     try:
         result = solving.evaluate(problem, decisions)

@@ -64,6 +64,13 @@ def plain_key(key: Any) -> str:
     return re.sub(r"[\s\-_]+", "_", str(key).replace("\ufeff", "").replace("\u200b", "").strip().lower())
 
 
+@lru_cache(64)
+def by_plain_key(names: tuple[str, ...]) -> dict[str, str]:
+    """Each name by its plain key, unless another has the same one, as `D` and `d` have."""
+    keys = list(map(plain_key, names))
+    return {key: name for key, name in zip(keys, names) if keys.count(key) == 1}
+
+
 def says(cell: Any, what: str) -> bool:
     """Whether the cell is one of the vocabulary's words for this."""
     return " ".join(as_text(cell).lower().replace("_", " ").rstrip(":").split()) in _CELLS[what]

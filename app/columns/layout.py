@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzylot.columns import headings, units
-from fuzzylot.columns.headings import plain_key, says
+from fuzzylot.columns.headings import by_plain_key, plain_key, says
 from fuzzylot.columns.questions import column_flag
 from fuzzylot.demand.past import Past
 from fuzzylot.demand.rates import rates
@@ -39,6 +39,7 @@ def exact_names(model: type[Problem]) -> dict[str, tuple[str, str]]:
     words |= {f"{name}_{point}": (name, point) for name in parameters for spread in SPREADS for point in spread}
     words |= {f"{name}_{word}": (name, "mode") for name in parameters for word in ("likely", "most_likely")}
     words |= {name: (name, "") for name in parameters}
+    words |= {key: words[word] for key, word in by_plain_key(tuple(words)).items()}
     run_together = {word.replace("_", ""): meaning for word, meaning in words.items()}
     return words | {word: meaning for word, meaning in run_together.items() if word not in words}
 
@@ -83,7 +84,11 @@ class Columns:
     @cached_property
     def options(self) -> dict[str, type]:
         """The type of each key that is an option."""
-        return {key: type(option.default) for key, option in self.model.option_fields().items()}
+        return {
+            key: type(option.default)
+            for key, option in self.model.option_fields().items()
+            if key not in self.model.parameters()
+        }
 
     @property
     def given(self) -> list[str]:

@@ -48,7 +48,7 @@ class Wishes:
 
 def exact_name(known: Mapping[str, tuple[str, str]], header: str) -> tuple[str, str] | None:
     """The key and point of a header that is a parameter's own name, with at most a unit in brackets."""
-    found = known.get(heading_key(header))
+    found = known.get(header.strip()) or known.get(heading_key(header))
     if not found and (parts := _IN_BRACKETS.fullmatch(header)) and headings.read(parts[2]).words <= {"qty", "unit"}:
         found = known.get(heading_key(parts[1]))
     is_money = found and headings.read(header).currency is not None
@@ -175,7 +175,9 @@ class _Matcher:
             return
         found.keys.setdefault(key, {})[point], found.ranks[key] = k, rank
         own, added = headings.read(found.headers[k]), headings.read(unit)
-        plain = rank == EXACT and heading_key(found.headers[k]) in self.known  # so the "day" of a name is no period
+        plain = rank == EXACT and not self.known.keys().isdisjoint(
+            [found.headers[k], heading_key(found.headers[k])]
+        )  # so the "day" of a name is no period
         if (days := added.days or (None if plain else own.days)) and found.parameter(key):
             found.days[k] = days
         if found.for_plan and units.pack_power(key) and (added.by_pack or (own.by_pack and not added.words)):
@@ -193,7 +195,9 @@ class _Matcher:
     def _choose(self, key: str, wanted: str) -> None:
         refuse_placeholders("--column", wanted)
         own = (*FIGURES, *BREAKS, *ROLES) if self.columns.for_plan else ()
-        if (meaning := self.known.get(heading_key(key), (key, "") if key in own else None)) is None:
+        if (
+            meaning := self.known.get(key if key in self.known else heading_key(key), (key, "") if key in own else None)
+        ) is None:
             raise InstanceError(
                 f"unknown parameter; {suggest(key, ['name', *self.model.parameters(), *own])}", [key], "--column"
             )

@@ -12,6 +12,7 @@ from fuzzylot.engine.check import Check, remedy
 from fuzzylot.fuzzy import FuzzyNumber, agreement_index
 from fuzzylot.models import Measure, Problem
 from fuzzylot.models.base.confidence import copy_name
+from fuzzylot.models.base.names import as_authored
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
 
@@ -142,7 +143,7 @@ def summary(problem: Problem, check: Check, point: Outcome) -> dict[str, Any]:
 
 def constraint_name(problem: Problem, point: Outcome, name: str, position: int) -> str:
     labels = point.layout.labels(name, problem.item_names) if name in point.layout.rows else None
-    return name if labels is None else f"{name}.{labels[position]}"
+    return as_authored(name) if labels is None else f"{as_authored(name)}.{labels[position]}"
 
 
 def _price_factor(problem: Problem, point: Outcome, index: float | None) -> float:
@@ -161,12 +162,13 @@ def _price_factor(problem: Problem, point: Outcome, index: float | None) -> floa
 def _constraints(problem: Problem, point: Outcome, factor: float) -> dict[str, dict[str, Any]]:
     found = {}
     for name in point.layout.block.reported:
-        if (place := point.layout.rows.get(name)) is None:
+        component = name if name in point.layout.rows else f"{name}_"
+        if (place := point.layout.rows.get(component)) is None:
             continue
-        labels = point.layout.labels(name, problem.item_names)
+        labels = point.layout.labels(component, problem.item_names)
         keys = [name] if labels is None else [f"{name}.{label}" for label in labels]
         # Under a confidence, the limit may be held at further corners, whose rows lie so many further on.
-        copies = takewhile(point.layout.rows.__contains__, (copy_name(name, k) for k in count()))
+        copies = takewhile(point.layout.rows.__contains__, (copy_name(component, k) for k in count()))
         offsets = [_first(point.layout.rows[copy]) - _first(place) for copy in copies]
         for first, key in enumerate(keys, _first(place)):
             row = first if len(offsets) == 1 else min((first + k for k in offsets), key=point.slacks.__getitem__)
@@ -192,7 +194,8 @@ def defuzzified(problem: Problem) -> dict[str, float]:
     for key, number in problem.given().items():
         name, _, item = key.partition(".")
         if not number.is_crisp or type(number.literal) is dict:
-            used = problem.values[name][position[item]] if item else problem.values[name]
+            used = problem.values[name]
+            used = used[position[item]] if item and type(used) is not FuzzyNumber else used
             if type(used) is not FuzzyNumber or used.is_crisp:
                 found[key] = float(used.left[0] if type(used) is FuzzyNumber else used)
     return found

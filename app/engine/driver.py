@@ -107,7 +107,7 @@ def _doubted(
     """The rows that need the wide search. A model's own search judges its trials itself, and a limit on the solver's
     time or iterations is kept."""
     assert copies.group is not None
-    is_general = [trial.form.aim == "cost" and (bool(trial.scouted) or not p.overrides("search")) for p, trial in asked]
+    is_general = [bool(trial.scouted) or (trial.form.aim == "cost" and not p.overrides("search")) for p, trial in asked]
     is_doubted = np.repeat(is_general, [problem.count or 1 for problem, _ in asked])
     is_cut_short = found.stopped(*(LIMITS if backend.users_options else [Stop.TIME_LIMIT]))
     is_doubted[copies.group[is_cut_short]] = False

@@ -13,6 +13,7 @@ from fuzzylot.engine.compiling import Compiled, alike, by_model
 from fuzzylot.engine.stacking import Part, by_row, narrowed
 from fuzzylot.models import Form, Problem, Trial
 from fuzzylot.models.base.confidence import limit_held_by
+from fuzzylot.models.base.names import as_authored
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
@@ -140,7 +141,10 @@ def _priced(problem: Problem, point: Outcome, check: Check) -> Result:
         result.check = assembly.summary(problem, check, point)
     result.violations = []
     for (name, k), by in broken.items():
-        key, description = assembly.constraint_name(problem, point, name, k), problem.limits.get(name, name)
+        key, description = (
+            assembly.constraint_name(problem, point, name, k),
+            problem.limits.get(as_authored(name), as_authored(name)),
+        )
         result.violations.append({"constraint": key, "by": by, "description": description})
     if result.violations:
         result.status = "infeasible"

@@ -11,12 +11,11 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.repn import generate_standard_repn
 
 from fuzzylot.fuzzy import goals
+from fuzzylot.models.base.goal_programme import FREE, GoalProgramme
+from fuzzylot.models.base.search import Search
 from fuzzylot.solvers import SolverError
 
-_HELD = 1e-9  # of its size: how far what has been reached may slip while the other goals are raised
-_SAME = 1e-7  # of a goal's size: values that differ by less differ only by the solver's tolerance
-_NOTHING = 1e-9  # and so do values this close, near zero
-_WORTH_IT = 1e-3  # at a smooth optimum, that slip alone buys the other goals about the square root of it
+_PARTS = ("slope", "best", "weight", "floor")
 
 
 @dataclass
@@ -50,17 +49,16 @@ def compromise(
         raise ValueError("there are no objectives; give a list of them")
     shares = _weights(list(named), weights)
     with _workshop(model) as b:
-        search = _Search(model, b, named, solver)
-        payoff = search.payoff_table()
-        values = search.add_memberships(shares)
-        if not values["goal_slope"].any():  # the goals agree, and any row's plan is the best for all
-            _restore(search.plans[0])
-        elif aggregate == "max_min":
-            search.max_min()
-        else:
-            search.weighted_mean()
-        memberships = {name: min(max(pyo.value(b.membership[name]), 0.0), 1.0) for name in named}
-    mean = float(values["goal_weight"] @ list(memberships.values()))
+        programme = _OfObjectives(model, b, named, shares, aggregate, solver)
+        plan = programme.solved()
+        payoff = {}
+        for name, own in zip(named, programme.plans):
+            _restore(own.variables())
+            payoff[name] = {other: float(pyo.value(objective)) for other, objective in named.items()}
+        _restore(plan.variables())
+    reached = programme.memberships(plan, programme.lines).clip(0, 1)
+    memberships = dict(zip(named, np.where(programme.lines["goal_floor"] > 0, 1.0, reached).tolist()))
+    mean = float(programme.lines["goal_weight"] @ list(memberships.values()))
     return Compromise(payoff, memberships, min(memberships.values()) if aggregate == "max_min" else mean)
 
 
@@ -104,6 +102,7 @@ def _workshop(model: Any) -> Iterator[Any]:
     resting += [suffix for suffix in model.component_objects(pyo.Suffix, active=True) if suffix.import_enabled()]
     before = _values(model)
     model.add_component(unique_component_name(model, "compromise"), b := pyo.Block())
+    b.level = pyo.Var(bounds=(None, 2), initialize=0)  # that no membership is below
     try:
         for component in resting:
             component.deactivate()
@@ -124,108 +123,88 @@ def _without_constant(expression: Any) -> Any:
     return pyo.quicksum(c * variable for c, variable in zip(parts.linear_coefs, parts.linear_vars)) + rest
 
 
-class _Search:
+class _Plan(dict[str, float]):
+    """Each goal's gain under a plan; or nothing, with how the solve ended."""
+
+    def __init__(self, gains: Mapping[str, Any], model: Any, ending: str = "") -> None:
+        super().__init__({} if ending else {name: float(pyo.value(gain)) for name, gain in gains.items()})
+        self.ending, self.found, self._values = ending, not ending, _values(model)
+
+    def variables(self) -> list[tuple[Any, Any]]:
+        return self._values
+
+
+class _OfObjectives(GoalProgramme):
     """It works on each goal's gain: the goal without its constant, and with the sign that makes more of it better."""
 
-    def __init__(self, model: Any, b: Any, objectives: Mapping[str, Any], solver: Any) -> None:
-        self.model, self.b, self.objectives, self.start = model, b, objectives, _values(model)
+    def __init__(
+        self,
+        model: Any,
+        b: Any,
+        objectives: Mapping[str, Any],
+        weights: Mapping[str, float],
+        aggregate: str,
+        solver: Any,
+    ) -> None:
+        super().__init__(dict.fromkeys(objectives, 1), aggregate)
+        self.model, self.b, self.weights, self.solver, self.start = model, b, weights, solver, _values(model)
         self.gains = {name: -float(goal.sense) * _without_constant(goal.expr) for name, goal in objectives.items()}
-        self.solver, self.plans = solver, list[Any]()
         if isinstance(solver, str):
             self.solver = pyo.SolverFactory(ours if (ours := f"fuzzylot.{solver}") in pyo.SolverFactory else solver)
             if not self.solver.available(exception_flag=False):
                 raise SolverError(f"the solver {solver!r} is not available; `fuzzylot solvers` lists ours")
 
-    def _maximise(self, aim: Any, floors: Sequence[Any] = ()) -> str:
-        """Load the optimum, or say how the solve ended."""
-        self.b.aim = pyo.Objective(expr=aim, sense=pyo.maximize)
-        self.b.floors = pyo.Constraint(range(len(floors)), rule=dict(enumerate(floors)))
+    def solved(self) -> _Plan:
+        """The compromise. Each step is solved on the spot, so the programme never has to wait for a trial."""
+        try:
+            next(self.compromise())
+        except StopIteration as done:
+            plan: _Plan = done.value
+        if not plan.found:
+            alone = [name for name, own in zip(self.names, self.plans) if own is plan]
+            what = f"the objective {alone[0]} alone" if alone else "the compromise"
+            raise SolverError(f"{what} was not solved to an optimum: {plan.ending}")
+        return plan
+
+    def lines_from(self, payoff: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
+        return goals.goal_values(payoff, dict.fromkeys(self.names, 1), self.weights, holds=True)
+
+    def best(
+        self, values: Mapping[str, Any], aim: str = "mean", starts: Sequence[Any] = (), has_floors: bool = True
+    ) -> Search[_Plan]:
+        """A compromise starts from each goal's own plan, since a model that is not convex may have an optimum near
+        each."""
+        yield from ()
+        slopes, bests, weights, floors = (np.asarray(values[f"goal_{part}"]).tolist() for part in _PARTS)
+        memberships = [1 + slope * (gain - best) for gain, slope, best in zip(self.gains.values(), slopes, bests)]
+        objective = sum(weight * membership for weight, membership in zip(weights, memberships) if weight)
+        rows = [each >= floor for each, floor in zip(memberships, floors) if has_floors and floor > FREE]
+        if aim == "max_min":
+            objective = self.b.level
+            rows += [each >= objective for each in memberships]
+        rows = [row for row in rows if not isinstance(row, bool)]  # a goal with no variable in it
+        plans = [self._maximised(objective, rows, start) for start in starts or self.corners() or [self.start]]
+
+        def merit(plan: _Plan) -> float:
+            reached = self.memberships(plan, values)
+            return float(reached.min() if aim == "max_min" else reached @ weights)
+
+        return max((plan for plan in plans if plan.found), key=merit, default=plans[-1])
+
+    def _maximised(self, objective: Any, rows: Sequence[Any], start: Sequence[tuple[Any, Any]]) -> _Plan:
+        _restore(start)
+        self.b.aim = pyo.Objective(expr=objective, sense=pyo.maximize)
+        self.b.floors = pyo.Constraint(range(len(rows)), rule=dict(enumerate(rows)))
         try:
             results = self.solver.solve(self.model, load_solutions=False)
             if not pyo.check_optimal_termination(results):
-                return str(results.solver.termination_condition)
+                return _Plan(self.gains, self.model, str(results.solver.termination_condition))
             self.model.solutions.load_from(results)
-            return ""
         finally:
             self.b.del_component("aim")
             self.b.del_component("floors")
-
-    def _require(self, aim: Any, what: str) -> None:
-        if ending := self._maximise(aim):
-            raise SolverError(f"{what} was not solved to an optimum: {ending}")
-
-    def _break_ties(self, held: Sequence[Any], others: Any) -> None:
-        """Of the plans that keep what has been reached, take one that is best for the other goals."""
-        plan, before = _values(self.model), pyo.value(others)
-        floors = [aim >= (reached := pyo.value(aim)) - _HELD * abs(reached) for aim in held]
-        if self._maximise(others, floors) or pyo.value(others) < before + _WORTH_IT:
-            _restore(plan)
-
-    def _alone(self, name: str) -> list[tuple[Any, Any]]:
-        """A plan that is best for this goal."""
-        _restore(self.start)
-        self._require(self.gains[name], f"the objective {name} alone")
         for variable in self.model.component_data_objects(pyo.Var):  # one that only another goal has
             if variable.value is None:
                 low, high = (side * np.inf if end is None else end for side, end in zip((-1, 1), variable.bounds))
                 variable.set_value(np.clip(0.0, low, high).item(), skip_validation=True)
-        return _values(self.model)
-
-    def _table(self, measures: Mapping[str, Any]) -> dict[str, dict[str, float]]:
-        """Each measure's value under each goal's own plan."""
-        table = {}
-        for name, plan in zip(self.gains, self.plans):
-            _restore(plan)
-            table[name] = {other: float(pyo.value(measure)) for other, measure in measures.items()}
-        return table
-
-    def _spans(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each goal: how much it varies among the plans, and how much of that a solver's tolerance can explain."""
-        table = np.array([list(row.values()) for row in self._table(self.gains).values()])
-        return np.ptp(table, axis=0), np.maximum(_SAME * np.abs(table).max(axis=0), _NOTHING)
-
-    def payoff_table(self) -> dict[str, dict[str, float]]:
-        """Optimise each goal alone. Where several plans are best for one, take that which best serves the others."""
-        self.plans = [self._alone(name) for name in self.gains]
-        spans, noise = self._spans()
-        scales = dict(zip(self.gains, np.where(spans > noise, spans, noise / _SAME).tolist()))
-        for k, name in enumerate(self.gains if (spans > noise).any() else ()):
-            _restore(self.plans[k])
-            others = sum(gain / scales[other] for other, gain in self.gains.items() if other != name)
-            self._break_ties([self.gains[name]], others)
-            self.plans[k] = _values(self.model)
-        return self._table(self.objectives)
-
-    def add_memberships(self, weights: Mapping[str, float]) -> dict[str, Any]:
-        """Add each goal's membership.
-
-        A goal that is at its best in every row of the pay-off table is held at that best.
-        """
-        _, noise = self._spans()
-        values = goals.goal_values(self._table(self.gains), np.ones(len(noise)), weights, same=noise)
-        goals.add_memberships(self.b, self.gains, values)
-        self.b.agreed = pyo.ConstraintList()
-        for gain, slope, best, slip in zip(self.gains.values(), values["goal_slope"], values["goal_best"], noise):
-            if not slope and pyo.is_potentially_variable(gain):
-                self.b.agreed.add(gain >= float(best - slip))
-        return values
-
-    def _from_each_plan(self, aim: Any) -> None:
-        """Solve from each plan of the pay-off table, since a model that is not convex may have a local optimum near
-        each."""
-        found, ending = [], ""
-        for plan in self.plans:
-            _restore(plan)
-            if not (ending := self._maximise(aim)):
-                found.append((pyo.value(aim), _values(self.model)))
-        if not found:
-            raise SolverError(f"the compromise was not solved to an optimum: {ending}")
-        _restore(max(found, key=lambda pair: pair[0])[1])
-
-    def weighted_mean(self) -> None:
-        self._from_each_plan(self.b.mean_membership)
-
-    def max_min(self) -> None:
-        self._from_each_plan(goals.add_level(self.b))
-        memberships = list(self.b.membership.values())
-        self._break_ties(memberships, sum(memberships))
+        return _Plan(self.gains, self.model)

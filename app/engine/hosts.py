@@ -124,15 +124,18 @@ def _changes(problem: Problem, block: Any) -> dict[str, Any]:
     for name, before in problem.values.items():
         if name not in problem.parameters():
             continue
-        if (component := block.component(name)) is None:
-            if name in vars(block):
+        if (component := block.component(problem.components()[name])) is None:
+            if problem.components()[name] in vars(block):
                 fix = f"the block was built without it, so setting it did nothing; give it as block({name}=...)"
                 raise InstanceError(fix, [name])
             continue
         now = _values(
             component, -float("inf") if component.ctype is pyo.Param else problem.parameters()[name].extremes[0]
         )
-        if name in problem.item_parameters():
+        if name in problem.item_parameters() and isinstance(before, FuzzyNumber):
+            for item, ends in zip(problem.item_names, np.reshape(now, (-1, len(problem.item_names))).T.tolist()):
+                changes[f"{name}.{item}"] = before.with_corners(ends) if len(set(ends)) > 1 else ends[0]
+        elif name in problem.item_parameters():
             # max_display follows the price by default, but the block holds it fixed, so it is always passed on.
             given = problem.given()
             rows = zip(problem.item_names, before, now)
@@ -144,15 +147,17 @@ def _changes(problem: Problem, block: Any) -> dict[str, Any]:
                 changes[name] = before.with_corners(now)
         elif before != (FuzzyNumber.point(now) if isinstance(before, FuzzyNumber) else now):
             changes[name] = now
-    options = (block.component(name) for name in ("pessimism", "budget"))
-    return changes | {option.local_name: _values(option) for option in options if option is not None}
+    options = (block.component(name) for name in ("pessimism", "budget") if name not in problem.components().values())
+    return changes | {f"options.{option.local_name}": _values(option) for option in options if option is not None}
 
 
 def _read_duals(result: Result, block: Any) -> None:
     duals = block.model().component("dual")
     for key, entry in (result.constraints or {}).items() if duals is not None else ():
         name, _, label = key.partition(".")
-        if (component := block.component(name)) is None:  # a variable's bound
+        if (
+            component := block.component(name if block.component(name) is not None else f"{name}_")
+        ) is None:  # a variable's bound
             continue
         row = component if not label else component[label if label in component else int(label)]
         if row in duals:

@@ -10,6 +10,7 @@ from fuzzylot.engine.evaluation import points_at
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.interior import least_inside
 from fuzzylot.models import Problem
+from fuzzylot.models.base.parameters import entries
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.render.sections import show, words
@@ -53,7 +54,7 @@ def with_true_range(result: Result) -> Result:
 def _inner_extremes(problem: Problem, result: Result, level: float) -> list[tuple[int, float, set[str]]]:
     """For the cost's left end and minus its right end at this level, if it is least inside the cuts: the side, that
     value, and the parameters that are then at neither end."""
-    cuts = {name: np.array(getattr(problem, name).with_levels([level]).cut(level)) for name in problem.kept}
+    cuts = {name: np.array(entries(problem)[name].with_levels([level]).cut(level)) for name in problem.kept}
     wide = [name for name, (low, high) in cuts.items() if high > low]
     plain = problem.replace({"keep_fuzzy": None, "baseline": None, "confidence": None})
     policy = read_policy(

@@ -86,7 +86,7 @@ class Field:
         names = [name for name in dict.fromkeys((*stack.rising, *stack.decisions)) if name not in stack.derived]
         ends = np.cumsum([stack.width(name) for name in names]).tolist()
         self.places = {
-            name: slice(end - stack.width(name), end) if stack.item_names or stack.width(name) > 1 else end - 1
+            name: slice(end - stack.width(name), end) if stack.is_by_item(name) or stack.width(name) > 1 else end - 1
             for name, end in zip(names, ends)
         }
         self.rising = sum(stack.width(name) for name in names if name in stack.rising)
@@ -94,7 +94,7 @@ class Field:
         y[:, : self.rising] = np.diff(y[:, : self.rising], prepend=0).clip(0)
         kept, taken, source = _moves(y.shape[1])
         self.rivals = kept * y[:, None] + taken * np.where(y != 0, y, np.abs(y).max(axis=1, keepdims=True))[:, source]
-        if not stack.goals:
+        if stack.has_domains:
             self._add_what_is_declared(*(stack.domains[name] for name in names))
 
     def _add_what_is_declared(self, *domains: Domain) -> None:

@@ -58,7 +58,11 @@ def widening(result: Result) -> list[str]:
     if not (width := float(np.ptp(result.fuzzy_objective))) > 1e-9 * np.abs(result.fuzzy_objective).max():
         return []
     trial = problem.trial_at(read_policy(problem, result.decisions))
-    asked = [(problem, replace(trial, values={name: end})) for name, number in fuzzy.items() for end in number.support]
+    asked = [
+        (problem, replace(trial, values={problem.components()[name]: end}))
+        for name, number in fuzzy.items()
+        for end in number.support
+    ]
     with LOCK:
         points = points_at(asked, (result.check or {})["panels"] // (problem.panels or 1))
     widths = [np.ptp([low["cost_corners"], high["cost_corners"]]) for low, high in zip(points[::2], points[1::2])]

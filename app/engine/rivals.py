@@ -71,7 +71,8 @@ def _opinions(results: list[Result], problems: list[Problem], panels: int) -> li
     """The second opinions on the answers to problems that all have one structure."""
     first, policies = problems[0], [result.decisions or {} for result in results]
     columns = {
-        name: [list(p[name].values()) if first.item_names else p[name] for p in policies] for name in first.decisions
+        name: [list(p[name].values()) if first.is_by_item(name) else p[name] for p in policies]
+        for name in first.decisions
     }
 
     def trial(k: int, y: np.ndarray) -> Trial:

@@ -7,9 +7,10 @@ import pyomo.core as pyo
 from fuzzylot.engine.assembly import defuzzified
 from fuzzylot.exporting.formulas import PRODUCT, Formulas, Latex
 from fuzzylot.model_help import toml
-from fuzzylot.models import Form, Problem
+from fuzzylot.models import Form, Measure, Problem
 from fuzzylot.models.base import blocks, quadrature
 from fuzzylot.models.base.confidence import components_in
+from fuzzylot.models.base.names import as_authored
 from fuzzylot.models.stock import Shortage
 from fuzzylot.render import latex
 from fuzzylot.render.sections import Section, printable, show, words
@@ -41,7 +42,10 @@ class _Description:
         """Each one's name, value and meaning."""
         problem, found, given = self.problem, [], self.problem.given()
         for param in self.b.component_objects(pyo.Param):
-            name, value = param.local_name, ", ".join(show(pyo.value(member), 8) for member in param.values())
+            name, value = (
+                as_authored(param.local_name),
+                ", ".join(show(pyo.value(member), 8) for member in param.values()),
+            )
             if name in given and not given[name].is_crisp:
                 literal = toml(given[name].literal or list(given[name].corners))
                 if name not in defuzzified(problem) or name in problem.kept:
@@ -53,8 +57,8 @@ class _Description:
         decisions = [(m.component or name, "a decision", m.meaning) for name, m in self.problem.decisions.items()]
         rows = []
         for name, value, meaning in (*self.parameters(), *decisions):
-            symbol, unit = (self.measures[name].symbol, self.measures[name].unit) if name in self.measures else ("", "")
-            rows.append([symbol or name, meaning, value, self.problem.units.name(unit)])
+            measure = self.measures.get(self.problem.components().get(name, name), Measure())
+            rows.append([measure.symbol or name, meaning, value, self.problem.units.name(measure.unit)])
         return Section("Notation", header=["Symbol", "Meaning", "Value", "Unit"], rows=rows)
 
     def formulas(self) -> dict[str, list[str]]:
@@ -127,7 +131,9 @@ def model_text(problem: Problem) -> str:
     for model in _described(problem, Formulas):
         parameters = [f"items = {', '.join(problem.item_names)}"] if problem.item_names else []
         for name, value, meaning in model.parameters():
-            sides = " = ".join(filter(None, [model.write.symbols.get(name), name, value]))
+            sides = " = ".join(
+                filter(None, [model.write.symbols.get(problem.components().get(name, name)), name, value])
+            )
             parameters.append(f"{sides}  ({meaning})" if meaning else sides)
         lines += ["", *model.heading()]
         for title, entries in {"Parameters": parameters, **model.formulas()}.items():
@@ -169,7 +175,7 @@ def _symbolic_block(problem: Problem) -> Any:
     crisp |= {key: value for key, value in defuzzified(problem).items() if key in crisp}
     crisp |= {"defuzzify": "signed_distance"} if problem.options.defuzzify == "agreement_index" else {}
     with quadrature.as_symbols():
-        plain = problem.replace({**crisp, "budget": None, "baseline": None, "keep_fuzzy": None})
+        plain = problem.replace({**crisp, "options.budget": None, "baseline": None, "keep_fuzzy": None})
         return blocks.build(plain, Form(problem.use.case), {})
 
 

@@ -40,13 +40,10 @@ def action(result: Record) -> str:
             f"a {words(g)} of {amount(v, problem.units.name(problem.goals[g].unit), 3)}"
             for g, v in result.goals.items()
         )
-        return f"Display and order each item as below. That is the best compromise, with {goals}."
+        return f"{sentence(_instruction(problem, result))}. That is the best compromise, with {goals}."
     values = {**vars(problem.typical), **result.decisions, **(result.quantities or {})}
     measures, measure = {**problem.parameters(), **problem.decisions, **problem.quantities}, problem.objective_measure()
-    template = problem.action or "; ".join(f"{m.meaning} {{{name}}}" for name, m in problem.decisions.items())
-    said = re.sub(
-        r"{(\w+)}", lambda name: _plainly(problem, values[name[1]], measures[name[1]], name[1] == "cycle"), template
-    )
+    said = _instruction(problem, result)
     parts = [said if values.get("order_quantity") != 0 else "order nothing, since there is no demand"]
     if values.get("order_now") and values["order_now"] == values["order_quantity"]:
         parts[0] += ", starting now"
@@ -59,6 +56,23 @@ def action(result: Record) -> str:
         share = result.baseline["saving"] / (abs(result.baseline["objective"]) or 1)
         parts[-1] += f", {share:.0%} {'more' if problem.maximises else 'less'} than the baseline's"
     return " ".join(f"{sentence(part)}." for part in parts)
+
+
+def _instruction(problem: Problem, result: Record) -> str:
+    """The model's `action`, or else its decisions in turn, with their values."""
+    values = {**vars(problem.typical), **(result.decisions or {}), **(result.quantities or {})}
+    measures = {**problem.parameters(), **problem.decisions, **problem.quantities}
+
+    def value(found: re.Match[str]) -> str:
+        name = found[1]
+        return (
+            "as below"
+            if isinstance(values[name], dict)
+            else _plainly(problem, values[name], measures[name], name == "cycle")
+        )
+
+    template = problem.action or "; ".join(f"{m.meaning} {{{name}}}" for name, m in problem.decisions.items())
+    return re.sub(r"{(\w+)}", value, template)
 
 
 def _plainly(problem: Problem, value: Any, measure: Measure, is_interval: bool = False) -> str:
@@ -114,14 +128,20 @@ def recommendation(result: Record) -> list[Section]:
         for name, value in values.items()
         if name not in by_item
     ]
+    decided = [row for row, name in zip(single, (n for n in values if n not in by_item)) if name in result.decisions]
+    single = single[len(decided) :]
     if by_item:
         header = ["Item", *(_with_unit(problem, measures[name]) for name in by_item)]
         rows = [[item, *(values[name][item] for name in by_item)] for item in problem.item_names]
     else:
-        header, rows, single = [], single[: len(result.decisions)], single[len(result.decisions) :]
+        header, rows, decided = [], decided, []
     if ranges := result.quantity_ranges:
-        single = [[*row, _could_be(ranges.get(name))] for row, name in zip(single, result.quantities)]
-    sections = [Section(title, [], header, rows, digits=3), Section("What follows", rows=single, digits=3)]
+        single = [
+            [*row, _could_be(ranges.get(name))]
+            for row, name in zip(single, (n for n in result.quantities if n not in by_item))
+        ]
+    for_all = [f"{meaning}: {amount(value, unit, 3)}." for meaning, value, unit in decided]
+    sections = [Section(title, for_all, header, rows, digits=3), Section("What follows", rows=single, digits=3)]
     if result.violations:
         broken = [_broken(problem, entry) for entry in result.violations]
         sections.insert(0, Section("This policy is not feasible", broken))
@@ -153,7 +173,7 @@ def _listed_goals(goals: dict[str, float]) -> str:
 
 
 def _with_unit(problem: Problem, measure: Measure) -> str:
-    return f"{sentence(measure.meaning)} ({problem.units.name(measure.unit)})"
+    return sentence(measure.meaning) + (f" ({problem.units.name(measure.unit)})" if measure.unit else "")
 
 
 def _broken(problem: Problem, entry: dict[str, Any]) -> str:

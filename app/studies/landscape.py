@@ -130,7 +130,7 @@ def _trial(problem: Problem, policy: dict[str, Any], changes: dict[str, float], 
     moved = dict(policy)
     for name, value in changes.items():
         old = policy[name]
-        if problem.item_names:
+        if problem.is_by_item(name):
             moved[name] = [value, *old[1:]]
         else:
             moved[name] = [each + value - old[0] for each in old] if isinstance(old, list) else value

@@ -12,6 +12,7 @@ from fuzzylot.files.writing import flat
 from fuzzylot.fuzzy import FuzzyNumber, parse
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.errors import suggest
+from fuzzylot.models.base.parameters import written
 from fuzzylot.render.progress import progress_bar
 from fuzzylot.render.sections import Section, words
 from fuzzylot.results.result import Result
@@ -163,9 +164,9 @@ def parameter_groups(problem: Problem, names: Sequence[str] | None) -> dict[str,
     for key, number in given.items():
         groups.setdefault(key.partition(".")[0], {})[key] = number
     if names is None:
-        written = problem.model_fields_set.union(*(item.model_fields_set for item in getattr(problem, "items", ())))
+        stated = {name for table in (problem, *getattr(problem, "items", ())) for name in written(table)}
         names = [
-            n for n in problem.parameters() if n in written and any(v.support[1] for v in groups.get(n, {}).values())
+            n for n in problem.parameters() if n in stated and any(v.support[1] for v in groups.get(n, {}).values())
         ]
     for name in (names := [names] if isinstance(names, str) else names):
         if name not in groups:

@@ -135,7 +135,11 @@ def contours(figure: Figure, land: Landscape) -> None:
     assert problem is not None and optimum is not None
     item = f", {problem.item_names[0]}" if problem.item_names else ""
     labels = [
-        axis_label(problem, with_symbol(problem, name, words(name)) + item, problem.decisions[name].unit)
+        axis_label(
+            problem,
+            with_symbol(problem, name, words(name)) + item * problem.is_by_item(name),
+            problem.decisions[name].unit,
+        )
         for name in land.names
     ]
     worse = problem.sign * (land.objective - optimum) / (abs(optimum) or 1)

@@ -15,23 +15,24 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.common.errors import PyomoException
 
-from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, align, signs
+from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, signs
 from fuzzylot.fuzzy.extension import Terms
 from fuzzylot.models.base import confidence, kept, quadrature, ranges, variables
 from fuzzylot.models.base.agreement import fuzzy_cost
-from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.inputs import Values
 from fuzzylot.models.base.layout import Form, name_in, with_corners
+from fuzzylot.models.base.names import as_authored, in_block
 from fuzzylot.models.base.parameters import Parameter
 from fuzzylot.models.base.pyomo_private import forget_rules
 from fuzzylot.models.base.search import Trial
+from fuzzylot.models.base.strategy import Strategy
 
 _PACKAGE = str(Path(__file__).parents[2])
 _OTHER_FUNCTIONS = "a function of `math` or NumPy cannot take a Pyomo expression; write pyo.exp, pyo.log or pyo.sqrt"
 _NOT_PLAIN = (
     "a Cost or a Coefficient is a fuzzy number here, even if its value is crisp, and a limit or a quantity needs a "
-    "plain one; declare it as a Parameter, take p.weighting.value(...) of the fuzzy side, or use fuzzy.at_most"
+    "plain one; declare it as a Parameter, take self.defuzzified(...) of the fuzzy side, or use fuzzy.at_most"
 )
 _MISTAKES = {  # by what Pyomo or NumPy says of it
     "Implicit conversion of Pyomo": _OTHER_FUNCTIONS,
@@ -43,46 +44,53 @@ _MISTAKES = {  # by what Pyomo or NumPy says of it
 }
 
 
-def _empty(problem: Definition) -> Any:
+def _empty(problem: Strategy) -> Any:
     b = pyo.Block(concrete=True)
     if problem.item_names:
         b.item_names = pyo.Set(initialize=problem.item_names)
     return b
 
 
-def with_parameters(problem: Definition, hosted: Mapping[str, Any] | None = None) -> tuple[Any, Values]:
+def with_parameters(problem: Strategy, hosted: Mapping[str, Any] | None = None) -> tuple[Any, Values]:
     """A block that holds only the problem's parameters, and those as `formulate` is given them."""
     b, options = _empty(problem), problem.options
     for name in set(hosted or ()) - set(problem.parameters()):
         raise InstanceError(f"{problem.model} has no such parameter; {suggest(name, problem.parameters())}", [name])
     symbols = {name: _add_parameter(b, problem, name, hosted) for name in problem.parameters()}
-    for name, declared in problem.parameters().items():
-        _vouch_for_range(b.component(name), declared)
-    costs = {name: symbol for name, symbol in symbols.items() if isinstance(symbol, FuzzyNumber)}
-    symbols |= zip(costs, align(*costs.values()))
+    costs = [n for symbol in symbols.values() for n in (symbol.values() if type(symbol) is dict else [symbol])]
+    costs = [cost for cost in costs if isinstance(cost, FuzzyNumber)]
+    levels = {level for cost in costs for level in cost.levels}
+    for name, symbol in symbols.items():  # so that every product is exact at every parameter's breakpoints
+        if type(symbol) is dict:
+            symbols[name] = {item: cost.with_levels(levels) for item, cost in symbol.items()}
+        elif isinstance(symbol, FuzzyNumber):
+            symbols[name] = symbol.with_levels(levels)
     if options.defuzzify == "nearest_interval" and costs:
         b.pessimism = pyo.Param(initialize=options.pessimism, mutable=True, doc="for nearest_interval")
         signs.vouch_for(b.pessimism, 0, 1)
     if options.defuzzify == "agreement_index":
         b.budget = pyo.Param([1, 2], initialize=dict(enumerate(options.budget or (), 1)), mutable=True)
     budget = list(b.budget.values()) if options.defuzzify == "agreement_index" else None
-    return b, Values(**symbols, weighting=Weighting(options.defuzzify, getattr(b, "pessimism", 0.5), budget))
+    weighting = Weighting(options.defuzzify, getattr(b, "pessimism", 0.5), budget)
+    return b, Values(
+        **{"weighting": weighting, "_weighting": weighting} | symbols
+    )  # a parameter may take the first name
 
 
 def _vouch_for_range(component: Any, declared: Parameter) -> None:
     """Signs are read from a parameter's declared range, since the block serves all of its values."""
-    for member in () if component is None else component.values():
+    for member in component.values():
         signs.vouch_for(member, *declared.extremes)
 
 
-def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = None) -> Any:
+def build(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None = None) -> Any:
     """Build the problem's Pyomo block.
 
     `hosted` maps parameters to a host model's own expressions. Without it, the block is compiled for every problem of
     the same `structure`, so even a crisp cost is given the corners of a fuzzy one.
     """
     b, p = with_parameters(problem, hosted)
-    options, weighting = problem.options, p.weighting
+    options, weighting = problem.options, p._weighting
     with signs.trusted(problem.factors_never_negative, quietly=True), quadrature.fineness(form.panels or 1):
         with _explaining(problem):
             terms = problem.formulate(b, p, form)
@@ -99,7 +107,7 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
         b.has_start = any(member.value is not None for v in own_variables for member in v.values())
         if hosted is None or options.confidence is not None:
             variables.prepare_to_compile(b, problem)
-        own = [c.local_name for c in b.component_objects(pyo.Constraint, descend_into=False)]
+        own = [as_authored(c.local_name) for c in b.component_objects(pyo.Constraint, descend_into=False)]
         b.reported = [name for name in dict.fromkeys([*problem.limits, *own]) if name not in problem.internal]
         if options.confidence is not None:
             _add_confidence(b, problem, p, form, hosted or {})
@@ -129,7 +137,7 @@ def build(problem: Definition, form: Form, hosted: Mapping[str, Any] | None = No
         named = None if total.is_crisp else replace(fuzzy_cost(b), origin=total.origin, smooth=total.smooth)
         b.fuzzy_cost = named or FuzzyNumber.point(b.cost)
     for name, description in problem.limits.items():
-        if (constraint := b.component(name)) is not None:
+        if (constraint := b.component(in_block(name, problem.objective_name))) is not None:
             constraint.doc = description
     forget_rules(b)
     return b
@@ -151,7 +159,7 @@ def without_pyomos_log() -> Iterator[None]:
 
 
 @contextmanager
-def _explaining(problem: Definition) -> Iterator[None]:
+def _explaining(problem: Strategy) -> Iterator[None]:
     """The commonest mistakes in `formulate` get one message, which names the author's line."""
     try:
         with without_pyomos_log():
@@ -161,7 +169,8 @@ def _explaining(problem: Definition) -> Iterator[None]:
         if not (fixes or isinstance(error, InstanceError)):
             raise
         located = error if isinstance(error, InstanceError) else InstanceError(fixes[0])
-        own_file = inspect.getsourcefile(inspect.unwrap(type(problem).formulate))
+        author = vars(type(problem)).get("declaration", type(problem))
+        own_file = inspect.getsourcefile(inspect.unwrap(author.formulate))
         frames = traceback.extract_tb(error.__traceback__)
         authors = [frame for frame in frames if frame.filename == own_file or not _is_a_library(frame.filename)]
         if authors and not located.key:
@@ -173,7 +182,7 @@ def _is_a_library(file: str) -> bool:
     return "-packages" in file or file.startswith((_PACKAGE, "<string>"))
 
 
-def _as_costs(problem: Definition, parts: Any) -> Terms:
+def _as_costs(problem: Strategy, parts: Any) -> Terms:
     """What `formulate` gave, as fuzzy numbers that are to be minimised."""
     if not isinstance(parts, Mapping) or not (parts or problem.goals):
         raise InstanceError(
@@ -182,34 +191,49 @@ def _as_costs(problem: Definition, parts: Any) -> Terms:
     return {name: problem.as_cost(part) for name, part in parts.items()}
 
 
-def _add_parameter(b: pyo.Block, problem: Definition, name: str, hosted: Mapping[str, Any] | None) -> Any:
-    declared, value = problem.parameters()[name], problem.values[name]
+def _add_parameter(b: pyo.Block, problem: Strategy, name: str, hosted: Mapping[str, Any] | None) -> Any:
+    """Add the parameter's component, and give the symbol that `formulate` sees."""
+    declared, value, items = problem.parameters()[name], problem.values[name], problem.item_names
     index = [b.item_names] if name in problem.item_parameters() else []
-    if hosted and name in hosted:
-        given = hosted[name]
-        if index:
-            own = dict(zip(problem.item_names, value.tolist()))
-            component = pyo.Expression(*index, rule=lambda _, i: given[i] if i in given else own[i])
-        else:
-            component = pyo.Expression(expr=given)
+    is_fuzzy = isinstance(value, FuzzyNumber)
+    plain = value.most_likely if is_fuzzy else value
+    if has_corners := is_fuzzy and name not in (hosted or ()):
+        has_corners = not value.is_crisp or (hosted is None and name not in problem.costly)
+    if has_corners:
+        ends = dict(enumerate(value.corners, 1))
+        by_item = {(k, item): x for k, end in ends.items() for item, x in zip(items, end.tolist())} if index else ends
+        component = pyo.Param(list(ends), *index, initialize=by_item, mutable=True)
+    elif hosted and name in hosted and index:
+        given, own = hosted[name], dict(zip(items, plain.tolist()))
+        if is_fuzzy and not value.is_crisp and any(item not in given for item in items):
+            raise InstanceError("it stays fuzzy, so a host must give it for all the items or for none", [name])
+        component = pyo.Expression(*index, rule=lambda _, i: given[i] if i in given else own[i])
+    elif hosted and name in hosted:
+        component = pyo.Expression(expr=hosted[name])
     elif value is None:
         return None
-    elif index:
-        component = pyo.Param(*index, initialize=dict(zip(problem.item_names, value.tolist())), mutable=True)
-    elif isinstance(value, np.ndarray):
-        component = pyo.Param(range(len(value)), initialize=dict(enumerate(value.tolist())), mutable=True)
-    elif isinstance(value, FuzzyNumber) and (not value.is_crisp or (hosted is None and name not in problem.costly)):
-        corners = dict(enumerate(value.corners, 1))
-        b.add_component(name, pyo.Param(corners, initialize=corners, mutable=True, doc=declared.meaning))
-        return value.with_corners(list(b.component(name).values()))
+    elif isinstance(plain, np.ndarray):
+        keys = items if index else range(len(plain))
+        component = pyo.Param(*index or [keys], initialize=dict(zip(keys, plain.tolist())), mutable=True)
     else:
-        component = pyo.Param(initialize=value.left[0] if isinstance(value, FuzzyNumber) else value, mutable=True)
+        component = pyo.Param(initialize=plain, mutable=True)
     component.doc = declared.meaning
-    b.add_component(name, component)
-    return FuzzyNumber.point(component) if declared.stays_fuzzy else component
+    b.add_component(problem.components()[name], component)
+    _vouch_for_range(component, declared)
+    if has_corners and index:
+        return {item: value.with_corners([component[k, item] for k in ends]) for item in items}
+    return value.with_corners(list(component.values())) if has_corners else _as_symbol(component, declared)
 
 
-def _add_confidence(b: pyo.Block, problem: Definition, p: Values, form: Form, hosted: Mapping[str, Any]) -> None:
+def _as_symbol(component: Any, declared: Parameter) -> Any:
+    """A parameter that stays fuzzy is a fuzzy number even where it has one value."""
+    if not declared.stays_fuzzy:
+        return component
+    points = {key: FuzzyNumber.point(member) for key, member in component.items()}
+    return points if component.is_indexed() else points[None]
+
+
+def _add_confidence(b: pyo.Block, problem: Strategy, p: Values, form: Form, hosted: Mapping[str, Any]) -> None:
     cut = [name for name in problem.cut if name not in hosted]
     for name, side in product(cut, confidence.SIDES):
         end, index = problem.values[f"{name}_{side}"], [b.item_names] if name in problem.item_parameters() else []
@@ -219,8 +243,7 @@ def _add_confidence(b: pyo.Block, problem: Definition, p: Values, form: Form, ho
 
     @cache
     def formulated(corner: confidence.Corner) -> pyo.Block:
-        ends = {name: b.component(f"{name}_{side}") for name, side in corner}
-        ends |= {name: FuzzyNumber.point(end) for name, end in ends.items() if problem.parameters()[name].stays_fuzzy}
+        ends = {name: _as_symbol(b.component(f"{name}_{side}"), problem.parameters()[name]) for name, side in corner}
         is_unbranched = ends.keys() & set(problem.cases_depend_on)
         its_form = form._replace(case=None) if is_unbranched else form
         problem.formulate(other := _empty(problem), Values(**vars(p) | ends), its_form)

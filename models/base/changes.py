@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from fuzzylot.models.base.errors import InstanceError, suggest
-from fuzzylot.models.base.inputs import Inputs
-from fuzzylot.models.base.parameters import InstanceTable
+from fuzzylot.models.base.inputs import Rules
+from fuzzylot.models.base.parameters import InstanceTable, written
 
 
-def changed(model: type[Inputs], data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def changed(model: type[Rules], data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the constructor's arguments, with the changes made."""
     data, parameters, by_item = dict(data), model.parameters(), model.item_parameters()
     for key, value in changes.items():
@@ -28,7 +28,7 @@ def changed(model: type[Inputs], data: Mapping[str, Any], changes: Mapping[str, 
 
 def _entries(table: Any) -> dict[str, Any]:
     if isinstance(table, InstanceTable):
-        return {name: getattr(table, name) for name in table.model_fields_set}
+        return written(table)
     return dict(table) if isinstance(table, Mapping) else {}
 
 

@@ -15,6 +15,7 @@ import pyomo.core as pyo
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.layout import name_in
+from fuzzylot.models.base.names import authored_name
 
 SIDES = ("low", "high")
 Corner = tuple[tuple[str, str], ...]  # parameters, each with a side
@@ -104,7 +105,7 @@ def components_in(*expressions: Any) -> Iterator[Any]:
 def mentioned(*constraints: Any) -> set[str]:
     """The names of the components that these constraints are made of."""
     rows = (row.expr for constraint in constraints for row in constraint.values())
-    return {part.parent_component().local_name for part in components_in(*rows)}
+    return set(map(authored_name, components_in(*rows)))
 
 
 def equations_behind(b: Any, limit: str) -> list[Any]:

@@ -23,5 +23,6 @@ class InstanceError(ValueError):
 
 def suggest(word: Any, choices: Iterable[str]) -> str:
     choices = list(choices)
-    near = get_close_matches(str(word).lower(), choices, 1)
-    return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices)}"
+    lowered = {choice.lower(): choice for choice in reversed(choices)}
+    near = get_close_matches(str(word).lower(), lowered, 1)
+    return f"did you mean {lowered[near[0]]!r}?" if near else f"choose from {', '.join(choices)}"

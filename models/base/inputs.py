@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import product
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self, get_args
 
@@ -11,7 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 from pydantic import BaseModel, Field, PrivateAttr, StrictStr, ValidationError
 
-from fuzzylot.fuzzy import FuzzyNumber, Weighting
+from fuzzylot.fuzzy import FuzzyNumber, Weighting, align
 from fuzzylot.fuzzy.extension import MOST_NUMBERS
 from fuzzylot.fuzzy.integrals import outline
 from fuzzylot.models.base import confidence
@@ -23,9 +24,10 @@ from fuzzylot.models.base.parameters import (
     Measure,
     Options,
     Parameter,
-    ShortageOptions,
     Units,
     declared,
+    entries,
+    fields_of,
 )
 from fuzzylot.models.base.validation import explain
 
@@ -69,15 +71,29 @@ def frozen(value: Any) -> Hashable:
     return value if isinstance(value, Hashable) else pickle.dumps(value)
 
 
+def _side_by_side(name: str, numbers: list[FuzzyNumber | None]) -> FuzzyNumber:
+    """The items' fuzzy numbers as one, whose ends are arrays."""
+    given = align(*(FuzzyNumber.point(np.nan) if number is None else number for number in numbers))
+    if not (fuzzy := [number for number in given if not number.is_crisp]):
+        return FuzzyNumber.point(np.array([number.left[0] for number in given], float))
+    if len(set(map(outline, fuzzy))) > 1:
+        raise InstanceError(
+            "some items have an LU-bud and others another shape; use one shape for all", ["items", name]
+        )
+    return fuzzy[0].with_corners(list(np.array([number.corners for number in given], float).T))
+
+
 @cache
 def _plain(table: type[InstanceTable]) -> list[str]:
     """The table's fields that are neither parameters nor of use only to the output."""
     return [
-        name for name in table.model_fields if name not in (*declared(table), "title", "options", "baseline", "items")
+        name for name in fields_of(table) if name not in (*declared(table), "title", "options", "baseline", "items")
     ]
 
 
-class Inputs(InstanceTable):
+class Rules(InstanceTable):
+    """A problem's data. A model may name a subclass as its `rules`, to check and complete what an instance gives."""
+
     # What a model declares, beside its parameters.
     model: ClassVar[str]
     summary: ClassVar[str] = ""
@@ -100,6 +116,7 @@ class Inputs(InstanceTable):
     absent_if_zero: ClassVar[tuple[str, ...]] = ()  # parameters for which 0 means that there is none
     objective_name: ClassVar[str] = "cost"
     action: ClassVar[str] = ""  # the policy as an instruction, with {names} of decisions, quantities or parameters
+    holds_agreed_goals: ClassVar[bool] = True  # a goal that is at its best in all the pay-off table is held there
     plan_defaults: ClassVar[dict[str, Any]] = {}  # values that `plan` uses where it is given none
     # What was written for one formulation, and so lapses in a subclass that changes it; see `claims`.
     claims: ClassVar[tuple[str, ...]] = (
@@ -123,13 +140,15 @@ class Inputs(InstanceTable):
             super().__init__(**data)
         except ValidationError as error:
             raise explain(type(self), error.errors()) from None
-        present = [name for name, value in vars(self).items() if value is not None]
+        present = [name for name, value in entries(self).items() if value is not None]
         for name in self.lacking(present, self._has_shortages):
             parameter = self.parameters()[name]
             otherwise = ", or set the option shortages = false" if parameter.shortage else ""
             raise InstanceError(f"missing; add it ({parameter.meaning}){otherwise}", ["parameters", name])
         if self.options.confidence is not None:
             self._check_confidence()
+        if self.options.confidence is not None or self.options.keep_fuzzy:
+            self._check_names_are_free()
         if self.options.keep_fuzzy:
             self._check_kept()
         if self.maximises and self.options.budget:
@@ -139,6 +158,11 @@ class Inputs(InstanceTable):
 
     def check_values(self) -> None:
         """Raise InstanceError if the parameters contradict each other. A stack's may be arrays."""
+        seen = set()
+        for k, name in enumerate(self.item_names):
+            if name in seen:
+                raise InstanceError(f"two items are called {name!r}; rename one", ["items", k, "name"])
+            seen.add(name)
         for name, parameter in declared(type(self)).items():
             pair = (self.values[name], self.values[parameter.above]) if parameter.above else (None,)
             if not any(value is None for value in pair):
@@ -161,6 +185,12 @@ class Inputs(InstanceTable):
     def _strained(self) -> set[str]:
         return {name for sides in (self.known_worst or {}).values() for name in sides}
 
+    def _check_names_are_free(self) -> None:
+        for name, suffix in product(self.parameters(), (*confidence.SIDES, "cuts")):
+            if (taken := f"{name}_{suffix}") in self.components():
+                fix = f"confidence and keep_fuzzy need this name for a part of {name}; rename it in the model"
+                raise InstanceError(fix, [taken])
+
     def _check_confidence(self) -> None:
         reasons = self.cannot_assure()
         for key, number in self.given().items():
@@ -178,7 +208,7 @@ class Inputs(InstanceTable):
         for name in self.options.keep_fuzzy or ():
             if name not in self.parameters():
                 raise InstanceError(f"{name!r} is not a parameter; {suggest(name, self.parameters())}", key)
-            if name in self.item_parameters() or getattr(self, name) is None:
+            if name in self.item_parameters() or entries(self)[name] is None:
                 raise InstanceError(f"{name} has no one fuzzy value; leave it out", key)
         for name in self.kept:
             if name in reasons:
@@ -254,7 +284,7 @@ class Inputs(InstanceTable):
         fields = [frozen(getattr(table, name)) for table in (self, *self._items) for name in _plain(type(table))]
         private = [frozen(value) for name, value in (self.__pydantic_private__ or {}).items() if name != "_use"]
         cuts = self.options.confidence is not None and self.cut
-        peaks = [(name, getattr(self, name).left[-1] == getattr(self, name).right[-1]) for name in self.kept]
+        peaks = [(name, entries(self)[name].left[-1] == entries(self)[name].right[-1]) for name in self.kept]
         return type(self), cuts, self.variant, (*shapes, *options, *fields, *private, *peaks)
 
     # What the package reads.
@@ -272,13 +302,24 @@ class Inputs(InstanceTable):
 
     @classmethod
     @cache
+    def components(cls) -> dict[str, str]:
+        """The name in a block of each parameter, decision, quantity and goal."""
+        measures = {**cls.parameters(), **cls.decisions, **cls.quantities, **cls.goals}
+        return {name: measure.component or name for name, measure in measures.items()}
+
+    def is_by_item(self, decision: str) -> bool:
+        """Whether the decision has a value for each item. All do in a model with items, unless they say otherwise."""
+        return bool(self.item_names) and self.decisions[decision].per_item is not False
+
+    @classmethod
+    @cache
     def _needed(cls, shortages: bool) -> tuple[str, ...]:
-        fields = cls.model_fields
+        fields = fields_of(cls)
         return tuple(n for n, p in declared(cls).items() if fields[n].is_required() or (p.shortage and shortages))
 
     @property
     def _has_shortages(self) -> bool:
-        return not isinstance(self.options, ShortageOptions) or self.options.shortages
+        return bool(vars(self.options).get("shortages", True))
 
     @classmethod
     def check_partial(cls, data: Mapping[str, Any]) -> None:
@@ -310,8 +351,9 @@ class Inputs(InstanceTable):
 
     def given(self) -> dict[str, FuzzyNumber]:
         """Every parameter that has a value and is used, as written. An item's is under `parameter.item`."""
-        found = {name: getattr(self, name) for name in declared(type(self))}
-        found |= {f"{name}.{item.name}": getattr(item, name) for name in self.item_parameters() for item in self._items}
+        own = entries(self)
+        found = {name: own[name] for name in declared(type(self))}
+        found |= {f"{name}.{item.name}": entries(item)[name] for name in self.item_parameters() for item in self._items}
         unused = () if self._has_shortages else set(self._needed(True)) - set(self._needed(False))
         return {key: number for key, number in found.items() if isinstance(number, FuzzyNumber) and key not in unused}
 
@@ -320,9 +362,9 @@ class Inputs(InstanceTable):
         """The value that the model uses for each parameter.
 
         A cost is a fuzzy number, any other parameter is defuzzified, and an absent one is None. A parameter that is
-        given by item is an array, with NaN for an item that lacks it.
+        given by item is an array, or a fuzzy number of arrays, with NaN for an item that lacks it.
         """
-        return self.use.values or self.values_from(vars(self))
+        return self.use.values or self.values_from(entries(self))
 
     def values_from(self, numbers: Mapping[str, Any]) -> dict[str, Any]:
         """What `values` would be if the parameters were these fuzzy numbers, whose ends may be a stack's arrays."""
@@ -334,14 +376,15 @@ class Inputs(InstanceTable):
 
         found = {name: used(parameter, numbers[name]) for name, parameter in declared(type(self)).items()}
         for name, parameter in self.item_parameters().items():
-            found[name] = np.array([used(parameter, getattr(item, name)) for item in self._items], float)
+            own = [used(parameter, entries(item)[name]) for item in self._items]
+            found[name] = _side_by_side(name, own) if parameter.stays_fuzzy else np.array(own, float)
         found |= {name: None for name in self.absent_if_zero if not np.count_nonzero(found[name])}
         if (level := self.options.confidence) is not None:
             for name, parameter in self.parameters().items():
                 is_unused = parameter.shortage and not self._has_shortages
                 if not is_unused and (not parameter.stays_fuzzy or self.known_worst is None or name in self._strained):
                     is_by_item = name in self.item_parameters()
-                    given = [getattr(item, name) for item in self._items] if is_by_item else numbers[name]
+                    given = [entries(item)[name] for item in self._items] if is_by_item else numbers[name]
                     found |= confidence.cut_ends(name, given, level)
         found |= {f"{name}_cuts": numbers[name] for name in self.kept if not self.parameters()[name].stays_fuzzy}
         return self.fill_in(found)
@@ -374,10 +417,12 @@ class Inputs(InstanceTable):
     @cached_property
     def param_values(self) -> dict[str, Any]:
         """The value, or values, of each Param of the compiled model."""
-        found = {"pessimism": self.weighting.pessimism, "budget": self.weighting.budget, **self.values}
+        found, components = {"pessimism": self.weighting.pessimism, "budget": self.weighting.budget}, self.components()
         for name, value in self.values.items():
             if type(value) is FuzzyNumber:
-                found[name] = value.left[0] if value.is_crisp and name in self.costly else value.corners
+                value = value.left[0] if value.is_crisp and name in self.costly else value.corners
+                value = np.concatenate(value, axis=-1) if name in self.item_parameters() else value
+            found[components.get(name, name)] = value
         return found
 
     @cached_property

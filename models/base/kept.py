@@ -14,23 +14,25 @@ from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.extension import Terms, over_corners
 from fuzzylot.fuzzy.signs import vouch_for
 from fuzzylot.models.base.confidence import components_in, mentioned
-from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.inputs import Values
 from fuzzylot.models.base.layout import Form
+from fuzzylot.models.base.names import authored_name
+from fuzzylot.models.base.parameters import entries
+from fuzzylot.models.base.strategy import Strategy
 
 _KEY = ("options", "keep_fuzzy")
 Formulate = Callable[[pyo.Block, Values, Form], Terms]
 
 
 def at_corners(
-    b: pyo.Block, problem: Definition, p: Values, form: Form, hosted: Mapping[str, Any] | None, formulate: Formulate
+    b: pyo.Block, problem: Strategy, p: Values, form: Form, hosted: Mapping[str, Any] | None, formulate: Formulate
 ) -> tuple[FuzzyNumber, Terms]:
     """The fuzzy cost and its terms, over the kept parameters' corners. `b` holds the model at defuzzified values."""
     names = [name for name in problem.kept if name not in (hosted or ())]
     form = _form_for(b, problem, form, set(names))
     equations = [row for row in b.component_data_objects(pyo.Constraint, descend_into=False) if row.equality]
-    moves = any(part.parent_component().local_name in names for part in components_in(*(row.expr for row in equations)))
+    moves = any(authored_name(part) in names for part in components_in(*(row.expr for row in equations)))
     decided = {m.component or name for name, m in problem.decisions.items() if name not in problem.derived}
     variables = b.component_objects(pyo.Var, descend_into=False)
     shared = [v.local_name for v in variables if not moves or v.local_name in decided or not _is_continuous(v)]
@@ -56,7 +58,7 @@ def _is_continuous(variable: pyo.Var) -> bool:
     return all(member.is_continuous() for member in variable.values())
 
 
-def _form_for(b: pyo.Block, problem: Definition, form: Form, names: set[str]) -> Form:
+def _form_for(b: pyo.Block, problem: Strategy, form: Form, names: set[str]) -> Form:
     """The form for the corner blocks. A model is refused if a policy's meaning or case would differ between corners."""
     for name, measure in problem.decisions.items():
         decision = b.component(measure.component or name)
@@ -69,11 +71,11 @@ def _form_for(b: pyo.Block, problem: Definition, form: Form, names: set[str]) ->
     return form._replace(case=None) if edges and problem.cases else form
 
 
-def _cuts(b: pyo.Block, problem: Definition, name: str, is_hosted: bool) -> FuzzyNumber:
+def _cuts(b: pyo.Block, problem: Strategy, name: str, is_hosted: bool) -> FuzzyNumber:
     """The parameter as a fuzzy number of Params. A peak is one corner, and not two, unless a host may yet widen it."""
-    given = getattr(problem.sample, name)
+    given = entries(problem.sample)[name]
     if stays_fuzzy := problem.parameters()[name].stays_fuzzy:
-        corners = list(b.component(name).values())
+        corners = list(b.component(problem.components()[name]).values())
     else:
         initial = dict(enumerate(given.corners, 1))
         b.add_component(f"{name}_cuts", pyo.Param(initial, initialize=initial, mutable=True, doc="its fuzzy corners"))

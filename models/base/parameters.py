@@ -5,14 +5,13 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import (
     BaseModel,
     ConfigDict,
     PlainValidator,
-    StrictBool,
     StrictStr,
     WithJsonSchema,
     field_validator,
@@ -33,16 +32,28 @@ _LARGEST = 1e50  # products of a few such numbers must stay finite
 _OUT_OF_SCALE = f"only sizes from {1 / _LARGEST:g} to {_LARGEST:g}, or 0, can be used; change the units"
 
 
+class Declaration:
+    """Something that a model declares as an attribute of its class."""
+
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        """In `formulate`, a symbol or what was assigned takes its place. So only one that has neither comes here."""
+        if model is None or not hasattr(owner, "_declared"):
+            return self
+        name = next(name for name in dir(owner) if getattr(owner, name, None) is self)
+        raise InstanceError(f"{name} is used before it has a formula; assign self.{name} first")
+
+
 @dataclass(frozen=True)
-class Measure:
+class Measure(Declaration):
     """A named amount. `unit` is written with {money}, {quantity} and {time}."""
 
-    symbol: str  # as in the model's formulas; it may be empty
-    unit: str  # such as "{money}/{quantity}/{time}"
-    meaning: str  # a few words for messages and pages
+    symbol: str = ""  # as in the model's formulas
+    unit: str = ""  # such as "{money}/{quantity}/{time}"
+    meaning: str = ""  # a few words for messages and pages; by default, its name
     positive: bool = False  # zero makes no sense
     component: str | None = None  # its name in a block, where Pyomo reserves its own
-    default: float | None = field(default=None, kw_only=True)  # for a decision that a policy may leave out
+    default: Any = field(default=None, kw_only=True)  # its value, where an instance or a policy leaves it out
+    per_item: bool | None = field(default=None, kw_only=True)  # there is one for each of the items
     never_negative: bool = field(default=False, kw_only=True)  # for a quantity whose formula does not show that
 
 
@@ -60,6 +71,7 @@ class Parameter(Measure):
     per_time: float | None = None  # the power of the time unit's length that it grows with, if `unit` does not tell
     known_as: str = ""  # the kind of column in an item list that holds it, if that is not its own name
     above: str = field(default="", kw_only=True)  # the name of another parameter, which it must exceed
+    optional: bool = field(default=False, kw_only=True)  # it may be left out, and is then None in `formulate`
     stays_fuzzy: ClassVar[bool] = False
 
     def check(self, literal: Any) -> FuzzyNumber:
@@ -169,11 +181,38 @@ class InstanceTable(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
+    if TYPE_CHECKING:  # each model has fields of its own
+
+        def __getattr__(self, name: str) -> Any: ...
+
 
 @cache
 def declared(table: type[InstanceTable]) -> dict[str, Parameter]:
     """The table's parameters, by name."""
-    return {name: m for name, entry in table.model_fields.items() for m in entry.metadata if isinstance(m, Parameter)}
+    return {name: m for name, entry in fields_of(table).items() for m in entry.metadata if isinstance(m, Parameter)}
+
+
+@cache
+def fields_of(table: type[InstanceTable]) -> dict[str, Any]:
+    """The table's pydantic fields, by their keys in a file."""
+    return {entry.alias or name: entry for name, entry in table.model_fields.items()}
+
+
+@cache
+def _renamed(table: type[InstanceTable]) -> dict[str, str]:
+    """The attributes that differ from their keys, since the table needs the key's name for itself."""
+    return {name: entry.alias for name, entry in table.model_fields.items() if entry.alias}
+
+
+def entries(table: InstanceTable) -> Mapping[str, Any]:
+    """The table's values, by their keys in a file."""
+    values, renamed = vars(table), _renamed(type(table))
+    return {**values, **{key: values[name] for name, key in renamed.items()}} if renamed else values
+
+
+def written(table: InstanceTable) -> dict[str, Any]:
+    """The same, without those that were left to their defaults."""
+    return {_renamed(type(table)).get(name, name): getattr(table, name) for name in table.model_fields_set}
 
 
 def _label(value: Any) -> str:
@@ -259,11 +298,3 @@ class Options(InstanceTable):
     def switches(self) -> Mapping[str, Any]:
         """The options that change the model's equations rather than its numbers."""
         return {name: value for name, value in self.__dict__.items() if isinstance(value, str | bool)}
-
-
-class ShortageOptions(Options):
-    shortages: StrictBool = True
-    """false plans no shortage, and the parameters that only concern one may then be left out"""
-
-
-NO_SHORTAGE = {"no_shortage": "there is no shortage, if the option shortages is false"}

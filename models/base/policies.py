@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fuzzylot.fuzzy.shapes import real
-from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError, suggest
+from fuzzylot.models.base.strategy import Strategy
 
 _ROUNDING = 1e-6
 
 
-def read_policy(problem: Definition, given: Any, section: str = "policy") -> dict[str, Any]:
+def read_policy(problem: Strategy, given: Any, section: str = "policy") -> dict[str, Any]:
     """Each decision as a float, or as a list where it has several values. Raises InstanceError."""
     if not isinstance(given, Mapping):
         raise InstanceError(f"write a table with the keys {', '.join(problem.decisions)}", [section])
@@ -30,12 +30,12 @@ def read_policy(problem: Definition, given: Any, section: str = "policy") -> dic
                 raise ValueError(
                     f"{min(values):g} is too low; write {'more than 0' if measure.positive else '0 or more'}"
                 )
-            values = values if problem.goals else _whole(values, problem.domains[name].is_whole)
+            values = _whole(values, problem.domains[name].is_whole) if problem.has_domains else values
         except InstanceError:
             raise
         except ValueError as error:
             raise InstanceError(str(error), [section, name]) from None
-        policy[name] = values if problem.item_names or problem.width(name) > 1 else values[0]
+        policy[name] = values if problem.is_by_item(name) or problem.width(name) > 1 else values[0]
     try:
         problem.check_policy(policy)
     except ValueError as error:
@@ -51,8 +51,9 @@ def _whole(values: list[float], is_whole: Sequence[bool]) -> list[float]:
     return [float(round(value)) if must else value for value, must in zip(values, is_whole)]
 
 
-def _entries(problem: Definition, name: str, value: Any) -> list[Any]:
-    if names := problem.item_names:
+def _entries(problem: Strategy, name: str, value: Any) -> list[Any]:
+    if problem.is_by_item(name):
+        names = problem.item_names
         if not isinstance(value, Mapping):
             raise ValueError(f"write a value for each item, as {{ {names[0]} = ... }}")
         by_name, known = {str(key): entry for key, entry in value.items()}, set(names)

@@ -11,14 +11,14 @@ import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber, signs
-from fuzzylot.models.base import blocks, claims, quadrature, reading
+from fuzzylot.models.base import blocks, quadrature, reading, released
 from fuzzylot.models.base.changes import changed
-from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.layout import Form
-from fuzzylot.models.base.parameters import declared
+from fuzzylot.models.base.parameters import declared, written
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Trial
+from fuzzylot.models.base.strategy import Strategy
 from fuzzylot.models.base.variables import Domain
 
 REGISTERED: dict[str, type["Problem"]] = {}  # a subclass that names its `model` adds itself; a user's name wins
@@ -44,17 +44,15 @@ def _is_data(value: Any) -> bool:
     return isinstance(value, Real | str | FuzzyNumber | list | tuple | dict | np.ndarray)
 
 
-class Problem(Definition):
-    """An instance of a model. Build one from keywords, as `fl.VendorBuyer(demand=...)`, or with `load`.
-
-    A new model is a subclass: it declares its parameters, and its `decisions`, and writes `formulate`. It should also
-    write `simulate`, by which each answer's price is checked.
-    """
+class Problem(Strategy):
+    """A model with its data. Build one from keywords, as `fl.VendorBuyer(demand=...)`, or with `load`."""
 
     def __init__(self, /, **data: Any) -> None:
         for name, example in (("model", '"my_model"'), ("decisions", '{"lot": Measure("Q", "{quantity}", "order")}')):
             if not hasattr(type(self), name):
                 raise InstanceError(f"the class {type(self).__name__} has no `{name}`; add {name} = {example}")
+        if not self.decisions:
+            raise InstanceError(f'{self.model} has no decision; add one, as lot = Decision("Q")')
         if self.sense not in (pyo.minimize, pyo.maximize):
             raise InstanceError(f"{self.model} has the sense {self.sense!r}; write pyo.minimize or pyo.maximize")
         super().__init__(**data)
@@ -67,14 +65,18 @@ class Problem(Definition):
         super().__init_subclass__(**kwargs)
         if "model" in vars(cls) and not (cls.model in REGISTERED and cls.__module__.startswith("fuzzylot.")):
             REGISTERED[cls.model] = cls
+        if "declaration" in vars(cls):  # it was declared as a Model, and has only the claims of its own strategy
+            if "formulate" in vars(cls) and any(getattr(base, "declaration", None) for base in cls.__bases__):
+                cls.lapsed = frozenset({"effects"})
+            return
         if cls.sense == pyo.maximize and cls.objective_name == "cost":
             cls.objective_name = "profit"
         # `worst` and the parameters' effects stay as they are, since a search may read them, but are not relied on.
-        cls.lapsed = claims.lapsed(cls, Problem, (*cls.claims, "worst", "search", "trial", "effects"))
+        cls.lapsed = released.lapsed(cls, Problem, (*cls.claims, "worst", "search", "trial", "effects"))
         for name in cls.lapsed.intersection(cls.claims):
             setattr(cls, name, getattr_static(Problem, name))
         if "search" in vars(cls) and "search_rows" not in vars(cls) and cls.search_rows is not Problem.search_rows:
-            cls.can_stack = Definition.can_stack  # type: ignore[method-assign]  # a stack would miss its search
+            cls.can_stack = Strategy.can_stack  # type: ignore[method-assign]  # a stack would miss its search
         if "formulate" in vars(cls) and cls.factors_never_negative:  # so it is still trusted when a subclass calls it
             cls.formulate = signs.trusted(True)(cls.formulate)  # type: ignore[method-assign]
 
@@ -177,5 +179,4 @@ class Problem(Definition):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values, by key: `demand`, `defuzzify`, `baseline.shortage`, `price.shirt`."""
-        data = {name: getattr(self, name) for name in self.model_fields_set}
-        return type(self)(**changed(type(self), data, changes)).in_case(self.use.case)
+        return type(self)(**changed(type(self), written(self), changes)).in_case(self.use.case)

@@ -77,7 +77,8 @@ class Rule:
             spans = _LAYER * np.maximum(2.0 ** (np.arange(layers) - _EVEN_LAYERS), 1)[::-1]  # the deepest first
             bottoms = np.cumsum(spans[::-1])[::-1]
             depths = (bottoms[:, None] - spans[:, None] * (roots + 1) / 2).ravel()
-            layered, core = panels**-grade * np.exp(-depths), np.exp(-bottoms[0])
+            first_panel = panels**-grade * (grade + 1 - grade / panels if both_ends else 1)
+            layered, core = first_panel * np.exp(-depths), np.exp(-bottoms[0])
             x = np.r_[core * x[:order], layered, x[order:]]
             widths = np.r_[core * widths[:order], layered * np.outer(spans, weights).ravel() / 2, widths[order:]]
         if mirrored and layers:

@@ -9,15 +9,16 @@ import pyomo.core as pyo
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.probing import variables_in
 from fuzzylot.fuzzy.signs import bounds_of
-from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.inputs import Values
+from fuzzylot.models.base.strategy import Strategy
 
 _SHORT = 1 - 1e-6  # of a value that must not be reached: how near the host may come
 
 
-def keep_in_range(b: pyo.Block, problem: Definition, p: Values, hosted: Collection[str]) -> None:
+def keep_in_range(b: pyo.Block, problem: Strategy, p: Values, hosted: Collection[str]) -> None:
     """Add the constraints `in_range`, for whatever the bounds of the host's own variables do not already ensure."""
-    rows = [row for name in hosted for member in b.component(name).values() for row in _own(problem, name, member)]
+    members = [(name, member) for name in hosted for member in b.component(problem.components()[name]).values()]
+    rows = [row for name, member in members for row in _own(problem, name, member)]
     for lower, higher in problem.ordered_pairs(p):
         tops = lower.right if isinstance(lower, FuzzyNumber) else [lower]
         bottoms = higher.left if isinstance(higher, FuzzyNumber) else [higher]
@@ -27,7 +28,7 @@ def keep_in_range(b: pyo.Block, problem: Definition, p: Values, hosted: Collecti
         b.in_range = pyo.Constraint(range(len(rows)), rule=dict(enumerate(rows)), doc="parameters keep to their ranges")
 
 
-def _own(problem: Definition, name: str, member: Any) -> Iterator[Any]:
+def _own(problem: Strategy, name: str, member: Any) -> Iterator[Any]:
     if not variables_in([member]):
         return
     declared, (low, high) = problem.parameters()[name], bounds_of(member.expr)

@@ -12,24 +12,27 @@ import pyomo.core as pyo
 from fuzzylot.fuzzy import FuzzyNumber, signs
 from fuzzylot.models.base import blocks, quadrature
 from fuzzylot.models.base.confidence import components_in
-from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.inputs import frozen
 from fuzzylot.models.base.layout import Form
+from fuzzylot.models.base.names import authored_name
 from fuzzylot.models.base.parameters import AS_PARAMS
+from fuzzylot.models.base.strategy import Strategy
 
 _HIDDEN = FuzzyNumber.__new__(FuzzyNumber)  # it has no ends to read
 _READS: dict[Hashable, bool] = {}  # by the problem's `equations_key`
 
 
-def reads_own_numbers(problem: Definition) -> bool:
+def reads_own_numbers(problem: Strategy) -> bool:
     """Whether `formulate` reads the value of a parameter, or of an option that has a Param, from the problem itself."""
+    if "declaration" in vars(type(problem)):  # a Model's `formulate` sees only symbols
+        return False
     if (found := _READS.get(key := problem.equations_key)) is None:
         found = _READS[key] = not _formulates_without(problem, [*problem.parameters(), *AS_PARAMS])
     return found
 
 
-def numbers_read(problem: Definition) -> Hashable:
+def numbers_read(problem: Strategy) -> Hashable:
     """Nothing, if `formulate` reads no number from the problem; else all of them, since one may decide which others are
     read."""
     if not reads_own_numbers(problem):
@@ -38,7 +41,7 @@ def numbers_read(problem: Definition) -> Hashable:
     return frozen([given, problem.param_values, problem.options])
 
 
-def _formulates_without(problem: Definition, names: Collection[str]) -> bool:
+def _formulates_without(problem: Strategy, names: Collection[str]) -> bool:
     def hiding(table: Any) -> dict[str, Any]:
         return {name: _HIDDEN for name in names if vars(table).get(name) is not None}
 
@@ -56,7 +59,7 @@ def _formulates_without(problem: Definition, names: Collection[str]) -> bool:
     return True
 
 
-def refuse_ignored(problem: Definition, varied: Mapping[str, str]) -> None:
+def refuse_ignored(problem: Strategy, varied: Mapping[str, str]) -> None:
     """Raise InstanceError if one of these parameters is read only from the problem, so that varying its symbol would
     change nothing. Each comes with what would vary it."""
     if not (varied and reads_own_numbers(problem)):
@@ -72,7 +75,7 @@ def refuse_ignored(problem: Definition, varied: Mapping[str, str]) -> None:
             [piece for pieces in store.declared.pieces for piece in pieces] if hasattr(store, "declared") else ()
         ):
             formulas += store.declared.formulas(piece)
-    used = {part.parent_component().local_name for part in components_in(*formulas)}
+    used = {authored_name(part) for part in components_in(*formulas)}
     for name in varied:
         if name not in used and not _formulates_without(problem, [name]):
             fix = f"`formulate` reads it from self, so {varied[name]} would not reach it; write p.{name} there"

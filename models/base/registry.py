@@ -56,7 +56,7 @@ def import_file(path: Path) -> None:
             f"it cannot be run ({reason}); correct it", source=str(path), place=f"line {line}"
         ) from None
     if not any(value is model for value in vars(module).values() for model in REGISTERED.values()):
-        raise InstanceError('it has no model; add a subclass of Problem with model = "its_name"', source=str(path))
+        raise InstanceError("it has no model; add a subclass of fuzzylot.models.Model", source=str(path))
 
 
 def all_models() -> dict[str, type[Problem]]:

@@ -11,16 +11,19 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting
-from fuzzylot.models.base.inputs import Inputs
+from fuzzylot.models.base.inputs import Rules
+from fuzzylot.models.base.parameters import entries
 
-P = TypeVar("P", bound=Inputs)
+P = TypeVar("P", bound=Rules)
 
 
 def stacked(problems: Sequence[P]) -> P:
     first, values = problems[0], dict[str, Any]()
     for name, value in first.values.items():
         column = [problem.values[name] for problem in problems]
-        if isinstance(value, FuzzyNumber):
+        if isinstance(value, FuzzyNumber) and np.ndim(value.left[0]):
+            values[name] = _like(first, name, np.stack([number.corners for number in column], axis=1))
+        elif isinstance(value, FuzzyNumber):
             corners = np.fromiter(chain.from_iterable(number.corners for number in column), float)
             values[name] = _like(first, name, corners.reshape(len(column), -1).T)
         else:
@@ -33,7 +36,7 @@ def stacked(problems: Sequence[P]) -> P:
 def filled(sample: P, corners: Mapping[str, np.ndarray], count: int) -> P:
     """A stack of problems like the sample, except in these parameters, which have a column of four corners a row."""
     numbers = {name: FuzzyNumber.from_corners(list(ends)) for name, ends in corners.items()}
-    values = sample.values_from({**vars(sample), **numbers})
+    values = sample.values_from({**entries(sample), **numbers})
     for name, value in values.items():
         if isinstance(value, FuzzyNumber):
             values[name] = _like(sample, name, [np.broadcast_to(end, count) for end in value.corners])
@@ -54,7 +57,7 @@ def picked(stack: P, rows: np.ndarray) -> P:
     return stack.with_values({name: pick(value) for name, value in stack.values.items()}, len(rows), weighting)
 
 
-def _like(sample: Inputs, name: str, corners: Any) -> FuzzyNumber:
+def _like(sample: Rules, name: str, corners: Any) -> FuzzyNumber:
     """A fuzzy number of arrays, in the shape that the sample's compiled model has for it."""
     own: FuzzyNumber = sample.values[name]
     return FuzzyNumber.point(corners[0]) if own.is_crisp and name in sample.costly else own.with_corners(list(corners))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
 from fuzzylot.models.base.errors import InstanceError, suggest
-from fuzzylot.models.base.parameters import InstanceTable, declared
+from fuzzylot.models.base.parameters import InstanceTable, declared, fields_of
 
 SECTIONS = ("title", "units", "options", "baseline", "items")  # a problem's other fields are its [parameters]
 
@@ -40,7 +40,7 @@ def _describe(problem: type[InstanceTable], error: Mapping[str, Any]) -> str:
     if error["type"] in ("extra_forbidden", "invalid_key"):
         if not path and name in problem.model_fields["options"].annotation.model_fields:  # type: ignore[union-attr]
             return "this is an option; move it to the options"
-        return f"unknown key; {suggest(name, [key for key in table.model_fields if key not in SECTIONS])}"
+        return f"unknown key; {suggest(name, [key for key in fields_of(table) if key not in SECTIONS])}"
     if error["type"] == "missing":
         parameter = declared(table).get(name)
         return f"missing; add it ({parameter.meaning})" if parameter else "missing; add it"

@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.models.base.confidence import components_in
-from fuzzylot.models.base.definition import Definition
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.layout import name_in
+from fuzzylot.models.base.strategy import Strategy
 
 
 class Domain(NamedTuple):
@@ -20,7 +20,7 @@ class Domain(NamedTuple):
     may_be_negative: bool
 
 
-def domains(b: pyo.Block, problem: Definition) -> dict[str, Domain]:
+def domains(b: pyo.Block, problem: Strategy) -> dict[str, Domain]:
     found = {}
     for name, measure in problem.decisions.items():
         component = b.component(measure.component or name)
@@ -33,7 +33,7 @@ def domains(b: pyo.Block, problem: Definition) -> dict[str, Domain]:
     return found
 
 
-def check_declared(b: pyo.Block, problem: Definition) -> None:
+def check_declared(b: pyo.Block, problem: Strategy) -> None:
     """Refuse a model that has a variable which is neither a decision nor determined by the model's equations."""
     declared = [measure.component or name for name, measure in problem.decisions.items()]
     for name in declared:
@@ -65,7 +65,7 @@ def _undetermined(b: pyo.Block, variables: Collection[Any]) -> Any:
     return next((variable for variable, row in zip(variables, pairs) if row < 0), None)
 
 
-def prepare_to_compile(b: pyo.Block, problem: Definition) -> None:
+def prepare_to_compile(b: pyo.Block, problem: Strategy) -> None:
     """Give a compiled model a place for every variable and every constraint, and a price for every decision's bound."""
     for variable in b.component_data_objects(pyo.Var):
         if variable.fixed:

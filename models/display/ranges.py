@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Values
-from fuzzylot.models.display.data import GOALS, DisplayInputs
-from fuzzylot.models.display.formulation import goals_from, item_terms
+from fuzzylot.models import Rules, Values
 
 _TOGETHER = (
     ("price",),
@@ -25,7 +23,7 @@ _TOGETHER = (
 )
 
 
-def fuzzy_goals(problem: DisplayInputs, policy: Mapping[str, Any]) -> dict[str, FuzzyNumber]:
+def fuzzy_goals(problem: Rules, policy: Mapping[str, Any]) -> dict[str, FuzzyNumber]:
     numbers = {name: [getattr(item, name) for item in problem.items] for group in _TOGETHER for name in group}
     if all(number.is_crisp for own in numbers.values() for number in own):
         return {}
@@ -37,7 +35,10 @@ def fuzzy_goals(problem: DisplayInputs, policy: Mapping[str, Any]) -> dict[str, 
             ends[name] = cuts.T[side]  # by corner, level and item
     p = Values(**ends)
     S, Q = (np.array(list(policy[name].values())) for name in problem.decisions)
-    goals = goals_from(item_terms(p, S, Q, p.demand_scale * S**p.demand_shape))
-    least = {name: np.min(goals[name], axis=0).sum(axis=1).tolist() for name in GOALS}
-    most = {name: np.max(goals[name], axis=0).sum(axis=1).tolist() for name in GOALS}
-    return {name: FuzzyNumber.from_corners(least[name] + most[name][::-1], levels) for name in GOALS}
+    model, found = problem.declaration, {}
+    for name, goal in zip(
+        problem.goals, model.goals_from(model.item_terms(p, S, Q, p.demand_scale * S**p.demand_shape))
+    ):
+        least, most = (extreme(goal, axis=0).sum(axis=1).tolist() for extreme in (np.min, np.max))
+        found[name] = FuzzyNumber.from_corners(least + most[::-1], levels)
+    return found

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fuzzylot.models import Simulation, Values, integrate
-from fuzzylot.models.display.data import BUSIEST, DisplayInputs
+from fuzzylot.models import Simulation, Strategy, Values, integrate
+from fuzzylot.models.display.rules import BUSIEST
 
 
-def simulate(problem: DisplayInputs, p: Values, x: Values, samples: int = 0) -> Simulation:
+def simulate(problem: Strategy, p: Values, x: Values, samples: int = 0) -> Simulation:
     """Follow each item's cycle: stock builds while the lot is supplied, then runs down."""
     S, Q = x.display, x.order_quantity
     demand = p.demand_scale * np.exp(p.demand_shape * np.log(S))

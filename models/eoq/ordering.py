@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fuzzylot.models import Values
-from fuzzylot.models.eoq.data import WHOLE, EoqInputs, least_lot
+from fuzzylot.models.eoq.formulas import WHOLE, least_lot
 
 _CYCLES = 3  # a full lot is not bought if it would sit for over so many times its usual cycle
 
@@ -116,7 +116,7 @@ def order(rules: Rules, ceilings: Ceilings, point: Any, lot: Any, held: Any) -> 
     return np.where((units > 0) & (most > WHOLE * lot), np.maximum(capped, np.minimum(rules.least, units)), 0) + 0.0
 
 
-def follow_ups(problem: EoqInputs, p: Values, figure: Callable[[str], Any]) -> dict[str, Any]:
+def follow_ups(problem: Any, p: Values, figure: Callable[[str], Any]) -> dict[str, Any]:
     """`order_now`, for a demand that is steady."""
     if (held := position(p)) is None:
         return {}

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Simulation, Values, integrate
-from fuzzylot.models.eoq.data import EoqInputs, least_lot
-from fuzzylot.models.eoq.formulation import AT_BREAK
+from fuzzylot.models import Simulation, Strategy, Values, integrate
+from fuzzylot.models.eoq.formulas import AT_BREAK, least_lot
 from fuzzylot.models.eoq.ordering import Rules, position
 
 
-def simulate(problem: EoqInputs, p: Values, x: Values, samples: int = 0) -> Simulation:
+def simulate(problem: Strategy, p: Values, x: Values, samples: int = 0) -> Simulation:
     """Follow one cycle. Time is counted in units demanded, so that a cycle lasts q at any demand rate."""
     q, owed, D = x.order_quantity, x.shortage, problem.centre(p.demand)
     lot, zero = np.where(q > 0, q, 1), np.zeros_like(q)
@@ -96,7 +95,7 @@ def _cover(p: Values, D: np.ndarray, zero: np.ndarray) -> tuple[np.ndarray, np.n
     return np.where(D > 0, cover, 0), np.where(D > 0, np.maximum(cover - unseen - D * lead, 0), 0)
 
 
-def _paid(problem: EoqInputs, q: np.ndarray, first_price: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+def _paid(problem: Strategy, q: np.ndarray, first_price: np.ndarray, breaks: np.ndarray) -> np.ndarray:
     """What a lot costs. Each break takes its saving off all the units, or off those past it."""
     paid, before = q * first_price, first_price
     for start, price in zip(breaks.T[::2], breaks.T[1::2]):

@@ -1,53 +1,46 @@
 """Goods keep for a while and then decay. A full shelf draws demand, and a long wait puts customers off."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Any
 
-import pyomo.core as pyo
-
-from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Cost, Form, Measure, Parameter, Problem, Values
-from fuzzylot.models.stock import Phase, Shortage, Stock, per_time, switch
+from fuzzylot.models import Cost, Decision, Model, Parameter, Phase, Quantity, Shortage, Stock, per_time, switch
 
 
-class FreshThenDecay(Problem):
-    model = "fresh_then_decay"
-    summary = "Goods that keep for a while and then decay, with shortages"
+class FreshThenDecay(Model):
+    """Goods that keep for a while and then decay, with shortages."""
+
     source = "Wu, Ouyang and Yang (2006)"
-
-    demand: Annotated[FuzzyNumber, Parameter("α", "{quantity}/{time}", "demand with no stock", positive=True)]
-    stock_effect: Annotated[FuzzyNumber, Parameter("β", "1/{time}", "further demand for each unit in stock")]
-    decay: Annotated[FuzzyNumber, Parameter("θ", "1/{time}", "rate of decay, once it has begun")]
-    fresh_time: Annotated[FuzzyNumber, Parameter("td", "{time}", "how long the goods keep")]
-    impatience: Annotated[FuzzyNumber, Parameter("δ", "1/{time}", "how fast a longer wait puts customers off")]
-    order_cost: Annotated[FuzzyNumber, Cost("A", "{money}", "cost of placing an order")]
-    holding_cost: Annotated[FuzzyNumber, Cost("h", "{money}/{quantity}/{time}", "cost of holding a unit")]
-    deterioration_cost: Annotated[FuzzyNumber, Cost("k", "{money}/{quantity}", "cost of a unit that decays")]
-    backlog_cost: Annotated[FuzzyNumber, Cost("s", "{money}/{quantity}/{time}", "cost of keeping a unit waiting")]
-    lost_sale_cost: Annotated[FuzzyNumber, Cost("π", "{money}/{quantity}", "cost of a lost sale")]
-
-    decisions: ClassVar = {
-        "stock_time": Measure("t1", "{time}", "sell from stock for"),
-        "shortage_time": Measure("t2", "{time}", "then stay out of stock for", default=0.0),
-    }
-    quantities: ClassVar = {
-        "order_quantity": Measure("Q", "{quantity}", "order each cycle"),
-        "cycle": Measure("T", "{time}", "time between orders"),
-    }
     action = "Order {order_quantity} every {cycle}"
 
-    def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, Any]:
-        b.stock_time, b.shortage_time = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
-        decay = switch(p.fresh_time, before=0, after=p.decay)
-        selling = Phase(b.stock_time, demand=lambda t, stock: p.demand + p.stock_effect * stock, decay=decay)
-        b.shelf = Stock(selling, end=0)
-        b.queue = Shortage(b.shelf, b.shortage_time, demand=p.demand, waits=lambda wait: 1 / (1 + p.impatience * wait))
-        b.order_quantity = pyo.Expression(expr=b.shelf.opening + b.queue.backlogged)
-        b.cycle = pyo.Expression(expr=b.queue.ends)
+    demand = Parameter("α", "{quantity}/{time}", "demand with no stock", positive=True)
+    stock_effect = Parameter("β", "1/{time}", "further demand for each unit in stock")
+    decay = Parameter("θ", "1/{time}", "rate of decay, once it has begun")
+    fresh_time = Parameter("td", "{time}", "how long the goods keep")
+    impatience = Parameter("δ", "1/{time}", "how fast a longer wait puts customers off")
+    order_cost = Cost("A", "{money}", "cost of placing an order")
+    holding_cost = Cost("h", "{money}/{quantity}/{time}", "cost of holding a unit")
+    deterioration_cost = Cost("k", "{money}/{quantity}", "cost of a unit that decays")
+    backlog_cost = Cost("s", "{money}/{quantity}/{time}", "cost of keeping a unit waiting")
+    lost_sale_cost = Cost("π", "{money}/{quantity}", "cost of a lost sale")
+
+    stock_time = Decision("t1", "{time}", "sell from stock for")
+    shortage_time = Decision("t2", "{time}", "then stay out of stock for", default=0.0)
+    order_quantity = Quantity("Q", "{quantity}", "order each cycle")
+    cycle = Quantity("T", "{time}", "time between orders")
+
+    def formulate(self) -> dict[str, Any]:
+        decay = switch(self.fresh_time, before=0, after=self.decay)
+        selling = Phase(self.stock_time, demand=lambda t, stock: self.demand + self.stock_effect * stock, decay=decay)
+        self.shelf = Stock(selling, end=0)
+        self.queue = Shortage(
+            self.shelf, self.shortage_time, demand=self.demand, waits=lambda wait: 1 / (1 + self.impatience * wait)
+        )
+        self.order_quantity = self.shelf.opening + self.queue.backlogged
+        self.cycle = self.queue.ends
         return per_time(
-            b.cycle,
-            ordering=p.order_cost,
-            holding=p.holding_cost * b.shelf.held,
-            deterioration=p.deterioration_cost * b.shelf.decayed,
-            backlog=p.backlog_cost * b.queue.waited,
-            lost_sales=p.lost_sale_cost * b.queue.lost,
+            self.cycle,
+            ordering=self.order_cost,
+            holding=self.holding_cost * self.shelf.held,
+            deterioration=self.deterioration_cost * self.shelf.decayed,
+            backlog=self.backlog_cost * self.queue.waited,
+            lost_sales=self.lost_sale_cost * self.queue.lost,
         )

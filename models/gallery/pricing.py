@@ -1,56 +1,51 @@
 """The price sets the demand for goods that decay, and a long wait puts customers off."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Any
 
-import pyomo.core as pyo
+from pyomo.core import maximize
 
-from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Cost, Form, Measure, Parameter, Problem, Values
-from fuzzylot.models.stock import Phase, Shortage, Stock, per_time, weibull
+from fuzzylot.models import Cost, Decision, Model, Parameter, Phase, Quantity, Shortage, Stock, per_time, weibull
 
 
-class Pricing(Problem):
-    model = "pricing"
-    summary = "The price and the cycle together, for decaying goods with shortages"
+class Pricing(Model):
+    """The price and the cycle together, for decaying goods with shortages."""
+
     source = "Abad (1996) and Dye (2007)"
-    sense = pyo.maximize
-
-    market: Annotated[FuzzyNumber, Parameter("a", "{quantity}/{time}", "demand at a price of 0", positive=True)]
-    price_slope: Annotated[FuzzyNumber, Parameter("b", "", "demand lost for each unit of price", positive=True)]
-    decay_scale: Annotated[FuzzyNumber, Parameter("α", "1/{time}^β", "Weibull scale of the decay")]
-    decay_shape: Annotated[FuzzyNumber, Parameter("β", "", "Weibull shape of the decay", positive=True)]
-    impatience: Annotated[FuzzyNumber, Parameter("δ", "1/{time}", "how fast a longer wait puts customers off")]
-    order_cost: Annotated[FuzzyNumber, Cost("A", "{money}", "cost of placing an order")]
-    unit_cost: Annotated[FuzzyNumber, Cost("c", "{money}/{quantity}", "what a unit costs")]
-    holding_cost: Annotated[FuzzyNumber, Cost("h", "{money}/{quantity}/{time}", "cost of holding a unit")]
-    backlog_cost: Annotated[FuzzyNumber, Cost("s", "{money}/{quantity}/{time}", "cost of keeping a unit waiting")]
-    lost_sale_cost: Annotated[FuzzyNumber, Cost("π", "{money}/{quantity}", "cost of a lost sale")]
-
-    decisions: ClassVar = {
-        "price": Measure("p", "{money}/{quantity}", "sell at"),
-        "stock_time": Measure("t1", "{time}", "sell from stock for"),
-        "shortage_time": Measure("t2", "{time}", "then stay out of stock for", default=0.0),
-    }
-    quantities: ClassVar = {
-        "order_quantity": Measure("Q", "{quantity}", "order each cycle"),
-        "cycle": Measure("T", "{time}", "time between orders"),
-    }
     action = "Sell at {price}, and order {order_quantity} every {cycle}"
+    sense = maximize
 
-    def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, Any]:
-        b.price = pyo.Var(bounds=(0, p.market / p.price_slope))
-        b.stock_time, b.shortage_time = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
-        demand = p.market - p.price_slope * b.price
-        b.shelf = Stock(Phase(b.stock_time, demand=demand, decay=weibull(p.decay_scale, p.decay_shape)), end=0)
-        b.queue = Shortage(b.shelf, b.shortage_time, demand=demand, waits=lambda wait: 1 / (1 + p.impatience * wait))
-        b.order_quantity = pyo.Expression(expr=b.shelf.opening + b.queue.backlogged)
-        b.cycle = pyo.Expression(expr=b.queue.ends)
+    market = Parameter("a", "{quantity}/{time}", "demand at a price of 0", positive=True)
+    price_slope = Parameter("b", "", "demand lost for each unit of price", positive=True)
+    decay_scale = Parameter("α", "1/{time}^β", "Weibull scale of the decay")
+    decay_shape = Parameter("β", "", "Weibull shape of the decay", positive=True)
+    impatience = Parameter("δ", "1/{time}", "how fast a longer wait puts customers off")
+    order_cost = Cost("A", "{money}", "cost of placing an order")
+    unit_cost = Cost("c", "{money}/{quantity}", "what a unit costs")
+    holding_cost = Cost("h", "{money}/{quantity}/{time}", "cost of holding a unit")
+    backlog_cost = Cost("s", "{money}/{quantity}/{time}", "cost of keeping a unit waiting")
+    lost_sale_cost = Cost("π", "{money}/{quantity}", "cost of a lost sale")
+
+    price = Decision("p", "{money}/{quantity}", "sell at")
+    stock_time = Decision("t1", "{time}", "sell from stock for")
+    shortage_time = Decision("t2", "{time}", "then stay out of stock for", default=0.0)
+    order_quantity = Quantity("Q", "{quantity}", "order each cycle")
+    cycle = Quantity("T", "{time}", "time between orders")
+
+    def formulate(self) -> dict[str, Any]:
+        self.price.bounds = 0, self.market / self.price_slope
+        demand, decay = self.market - self.price_slope * self.price, weibull(self.decay_scale, self.decay_shape)
+        self.shelf = Stock(Phase(self.stock_time, demand=demand, decay=decay), end=0)
+        self.queue = Shortage(
+            self.shelf, self.shortage_time, demand=demand, waits=lambda wait: 1 / (1 + self.impatience * wait)
+        )
+        self.order_quantity = self.shelf.opening + self.queue.backlogged
+        self.cycle = self.queue.ends
         return per_time(
-            b.cycle,
-            revenue=b.price * (b.shelf.sold + b.queue.backlogged),
-            ordering=-p.order_cost,
-            purchases=-p.unit_cost * b.order_quantity,
-            holding=-p.holding_cost * b.shelf.held,
-            backlog=-p.backlog_cost * b.queue.waited,
-            lost_sales=-p.lost_sale_cost * b.queue.lost,
+            self.cycle,
+            revenue=self.price * (self.shelf.sold + self.queue.backlogged),
+            ordering=-self.order_cost,
+            purchases=-self.unit_cost * self.order_quantity,
+            holding=-self.holding_cost * self.shelf.held,
+            backlog=-self.backlog_cost * self.queue.waited,
+            lost_sales=-self.lost_sale_cost * self.queue.lost,
         )

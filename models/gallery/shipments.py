@@ -1,41 +1,34 @@
 """A vendor makes a batch, and sends it to the buyer in a whole number of equal shipments."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Any
 
-import pyomo.core as pyo
-
-from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Cost, Form, Measure, Parameter, Problem, Values
-from fuzzylot.models.stock import Phase, Stock, per_time
+from fuzzylot.models import Cost, Decision, Model, Parameter, Phase, Stock, per_time
 
 
-class Shipments(Problem):
-    model = "shipments"
-    summary = "A vendor's batch, sent in a whole number of shipments"
+class Shipments(Model):
+    """A vendor's batch, sent in a whole number of shipments."""
+
     source = "Lu (1995)"
-
-    demand: Annotated[FuzzyNumber, Parameter("D", "{quantity}/{time}", "demand rate", positive=True)]
-    production_rate: Annotated[FuzzyNumber, Parameter("P", "{quantity}/{time}", "vendor's rate", above="demand")]
-    setup_cost: Annotated[FuzzyNumber, Cost("S", "{money}", "vendor's cost of starting a batch")]
-    order_cost: Annotated[FuzzyNumber, Cost("A", "{money}", "buyer's cost of a shipment")]
-    vendor_holding_cost: Annotated[FuzzyNumber, Cost("hv", "{money}/{quantity}/{time}", "vendor's cost of holding")]
-    buyer_holding_cost: Annotated[FuzzyNumber, Cost("hb", "{money}/{quantity}/{time}", "buyer's cost of holding")]
-
-    decisions: ClassVar = {
-        "shipments": Measure("n", "", "shipments in a batch", positive=True),
-        "shipment_size": Measure("q", "{quantity}", "size of each", positive=True),
-    }
     action = "Send each batch as {shipments} shipments of {shipment_size}"
 
-    def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, Any]:
-        b.shipments = n = pyo.Var(domain=pyo.PositiveIntegers)
-        b.shipment_size = q = pyo.Var(bounds=(0, None))
-        interval, busy = q / p.demand, p.demand / p.production_rate
-        b.buyer = Stock(Phase(interval, demand=p.demand), end=0)
+    demand = Parameter("D", "{quantity}/{time}", "demand rate", positive=True)
+    production_rate = Parameter("P", "{quantity}/{time}", "vendor's rate", above="demand")
+    setup_cost = Cost("S", "{money}", "vendor's cost of starting a batch")
+    order_cost = Cost("A", "{money}", "buyer's cost of a shipment")
+    vendor_holding_cost = Cost("hv", "{money}/{quantity}/{time}", "vendor's cost of holding")
+    buyer_holding_cost = Cost("hb", "{money}/{quantity}/{time}", "buyer's cost of holding")
+
+    shipments = Decision("n", "", "shipments in a batch", positive=True, integer=True, bounds=(1, None))
+    shipment_size = Decision("q", "{quantity}", "size of each", positive=True)
+
+    def formulate(self) -> dict[str, Any]:
+        n, q = self.shipments, self.shipment_size
+        interval, busy = q / self.demand, self.demand / self.production_rate
+        self.buyer = Stock(Phase(interval, demand=self.demand), end=0)
         return per_time(
             interval,
-            setup=p.setup_cost / n,
-            ordering=p.order_cost,
-            vendor_holding=p.vendor_holding_cost * (q / 2 * ((n - 1) * (1 - busy) + busy) * interval),
-            buyer_holding=p.buyer_holding_cost * b.buyer.held,
+            setup=self.setup_cost / n,
+            ordering=self.order_cost,
+            vendor_holding=self.vendor_holding_cost * (q / 2 * ((n - 1) * (1 - busy) + busy) * interval),
+            buyer_holding=self.buyer_holding_cost * self.buyer.held,
         )

@@ -1,16 +1,3 @@
-from fuzzylot.models.harvest import formulation, search, simulation
-from fuzzylot.models.harvest.data import HarvestInputs
+from fuzzylot.models.harvest.model import Harvest
 
-
-class Harvest(HarvestInputs):
-    """When to harvest, store and sell a crop that decays."""
-
-    model = "harvest"
-
-    formulate = formulation.formulate
-    simulate = simulation.simulate
-    trial = search.trial
-    variables_at = formulation.variables_at
-    add_aim = formulation.add_aim
-    search_rows = search.search_rows
-    search = search.search
+__all__ = ["Harvest"]

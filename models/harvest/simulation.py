@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.models import Simulation, Values, integrate
-from fuzzylot.models.harvest.data import HarvestInputs
+from fuzzylot.models import Simulation, Strategy, Values, integrate
 
 
-def simulate(problem: HarvestInputs, p: Values, x: Values, samples: int = 0) -> Simulation:
+def simulate(problem: Strategy, p: Values, x: Values, samples: int = 0) -> Simulation:
     t1, t2, t3, t4 = x.harvest_start, x.harvest_end, x.sale_start, x.sale_end
     produced, sold = p.production_rate * (t2 - t1), p.demand_rate * (t4 - t3)
     sizes = (size := np.maximum(sold, 1e-6 * produced), size * (t4 - t1), size)

@@ -19,15 +19,15 @@ import numpy as np
 from scipy.special import exprel
 
 from fuzzylot.fuzzy import align
+from fuzzylot.models import Strategy
 from fuzzylot.models.base.quadrature import Rule
 from fuzzylot.models.base.search import PROVEN, Outcome
-from fuzzylot.models.power_demand.data import PowerDemandInputs
 
 _STEPS = np.array([0, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 1])  # of the share stocked
 _RULE = Rule(4, grade=3, order=12, both_ends=True)
 
 
-def extra_for_renting(problem: PowerDemandInputs) -> np.ndarray:
+def extra_for_renting(problem: Strategy) -> np.ndarray:
     """By how much the rented store is the dearer, at each corner of the two fuzzy costs."""
     rented, own = align(problem.values["rented_holding_cost"], problem.values["own_holding_cost"])
     return np.subtract(rented.corners, own.corners)
@@ -36,7 +36,7 @@ def extra_for_renting(problem: PowerDemandInputs) -> np.ndarray:
 class Slope:
     """The cost's slope in the share that is stocked, in units of d/T. For a stack, all its figures are arrays."""
 
-    def __init__(self, problem: PowerDemandInputs, own: bool | None = None) -> None:
+    def __init__(self, problem: Strategy, own: bool | None = None) -> None:
         """The own store is filled first if it is the cheaper or, where that is given, if `own`."""
         self.problem, p, self.is_exact = problem, problem.typical, problem.options.approximation == "exact"
         (crowded,), extra = problem.at_worst("own_store_capacity"), extra_for_renting(problem)
@@ -87,12 +87,12 @@ class Slope:
         return np.maximum(share, self.lowest)
 
 
-def proof(problem: PowerDemandInputs, best: Outcome) -> Any:
+def proof(problem: Strategy, best: Outcome) -> Any:
     return is_best(problem, best["rented_share"], best["stocked_share"], best["cost"])
 
 
 @np.errstate(all="ignore")
-def is_best(problem: PowerDemandInputs, rented: Any, stocked: Any, cost: Any) -> Any:
+def is_best(problem: Strategy, rented: Any, stocked: Any, cost: Any) -> Any:
     """For these shares of demand, and their cost."""
     if not (slope := Slope(problem)).rises.any():
         return False

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Simulation, Values, integrate
+from fuzzylot.models import Simulation, Strategy, Values, integrate
 from fuzzylot.models.base.simulation import Run, graded
-from fuzzylot.models.power_demand.data import PowerDemandInputs
 
 
-def simulate(problem: PowerDemandInputs, p: Values, x: Values, samples: int = 0) -> Simulation:
+def simulate(problem: Strategy, p: Values, x: Values, samples: int = 0) -> Simulation:
     T, tw, t1 = p.cycle, x.rented_empty, x.own_empty
     exact = problem.options.approximation == "exact"
     grade, growths = 4 * np.maximum(p.pattern, 1), {id(theta): theta for theta in p.holding_growth.corners}

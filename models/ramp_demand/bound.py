@@ -21,24 +21,21 @@ from typing import Any, cast
 
 import numpy as np
 
-from fuzzylot.models import Trial, Values
+from fuzzylot.models import Strategy, Trial, Values
 from fuzzylot.models.base.search import PROVEN, Outcome, Search, joined
-from fuzzylot.models.ramp_demand.data import RampDemandInputs
 from fuzzylot.models.ramp_demand.proof import is_priced_alike, none_is_cheaper
 from fuzzylot.models.ramp_demand.scan import CLOSE, PIECES, TIE, Guess, scan
 
 _SHARES = np.linspace(0, 1, 25) ** 0.5  # of a span of time; closer toward its end, where decay is fastest
 
 
-def is_covered(problem: RampDemandInputs) -> bool:
+def is_covered(problem: Strategy) -> bool:
     """Whether a bound can be had. Only a linear method's objective is the cost at the typical values. A charge on the
     peak stock is not paid by the cycle, and a confidence holds the store to other values than those that are priced."""
     return problem.is_linear and not problem.use.priced and not problem.cut
 
 
-def settle_by_bound(
-    stack: RampDemandInputs, trial_from: Callable[[RampDemandInputs, str, Guess], Trial]
-) -> Search[Outcome]:
+def settle_by_bound(stack: Strategy, trial_from: Callable[[Strategy, str, Guess], Trial]) -> Search[Outcome]:
     """Solve each problem from its best rough policy. An answer counts only if it is proven that other solves are
     needless. The rest get no objective, and are left to the search for a single problem."""
     p, (mixed, rented) = stack.typical, scan(vars(stack.typical), stack)
@@ -66,7 +63,7 @@ def _is_inside_its_branch(found: Outcome) -> np.ndarray:
     return np.asarray(np.isfinite(found.objective) & ~np.any(found.binding[found.layout.rows["branch"]], axis=0))
 
 
-def _is_proven(stack: RampDemandInputs, best: Outcome, in_own_branch: np.ndarray) -> np.ndarray:
+def _is_proven(stack: Strategy, best: Outcome, in_own_branch: np.ndarray) -> np.ndarray:
     """Which answers beat the other branches, and all `in_own_branch` too where that is asked: by the bound, or else by
     the full proof."""
     p, linear = stack.typical, stack.options.demand_curve == "linear"

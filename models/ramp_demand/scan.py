@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fuzzylot.models import Values
-from fuzzylot.models.ramp_demand.data import RampDemandInputs
+from fuzzylot.models import Strategy, Values
 
 PIECES = ("1", "2", "3 long", "3 short")
 CLOSE = 1.25  # the scan's prices are good to well within this factor
@@ -45,7 +44,7 @@ class BranchScan(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def scan(columns: Mapping[str, Any], sample: RampDemandInputs) -> np.ndarray:
+def scan(columns: Mapping[str, Any], sample: Strategy) -> np.ndarray:
     """From many problems' typical values: the fields of a Guess, by way (mixed or rented), piece, field and problem."""
     arrays = {name: np.array(column, float).reshape(-1, 1) for name, column in columns.items()}
     longest = np.nan_to_num(arrays["max_cycle"], nan=np.inf)
@@ -59,7 +58,7 @@ def scan(columns: Mapping[str, Any], sample: RampDemandInputs) -> np.ndarray:
 
 
 class _Grid:
-    def __init__(self, p: Values, sample: RampDemandInputs) -> None:
+    def __init__(self, p: Values, sample: Strategy) -> None:
         self.p, self.linear, self.shortages = p, sample.options.demand_curve == "linear", sample.options.shortages
         self.crowded = sample.at_worst("own_store_capacity", p=p)  # the values at which the own store must suffice
         self.room = self.crowded[0].own_capacity

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.models import Simulation, Values, integrate
+from fuzzylot.models import Simulation, Strategy, Values, integrate
 from fuzzylot.models.base.simulation import graded
-from fuzzylot.models.ramp_demand.data import RampDemandInputs
 
 
-def simulate(problem: RampDemandInputs, p: Values, x: Values, samples: int = 0) -> Simulation:
+def simulate(problem: Strategy, p: Values, x: Values, samples: int = 0) -> Simulation:
     t1, t2 = x.rented_time, x.rented_time + x.own_time
     T = t2 + x.shortage_time
 

@@ -40,7 +40,7 @@ def test_a_coarse_quadrature_is_refined(monkeypatch):
     problem = fl.load("power_demand_crisp", {"impatience": 3000})
     result = fl.solve(problem)
     assert result.status == "optimal" and result.check["gap"] <= 1e-7 and result.check["panels"] > problem.panels
-    monkeypatch.setattr("fuzzylot.engine.rounds.FINEST", 1)
+    monkeypatch.setattr("fuzzylot.engine.check.Check.finest", 1)
     assert fl.solve(problem).status == "failed"
 
 

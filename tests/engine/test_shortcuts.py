@@ -20,7 +20,7 @@ from fuzzylot.batch.rows import Job
 from fuzzylot.models import integrate
 from fuzzylot.models.base.stacks import stacked
 from fuzzylot.models.display.scan import Scan
-from fuzzylot.models.display.search import _may_meet_floors
+from fuzzylot.models.display.strategy import _may_meet_floors
 from fuzzylot.models.ramp_demand import bound
 from fuzzylot.solvers.program.broadcasting import Broadcast
 

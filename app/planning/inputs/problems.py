@@ -15,7 +15,7 @@ from fuzzylot.models import InstanceError, Options, Problem
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.confidence import SIDES
 from fuzzylot.models.eoq import Eoq
-from fuzzylot.models.eoq.formulation import safety_and_cover
+from fuzzylot.models.eoq.formulas import safety_and_cover
 from fuzzylot.planning.inputs.lines import USE, folded
 from fuzzylot.planning.inputs.listed import ListedItem, Offer
 from fuzzylot.planning.inputs.open_orders import counted, dated_in_list

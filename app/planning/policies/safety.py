@@ -18,7 +18,7 @@ from fuzzylot.demand.rule import Lots, ReorderRule, Terms
 from fuzzylot.engine.compiling import alike
 from fuzzylot.files import periods
 from fuzzylot.models.eoq import Eoq, ordering
-from fuzzylot.models.eoq.search import classical_lots
+from fuzzylot.models.eoq.strategy import classical_lots
 from fuzzylot.planning.policies.buyer import Buyer, rules_of
 from fuzzylot.planning.records import Items, PlanItem
 

@@ -1,45 +1,22 @@
-"""The parameters, options and reported figures of `eoq`."""
+"""What the data and the policies of `eoq` must keep to, and what follows from them."""
 
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import cache
 from itertools import pairwise
-from statistics import NormalDist
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field, StrictStr
 
-from fuzzylot.fuzzy import FuzzyNumber, crisp
-from fuzzylot.models import Coefficient, Cost, InstanceError, Measure, Options, Parameter, Problem, Values
-from fuzzylot.models.base.parameters import Pairs, Schedule, Units
+from fuzzylot.fuzzy import FuzzyNumber, Weighting
+from fuzzylot.models import InstanceError, Rules, Values
+from fuzzylot.models.base.parameters import Pairs, Units
+from fuzzylot.models.eoq.formulas import AT_BREAK, least_lot, normal_quantile
+from fuzzylot.models.eoq.ordering import follow_ups
 
-_HOLDING, _RATE, _AMOUNT = "{money}/{quantity}/{time}", "{quantity}/{time}", "{quantity}"
-WHOLE = 1e-9  # a count of packs that is this close to a whole number is that number
-_Optional = FuzzyNumber | None
 _PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 365 / 7, "day": 365}
-
-
-@cache
-def normal_quantile(share: float) -> float:
-    return NormalDist().inv_cdf(share)
-
-
 _quantile = np.vectorize(normal_quantile, [float])
-
-
-def least_lot(least: Any, pack: Any) -> Any:
-    """The smallest lot that a minimum and a pack size allow. Either may be None, or a stack's array."""
-    least = 0.0 if least is None else least
-    return least if pack is None else pack * np.maximum(np.ceil(least / np.where(pack > 0, pack, 1) - WHOLE), 1) + 0.0
-
-
-class EoqOptions(Options):
-    discount: Literal["all_units", "incremental"] = "all_units"
-    """whether a price break is for the whole lot, or only for the units past it"""
-    unmet: Literal["waits", "lost"] = "waits"
-    """what a plan takes to become of demand that finds no stock; with a lost_sale_cost, it is lost"""
 
 
 class YearlyUnits(Units):
@@ -49,87 +26,18 @@ class YearlyUnits(Units):
 _UNITS = YearlyUnits()
 
 
-class EoqInputs(Problem):
-    summary = "A buyer's lot size and reorder point, with packs, minimum orders and price breaks"
-    source = "Snyder and Shen, Fundamentals of Supply Chain Theory, chapter 3"
-
-    demand: Annotated[FuzzyNumber, Coefficient("D", _RATE, "demand rate")]
-    order_cost: Annotated[FuzzyNumber, Cost("K", "{money}", "cost of placing an order")]
-    unit_cost: Annotated[_Optional, Cost("c", "{money}/{quantity}", "what a unit costs to buy")] = None
-    carrying_rate: Annotated[_Optional, Cost("r", "1/{time}", "holding cost as a share of the stock's value")] = None
-    holding_cost: Annotated[_Optional, Cost("h", _HOLDING, "cost of holding a unit, on top of r·c")] = None
-    shortage_cost: Annotated[_Optional, Cost("π", _HOLDING, "cost of keeping a unit waiting, if any may wait")] = None
-    production_rate: Annotated[_Optional, Parameter("P", _RATE, "supply rate, if a lot comes gradually", True)] = None
-    min_order: Annotated[_Optional, Parameter("", _AMOUNT, "smallest lot", effect=1)] = None
-    max_order: Annotated[_Optional, Parameter("", _AMOUNT, "largest lot", positive=True, effect=-1)] = None
-    pack_size: Annotated[_Optional, Parameter("", _AMOUNT, "a lot is a whole multiple of this; 0 for any lot")] = None
-    price_breaks: Annotated[
-        Pairs | None, Schedule("", "", "[[quantity, price], ...]: the price from each quantity on")
-    ] = None
-    lead_time: Annotated[_Optional, Parameter("L", "{time}", "time from order to delivery", effect=1)] = None
-    demand_sd: Annotated[
-        _Optional, Parameter("σ", "{quantity}", "deviation of one time unit's demand", effect=1, per_time=0.5)
-    ] = None
-    lead_time_sd: Annotated[_Optional, Parameter("σL", "{time}", "deviation of the lead time", effect=1)] = None
-    service_level: Annotated[
-        FuzzyNumber, Parameter("", "", "chance that the safety stock is enough", at_least=0.5, below=1, effect=1)
-    ] = crisp(0.95)
-    fill_rate: Annotated[
-        _Optional, Parameter("", "", "share of demand to serve from stock, in its place", at_least=0.5, below=1)
-    ] = None
-    review_period: Annotated[_Optional, Parameter("R", "{time}", "time between looks at the stock")] = None
-    demand_to_cover: Annotated[
-        _Optional,
-        Parameter("X", _AMOUNT, "what the reorder point must cover, if it is known", at_least=-1e50, effect=1),
-    ] = None
-    on_hand: Annotated[_Optional, Parameter("", _AMOUNT, "stock now, less any backlog", at_least=-1e50)] = None
-    on_order: Annotated[_Optional, Parameter("", _AMOUNT, "ordered, but not yet here")] = None
-    reserved: Annotated[_Optional, Parameter("", _AMOUNT, "on hand, but promised to someone")] = None
-    shelf_life: Annotated[
-        _Optional, Parameter("", "{time}", "a lot must sell within this", positive=True, effect=-1)
-    ] = None
-    max_cover: Annotated[
-        _Optional, Parameter("", "{time}", "stock may last no longer, once today's order is in", positive=True)
-    ] = None
-    lost_sale_cost: Annotated[
-        _Optional, Parameter("", "{money}/{quantity}", "cost of a lost sale, for a plan's safety stock", positive=True)
-    ] = None
-    options: EoqOptions = Field(default_factory=EoqOptions)
+class EoqRules(Rules):
     units: YearlyUnits = Field(default_factory=lambda: _UNITS)
-
-    decisions: ClassVar = {
-        "order_quantity": Measure("q", _AMOUNT, "order in lots of"),
-        "shortage": Measure("b", _AMOUNT, "let the backlog grow to", default=0.0),
-    }
-    quantities: ClassVar = {
-        "cycle": Measure("q/D", "{time}", "time between orders"),
-        "reorder_point": Measure("D(L+R/2)+s−b", _AMOUNT, "order when the stock on hand and on order falls to"),
-        "order_now": Measure("", _AMOUNT, "order now"),
-        "safety_stock": Measure("s", _AMOUNT, "safety stock", never_negative=True),
-        "peak_stock": Measure("ρq−b+s", _AMOUNT, "highest stock", never_negative=True),
-        "purchases": Measure("D·price(q)", "{money}/{time}", "spent on the goods themselves"),
-        "total_cost": Measure("", "{money}/{time}", "cost with all purchases included"),
-    }
-    limits: ClassVar = {
-        "least_order": "the minimum order",
-        "most_order": "the maximum order",
-        "within_shelf_life": "a lot sells within its shelf life",
-        "whole_packs": "the lot is a whole number of packs",
-        "shortage_within_lot": "the backlog is no more than a lot can clear",
-        "no_shortage": "there is no shortage without a shortage_cost",
-    }
-    action = "Order {order_quantity} every {cycle}"
-    internal = ("tier_from", "tier_to", "one_tier", "tier_stocks", "tier_in_use")
     absent_if_zero = ("pack_size",)
-    identities = ("no_shortage",)
     worst: ClassVar = {
         "least_order": {"min_order": "high"},
         "most_order": {"max_order": "low"},
         "within_shelf_life": {"demand": "low", "shelf_life": "low"},
         "shortage_within_lot": {"demand": "high", "production_rate": "low"},
     }
-    factors_never_negative = True
     plan_defaults: ClassVar = {"pack_size": 1}
+
+    follow_ups = follow_ups
 
     @classmethod
     def lacking(cls, given: Collection[str], shortages: bool = True) -> list[str]:
@@ -149,6 +57,7 @@ class EoqInputs(Problem):
     def fill_in(self, values: dict[str, Any]) -> dict[str, Any]:
         if self.breaks:
             values["unit_cost"] = FuzzyNumber.point(self.centre(values["unit_cost"]))
+            values["largest_lot"] = 100 * max(self.breaks[-1][0], self._classical_lot(values))
         if values["lead_time"] is not None:
             level = values["service_level"]
             values["safety_factor"] = normal_quantile(level) if isinstance(level, float) else _quantile(level)
@@ -156,11 +65,22 @@ class EoqInputs(Problem):
             values["least_lot"] = least_lot(values.get("min_order_high", values["min_order"]), values["pack_size"])
         return values
 
+    def _classical_lot(self, values: Mapping[str, Any]) -> float:
+        """At the lowest price, and no less than the minimum order."""
+        names = "demand", "order_cost", "holding_cost", "carrying_rate"
+        D, K, h, r = (0 if values[name] is None else values[name].most_likely for name in names)
+        holding = h + r * self.breaks[-1][1]
+        return float(
+            max(math.sqrt(2 * D * K / holding) if holding else 0, values["min_order"] or 0, values["pack_size"] or 0)
+        )
+
+    @staticmethod
+    def neutral(weighting: Weighting) -> Weighting:
+        """The method for a cost where it shapes the stock, which pessimism does not move."""
+        return replace(weighting, pessimism=0.5) if weighting.method == "nearest_interval" else weighting
+
     def centre(self, number: FuzzyNumber, weighting: Any = None) -> Any:
-        """A cost's value where it shapes the stock, which pessimism does not move."""
-        weighting = weighting or self.weighting
-        neutral = replace(weighting, pessimism=0.5) if weighting.method == "nearest_interval" else weighting
-        return neutral.value(number)
+        return self.neutral(weighting or self.weighting).value(number)
 
     def check_data(self) -> None:
         p = self.values
@@ -241,13 +161,21 @@ class EoqInputs(Problem):
                 lot = start + (value - paid) / price
         return lot
 
-    def is_convex(self) -> bool:
-        """Within a price tier, each end of the cost is a sum of terms like K/q and (ρq − b)²/q, which are convex. With
-        incremental prices and a shortage it is not quite, but it still falls and then rises in q. So the search, which
-        tries every tier and the packs on both sides of its optimum, misses nothing. That holds for a weighted mean of
-        the ends, which a linear method takes of any shape but a bud."""
-        costs = [value for value in self.values.values() if isinstance(value, FuzzyNumber) and not value.is_crisp]
-        return not costs or (self.is_linear and not any(cost.bulges for cost in costs))
+    def variables_at(self, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+        lot, found = np.asarray(policy["order_quantity"]), dict(policy)
+        if self.breaks:
+            found["tier"] = np.eye(len(self.breaks) + 1)[
+                (lot[..., None] >= AT_BREAK * p.price_breaks[..., ::2]).sum(axis=-1)
+            ]
+        if self.overrides("search"):  # which needs no whole numbers in the model
+            return found
+        if self.breaks:
+            rho = 1 if p.production_rate is None else 1 - p.demand / p.production_rate
+            found["tier_stock"] = found["tier"] * (rho * lot - policy["shortage"])[..., None]
+        return found | ({} if p.pack_size is None else {"packs": np.round(lot / p.pack_size)})
 
-    def can_stack(self) -> bool:
-        return self.is_linear and not self.breaks
+    def nearest(self, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
+        lot = policy["order_quantity"]
+        if p.pack_size is not None:
+            lot = p.pack_size * np.maximum(np.round(lot / p.pack_size), p.demand > 0)
+        return {"order_quantity": lot, "shortage": policy["shortage"] * (self.shortage_cost is not None)}

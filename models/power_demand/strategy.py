@@ -1,20 +1,21 @@
 """Which solves `power_demand` needs: with the own store as full as it can be, and with it empty."""
 
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
-from fuzzylot.models import Trial
+from fuzzylot.models import Strategy, Trial
 from fuzzylot.models.base.search import Outcome, Search, best_of, together
-from fuzzylot.models.power_demand.data import PowerDemandInputs
-from fuzzylot.models.power_demand.proof import Slope, extra_for_renting
+from fuzzylot.models.power_demand.proof import Slope, extra_for_renting, proof
+from fuzzylot.models.power_demand.simulation import simulate
 
 _LEAST_SHARE = 0.05  # of demand, that a start stocks: with less, a time or a share is flat in the other
 _LEAST_ROOT = 1e-4  # the same, for a start that is all but the answer
 
 
-def trial(problem: PowerDemandInputs, case: str | None = None, own: bool = True) -> Trial:
+def trial(problem: Strategy, case: str | None = None, own: bool = True) -> Trial:
     """The own store holds all that it can, or nothing."""
     (p,) = problem.at_worst("own_store_capacity")
     # Stock runs out about when holding a unit until then costs as much as making it wait. Both are
@@ -41,12 +42,12 @@ def trial(problem: PowerDemandInputs, case: str | None = None, own: bool = True)
     return replace(usual, filled=("rented_first",), ignored=("own_store_capacity",), values={"own_holding_cost": 0})
 
 
-def _start(problem: PowerDemandInputs, stocked: Any, room: Any) -> dict[str, Any]:
+def _start(problem: Strategy, stocked: Any, room: Any) -> dict[str, Any]:
     p, shares = problem.typical, {"rented_share": np.maximum(stocked - room, 0), "stocked_share": stocked}
     return {name: p.cycle * share**p.pattern for name, share in zip(problem.decisions, shares.values())} | shares
 
 
-def search(problem: PowerDemandInputs) -> Search[Outcome]:
+def search(problem: Strategy) -> Search[Outcome]:
     """Where renting is the cheaper, the cost is concave in the split between the stores."""
     extra, (crowded,) = extra_for_renting(problem), problem.at_worst("own_store_capacity")
     may_fill_own = (extra.max(axis=0) >= 0) & (crowded.own_capacity > 0)
@@ -54,3 +55,22 @@ def search(problem: PowerDemandInputs) -> Search[Outcome]:
     ways = ((True, may_fill_own), (False, may_rent_all))
     trials = [replace(trial(problem, own=own), among=among) for own, among in ways if among.any()]
     return best_of((yield from together(list(map(problem.optimise, trials)))), problem.merit)
+
+
+class PowerDemandStrategy(Strategy):
+    worst: ClassVar = {"own_store_capacity": {"demand": "high", "own_capacity": "low"}}
+    factors_never_negative = True
+    claims = (*Strategy.claims, "search")
+
+    simulate = simulate
+    trial = trial
+    search = search
+    proof = proof
+
+    def can_stack(self) -> bool:
+        return self.is_linear
+
+    @cached_property
+    def variant(self) -> Any:
+        """Beside the model's own condition: a store of no size has no shadow price, so it is stacked apart."""
+        return (self.typical.pattern >= 1) + 2 * (self.typical.own_capacity == 0)

@@ -1,4 +1,5 @@
-"""What a model's author writes: the formulation, the start, the simulation and, if it needs one, the search."""
+"""How a problem is solved, where that is not left to the general machinery: its starts, search, proof and
+simulation."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -9,23 +10,26 @@ import pyomo.core as pyo
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models.base import agreement
 from fuzzylot.models.base.errors import InstanceError
-from fuzzylot.models.base.inputs import Inputs, Values
+from fuzzylot.models.base.inputs import Rules, Values
 from fuzzylot.models.base.layout import Form
 from fuzzylot.models.base.search import Outcome, Search, Trial, best_case, together
 from fuzzylot.models.base.simulation import Simulation
 
-_GENERAL = (__name__, "fuzzylot.models.base.problem")  # the modules that hold the methods' defaults
+_GENERAL = "fuzzylot.models.base."  # the modules that hold the methods' defaults
 
 
-class Definition(Inputs):
+class Strategy(Rules):
+    """What makes a model faster or surer, and changes no optimum. A model may name a subclass as its `strategy`.
+
+    The methods' `self` is the problem, so they can read its numbers. Each has a general default.
+    """
+
     in_logs: ClassVar[tuple[str, ...]] = ()  # variables that are solved for in logarithms
     # True promises that `formulate` never multiplies a fuzzy number by a negative expression. Otherwise the sign of
     # each such expression is worked out from its variables' bounds.
     factors_never_negative: ClassVar[bool] = False
     cases_depend_on: ClassVar[tuple[str, ...]] = ()  # parameters that say where one branch ends
     panels: ClassVar[int] = 0  # how many quadrature panels the first solve has; 0 if the model has no integrals
-
-    # Every model writes `formulate`, and most write the next two.
 
     def formulate(self, b: pyo.Block, p: Values, form: Form) -> Mapping[str, FuzzyNumber]:
         """Add variables, constraints and quantities to the block b, and return the cost, or the profit, by component.
@@ -48,7 +52,7 @@ class Definition(Inputs):
     @classmethod
     def overrides(cls, *hooks: str) -> bool:
         """True if the model has its own version of any of these methods."""
-        return any(getattr(cls, hook).__module__ not in _GENERAL for hook in hooks)
+        return any(not getattr(cls, hook).__module__.startswith(_GENERAL) for hook in hooks)
 
     # These have defaults that suit a model with one cost and one basin.
 
@@ -90,9 +94,17 @@ class Definition(Inputs):
         """The size, bounds and integrality that each decision's variable declares."""
         raise NotImplementedError
 
+    @property
+    def has_domains(self) -> bool:
+        """Whether the decisions may be whole or signed. With several goals, they must then be declared so."""
+        plain = (
+            getattr(d, "bounds", (0,))[0] == 0 and not getattr(d, "integer", False) for d in self.decisions.values()
+        )
+        return not (self.goals and all(plain))
+
     def width(self, decision: str) -> int:
         """How many numbers make up the decision: more than one if its variable is indexed."""
-        return len(self.item_names) or int(self.domains[decision].width)
+        return len(self.item_names) if self.is_by_item(decision) else int(self.domains[decision].width)
 
     @property
     def discrete(self) -> tuple[str, ...]:

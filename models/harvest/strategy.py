@@ -5,11 +5,12 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
-from fuzzylot.models import Form, Trial, Values
+from fuzzylot.models import Form, Strategy, Trial, Values
 from fuzzylot.models.base.search import Outcome, Search
-from fuzzylot.models.harvest.data import HarvestInputs
-from fuzzylot.models.harvest.formulation import SPOILT, point
+from fuzzylot.models.harvest.selling_out import SPOILT, point, variables_at
+from fuzzylot.models.harvest.simulation import simulate
 
 _NO_TARGET = {"sales_target": 0.0, "sales_target_high": 0.0}
 _REACH = 100.0  # how many times the estimates a search may go
@@ -21,7 +22,7 @@ _LEAST_YIELD = 0.5  # the share of a crop that must be sold, for the scan's pric
 _INSIDE = 0.98  # a start takes this share of the harvest's window, so that the deadline is slack
 
 
-def search_rows(stack: HarvestInputs) -> Search[Outcome]:
+def search_rows(stack: Strategy) -> Search[Outcome]:
     """The rows that need none of the special cases in `search`."""
     p = stack.strictest
     is_usual = (p.harvest_decay_slope + p.storage_decay_slope > 0) & (p.setup_cost > 0)
@@ -30,7 +31,7 @@ def search_rows(stack: HarvestInputs) -> Search[Outcome]:
     return (yield from stack.optimise(replace(trial(stack), among=is_usual))) if is_usual.any() else Outcome("failed")
 
 
-def search(problem: HarvestInputs) -> Search[Outcome]:
+def search(problem: Strategy) -> Search[Outcome]:
     p, usual = problem.strictest, trial(problem)
     if p.sales_target is not None:
         best = yield from _meeting_target(problem, usual)
@@ -52,7 +53,7 @@ def search(problem: HarvestInputs) -> Search[Outcome]:
     return best
 
 
-def _meeting_target(problem: HarvestInputs, usual: Trial) -> Search[Outcome]:
+def _meeting_target(problem: Strategy, usual: Trial) -> Search[Outcome]:
     p = problem.strictest
     # A solver is slow to give up, so it is not asked for more than could even be picked.
     if p.sales_target <= p.production_rate * _window(p) and (best := (yield from problem.optimise(usual))).found:
@@ -123,7 +124,7 @@ def _scan(p: Values, length: Any) -> tuple[Any, Any, Any]:
 
 
 @np.errstate(all="ignore")
-def trial(problem: HarvestInputs, case: str | None = None, largest: bool = False) -> Trial:
+def trial(problem: Strategy, case: str | None = None, largest: bool = False) -> Trial:
     """The scan's best harvest, if it is plainly the only good one. Otherwise harvest just before the market opens; and,
     if decay quickens, also as early as possible, and all the way between."""
     p = problem.strictest
@@ -166,3 +167,21 @@ def trial(problem: HarvestInputs, case: str | None = None, largest: bool = False
     if np.all(p.sales_target == 0):
         box = {name: (value, value) for name, value in point(first, first, opens, opens).items()}
     return Trial(starts, {**sizes, "lengths": (length, span, selling)}, box, unpriced=("stock_balance",), near=is_plain)
+
+
+class HarvestStrategy(Strategy):
+    panels = 1
+    factors_never_negative = True
+    claims = (*Strategy.claims, "search", "simulate", "variables_at")
+
+    simulate = simulate
+    trial = trial
+    variables_at = variables_at
+    search_rows = search_rows
+    search = search
+
+    def add_aim(self, b: pyo.Block, aim: str) -> tuple[Any, Any]:
+        return (b.sold, pyo.maximize) if aim == "sales" else super().add_aim(b, aim)
+
+    def can_stack(self) -> bool:
+        return self.is_linear

@@ -1,128 +1,20 @@
-"""A vendor and a buyer choose one lot size together, with planned shortages.
+"""`vendor_buyer` is convex, starts at the classical lot size, and is checked by following one cycle."""
 
-    F = D(S+A)/q + (q r/2)(D Cv/P + Cp) + (r Cp + π) b²/(2q) − r Cp b,    0 ≤ b ≤ q
-
-With `fuzzy_shortage`, b is a trapezoid of four variables, 0 ≤ b1 ≤ b2 ≤ b3 ≤ b4 ≤ q.
-"""
-
-from typing import Annotated, Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-import pyomo.core as pyo
-from pydantic import Field, StrictBool
 
 from fuzzylot.fuzzy import FuzzyNumber, align
-from fuzzylot.models import (
-    Coefficient,
-    Cost,
-    Form,
-    InstanceError,
-    Measure,
-    Problem,
-    Simulation,
-    Trial,
-    Values,
-    integrate,
-)
-from fuzzylot.models.base.parameters import NO_SHORTAGE, ShortageOptions
+from fuzzylot.models import Simulation, Strategy, Trial, Values, integrate
 from fuzzylot.models.base.search import Outcome, Search
 
 _REACH = 1e4  # how far from the classical lot size to look
 
 
-class VendorBuyerOptions(ShortageOptions):
-    fuzzy_shortage: StrictBool = False
-    """plan the shortage as a trapezoid of four values"""
-
-
-class VendorBuyer(Problem):
-    """One lot size for a vendor and a buyer together, with planned shortages."""
-
-    model = "vendor_buyer"
-    summary = "One lot size for a vendor and a buyer together, with planned shortages"
-    source = 'Sagaya Rani Deepa and Ritha, "Fuzzy Integrated Inventory Model with Fuzzy Parameters"'
-
-    demand: Annotated[FuzzyNumber, Coefficient("D", "{quantity}/{time}", "demand rate", positive=True, effect=1)]
-    production_rate: Annotated[
-        FuzzyNumber,
-        Coefficient("P", "{quantity}/{time}", "vendor's production rate, above demand", positive=True, effect=-1),
-    ]
-    production_cost: Annotated[FuzzyNumber, Cost("Cv", "{money}/{quantity}", "vendor's cost of making a unit")]
-    purchase_cost: Annotated[
-        FuzzyNumber, Cost("Cp", "{money}/{quantity}", "what the buyer pays for a unit", known_as="unit_cost")
-    ]
-    order_cost: Annotated[FuzzyNumber, Cost("A", "{money}", "buyer's cost of placing an order")]
-    setup_cost: Annotated[FuzzyNumber, Cost("S", "{money}", "vendor's cost of setting up a run")]
-    carrying_rate: Annotated[FuzzyNumber, Cost("r", "1/{time}", "holding cost as a share of the stock's value")]
-    shortage_cost: Annotated[
-        FuzzyNumber | None, Cost("π", "{money}/{quantity}/{time}", "cost of keeping a unit waiting", shortage=True)
-    ] = None
-    options: VendorBuyerOptions = Field(default_factory=VendorBuyerOptions)
-
-    decisions: ClassVar = {
-        "order_quantity": Measure("q", "{quantity}", "order in lots of", positive=True),
-        "shortage": Measure("b", "{quantity}", "let the backlog grow to", default=0.0),
-    }
-    quantities: ClassVar = {
-        "cycle": Measure("q/D", "{time}", "time between orders"),
-        "peak_stock": Measure("q−b", "{quantity}", "buyer's highest stock", never_negative=True),
-    }
-    limits: ClassVar = {
-        "shortage_within_order": "the backlog is no more than one order",
-        "shortage_order": "the shortage's four values are in order",
-        **NO_SHORTAGE,
-    }
-    action = "Order {order_quantity} every {cycle}"
-    identities = tuple(NO_SHORTAGE)
+class VendorBuyerStrategy(Strategy):
     worst: ClassVar = {}  # no parameter is in a limit
     factors_never_negative = True
-    claims = (*Problem.claims, "search")
-    rising = ("shortage", "order_quantity")
-
-    def check_data(self) -> None:
-        most, least = np.max(self.values["demand"].right, axis=0), np.min(self.values["production_rate"].left, axis=0)
-        if (most >= least).any():
-            most, least = most.max(), least.min()
-            raise InstanceError(
-                f"demand can reach {most:g}, but production_rate can be as low as {least:g}; "
-                "lower demand or raise production_rate, so that the vendor keeps up",
-                ["parameters", "demand"],
-            )
-
-    def ordered_pairs(self, p: Values) -> list[tuple[Any, Any]]:
-        return [(p.demand, p.production_rate)]
-
-    def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
-        b.order_quantity = q = pyo.Var(bounds=(0, None))
-        if self.options.fuzzy_shortage:
-            b.shortage = pyo.Var([1, 2, 3, 4], bounds=(0, None))
-            b.shortage_order = pyo.Constraint([1, 2, 3], rule=lambda b, k: b.shortage[k] - b.shortage[k + 1] <= 0)
-            shortage = FuzzyNumber.from_corners(list(b.shortage.values())).with_levels(p.demand.levels)
-        else:
-            b.shortage = pyo.Var(bounds=(0, None))
-            shortage = FuzzyNumber.point(b.shortage)
-        b.shortage_within_order = pyo.Constraint(expr=shortage.right[0] - q <= 0)
-        if not self.options.shortages:
-            b.no_shortage = pyo.Constraint(expr=shortage.right[0] <= 0)
-
-        b.cycle = pyo.Expression(expr=q / p.weighting.value(p.demand))
-        b.peak_stock = pyo.Expression(expr=q - shortage.left[0])
-
-        holding, mean_backlog = p.carrying_rate * p.purchase_cost, shortage * shortage / (2 * q)
-        if self.options.fuzzy_shortage:
-            buyer_holding = holding * (mean_backlog + q / 2) - holding * shortage
-        else:
-            # The same, as a square, so that no large terms cancel. But fuzzy subtraction takes each end from the other:
-            # the paper's −r·Cp·b pays the opposite end of r·Cp to the one in the square. That leaves this difference.
-            end_less_opposite_end = holding + (-holding)
-            buyer_holding = holding * ((q - b.shortage) ** 2 / (2 * q)) + end_less_opposite_end * b.shortage
-        return {
-            "ordering": p.demand * p.order_cost / q,
-            "setup": p.demand * p.setup_cost / q,
-            "vendor_holding": p.carrying_rate * p.demand * p.production_cost / p.production_rate * (q / 2),
-            "buyer_holding": buyer_holding,
-            "shortage": p.shortage_cost * mean_backlog,
-        }
+    claims = (*Strategy.claims, "search")
 
     def is_convex(self) -> bool:
         """Each end of the cost is a/q + b²·c/q plus terms linear in q and b, with a and c not negative, and so is

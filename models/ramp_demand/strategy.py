@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import starmap
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from fuzzylot.models import Form, Trial
+from fuzzylot.models import Form, Strategy, Trial
 from fuzzylot.models.base.search import PROVEN, Outcome, Search, best_of, together
 from fuzzylot.models.ramp_demand.bound import is_covered, left_its_basin, settle_by_bound
-from fuzzylot.models.ramp_demand.data import RampDemandInputs
 from fuzzylot.models.ramp_demand.proof import is_priced_alike, none_is_cheaper
 from fuzzylot.models.ramp_demand.scan import CLOSE, PIECES, TIE, BranchScan, Guess, scan
+from fuzzylot.models.ramp_demand.simulation import simulate
 
 _SPOILT = 20.0  # at this hazard, one unit in 500 million is left
 _REACH = 1e3  # how many times the scan's cycle a search may go
@@ -24,21 +24,21 @@ _NEVER_STOCK = (
 )
 
 
-def prepare(_: Any, problems: Sequence[RampDemandInputs]) -> None:
+def prepare(_: Any, problems: Sequence[Strategy]) -> None:
     typical = [problem.typical for problem in problems]
     found = scan({name: [getattr(p, name) for p in typical] for name in problems[0].values}, problems[0])
     for p, ways in zip(typical, np.moveaxis(found, -1, 0).tolist()):
         p.scan = BranchScan(*(dict(zip(PIECES, starmap(Guess, way))) for way in ways))
 
 
-def _scan(problem: RampDemandInputs) -> BranchScan:
+def _scan(problem: Strategy) -> BranchScan:
     if not hasattr(problem.typical, "scan"):
         prepare(None, [problem])
     found: BranchScan = problem.typical.scan
     return found
 
 
-def trial(problem: RampDemandInputs, case: str | None = None) -> Trial:
+def trial(problem: Strategy, case: str | None = None) -> Trial:
     found = _scan(problem)
     pieces = [piece for piece in PIECES if case in (None, piece[0])]
     guess = min(way[piece] for way in found for piece in pieces)
@@ -47,7 +47,7 @@ def trial(problem: RampDemandInputs, case: str | None = None) -> Trial:
     return _trial(problem, case, guess)
 
 
-def _trial(problem: RampDemandInputs, piece: str | None, guess: Guess, rented_only: bool = False) -> Trial:
+def _trial(problem: Strategy, piece: str | None, guess: Guess, rented_only: bool = False) -> Trial:
     def either(first: Any, otherwise: Any) -> Any:
         return first + (first == 0) * otherwise
 
@@ -59,11 +59,11 @@ def _trial(problem: RampDemandInputs, piece: str | None, guess: Guess, rented_on
     return Trial([start], sizes, box, Form(piece), unpriced=unpriced, near=True)
 
 
-def search_rows(stack: RampDemandInputs) -> Search[Outcome]:
+def search_rows(stack: Strategy) -> Search[Outcome]:
     return settle_by_bound(stack, _trial)
 
 
-def search(problem: RampDemandInputs) -> Search[Outcome]:
+def search(problem: Strategy) -> Search[Outcome]:
     p, found = problem.typical, _scan(problem)
     if p.order_cost == 0:
         message = "with no order_cost, ever shorter cycles keep lowering the cost; give it a value"
@@ -96,7 +96,7 @@ def search(problem: RampDemandInputs) -> Search[Outcome]:
     return replace(cases[winner].resting_on(cases.values()), cases=cases, extras={"case": winner})
 
 
-def _is_global(problem: RampDemandInputs, best: Outcome) -> bool:
+def _is_global(problem: Strategy, best: Outcome) -> bool:
     if not (best.found and is_covered(problem)) or problem.use.case:
         return False
     linear, target = problem.options.demand_curve == "linear", (1 - PROVEN) * best["cost"]
@@ -105,7 +105,7 @@ def _is_global(problem: RampDemandInputs, best: Outcome) -> bool:
     return none_is_cheaper(problem.typical, linear, problem.options.shortages, target, best["cycle"])
 
 
-def _branch(problem: RampDemandInputs, case: str) -> Search[Outcome]:
+def _branch(problem: Strategy, case: str) -> Search[Outcome]:
     (p,), found = problem.at_worst("longest_cycle"), _scan(problem)
     if case != "3" and p.max_cycle is not None and p.max_cycle < p.ramp_end:
         return Outcome("infeasible", "max_cycle ends the cycle before demand levels off")
@@ -132,7 +132,7 @@ def _branch(problem: RampDemandInputs, case: str) -> Search[Outcome]:
     return best
 
 
-def _in_its_basin(problem: RampDemandInputs, trial: Trial) -> Search[Outcome]:
+def _in_its_basin(problem: Strategy, trial: Trial) -> Search[Outcome]:
     """A long step can pass over a policy that uses the own store, and land on one that rents everything. The solve is
     then repeated with the own store kept in use, and is set free only from where that ends."""
     found, own_time = (yield from problem.optimise(trial)), trial.starts[0]["own_time"]
@@ -148,3 +148,26 @@ def _in_its_basin(problem: RampDemandInputs, trial: Trial) -> Search[Outcome]:
 
 def _survives(t: float, scale: float, shape: float) -> bool:
     return not (t and scale) or math.log(scale) + shape * math.log(t) <= math.log(_SPOILT)
+
+
+class RampDemandStrategy(Strategy):
+    panels = 1
+    worst: ClassVar = {
+        "own_store_capacity": {
+            **dict.fromkeys(("demand_scale", "demand_growth", "ramp_end", "own_decay_scale"), "high"),
+            "own_decay_shape": "either",  # the stock needed is convex in it
+            "own_capacity": "low",
+        },
+        "longest_cycle": {"max_cycle": "low"},
+    }
+    factors_never_negative = True
+    claims = (*Strategy.claims, "search", "simulate")
+
+    simulate = simulate
+    trial = trial
+    prepare = classmethod(prepare)
+    search_rows = search_rows
+    search = search
+
+    def can_stack(self) -> bool:
+        return self.is_linear and self.use.is_brief

@@ -8,11 +8,15 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.core as pyo
 
-from fuzzylot.models import Trial, Values
+from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.fuzzy.signs import is_expression
+from fuzzylot.models import Form, InstanceError, Strategy, Trial, Values
+from fuzzylot.models.base import blocks
 from fuzzylot.models.base.search import Outcome, Search, best_of, together
-from fuzzylot.models.eoq.data import WHOLE, EoqInputs, least_lot
-from fuzzylot.models.eoq.formulation import AT_BREAK, safety_and_cover, tiers
+from fuzzylot.models.eoq.formulas import AT_BREAK, WHOLE, least_lot, safety_and_cover, tiers
+from fuzzylot.models.eoq.simulation import simulate
 
 _REACH = 100  # how many times the classical lot size a search may go, either way
 _ALL_BUT_NONE = 1e-9
@@ -37,7 +41,7 @@ class Tier(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def _tiers(problem: EoqInputs, typical: Values | None = None) -> list[Tier]:
+def _tiers(problem: Strategy, typical: Values | None = None) -> list[Tier]:
     """`typical` stands in for the problem's own values."""
     D = problem.centre(problem.values["demand"]) if typical is None else typical.demand
     typical, found = typical or problem.typical, []
@@ -46,7 +50,7 @@ def _tiers(problem: EoqInputs, typical: Values | None = None) -> list[Tier]:
     rho = 1 if problem.production_rate is None else 1 - D / p.production_rate
     (allowed,) = problem.at_worst("least_order", "most_order", p=p)
     (fresh,) = problem.at_worst("within_shelf_life", p=p)
-    starts, prices, extras = tiers(problem, p.unit_cost, p.price_breaks)
+    starts, prices, extras = tiers(p.unit_cost, p.price_breaks if problem.breaks else (), problem.options.discount)
     for k, (start, end, price, extra) in enumerate(zip(starts, [*starts[1:], np.inf], prices, extras)):
         least = np.maximum(start, allowed.min_order)
         most = np.minimum(end * AT_BREAK**2, np.inf if problem.max_order is None else allowed.max_order)
@@ -65,12 +69,12 @@ def _tiers(problem: EoqInputs, typical: Values | None = None) -> list[Tier]:
     return found
 
 
-def _start(problem: EoqInputs, tier: Tier, lot: Any) -> dict[str, Any]:
+def _start(problem: Strategy, tier: Tier, lot: Any) -> dict[str, Any]:
     start = {"order_quantity": lot, "shortage": lot * tier.shortage}
     return start | ({"tier": np.eye(len(problem.breaks) + 1)[tier.number - 1]} if problem.breaks else {})
 
 
-def _trial(problem: EoqInputs, tier: Tier) -> Trial:
+def _trial(problem: Strategy, tier: Tier) -> Trial:
     start, lot = _start(problem, tier, tier.lot + 0.0), tier.lot + 0.0
     lots = np.maximum(tier.least, lot / _REACH), np.minimum(tier.most, lot * _REACH)
     box = {"order_quantity": lots, "shortage": (0, 2 * lots[1])}
@@ -78,7 +82,7 @@ def _trial(problem: EoqInputs, tier: Tier) -> Trial:
     return Trial([start], sizes, box, held=("tier",) if problem.breaks else ())
 
 
-def trial(problem: EoqInputs, case: str | None = None) -> Trial:
+def trial(problem: Strategy, case: str | None = None) -> Trial:
     """The tier with this number, or the one that is cheapest at the typical values; with the variables of a block."""
     every = _tiers(problem)
     tier = every[int(case) - 1] if case else min(every, key=lambda tier: (tier.least > tier.most, tier.cost))
@@ -89,7 +93,7 @@ def trial(problem: EoqInputs, case: str | None = None) -> Trial:
     return replace(found, starts=[start], sizes={**(found.sizes or {}), "packs": 1, "tier": 1, "tier_stock": lot})
 
 
-def search(problem: EoqInputs) -> Search[Outcome]:
+def search(problem: Strategy) -> Search[Outcome]:
     allowed = [tier for tier in _tiers(problem) if (tier.least <= tier.most).all()]
     if not allowed:
         return Outcome("infeasible", "no lot, in whole packs, lies between min_order and max_order; change one of them")
@@ -108,7 +112,7 @@ def search(problem: EoqInputs) -> Search[Outcome]:
     return best
 
 
-def _best_in(problem: EoqInputs, tier: Tier) -> Search[Outcome]:
+def _best_in(problem: Strategy, tier: Tier) -> Search[Outcome]:
     smooth, pack = _trial(problem, tier), problem.values["pack_size"]
     best = yield from problem.optimise(smooth)
     if pack is None or not best.found:
@@ -127,7 +131,7 @@ def _best_in(problem: EoqInputs, tier: Tier) -> Search[Outcome]:
 
 @np.errstate(all="ignore")
 def classical_lots(
-    problems: Sequence[EoqInputs], rates: np.ndarray, charges: np.ndarray
+    problems: Sequence[Strategy], rates: np.ndarray, charges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The textbook lots and backlogs of problems of one structure, a problem to a column, at these demand rates and
     charges on the peak stock. They depend on no other figure of demand. Where there is no best lot, they are 0."""
@@ -147,14 +151,7 @@ def classical_lots(
     return lots, lots * shares
 
 
-def nearest(problem: EoqInputs, p: Values, policy: Mapping[str, Any]) -> dict[str, Any]:
-    lot = policy["order_quantity"]
-    if p.pack_size is not None:
-        lot = p.pack_size * np.maximum(np.round(lot / p.pack_size), p.demand > 0)
-    return {"order_quantity": lot, "shortage": policy["shortage"] * (problem.shortage_cost is not None)}
-
-
-def parts(problem: EoqInputs, policy: Mapping[str, Any]) -> list[dict[str, Any]]:
+def parts(problem: Strategy, policy: Mapping[str, Any]) -> list[dict[str, Any]]:
     """By price tier; or, within one, the packs near the policy's each alone, and the rest below and above them."""
     ranges = [(float(tier.least), float(tier.most)) for tier in _tiers(problem) if tier.least <= tier.most]
     if len(ranges) == 1 and (pack := problem.values["pack_size"]):
@@ -164,3 +161,64 @@ def parts(problem: EoqInputs, policy: Mapping[str, Any]) -> list[dict[str, Any]]
         ranges = [(pack * low, pack * high) for low, high in counts if low <= high]
     limits = [{"min_order": low, "max_order": high if high < np.inf else None} for low, high in ranges]
     return limits if len(limits) > 1 else []
+
+
+class EoqStrategy(Strategy):
+    factors_never_negative = True
+
+    simulate = simulate
+    trial = trial
+    parts = parts
+    search = search
+
+    def is_convex(self) -> bool:
+        """Within a price tier, each end of the cost is a sum of terms like K/q and (ρq − b)²/q, which are convex. With
+        incremental prices and a shortage it is not quite, but it still falls and then rises in q. So the search, which
+        tries every tier and the packs on both sides of its optimum, misses nothing. That holds for a weighted mean of
+        the ends, which a linear method takes of any shape but a bud."""
+        costs = [value for value in self.values.values() if isinstance(value, FuzzyNumber) and not value.is_crisp]
+        return not costs or (self.is_linear and not any(cost.bulges for cost in costs))
+
+    def can_stack(self) -> bool:
+        return self.is_linear and not self.breaks
+
+    def block(
+        self, case: Any = None, panels: int | None = None, integers: bool = False, **parameters: Any
+    ) -> pyo.Block:
+        """One price tier, with lots of any size: the best tier, or number `case`, counted from 1. With `integers`, the
+        block instead chooses its own tier and a whole number of packs, which needs Bonmin or SCIP."""
+        tiers = [str(k) for k in range(1, len(self.breaks) + 2)]
+        if case is not None and (integers or str(case) not in tiers):
+            fix = "leave it out with integers" if integers else f"choose from {', '.join(tiers)}"
+            raise InstanceError(f"eoq cannot take the price tier {case!r}; {fix}", ["case"])
+        if is_expression(parameters.get("service_level")):
+            raise InstanceError("it cannot be a host's variable, for Pyomo has no normal quantile", ["service_level"])
+        problem, parameters = self._split_hosted(parameters)
+        parameters.pop("service_level", None)
+        left_out = {} if integers or "pack_size" in parameters else {"pack_size": problem.values["pack_size"]}
+        problem = problem if integers else problem.replace({"pack_size": None, "baseline": None})
+        b = blocks.build(problem, Form("integers" if integers else None, hosted=True), parameters)
+        blocks.start_from(b, problem.trial(case and str(case)))
+        if problem.breaks and not integers:
+            b.tier.fix()
+        b.fuzzylot_problem = problem
+        b.left_out = left_out | ({"other_tiers": True} if problem.breaks and not integers and case is None else {})
+        return b
+
+    def doubts_about(self, block: pyo.Block, policy: Mapping[str, Any]) -> list[str]:
+        """A block without integers leaves out the packs, and all the price tiers but one."""
+        lot, left_out, doubts = policy["order_quantity"], getattr(block, "left_out", {}), []
+        fix = "build the block with integers=True, and solve with Bonmin or SCIP"
+        if (pack := left_out.get("pack_size")) and abs(lot / pack - round(lot / pack)) > 1e-6:
+            doubts.append(f"the lot of {lot:g} is not a whole number of packs of {pack:g}; {fix}")
+        if left_out.get("other_tiers"):
+            own = np.argmax([tier.value for tier in block.tier.values()]) + 1
+            best = np.argmax(self.trial().starts[0]["tier"]) + 1
+            if own != best:
+                doubts.append(
+                    f"the block is price tier {own}, and tier {best} is now cheaper; give case={best}, or {fix}"
+                )
+        return doubts
+
+    def whole_block(self, payoff: Any = None) -> pyo.Block:
+        return self.block(integers=bool(self.breaks or self.values["pack_size"]))
