@@ -176,7 +176,11 @@ def interpret(data: Any) -> tuple[type[Problem], dict[str, Any]]:
     if "model" not in data:
         raise InstanceError(f"missing; add one of {', '.join(all_models())}", ["model"])
     model = find_model(data["model"] if str(data["model"]) in REGISTERED else plain_key(data["model"]))
-    names = {"parameters": model.parameters(), "baseline": model.decisions, "options": model.option_fields()}
+    names: dict[str, Any] = {
+        "parameters": model.parameters(),
+        "baseline": model.decisions,
+        "options": model.option_fields(),
+    }
     data = {key: _tidy(value, key, known=names.get(key, ())) for key, value in data.items()}
     parameters = data.get("parameters") or {}
     if not isinstance(parameters, Mapping):

@@ -12,7 +12,6 @@ import common
 
 from fuzzylot.cli import main
 from fuzzylot.engine import rounds
-from fuzzylot.engine.neighbours import Field
 from fuzzylot.solvers.solving import solve
 
 ROWS = {"vendor_buyer": 10_000, "power_demand": 3000, "ramp_demand": 1000, "harvest": 1000}
@@ -35,7 +34,6 @@ def time_calls(owner: Any, name: str, part: str) -> None:
 if __name__ == "__main__":
     time_calls(solve, "examine", "test")
     time_calls(rounds, "second_opinions", "opinion")
-    time_calls(Field, "examine", "opinion")
     with tempfile.TemporaryDirectory() as scratch:
         for model, count in ROWS.items():
             table = common.catalogue(Path(scratch), model, common.size(count))

@@ -17,6 +17,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pyomo.core as pyo
 
+from fuzzylot.bisection import bisect
 from fuzzylot.fuzzy.number import FuzzyNumber
 from fuzzylot.fuzzy.signs import is_expression
 from fuzzylot.fuzzy.true_cuts import true_cut
@@ -145,8 +146,4 @@ def _greatest_level(excess: Callable[[float], float], rounding: float) -> float:
 
 
 def _last_level(excess: Callable[[float], float], allowed: float) -> float:
-    low, high = 0.0, 1.0
-    for _ in range(50):
-        middle = (low + high) / 2
-        low, high = (middle, high) if excess(middle) <= allowed else (low, middle)
-    return low
+    return float(bisect(lambda level: excess(level) <= allowed, 0.0, 1.0, 50)[0])

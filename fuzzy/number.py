@@ -16,6 +16,7 @@ import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr
 
+from fuzzylot.bisection import bisect
 from fuzzylot.fuzzy import pyomo_private
 from fuzzylot.fuzzy.probing import direction
 from fuzzylot.fuzzy.signs import absolute, is_expression, is_trusted, magnitude, sign_of
@@ -148,10 +149,7 @@ class FuzzyNumber:
         if inside is None or inside == 1:
             return inside or 0.0
         outside = self.levels[self.levels.index(inside) + 1]
-        while outside - inside > 1e-15:
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if holds(middle) else (inside, middle)
-        return round(inside, 14)
+        return round(float(bisect(holds, inside, outside, 50)[0]), 14)
 
     def with_levels(self, levels: Iterable[float]) -> FuzzyNumber:
         """The same number with more breakpoints, at which later products are exact."""

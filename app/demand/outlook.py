@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fuzzylot.bisection import bisect
+
 _HALVINGS = 52  # as many as a float has digits
 
 
@@ -50,8 +52,6 @@ class Outlook:
 
     def time_to_sell(self, units: np.ndarray, latest: float) -> np.ndarray:
         """How long each item takes to sell so many units. It is infinite if that is not by the `latest` time."""
-        early, late = np.zeros(len(units)), np.full(len(units), float(latest))
-        for _ in range(_HALVINGS):
-            is_sold = self.sold_by(middle := (early + late) / 2) > units
-            early, late = np.where(is_sold, early, middle), np.where(is_sold, middle, late)
+        now, last = np.zeros(len(units)), np.full(len(units), float(latest))
+        early, _ = bisect(lambda time: self.sold_by(time) <= units, now, last, _HALVINGS)
         return np.where(self.sold_by(latest) > units, early, np.inf)

@@ -18,7 +18,10 @@ from fuzzylot.results.result import Result
 
 
 def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solver: dict[str, Any]) -> Result:
-    """The result of a search. `checks` are by the id of an outcome's numbers."""
+    """The result of a search. `checks` are by the id of an outcome's numbers. A stack's has all its rows, whether or
+    not they pass."""
+    if problem.count:
+        return answer(problem, outcome, checks[id(outcome.numbers)], solver)
 
     def checked(part: Outcome) -> Outcome:
         if part.found and not (check := checks[id(part.numbers)]).passed:

@@ -49,12 +49,13 @@ class Check:
         return self.priced & (self.violation <= VIOLATION)
 
     @property
-    def finest(self) -> int:
-        """The most that the quadrature's panels are worth multiplying by. Waves in a rate raise that, unless they
-        are too short for any."""
-        if self.has_kink:
-            return FINEST
-        return int(np.clip(2 * self.panels, FINEST, _FINEST_FOR_WAVES)) if self.panels <= 2 * _FINEST_FOR_WAVES else 1
+    def finest(self) -> Any:
+        """The most that the quadrature's panels are worth multiplying by. Waves in a rate raise that, unless they are
+        too short for any."""
+        for_waves = np.where(
+            self.panels <= 2 * _FINEST_FOR_WAVES, np.clip(2 * self.panels, FINEST, _FINEST_FOR_WAVES), 1
+        )
+        return FINEST if self.has_kink else for_waves
 
     def complaint(self) -> str:
         if self.gap is None:
@@ -68,8 +69,9 @@ class Check:
 
 @np.errstate(all="ignore")
 def check_all(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
+    """Each answer's check. Single problems of one structure are checked as a stack, and each is given its own row."""
     checks: dict[int, Check] = {}
-    for members in alike((p.structure, is_declared(p) and point.layout.form) for p, point in answers):
+    for members in alike(id(p) if p.count else (p.structure, is_declared(p) and at.layout.form) for p, at in answers):
         checks |= zip(members, in_halves(_check, [answers[k] for k in members], lambda *_: Check(None)))
     return [checks[k] for k in range(len(answers))]
 
@@ -108,25 +110,21 @@ def in_halves(
     return in_halves(work, items[:half], failed, on) + in_halves(work, items[half:], failed, on)
 
 
-@np.errstate(all="ignore")
-def check_rows(stack: Problem, outcome: Outcome) -> Check | None:
-    """A stack's check, or None if its stock equations could not be integrated."""
-    try:
-        return check_stack(stack, outcome.layout, lambda name: outcome[name].T)
-    except ArithmeticError:
-        return None
-
-
 def check_together(answers: Sequence[tuple[Problem, Outcome]], samples: int = 0) -> Check:
-    """Check the policies of several problems of one structure at once. The Check holds arrays."""
+    """Check one stack's policies, or those of several problems of one structure. The Check holds arrays."""
     problems, points = zip(*answers)
     defaults = [cast(Compiled, point.layout).defaults for point in points]
     own = {
         name: np.array([point.trial.values.get(name, usual[name]) for point, usual in zip(points, defaults)])
         for name in set.intersection(*map(set, defaults))
     }
+
+    def claimed(name: str) -> np.ndarray:
+        return points[0][name].T if problems[0].count else np.array([point[name] for point in points])
+
     stack = stacked(problems)
-    return check_stack(stack, points[0].layout, lambda name: np.array([point[name] for point in points]), own, samples)
+    own = {name: np.repeat(values, stack.count // len(points), axis=0) for name, values in own.items()}
+    return check_stack(stack, points[0].layout, claimed, own, samples)
 
 
 def check_stack(
@@ -154,7 +152,9 @@ def check_stack(
     shares = [np.zeros((count, 1)), *(_shares(*limit, count) for limit in run.limits.values())]
     violation = np.minimum(np.hstack(shares).max(axis=1), 1e300)
     gap = np.max([np.zeros(count), *gaps], axis=0)
-    return Check(gap, violation, {}, run.exact, objective, run, is_compared=bool(gaps), panels=run.panels)
+    return Check(
+        gap, violation, {}, run.exact, objective, run, is_compared=bool(gaps), panels=run.panels, has_kink=run.has_kink
+    )
 
 
 def _relative(difference: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -241,9 +241,11 @@ def _shares(excess: np.ndarray, size: np.ndarray, count: int) -> np.ndarray:
 
 def _check(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
     whole, count = check_together(answers), len(answers)
+    if answers[0][0].count:
+        return [whole]
     assert whole.run is not None
     parts = {"gap": np.where(np.isfinite(whole.gap), whole.gap, np.nan), "violation": whole.violation}
-    parts |= {"panels": whole.panels, "has_kink": whole.run.has_kink}
+    parts |= {"panels": whole.panels, "has_kink": whole.has_kink}
     rows = unstacked({**parts, "exact": whole.exact, "objective": whole.objective}, count)
     checks = [Check(**row, simulated=whole.run.limits.keys(), is_compared=whole.is_compared) for row in rows]
     for name, (excess, size) in whole.run.limits.items():

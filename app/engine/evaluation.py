@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fuzzylot.engine import assembly
-from fuzzylot.engine.check import VIOLATION, Check, check_all, check_rows, remedy
+from fuzzylot.engine.check import VIOLATION, Check, check_all, remedy
 from fuzzylot.engine.compiling import Compiled, alike, by_model
 from fuzzylot.engine.stacking import Part, by_row, narrowed
 from fuzzylot.models import Form, Problem, Trial
@@ -52,7 +52,7 @@ def price_policies(
         for rows, stack in narrowed(stacks, np.array(list(policies))):
             policy = {name: np.array([policies[k][name] for k in rows.tolist()]) for name in stack.decisions}
             (point,) = points_at([(stack, stack.trial_at(policy))])
-            if (check := check_rows(stack, point)) is not None:
+            if (check := check_all([(stack, point)])[0]).gap is not None:
                 priced = assembly.fill(Result(stack.model, "feasible"), stack, point, check)
                 results |= by_row(np.where(check.passed, rows, -1), priced)
     rest = [k for k in policies if k not in results]
@@ -168,6 +168,7 @@ def price_baselines(results: Sequence[Result]) -> list[Result | None]:
     """Add each problem's baseline to its result, and return them as results of their own."""
     found = {}
     wanted = [(r, r.problem) for r in results if r.ok and r.problem is not None and r.problem.baseline is not None]
+    wanted = [(result, problem) for result, problem in wanted if not problem.count]  # a stack's rows have their own
     trials = [(p, against(best, p.trial_at(read_policy(p, p.baseline)))) for best, p in wanted]
     for (best, problem), priced in zip(wanted, price_all(trials)):
         found[id(best)], saving = priced, None

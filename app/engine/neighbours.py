@@ -67,7 +67,7 @@ class _Screened(NamedTuple):
     further_excess: np.ndarray  # the same, beyond what the answer itself oversteps that constraint by
 
 
-class Field:
+class Neighbours:
     """A policy is one vector y, in which rising decisions are held as their differences, so that any move keeps their
     order.
 

@@ -1,6 +1,7 @@
 """The one loop that every solve goes through: search, check, get a second opinion, and take up again what fell short.
 
-A stack's round repairs nothing. Each of its rows that does not pass every check comes back into the loop by itself.
+A stack goes through the same steps as a single problem, with an array in the place of each number. Its rows that need a
+finer quadrature go on as a smaller stack. Any other row that it does not settle comes back into the loop by itself.
 """
 
 import math
@@ -11,16 +12,16 @@ from typing import Any, cast
 import numpy as np
 
 from fuzzylot.engine import assembly
-from fuzzylot.engine.check import FINEST, GAP, Check, check_all, check_rows
+from fuzzylot.engine.check import FINEST, GAP, Check, check_all
 from fuzzylot.engine.compiling import Compiled, alike
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.evaluation import price_baselines
-from fuzzylot.engine.neighbours import Field
 from fuzzylot.engine.rivals import Opinion, beats, second_opinions
 from fuzzylot.engine.stacking import LEAST, Part, by_row
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome, Search
+from fuzzylot.models.base.stacks import picked
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.backends.backend import Backend
 from fuzzylot.solvers.types import Deadline
@@ -31,30 +32,37 @@ _RESTARTS = 4  # from a better policy that the second opinion found
 
 @dataclass
 class _Task:
-    """A problem, or a stack, on its way to a result."""
+    """A problem, or a stack, on its way to a result. For a stack, each field from `work` to `is_sound` is by row."""
 
     rows: np.ndarray
     problem: Problem
-    result: Result | None = None
     refinement: int = 1
-    gap: float = math.inf  # between the two prices of the last answer
-    coarse: float = math.inf  # the last second opinion's
+    work: Any = 0  # of all its searches
+    gap: Any = math.inf  # between the two prices of the last answer
+    coarse: Any = math.inf  # the last second opinion's
+    needs_finer: Any = False
+    is_sound: Any = False  # its answer has passed the checks so far
+    result: Result | None = None
     restarts: list[Any] = field(default_factory=list)  # the policies, each with the refinement that it was tried at
     hint: Mapping[str, Any] | None = None
-    again: bool = True
-    work: Any = 0  # of all its searches
+    is_restarted: bool = False
     is_alone: bool = False  # it went wrong in company, so it gets a solver call to itself
 
     @property
     def turn(self) -> tuple[int, int]:
         """Tasks with the same turn share a round, and the earliest turn goes first."""
-        return int(self.rows[0]) + 1 if self.is_alone else 0, 0 if self.problem.count else self.refinement
+        return int(self.rows[0]) + 1 if self.is_alone else 0, self.refinement
+
+    def only(self, some: np.ndarray) -> "_Task":
+        """The task for these rows of a stack."""
+        own: Any = {name: value[..., some] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return self if len(some) == len(self.rows) else replace(self, problem=picked(self.problem, some), **own)
 
     def restart(self, policy: Mapping[str, Any]) -> None:
         """Search again with a further start at this policy, unless that would only repeat a search."""
         if len(self.restarts) < _RESTARTS and (policy, self.refinement) not in self.restarts:
             self.restarts.append((policy, self.refinement))
-            self.hint, self.again = self.problem.trial_at(read_policy(self.problem, policy)).starts[0], True
+            self.hint, self.is_restarted = self.problem.trial_at(read_policy(self.problem, policy)).starts[0], True
 
 
 def answers(
@@ -69,7 +77,7 @@ def answers(
 
     Some of the `problems` may also be rows of the `stacks`. A row that is only in a stack gets no answer if the stack
     leaves it unsolved. Unless it is `split` into rows, a stack's Result holds arrays, and a position of −1 marks a row
-    to ignore. `checked=False` skips a stack's checks, for estimates that are never shown as answers.
+    to ignore. `checked=False` skips the checks, for estimates that are never shown as answers.
     """
     deadline, waiting = Deadline(backend.settings.time_limit or backend.default_time_limit), dict(problems)
     tasks, has_company = [_Task(*stack) for stack in stacks], len(problems) > 1 and backend.stacks_now
@@ -78,29 +86,17 @@ def answers(
             tasks, waiting = _prepared(waiting), {}
         turn = min(task.turn for task in tasks)
         now, tasks = [task for task in tasks if task.turn == turn], [task for task in tasks if task.turn != turn]
-        hints = {id(task.problem): task.hint for task in now if task.hint}
-        with np.errstate(all="ignore"):
-            searches = [(task.problem, _guarded(task.problem)) for task in now]
-            bests = drive(searches, backend, deadline, now[0].refinement, hints=hints)
-        if not now[0].problem.count:
-            _judge(now, bests, backend, deadline)
-        for task, best in zip(now, bests):
-            if task.problem.count and best.status == "invalid" and len(task.rows) >= 2 * LEAST:
-                # One row's special case has stopped the whole stack, so each half is tried by itself.
-                halves = np.array_split(np.arange(len(task.rows)), 2)
-                tasks += [_Task(*Part(task.rows, task.problem).picked(half)) for half in halves]
-            elif task.problem.count:
-                rows, result = _judge_stack(Part(task.rows, task.problem), best, backend, checked)
-                for some, own in _split(rows, result, problems) if split else [(rows, result)]:
-                    yield some, own
-                    for k in some.tolist():
-                        waiting.pop(k, None)
-            elif task.again or task.result is None:
-                tasks.append(task)
-            elif task.result.status in ("failed", "feasible") and has_company and not task.is_alone:
-                tasks.append(_Task(task.rows, task.problem, is_alone=True))
-            else:
-                yield task.rows, task.result
+        for task in _round(now, backend, deadline, checked):
+            tasks += (following := _following(task, has_company))
+            if task.result is None or (following and not task.problem.count):
+                continue
+            rows = np.where(task.is_sound, task.rows, -1) if task.problem.count else task.rows
+            for some, result in (
+                _split(rows, task.result, problems) if split and task.problem.count else [(rows, task.result)]
+            ):
+                yield some, result
+                for k in some.tolist():
+                    waiting.pop(k, None)
 
 
 def _prepared(problems: Mapping[int, Problem]) -> list[_Task]:
@@ -111,72 +107,108 @@ def _prepared(problems: Mapping[int, Problem]) -> list[_Task]:
 
 
 @np.errstate(all="ignore")
-def _judge_stack(stack: Part, best: Outcome, backend: Backend, is_checked: bool) -> tuple[np.ndarray, Result]:
-    """The positions of the rows that were solved, with −1 for those that fail a check, and their Result of arrays."""
-    solved, nothing = np.flatnonzero(np.isfinite(best.objective)), (stack.rows[:0], Result(None, "failed"))
-    if not (best.found and len(solved)):
-        return nothing
-    (rows, part), best = (stack.picked(solved), best.picked(solved)) if len(solved) < len(stack.rows) else (stack, best)
-    if (check := check_rows(part, best) if is_checked else Check(0.0, is_compared=False)) is None:
-        return nothing
-    result = assembly.answer(part, best, check, _label(best, backend) | assembly.work_done(best.work))
-    if not is_checked:
-        return rows, result
-    field = Field(part, {name: value.T for name, value in (result.decisions or {}).items()})
-    tried, doubts, coarse = field.examine(best.trial.form, best.layout.form.panels, best[part.objective_name])
-    Opinion(tried).record(result)
-    return np.where(check.passed & (doubts[:, 0] < 0) & (coarse == 0), rows, -1), result
+def _round(tasks: list[_Task], backend: Backend, deadline: Deadline, is_checked: bool) -> list[_Task]:
+    """Search, check and get a second opinion. Gives the tasks, each with its result; a stack keeps only the rows that
+    were solved, and has no result if one of them spoilt it for the rest."""
+    hints = {id(task.problem): task.hint for task in tasks if task.hint}
+    searches = [(task.problem, _guarded(task.problem)) for task in tasks]
+    bests = drive(searches, backend, deadline, tasks[0].refinement, hints=hints)
+    pairs = [pair for pair in map(_solved_rows, tasks, bests) if pair]
+    parts = [(task.problem, part) for task, best in pairs for part in (best, *best.cases.values()) if part.found]
+    found = {id(part.numbers): (problem, part) for problem, part in parts}
+    unchecked = [Check(0.0, is_compared=False)] * len(found)
+    checks = dict(zip(found, check_all(list(found.values())) if is_checked else unchecked))
+    for task, best in pairs:
+        _take(task, best, checks, backend, deadline)
+    settled = [task for task, _ in pairs if is_checked and np.any(task.is_sound)]
+    results = [cast(Result, task.result) for task in settled]
+    for task, opinion, baseline in zip(settled, second_opinions(results), price_baselines(results)):
+        _heed(task, opinion, baseline, backend, deadline)
+    return [task for task, _ in pairs]
+
+
+def _solved_rows(task: _Task, best: Outcome) -> tuple[_Task, Outcome] | None:
+    task.work = task.work + best.work
+    if not task.problem.count or best.status == "invalid":
+        return task, best
+    solved = np.flatnonzero(np.isfinite(best.objective)) if best.found else np.zeros(0, int)
+    return (task.only(solved), best.picked(solved)) if len(solved) else None
+
+
+def _take(task: _Task, best: Outcome, checks: Mapping[int, Check], backend: Backend, deadline: Deadline) -> None:
+    """Give the task its result, and say whether its price calls for a finer quadrature."""
+    check, is_stack = checks[id(best.numbers)] if best.found else Check(None), bool(task.problem.count)
+    task.is_restarted = task.is_sound = task.needs_finer = False
+    if is_stack and check.gap is None:
+        task.result = None
+        return
+    result = assembly.solved(task.problem, best, checks, _label(best, backend))
+    if is_stack or not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):
+        task.result = result
+    assert task.result is not None
+    task.result.solver = {**(task.result.solver or {}), **assembly.work_done(task.work)}
+    # With fewer panels than its rates call for, the gap need not shrink. With more, it must, or they are not at fault.
+    gap = 0.0 if check.gap is None else check.gap
+    is_hopeless = (task.refinement >= np.maximum(_FINEST_AFTER_FAILURE, 2 * check.panels)) & (
+        gap > np.maximum(task.gap / 2, GAP)
+    )
+    if task.problem.panels and not deadline.passed():
+        task.needs_finer = _wants_finer(best, checks, task.refinement, backend) & ~is_hopeless
+    task.gap, task.is_sound = gap, (check.passed if is_stack else task.result.ok) & np.logical_not(task.needs_finer)
+    if not (task.result.ok or task.needs_finer or deadline.passed()) and task.problem.baseline is not None:
+        task.restart(task.problem.baseline)  # it may be feasible, or lie in a dip that the search has missed
+
+
+def _wants_finer(best: Outcome, checks: Mapping[int, Check], refinement: int, backend: Backend) -> Any:
+    outcomes = (best, *best.cases.values())
+    made = [checks[id(outcome.numbers)] for outcome in outcomes if outcome.found]
+    if np.any(missed := [np.logical_not(check.passed) & (check.gap is not None) for check in made]):
+        return np.any([is_missed & (refinement < check.finest) for is_missed, check in zip(missed, made)], axis=0)
+    failed = any(outcome.status in ("failed", "feasible") and not outcome.outclassed for outcome in outcomes)
+    return failed and refinement < _FINEST_AFTER_FAILURE and not (backend.users_options or backend.is_global)
+
+
+def _heed(task: _Task, opinion: Opinion, baseline: Result | None, backend: Backend, deadline: Deadline) -> None:
+    """Record the second opinion, and say whether it calls for a finer quadrature or a new start."""
+    assert task.result is not None
+    if baseline and not task.problem.use.case and beats(baseline, opinion.better or task.result):
+        opinion.better = baseline
+    opinion.record(task.result)
+    is_coarse, finest = (
+        np.greater(opinion.coarse, 0),
+        np.where(opinion.coarse < task.coarse / 2, FINEST, _FINEST_AFTER_FAILURE),
+    )
+    if not deadline.passed():
+        task.needs_finer = task.needs_finer | (task.is_sound & is_coarse & (task.refinement < finest))
+        task.coarse = np.where(is_coarse, opinion.coarse, task.coarse)[()]
+        if opinion.better and not backend.is_global:
+            task.restart(opinion.better.decisions or {})
+    task.is_sound = task.is_sound & ~(is_coarse | opinion.is_doubted)
+
+
+def _following(task: _Task, has_company: bool) -> list[_Task]:
+    """The tasks that take up what this one's round left unsettled."""
+    finer = task.refinement * (2 if np.any(task.needs_finer) else 1)
+    if task.problem.count and task.result is None:  # one row's special case has stopped it, so each half is tried apart
+        halves = np.array_split(np.arange(len(task.rows)), 2)
+        return list(map(task.only, halves)) if len(task.rows) >= 2 * LEAST else []
+    if task.problem.count:
+        some = np.flatnonzero(task.needs_finer)
+        return [replace(task.only(some), refinement=finer)] if len(some) >= LEAST else []
+    if task.needs_finer or task.is_restarted:
+        return [replace(task, refinement=finer)]
+    went_wrong = task.result and task.result.status in ("failed", "feasible")
+    return [_Task(task.rows, task.problem, is_alone=True)] if went_wrong and has_company and not task.is_alone else []
 
 
 def _split(rows: np.ndarray, result: Result, problems: Mapping[int, Problem]) -> list[tuple[np.ndarray, Result]]:
-    """A stack's Result as one for each row.
-
-    A row whose own baseline beats its answer is left out, to be solved again.
-    """
+    """A stack's Result as one for each row. A row whose own baseline beats its answer is left out, to be solved
+    again."""
     results = by_row(rows, result)
     for k, own in results.items():
         own.problem, own.defuzzified = problems[k], assembly.defuzzified(problems[k])
     pairs = zip(results.items(), price_baselines(list(results.values())))
     return [(np.array([k]), own) for (k, own), rival in pairs if not (rival and beats(rival, own))]
-
-
-def _judge(tasks: list[_Task], bests: list[Outcome], backend: Backend, deadline: Deadline) -> None:
-    """Give each single problem its result, and say which of them to take up again."""
-    refinement = tasks[0].refinement
-    found = {
-        id(outcome.numbers): (task.problem, outcome)
-        for task, best in zip(tasks, bests)
-        for outcome in (best, *best.cases.values())
-        if outcome.found
-    }
-    checks = dict(zip(found, check_all(list(found.values()))))
-    for task, best in zip(tasks, bests):
-        result = assembly.solved(task.problem, best, checks, _label(best, backend))
-        if not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):
-            task.result = result
-        task.work += best.work
-        task.result.solver = {**(task.result.solver or {}), **assembly.work_done(task.work)}
-        task.again = bool(task.problem.panels) and _wants_finer(best, checks, refinement, backend)
-        gap, before = (result.check or {}).get("gap") or 0, task.gap
-        needed = checks[id(best.numbers)].panels if best.found else 0  # with fewer, the gap need not shrink
-        hopeless = refinement >= max(_FINEST_AFTER_FAILURE, 2 * needed) and gap > max(before / 2, GAP)
-        task.again, task.gap = task.again and not (hopeless or deadline.passed()), gap
-        task.refinement *= 2 if task.again else 1
-        if not (task.result.ok or task.again or deadline.passed()) and task.problem.baseline is not None:
-            task.restart(task.problem.baseline)  # it may be feasible, or lie in a dip that the search has missed
-
-    settled = [(task, task.result) for task in tasks if task.result and task.result.ok and not task.again]
-    results = [result for _, result in settled]
-    for (task, result), opinion, baseline in zip(settled, second_opinions(results), price_baselines(results)):
-        if baseline and not task.problem.use.case and beats(baseline, opinion.better or result):
-            opinion.better = baseline
-        opinion.record(result)
-        if deadline.passed():
-            continue
-        if opinion.coarse and refinement < (FINEST if opinion.coarse < task.coarse / 2 else _FINEST_AFTER_FAILURE):
-            task.again, task.refinement, task.coarse = True, 2 * refinement, opinion.coarse
-        if opinion.better and not backend.is_global:
-            task.restart(opinion.better.decisions or {})
 
 
 def _label(best: Outcome, backend: Backend) -> dict[str, Any]:
@@ -206,12 +238,3 @@ def _guarded(problem: Problem) -> Search[Outcome]:
         return best
     branch = replace(best.cases[case], outclassed=False, proven=False, bound=None)
     return replace(branch, cases={case: branch}, extras={"case": case})
-
-
-def _wants_finer(best: Outcome, checks: Mapping[int, Check], refinement: int, backend: Backend) -> bool:
-    outcomes = (best, *best.cases.values())
-    made = [checks[id(outcome.numbers)] for outcome in outcomes if outcome.found]
-    if missed := [check.finest for check in made if not check.passed and check.gap is not None]:
-        return refinement < max(missed)
-    failed = any(outcome.status in ("failed", "feasible") and not outcome.outclassed for outcome in outcomes)
-    return failed and refinement < _FINEST_AFTER_FAILURE and not (backend.users_options or backend.is_global)

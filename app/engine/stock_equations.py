@@ -90,7 +90,7 @@ class StockEquations:
         at = [self.place[id(total)] for total in self.compared]
         difference = np.abs(known - claimed)[:, at]
         gaps = np.where(difference == 0, 0, difference / np.maximum(np.abs(known), sizes)[:, at])
-        goals = [places[goal.component or name] for name, goal in problem.goals.items()]
+        goals: Any = [places[goal.component or name] for name, goal in problem.goals.items()]
         goal_gaps = np.abs(found[goals] - numbers.T[goals]) / np.maximum(np.abs(found[goals]), _LEAST)
         return run, np.vstack([gaps.T, goal_gaps]).max(axis=0)
 

@@ -108,7 +108,7 @@ def _declare(name: str, bases: tuple[type, ...], body: dict[str, Any]) -> type:
     check_declaration(declaration, next(base for base in reversed(declaration.__mro__) if isinstance(base, Declaring)))
 
     parents = [base for base in bases if isinstance(base, _Deriving)] or [DeclaredProblem]
-    helpers = [declaration.rules, declaration.strategy, SeveralGoals if _of(declaration, Goal) else None]
+    helpers: list[Any] = [declaration.rules, declaration.strategy, SeveralGoals if _of(declaration, Goal) else None]
     helpers = [helper for helper in helpers if helper and not any(issubclass(parent, helper) for parent in parents)]
     members = {"__module__": declaration.__module__, "__qualname__": qualified, "__doc__": declaration.__doc__}
     members |= _described(declaration, body) | _fields(declaration, (*helpers, *parents))
@@ -128,7 +128,9 @@ def _collect(declaration: Any) -> None:
     found: dict[str, Any] = {}
     for base in reversed(declaration.__mro__):
         found |= {name: each for name, each in vars(base).items() if name in found or isinstance(each, Declaration)}
-    declared = {name: each for name, each in found.items() if isinstance(each, Declaration) and name != "objective"}
+    declared: dict[str, Any] = {
+        name: each for name, each in found.items() if isinstance(each, Declaration) and name != "objective"
+    }
     for name, each in declared.items():
         if isinstance(each, Measure) and not each.component and (component := in_block(name, objective_name)) != name:
             each = replace(each, component=component)
@@ -187,7 +189,7 @@ def _field(name: str, parameter: Parameter, bases: tuple[type, ...]) -> tuple[st
     """A name that the problem needs for itself gets an underscore after it, as an attribute only."""
     is_taken = name.startswith("model_") or any(hasattr(base, name) for base in bases)
     kind: Any = Pairs if isinstance(parameter, Schedule) else FuzzyNumber
-    default = ... if parameter.default is None else parameter.check(parameter.default)
+    default: Any = ... if parameter.default is None else parameter.check(parameter.default)
     if default is ... and (parameter.optional or parameter.shortage):
         kind, default = kind | None, None
     return name + "_" * is_taken, Annotated[kind, parameter], Field(default, alias=name if is_taken else None)

@@ -39,8 +39,9 @@ class Values(SimpleNamespace):
 
 
 @dataclass(frozen=True)
-class Use:
-    """How a copy of a problem is being used. None of this is part of an instance file."""
+class Role:
+    """The part that a copy of a problem plays in a solve: one case, a stack, or a priced relaxation. None of this is
+    part of an instance file."""
 
     case: str | None = None  # only this branch is wanted
     is_brief: bool = False  # only the best policy is wanted, so a search need not report the branches that lose
@@ -53,7 +54,7 @@ class Use:
     is_unbranched: bool = False  # policies are priced with no case, to see whether that covers them all
 
 
-_PLAINLY = Use()
+_PLAINLY = Role()
 
 
 def frozen(value: Any) -> Hashable:
@@ -133,7 +134,7 @@ class Rules(InstanceTable):
     units: Units = Field(default_factory=lambda: _UNITS)
     options: Options = Field(default_factory=Options)
     baseline: Any = None
-    _use: Use = PrivateAttr(default_factory=lambda: _PLAINLY)
+    _use: Role = PrivateAttr(default_factory=lambda: _PLAINLY)
 
     def __init__(self, /, **data: Any) -> None:
         try:
@@ -457,7 +458,7 @@ class Rules(InstanceTable):
         return -number if self.maximises else number
 
     @cached_property
-    def use(self) -> Use:
+    def use(self) -> Role:
         return self._use  # pydantic is slow to look up a private attribute
 
     @property
@@ -470,7 +471,7 @@ class Rules(InstanceTable):
         return self.use.sample or self
 
     def used(self, **how: Any) -> Self:
-        """A copy with these fields of its `Use` changed.
+        """A copy with these fields of its `Role` changed.
 
         It is not validated again, and its cached properties are cleared.
         """

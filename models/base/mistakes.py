@@ -75,7 +75,7 @@ def _in_a_declaration(declared: Any, others: Mapping[str, Any]) -> Iterator[str]
         except ValueError as error:
             yield f"its default cannot be used: {error}"
     if isinstance(declared, Decision):
-        ends = declared.bounds if isinstance(declared.bounds, tuple | list) else ()
+        ends: Any = declared.bounds if isinstance(declared.bounds, tuple | list) else ()
         if len(ends) != 2 or not all(end is None or isinstance(end, Real) for end in ends):
             yield "write its bounds as (least, most), each a number or None; set one of parameters in `formulate`"
         elif None not in ends and ends[0] > ends[1]:

@@ -95,10 +95,10 @@ class Model(_Problem, metaclass=Declaring):
             delattr(self, name)
         if component is not None:
             self.block.add_component(self._name_in_block(name), component)
-        vars(self)[name] = value if component is None else component
+        self.__dict__[name] = value if component is None else component
 
     def __delattr__(self, name: str) -> None:
-        if (old := vars(self).pop(name)) is self.block.component(self._name_in_block(name)) and old is not None:
+        if (old := self.__dict__.pop(name)) is self.block.component(self._name_in_block(name)) and old is not None:
             self.block.del_component(old)
 
     def _name_in_block(self, name: str) -> str:

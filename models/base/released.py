@@ -26,7 +26,7 @@ def is_declared_form(name: str, bases: tuple[type, ...], body: Mapping[str, Any]
     def is_written_so(key: str, value: Any) -> bool:
         if isinstance(value, Declaration) or key in ("strategy", "rules", "defuzzify"):
             return key not in body.get("__annotations__", {})
-        earlier = next((getattr(each, key) for each in declarations if hasattr(each, key)), None)
+        earlier: Any = next((getattr(each, key) for each in declarations if hasattr(each, key)), None)
         is_overridden = isfunction(value) and isfunction(earlier) and not key.startswith("__")
         return is_overridden and len(signature(value).parameters) == len(signature(earlier).parameters)
 

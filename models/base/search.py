@@ -140,6 +140,9 @@ def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Out
 def best_case(cases: Mapping[str, Outcome], merit: Callable[[Outcome], Any]) -> Outcome:
     """The best of a model's cases, with all their outcomes and its own name."""
     best = best_of(list(cases.values()), merit)
+    if np.ndim(best.objective):  # a stack's rows are only told their case
+        costs = [outcome.objective for outcome in cases.values()]
+        return replace(best, extras={"case": np.array(list(cases))[np.argmin(costs, axis=0)]})
     for name, outcome in cases.items():  # an endless case may tell the cost that it tends to
         if outcome.status == "unbounded" and not outcome.objective > best.objective:
             return Outcome("unbounded", f"in case {name}, {outcome.message}")

@@ -18,7 +18,10 @@ P = TypeVar("P", bound=Rules)
 
 
 def stacked(problems: Sequence[P]) -> P:
+    """The problems as one stack. If the only one is a stack already, that is itself."""
     first, values = problems[0], dict[str, Any]()
+    if first.count:
+        return first
     for name, value in first.values.items():
         column = [problem.values[name] for problem in problems]
         if isinstance(value, FuzzyNumber) and np.ndim(value.left[0]):

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from fuzzylot.bisection import bisect
 from fuzzylot.models import Values
 
 _POINTS = 96  # displays that the scan tries for each item
@@ -75,15 +76,14 @@ class Scan:
             return [self.plan(best, prices)]
         area = p.shelf_area * self.grid
         gains = np.divide(values[0] - values, area - area[0], out=np.zeros_like(values), where=area > area[0])
-        high, under, over = 2 * gains.max() + 1e-300, self.least, best
-        low = high * 1e-12
-        for _ in range(16):  # halve the rent's twelve orders of magnitude, down to a thousandth
-            rent = np.sqrt(low) * np.sqrt(high)
-            S = self.grid[(values + rent * area).argmin(axis=0), self._items]
-            if p.shelf_area @ S > p.shelf_space:
-                low, over = rent, S
-            else:
-                high, under = rent, S
+        most_rent = 2 * gains.max() + 1e-300
+
+        def at(rent: float) -> np.ndarray:
+            return np.asarray(self.grid[(values + rent * area).argmin(axis=0), self._items])
+
+        # Halve the rent's twelve orders of magnitude, down to a thousandth.
+        rents = bisect(lambda rent: p.shelf_area @ at(rent) > p.shelf_space, most_rent * 1e-12, most_rent, 16, True)
+        over, under = map(at, rents)
         jumps = np.abs(np.log(over / under)).max() > 0.5  # far more than a step of the grid
         return [self.plan(S, prices) for S in ([under, over] if jumps else [under])]
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fuzzylot.bisection import bisect
 from fuzzylot.models import Simulation, Strategy, Values, integrate
 
 
@@ -49,11 +50,11 @@ def _peak(p: Values, t1: Any, t2: Any, last: Any) -> Any:
     falling = (a > 0) & ((a * t2 + b) * last > p.production_rate)
     if not falling.any():
         return last
-    root, low, high = np.sqrt(2 * a), t1, t2
-    for _ in range(40):
-        t = (low + high) / 2
+    root = np.sqrt(2 * a)
+
+    def stock(t: Any) -> Any:
         y, y1 = (a * t + b) / root, (a * t1 + b) / root
-        stock = 2 * p.production_rate / root * (dawsn(y) - np.exp((y1 - y) * (y1 + y)) * dawsn(y1))
-        rising = (a * t + b) * stock < p.production_rate
-        low, high = np.where(rising, t, low), np.where(rising, high, t)
-    return np.where(falling, stock, last)
+        return 2 * p.production_rate / root * (dawsn(y) - np.exp((y1 - y) * (y1 + y)) * dawsn(y1))
+
+    turn, _ = bisect(lambda t: (a * t + b) * stock(t) < p.production_rate, t1, t2, 40)
+    return np.where(falling, stock(turn), last)

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel
 
+from fuzzylot.bisection import bisect
 from fuzzylot.fuzzy import align
 from fuzzylot.models import Strategy
 from fuzzylot.models.base.quadrature import Rule
@@ -81,10 +82,8 @@ class Slope:
 
     def turning_point(self) -> Any:
         """By bisection, to nine digits."""
-        share = np.full_like(self.room, 0.5)
-        for halvings in range(2, 32):
-            share -= np.sign(self.at(share)) / 2**halvings
-        return np.maximum(share, self.lowest)
+        low, high = bisect(lambda share: self.at(share) < 0, np.zeros_like(self.room), np.ones_like(self.room), 30)
+        return np.maximum((low + high) / 2, self.lowest)
 
 
 def proof(problem: Strategy, best: Outcome) -> Any:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fuzzylot.bisection import bisect
 from fuzzylot.models import Strategy, Values
 
 PIECES = ("1", "2", "3 long", "3 short")
@@ -127,11 +128,9 @@ class _Grid:
 
     def _first(self, holds: Any) -> np.ndarray:
         """The time from which a condition holds."""
-        log, step = np.zeros_like(self.p.ramp_end), 250.0
-        for _ in range(_HALVINGS):
-            step /= 2
-            log = log + np.where(holds(np.exp(log)), -step, step)
-        return np.asarray(np.exp(log))
+        reach = np.full_like(self.p.ramp_end, 250.0)
+        low, high = bisect(lambda log: ~holds(np.exp(log)), -reach, reach, _HALVINGS)
+        return np.asarray(np.exp((low + high) / 2))
 
     def best(self, piece: str) -> list[tuple[np.ndarray, ...]]:
         """The fields of a Guess for the mixed policy, and for the rented one. Each column is a time of stock-out."""

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from fuzzylot.bisection import bisect
 from fuzzylot.models import InstanceError
 from fuzzylot.models.eoq.ordering import Rules
 from fuzzylot.planning.orders.choice import Basket, Limit, Options, choose
@@ -124,11 +125,7 @@ def _promising(every: Sequence[Options], baskets: Sequence[Basket], cash: float)
 
 def _highest(holds: Any, count: int) -> np.ndarray:
     """So many prices, each the highest at which its test still holds."""
-    low, high = np.full(count, 1e-9), np.full(count, 1e9)
-    for _ in range(_HALVINGS):
-        is_met = holds(middle := np.sqrt(low * high))
-        low, high = np.where(is_met, middle, low), np.where(is_met, high, middle)
-    return low
+    return np.asarray(bisect(holds, np.full(count, 1e-9), np.full(count, 1e9), _HALVINGS, by_ratio=True)[0])
 
 
 def deferred(entries: Sequence[Entry], bought: Mapping[int, float]) -> list[Deferred]:

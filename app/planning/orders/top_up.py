@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fuzzylot.bisection import bisect
 from fuzzylot.models.eoq import Eoq
 from fuzzylot.models.eoq.ordering import Rules
 from fuzzylot.planning.orders.choice import Basket, Limit, Options, choose
@@ -101,12 +102,13 @@ def _cheapest(every: Sequence[Options], needed: float) -> Sequence[int]:
     def at_price(price: float) -> np.ndarray:
         return np.asarray((costs - price * values).argmin(axis=1))
 
+    def falls_short(price: float) -> bool:
+        return bool(values[rows, at_price(price)].sum() < needed)
+
     low = high = max(per_value.min(), 1e-12)
-    while values[rows, at_price(high)].sum() < needed:
+    while falls_short(high):
         low, high = high, 4 * high
-    for _ in range(_HALVINGS):
-        is_met = values[rows, at_price(middle := (low + high) / 2)].sum() >= needed
-        low, high = (low, middle) if is_met else (middle, high)
+    _, high = bisect(falls_short, low, high, _HALVINGS)
     picks, net = at_price(high), costs - high * values
     bound, cost = net.min(axis=1).sum() + high * needed, costs[rows, picks].sum()
     if cost <= (1 + _CLOSE) * bound or not cost:

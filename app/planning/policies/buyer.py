@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fuzzylot.bisection import bisect
 from fuzzylot.demand.replay import Ordering
 from fuzzylot.demand.rule import ReorderRule
 from fuzzylot.models.eoq import ordering
@@ -73,14 +74,12 @@ class Buyer:
                 units,
             )
 
-        too_few, enough = (
-            np.full_like(self._minimums, 0.01),
-            np.full_like(self._minimums, _LONGEST * self._points.past.year),
-        )
-        is_short &= self._values(filled(enough)) >= self._minimums
-        for _ in range(_HALVINGS):
-            is_met = self._values(filled(middle := np.sqrt(too_few * enough))) >= self._minimums
-            too_few, enough = np.where(is_met, too_few, middle), np.where(is_met, middle, enough)
+        def falls_short(cover: np.ndarray) -> np.ndarray:
+            return np.asarray(self._values(filled(cover)) < self._minimums)
+
+        least, most_cover = (np.full_like(self._minimums, end) for end in (0.01, _LONGEST * self._points.past.year))
+        is_short &= ~falls_short(most_cover)
+        _, enough = bisect(falls_short, least, most_cover, _HALVINGS, by_ratio=True)
         return np.where(is_short[self._supplier], filled(enough), units)
 
     def _values(self, units: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ less the value of the limits, is a lower bound on the cost of any plan that keep
 
 import numpy as np
 
+from fuzzylot.bisection import bisect
 from fuzzylot.planning.policies.limits.allotment import INSIDE, Allotment
 from fuzzylot.planning.policies.limits.curves import Curves
 from fuzzylot.planning.policies.limits.hosting import FEW, finish, movable
@@ -105,12 +106,12 @@ class _PriceSearch:
 def _fill_up(best: Allotment) -> None:
     """Make a plan from the policies that have been seen: each item's best at the lowest multiple of the prices that
     keeps the limits. Then spend what is left of them on cheaper policies, those that save most for it first."""
-    low, high = -1.0, 5.0
-    for _ in range(30):
-        middle = (low + high) / 2
-        best.consider(samples := best.cheapest_at(np.exp(middle) * best.prices))
-        low, high = (low, middle) if (best.used(samples) <= best.totals).all() else (middle, high)
 
+    def overdraws(log_multiple: float) -> bool:
+        best.consider(samples := best.cheapest_at(np.exp(log_multiple) * best.prices))
+        return not (best.used(samples) <= best.totals).all()
+
+    bisect(overdraws, -1.0, 5.0, 30)
     cost, peak = best.curves.cost[:, best.columns], best.curves.peak[:, best.columns]
     samples, items, use = best.samples.copy(), np.arange(len(best.columns)), best.use
     left = best.totals - best.used(samples)
