@@ -10,7 +10,14 @@ import support
 
 import fuzzylot as fl
 
-FOLDERS = {"app": "", "models": "models/", "solvers": "solvers/", "fuzzy": "fuzzy/", "instances": "instances/"}
+FOLDERS = {
+    "app": "",
+    "planner": "",
+    "models": "models/",
+    "solvers": "solvers/",
+    "fuzzy": "fuzzy/",
+    "instances": "instances/",
+}
 
 
 def test_the_wheel_holds_every_module_and_instance(tmp_path):

@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
 import pyomo.core as pyo
-from pydantic import Field, StrictBool
+from pydantic import ConfigDict, Field, StrictBool
 
 from fuzzylot.fuzzy import FuzzyNumber, signs
 from fuzzylot.fuzzy.goals import GOAL_FLOOR
@@ -203,7 +203,8 @@ def _table(declaration: Any, role: str, base: Any, fields: list[tuple[str, Any, 
     """A class for a table of the instance file. It is kept on the declaration, where pickle can find it."""
     name = declaration.__name__ + role
     where = {"__module__": declaration.__module__, "__qualname__": f"{declaration.__qualname__}.{name}"}
-    setattr(declaration, name, table := type(base)(name, (base,), where | _as_members(fields)))
+    config = {"model_config": ConfigDict(use_attribute_docstrings=False)}  # it has no source, which is slow to find out
+    setattr(declaration, name, table := type(base)(name, (base,), where | config | _as_members(fields)))
     return table
 
 

@@ -30,14 +30,24 @@ def depends_on(expression: Any, variable: Any) -> bool:
     return any(part is variable for part in _parts(expression))
 
 
-def is_rough_in(expression: Any, variable: Any) -> bool:
-    """Whether it has a root, a logarithm or a power of the variable that may not be smooth at 0."""
+def _under_roots(expression: Any, variable: Any) -> Iterator[Any]:
+    """What stands under each root, logarithm or power of the variable that is not smooth at 0."""
     for part in _parts(expression):
         is_power = isinstance(part, ex.PowExpression) and not (type(part.args[1]) is int and part.args[1] >= 0)
         is_root = isinstance(part, ex.UnaryFunctionExpression) and part.getname() in ("sqrt", "log")
         if (is_power or is_root) and depends_on(part.args[0], variable):
-            return True
-    return False
+            yield part.args[0]
+
+
+def is_rough_in(expression: Any, variable: Any) -> bool:
+    """Whether it has a root, a logarithm or a power of the variable that may not be smooth at 0."""
+    return any(True for _ in _under_roots(expression, variable))
+
+
+def is_steep_at_zero(expression: Any, variable: Any) -> bool:
+    """Whether its slope may be infinite where the variable is 0, as that of √x is, and that of √(x + 1) is not."""
+    lines = (as_line(base, variable) for base in _under_roots(expression, variable))
+    return any(line is None or not isinstance(line[0], int | float) or line[0] == 0 for line in lines)
 
 
 def is_plain_in(expression: Any, variable: Any) -> bool:

@@ -11,7 +11,7 @@ from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.signs import bounds_of, is_expression
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.quadrature import Rule, as_symbols, greater, lesser
-from fuzzylot.models.stock.formulas import as_line, depends_on, is_rough_in, symbol
+from fuzzylot.models.stock.formulas import as_line, depends_on, is_rough_in, is_steep_at_zero, symbol
 from fuzzylot.models.stock.laws import Law, Switch, constant
 
 RATES = ("supply", "demand", "decay")
@@ -88,7 +88,7 @@ class PhaseRate:
             formula = require_plain(self.at(time, stock), f"the {name}")
         self.has_time, self.has_stock = depends_on(formula, time), depends_on(formula, stock)
         self.is_rough = given.is_rough if isinstance(given, Law) else is_rough_in(formula, time)
-        self.is_steep_when_empty = is_rough_in(formula, stock)
+        self.is_steep_when_empty = is_steep_at_zero(formula, stock)
         self.is_linear = (line := as_line(formula, stock)) is not None
         if isinstance(given, Law):
             self.base = given

@@ -61,7 +61,7 @@ def test_the_records_are_frozen():
 
 
 def test_one_place_asks_whether_the_model_is_eoq():
-    sources = (support.ROOT / "app").rglob("*.py")
+    sources = [path for folder in ("app", "planner") for path in (support.ROOT / folder).rglob("*.py")]
     asking = [
         path.name for path in sources for _ in re.findall(r"is(instance|subclass)\(.*Eoq", path.read_text("utf-8"))
     ]

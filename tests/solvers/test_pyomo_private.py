@@ -74,7 +74,9 @@ assert fuzzylot.solve(fuzzylot.load("vendor_buyer")).ok and pyo.SolverFactory("f
 def test_no_other_module_uses_those_names():
     names = r"_(\w+_dispatcher|rule|get_version|version_timeout|log|complementarity|cuid|smap|create_solver_model)\b"
     sources = [
-        path for folder in ("app", "models", "solvers", "fuzzy") for path in (support.ROOT / folder).rglob("*.py")
+        path
+        for folder in ("app", "planner", "models", "solvers", "fuzzy")
+        for path in (support.ROOT / folder).rglob("*.py")
     ]
     users = {path.name for path in sources if re.search(rf"[.\"]{names}", path.read_text())}
     assert users == {"pyomo_private.py"}
