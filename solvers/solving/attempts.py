@@ -1,15 +1,16 @@
 """Solve many small copies in one Ipopt call, without letting a bad one spoil the others."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fuzzylot.solvers.backends.backend import WARM, Attempt, Backend
 from fuzzylot.solvers.optimality.verdict import examine
-from fuzzylot.solvers.program.scaling import Rows, Scaled
+from fuzzylot.solvers.program.scaling import Scaled
 from fuzzylot.solvers.program.walked import Program
 from fuzzylot.solvers.solving.polish import challenge, polish
+from fuzzylot.solvers.solving.solutions import Solutions
 from fuzzylot.solvers.types import Deadline, Stop
 
 _WORTH_NEARING, _NEARING_STEPS = 8, 8  # copies, and Newton steps
@@ -29,41 +30,9 @@ _FOR_STACKS: dict[str, Any] = {
 }
 
 
-@dataclass
-class Attempts(Rows):
-    """Where a solver left each copy, in scaled terms. Without a point, `z` is the start."""
-
-    stops: np.ndarray
-    details: np.ndarray
-    has_point: np.ndarray
-    z: np.ndarray
-    multipliers: np.ndarray  # zeros if the solver gave none
-    bounds: np.ndarray  # proven lower bounds on the objective; NaN without one
-    iterations: np.ndarray  # of the calls that it took part in; NaN if the solver does not tell
-    newton_steps: np.ndarray  # before those
-
-    @classmethod
-    def untried(cls, copies: Scaled) -> Self:
-        stops, details = (np.full(len(copies), value, object) for value in (Stop.ERROR, ""))
-        point = np.zeros(len(copies), bool), copies.start.copy(), np.zeros(copies.row_lower.shape)
-        unknown = np.full(len(copies), np.nan)
-        return cls(stops, details, *point, unknown, np.zeros(len(copies)), np.zeros(len(copies), int))
-
-    def note(self, rows: Any, attempt: Attempt) -> None:
-        self.stops[rows], self.details[rows] = attempt.stop, attempt.detail
-        self.iterations[rows] += np.nan if attempt.iterations is None else attempt.iterations
-        self.has_point[rows] = attempt.z is not None
-        for own, given in ((self.z, attempt.z), (self.multipliers, attempt.multipliers), (self.bounds, attempt.bound)):
-            if given is not None:
-                own[rows] = given
-
-    def stopped(self, *ways: Stop) -> np.ndarray:
-        return np.asarray(np.any([self.stops == way for way in ways], axis=0))
-
-
 def attempt_all(
     backend: Backend, program: Program, copies: Scaled, tuning: dict[str, Any], deadline: Deadline, is_near: np.ndarray
-) -> Attempts:
+) -> Solutions:
     """Solve all the copies. Rough starts go to Ipopt with its usual barrier, which carries them past shallow optima."""
     if not backend.stacks_now or is_near.sum() < _WORTH_NEARING:
         return _in_stacks(backend, program, copies, tuning, deadline)
@@ -72,7 +41,7 @@ def attempt_all(
     near = examine(program, copies, copies.start, np.zeros(copies.row_lower.shape), _NEARING_STEPS, leeway=0.05)
     in_basin = (np.abs(near.z - copies.start) <= _SAME_BASIN * copies.reach(copies.start)).all(axis=1)
     close = is_near & near.passed & in_basin
-    warm, attempts = replace(copies, start=near.z, multipliers=near.step.multipliers), Attempts.untried(copies)
+    warm, attempts = replace(copies, start=near.z, multipliers=near.step.multipliers), Solutions.untried(copies)
     # The few that Ipopt will still want to move go apart, or the others would be worked out again at each of their
     # steps.
     is_still = _residual(program, warm, near.z, near.step.multipliers) <= WARM["tol"] / 10
@@ -86,8 +55,8 @@ def attempt_all(
 
 def _in_stacks(
     backend: Backend, program: Program, copies: Scaled, tuning: dict[str, Any], deadline: Deadline
-) -> Attempts:
-    attempts, warm = Attempts.untried(copies), copies.multipliers is not None
+) -> Solutions:
+    attempts, warm = Solutions.untried(copies), copies.multipliers is not None
     size = max(_VARIABLES_A_CALL * (4 if warm else 1) // copies.start.shape[1], 1) if backend.stacks_now else 1
     waiting = np.array_split(np.arange(len(copies)), -(-len(copies) // size))[::-1]
     while waiting:

@@ -1,7 +1,7 @@
 """Solve copies of a Program, test each answer for optimality, and rescale and solve again where it fails."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,47 +10,94 @@ from fuzzylot.solvers.optimality.first_order import DRIFTED, drift, settle
 from fuzzylot.solvers.optimality.verdict import FEASIBLE, GAIN, Verdict, examine, unmoved
 from fuzzylot.solvers.program.scaling import Bounds, Copies, Scaled, scale
 from fuzzylot.solvers.program.walked import Program
-from fuzzylot.solvers.solving.attempts import Attempts, attempt_all
+from fuzzylot.solvers.solving.attempts import attempt_all
 from fuzzylot.solvers.solving.polish import ROOM
 from fuzzylot.solvers.solving.solutions import Solutions, unscaled
 from fuzzylot.solvers.types import LIMITS, Deadline, Stop
 
-# Each further solve starts where the last ended, scaled there. Staying near the start keeps its basin; leaving it helps
-# a solver that is stuck.
-_AGAIN = (FROM_NEARBY, SCALED_OPTIONS, FROM_NEARBY, SCALED_OPTIONS)
 _NODES_IF_CONVEX = 300  # a global solver need not see that a model is convex, and could branch for hours
+_ROUGH = 1e-4  # of its objective, that a rough answer at a cusp can owe to the tolerance on the constraints
+_DAMPED = {"kappa_d": 1.0}  # keeps the barrier from pushing a variable ever further from its only bound
+
+
+class _Rung(NamedTuple):
+    """One further solve of the copies that are still in doubt."""
+
+    tuning: dict[str, Any]
+    is_afresh: bool = False  # it goes back to the start; the others go on from where the last ended, scaled there
+    fence: float | None = None  # times its size: how far a variable may go. It is only for a solver that has drifted.
+
+
+# Staying near the last point keeps its basin; leaving it helps a solver that is stuck. Only a user's own model, which
+# was first solved with Ipopt's stock options, goes on to the rungs that start afresh.
+_RESCALED = (_Rung(FROM_NEARBY), _Rung(SCALED_OPTIONS)) * 2
+_LADDER = (*_RESCALED, _Rung(_DAMPED, True, fence=1e3), *_RESCALED, _Rung(_DAMPED, True), *_RESCALED)
 
 
 @np.errstate(all="ignore")
 def solve(
     backend: Backend, program: Program, copies: Copies, deadline: Deadline, first: dict[str, Any] = SCALED_OPTIONS
 ) -> Solutions:
-    """Solve the copies, in rounds that rescale those which fail the test of optimality.
+    """Solve the copies, and take those which fail the test of optimality up a ladder of further solves.
 
     `first` has Ipopt's options for the first round; the default ones suit variables whose sizes are known. Unless the
     options turn it off, that round uses the solver's own scaling.
     """
     backend.check_can_solve(program)
-    found, copies, doubted = _round(backend, program, copies, deadline, first)
-    rows = np.arange(len(doubted))
-    groups = rows if copies.group is None else copies.group
-    for count, tuning in enumerate(_AGAIN):
-        doubted &= ~_outdone(program, found, groups)[rows]
+    found, rescaled, doubted = _round(backend, program, copies, deadline, first)
+    everyone = rows = np.arange(len(doubted))
+    groups, last = rows if copies.group is None else copies.group, found[rows]
+    is_first_retry, is_afresh, is_solved_afresh = True, False, np.zeros(len(rows), bool)
+    for rung in _LADDER if first is STOCK_OPTIONS else _RESCALED:
+        if rung.is_afresh:
+            rows, rescaled, is_afresh = everyone, replace(copies, fence=rung.fence or copies.fence), True
+            doubted = _needs_fresh_start(backend, found, rung) & ~is_solved_afresh
+        elif not is_afresh:
+            doubted &= ~_outdone(program, found, groups)[rows]
         if not doubted.any() or deadline.passed():
-            break
-        rows, before = rows[doubted], found[rows[doubted]]
-        again, copies, doubted = _round(backend, program, copies[doubted], deadline, tuning)
-        gain = program.sign * (before.objective - again.objective) / np.abs(before.objective)
-        better = again.usable & (~before.usable | (gain > GAIN) | ((again.stops == Stop.SOLVED) & ~(gain < -ROOM)))
-        again.iterations += before.iterations
-        again.newton_steps += before.newton_steps
-        found[rows[better]] = again[better]
-        found.iterations[rows], found.newton_steps[rows] = again.iterations, again.newton_steps
-        doubted &= (again.usable & (~before.usable | (gain > GAIN))) | ((count == 0) & (before.stops != Stop.SOLVED))
+            continue
+        rows, before = rows[doubted], None if rung.is_afresh else last[doubted]
+        last, rescaled, doubted = _round(backend, program, rescaled[doubted], deadline, rung.tuning)
+        _keep_better(program, found, rows, last, is_afresh)
+        is_solved_afresh[rows] |= is_afresh & last.stopped(Stop.SOLVED)
+        if before is not None:  # a copy that makes no progress gives up, unless this was its first retry
+            has_gained = last.usable & (~before.usable | (_gain(program, before, last) > GAIN))
+            doubted &= has_gained | (is_first_retry & ~before.stopped(Stop.SOLVED))
+        is_first_retry = rung.is_afresh
     if deadline.passed():
-        unsettled = found.stops == Stop.UNPROVEN
+        unsettled = ~found.stopped(Stop.SOLVED) if is_afresh else found.stopped(Stop.UNPROVEN)
         found.stops[unsettled], found.details[unsettled] = Stop.TIME_LIMIT, ""
     return found
+
+
+def _needs_fresh_start(backend: Backend, found: Solutions, rung: _Rung) -> np.ndarray:
+    """The copies that have no exact optimum yet, unless they stopped at a limit that the user set."""
+    has_drifted = found.drift > DRIFTED
+    is_settled = found.stopped(Stop.SOLVED) & ~found.is_rough & ~has_drifted
+    is_limited = found.stopped(*LIMITS) & any(key.startswith(("max_", "OF_max_")) for key in backend.users_options)
+    return np.asarray(~is_settled & ~is_limited & (has_drifted | (rung.fence is None)) & backend.settings.refine)
+
+
+def _gain(program: Program, before: Solutions, after: Solutions, least_size: float = 0.0) -> np.ndarray:
+    size = np.maximum(np.abs(before.objective), least_size)
+    return np.asarray(program.sign * (before.objective - after.objective) / size)
+
+
+def _keep_better(program: Program, found: Solutions, rows: np.ndarray, again: Solutions, is_afresh: bool) -> None:
+    """Put each new answer in the place of the old one if it is better. It is the more exact, so an optimum wins a near
+    tie. After a fresh start it may lie in another basin, so there an optimum is replaced only by an optimum."""
+    best, is_solved = found[rows], again.stopped(Stop.SOLVED)
+    was_solved, gain = best.stopped(Stop.SOLVED), _gain(program, best, again, least_size=float(is_afresh))
+    if is_afresh:
+        room = np.where(best.is_rough, _ROUGH, ROOM) + 1e-14 * best.drift
+        tells_more = again.stopped(Stop.UNBOUNDED) | (again.usable & ~best.usable)
+        is_open = ~was_solved & ~best.stopped(Stop.UNBOUNDED)  # a solve that is still on its way down confirms that
+        better = np.where(is_solved, ~was_solved | (gain >= -room), is_open & tells_more)
+    else:
+        better = again.usable & (~best.usable | (gain > GAIN) | (is_solved & ~(gain < -ROOM)))
+    iterations, newton_steps = best.iterations + again.iterations, best.newton_steps + again.newton_steps
+    found[rows[better]] = again[better]
+    found.iterations[rows], found.newton_steps[rows] = iterations, newton_steps
 
 
 def _outdone(program: Program, found: Solutions, groups: np.ndarray) -> np.ndarray:
@@ -90,7 +137,7 @@ class _Round:
 
     def attempt(self, deadline: Deadline) -> None:
         """Give the solver the copies that have anything to decide."""
-        self.attempts = attempts = Attempts.untried(self.scaled)
+        self.attempts = attempts = Solutions.untried(self.scaled)
         attempts.note(self.is_pinned, Attempt(Stop.SOLVED, "", self.scaled.start[self.is_pinned], iterations=0))
         for k in np.flatnonzero(self.is_impossible).tolist():
             attempts.note(k, Attempt(Stop.INFEASIBLE, self.bounds.conflict(self.program, k), iterations=0))
@@ -158,7 +205,7 @@ class _Round:
         self.attempts.details[is_mistaken] = "it found no feasible point, though one is known"
 
 
-def _points(program: Program, scaled: Scaled, attempts: Attempts, final: np.ndarray) -> tuple[np.ndarray, ...]:
+def _points(program: Program, scaled: Scaled, attempts: Solutions, final: np.ndarray) -> tuple[np.ndarray, ...]:
     """Where each copy ended, its multipliers, and its objective. A feasible start that is better takes its place, since
     a barrier can carry a solver out of the basin that it started in."""
     z, multipliers = np.clip(attempts.z, scaled.lower, scaled.upper), attempts.multipliers.copy()

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,9 @@ from fuzzylot.solvers.solving.polish import ROOM
 from fuzzylot.solvers.solving.solutions import Solutions
 from fuzzylot.solvers.solving.solve import solve
 from fuzzylot.solvers.solving.whole_numbers import solve_whole
-from fuzzylot.solvers.types import LIMITS, Deadline, Stop
+from fuzzylot.solvers.types import Deadline, Stop
 
-_FENCE = 1e3  # times its size: how far a variable may go, where the solver has drifted
-_ROUGH = 1e-4  # of its objective, that a rough answer at a cusp can owe to the tolerance on the constraints
 _FURTHER = 10.0 ** np.arange(7)[:, None]  # multiples of the way that the solver came
-_DAMPED = {"kappa_d": 1.0}  # keeps the barrier from pushing a variable ever further from its only bound
 
 
 @dataclass
@@ -79,7 +76,7 @@ def solve_model(backend: Backend, model: Any) -> Ending:
         if settled := _without_solving(program):
             return Ending(backend, *settled, program, None, reading, reading)
         found = _solve(backend, program, deadline)
-        if _is_solved(found) and _falls_for_ever(program, found.x[0]):
+        if found.stops[0] is Stop.SOLVED and _falls_for_ever(program, found.x[0]):
             found.stops[0], found.details[0], found.usable[0] = Stop.UNBOUNDED, "the objective has no bound", False
         return Ending(backend, found.stops[0], found.details[0], program, found, reading, time.monotonic() - began)
 
@@ -102,25 +99,7 @@ def _solve(backend: Backend, program: Program, deadline: Deadline) -> Solutions:
     copy = as_it_stands(program, backend.is_warm)
     if backend.integers:
         return solve_whole(backend, program, copy, deadline, {})
-    best = solve(backend, program, copy, deadline, STOCK_OPTIONS)
-    has_drifted = best.drift[0] > DRIFTED
-    if (_is_solved(best) and not best.is_rough[0] and not has_drifted) or not backend.settings.refine:
-        return best
-    if best.stops[0] in LIMITS and any(key.startswith(("max_", "OF_max_")) for key in backend.users_options):
-        return best
-    for further in [replace(copy, fence=_FENCE), copy] if has_drifted else [copy]:
-        if deadline.passed():
-            break
-        again = solve(backend, program, further, deadline, _DAMPED)
-        again.iterations += best.iterations
-        again.newton_steps += best.newton_steps
-        if _replaces(program, again, best):
-            best = again
-        if _is_solved(again):
-            break
-    if not _is_solved(best) and deadline.passed():
-        best.stops[0], best.details[0] = Stop.TIME_LIMIT, ""
-    return best
+    return solve(backend, program, copy, deadline, STOCK_OPTIONS)
 
 
 @np.errstate(all="ignore")
@@ -137,19 +116,3 @@ def _falls_for_ever(program: Program, x: np.ndarray) -> bool:
     (f, g, _), (least, most, lower, upper, *_) = program.report(points, p), program.limits(p)
     is_feasible = ((least <= points) & (points <= most)).all() and ((lower <= g) & (g <= upper)).all()
     return bool(is_feasible and (np.diff(program.sign * f[:, 0]) < -ROOM * np.abs(f[:-1, 0])).all())
-
-
-def _is_solved(found: Solutions) -> bool:
-    return found.stops[0] is Stop.SOLVED
-
-
-def _replaces(program: Program, again: Solutions, best: Solutions) -> bool:
-    """Whether the second attempt's answer replaces the first. It is the more exact, so it does unless it is poorer."""
-    if best.stops[0] is Stop.UNBOUNDED:  # that the next solve is still on its way down only confirms it
-        return _is_solved(again)
-    if not _is_solved(best):
-        return _is_solved(again) or again.stops[0] is Stop.UNBOUNDED or bool(again.usable[0] and not best.usable[0])
-    rounding = 1e-14 * best.drift[0]
-    loss = program.sign * (again.objective[0] - best.objective[0]) / max(abs(best.objective[0]), 1)
-    room = _ROUGH if best.is_rough[0] else ROOM
-    return _is_solved(again) and bool(loss <= room + rounding)
