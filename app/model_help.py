@@ -2,13 +2,14 @@
 
 import inspect
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from fuzzylot.files.workbooks import Tab
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.loading import SHIPPED, load
-from fuzzylot.models import InstanceError, Options, Problem
+from fuzzylot.models import Options, Problem
 from fuzzylot.models.base.parameters import Schedule, Units, declared, entries, fields_of
 from fuzzylot.render.sections import Section
 
@@ -100,48 +101,66 @@ def toml(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
 
 
-def example(model: type[Problem]) -> Problem:
-    """The model's own instance file: a shipped one, or one beside its module."""
+class _Example(NamedTuple):
+    """What a starter file shows. For a model with no instance of its own, the numbers are left for the user."""
+
+    units: Units
+    options: dict[str, Any]
+    shared: Mapping[str, Any]
+    items: Mapping[str, Mapping[str, Any]]
+    has_numbers: bool = True
+
+
+def _example(model: type[Problem]) -> _Example:
+    """From the model's own instance file, which is a shipped one or one beside its module."""
     beside = Path(inspect.getfile(model)).with_name(f"{model.model}.toml")
     if not (beside.is_file() or (SHIPPED / beside.name).is_file()):
-        raise InstanceError(f"{model.model} has no example to start from; put an instance of it in {beside}")
-    return load(beside if beside.is_file() else SHIPPED / beside.name)
+        defaults = {name: default for name, (default, _) in _options(model).items()}
+        return _Example(_UNITS, defaults, {}, {"first": {}} if model.item_parameters() else {}, has_numbers=False)
+    problem = load(beside if beside.is_file() else SHIPPED / beside.name)
+    items = {item.name: entries(item) for item in getattr(problem, "items", ())}
+    return _Example(problem.units, dict(problem.options), entries(problem), items)
 
 
 def starter_instance(model: type[Problem]) -> str:
-    problem = example(model)
+    example = _example(model)
 
-    def lines(table: Any, group: dict[str, Any]) -> list[str]:
+    def lines(numbers: Mapping[str, Any], group: dict[str, Any]) -> list[str]:
         found = []
         for name, parameter in group.items():
-            number, unit = entries(table)[name], problem.units.name(parameter.unit)
+            number, unit = numbers.get(name), example.units.name(parameter.unit)
             entry = f"# {name} =" if number is None else f"{name} = {toml(number.literal)}"
             optional = "" if _field(model, name).is_required() or parameter.shortage else "; optional"
             found.append(f"{entry:42}  # {parameter.meaning}{f' ({unit})' if unit else ''}{optional}")
         return found
 
+    advice = (
+        "Replace the example's numbers with yours"
+        if example.has_numbers
+        else "Give each parameter a number, and take off its #"
+    )
     text = [
-        f"# {model.summary}. Replace the example's numbers with yours.",
+        f"# {model.summary}. {advice}.",
         "# A rough number is [low, high], [low, likely, high] or [low, likely from, likely to, high].",
         *("format = 1", f'model = "{model.model}"', "", "[units]  # words for the output; they convert nothing"),
-        *(f"{name} = {toml(word)}" for name, word in problem.units.model_dump().items()),
-        *("", "[parameters]", *lines(problem, declared(model)), "", "[options]"),
+        *(f"{name} = {toml(word)}" for name, word in example.units.model_dump().items()),
+        *("", "[parameters]", *lines(example.shared, declared(model)), "", "[options]"),
     ]
     for name, (_, meaning) in _options(model).items():
-        value = getattr(problem.options, name)
+        value = example.options[name]
         text += [f"# {meaning}", f"# {name} =" if value is None else f"{name} = {toml(value)}"]
-    for item in getattr(problem, "items", ()):
-        text += ["", "[[items]]", f"name = {toml(item.name)}", *lines(item, model.item_parameters())]
+    for item, numbers in example.items.items():
+        text += ["", "[[items]]", f"name = {toml(item)}", *lines(numbers, model.item_parameters())]
     text += ["", "# [baseline]  # today's policy, to be priced beside the best one"]
     for name, decision in model.decisions.items():
-        slot = toml(dict.fromkeys(problem.item_names, 1)) if problem.is_by_item(name) else "1"
+        slot = toml(dict.fromkeys(example.items, 1)) if example.items and decision.per_item is not False else "1"
         text.append(f"{f'# {name} = {slot}':42}  # {decision.meaning}")
     return "\n".join([*text, ""])
 
 
 def starter_table(model: type[Problem]) -> list[dict[str, Any]]:
     """A row for each of the example's items, or one for the example itself."""
-    problem = example(model)
+    example = _example(model)
 
     def cell(number: Any) -> Any:
         literal = None if number is None else number.literal
@@ -150,16 +169,13 @@ def starter_table(model: type[Problem]) -> list[dict[str, Any]]:
         return toml(literal) if isinstance(literal, dict | list) else literal
 
     group = model.item_parameters() or declared(model)
-    tables = getattr(problem, "items", [problem])
-    return [
-        {"name": getattr(table, "name", "example"), **{name: cell(entries(table)[name]) for name in group}}
-        for table in tables
-    ]
+    rows = example.items or {"example": example.shared}
+    return [{"name": item, **{name: cell(numbers.get(name)) for name in group}} for item, numbers in rows.items()]
 
 
 def explanation(model: type[Problem]) -> Tab:
     """What each column of the starter table holds."""
-    units, rows = example(model).units, [["name", "the item's name or code", "", "optional"]]
+    units, rows = _example(model).units, [["name", "the item's name or code", "", "optional"]]
     for name, parameter in (model.item_parameters() or declared(model)).items():
         rows.append([name, parameter.meaning, units.name(parameter.unit), _default(model, name)])
     rows.append(["any number", "may be rough: 900|1000|1100 is from 900 to 1100, and most likely 1000", "", ""])

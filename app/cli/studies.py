@@ -106,9 +106,11 @@ def compare(
 
 @_study
 def pareto(
-    file: c.File, steps: Annotated[int, c.flag("N", "How many ceilings to put on each cost.")] = 6, **given: Any
+    file: c.File,
+    steps: Annotated[int, c.flag("N", "How many limits to put on each goal but the first.")] = 6,
+    **given: Any,
 ) -> None:
-    """Show the trade-offs between display's three goals."""
+    """Show the trade-offs between the goals of a model that has several, such as display."""
     _run("pareto", file, given, steps=steps)
 
 

@@ -10,6 +10,7 @@ from fuzzylot.model_help import toml
 from fuzzylot.models import Form, Measure, Problem
 from fuzzylot.models.base import blocks, quadrature
 from fuzzylot.models.base.confidence import components_in
+from fuzzylot.models.base.goals import senses_of
 from fuzzylot.models.base.names import as_authored
 from fuzzylot.models.stock import Shortage
 from fuzzylot.render import latex
@@ -41,16 +42,19 @@ class _Description:
     def parameters(self) -> list[tuple[str, str, str]]:
         """Each one's name, value and meaning."""
         problem, found, given = self.problem, [], self.problem.given()
+        made_crisp = defuzzified(problem).keys() - set(problem.kept)
+
+        def shown(key: str, member: Any) -> str:
+            if key in given and not given[key].is_crisp and key not in made_crisp:
+                return f"{toml(given[key].literal or list(given[key].corners))}, fuzzy"
+            return show(pyo.value(member), 8)
+
         for param in self.b.component_objects(pyo.Param):
-            name, value = (
-                as_authored(param.local_name),
-                ", ".join(show(pyo.value(member), 8) for member in param.values()),
+            name = as_authored(param.local_name)
+            values = [shown(name if item is None else f"{name}.{item}", member) for item, member in param.items()]
+            found.append(
+                (name, ("; " if any("fuzzy" in each for each in values) else ", ").join(values), param.doc or "")
             )
-            if name in given and not given[name].is_crisp:
-                literal = toml(given[name].literal or list(given[name].corners))
-                if name not in defuzzified(problem) or name in problem.kept:
-                    value = f"{literal}, fuzzy"
-            found.append((name, value, param.doc or ""))
         return found
 
     def notation(self) -> Section:
@@ -64,21 +68,31 @@ class _Description:
     def formulas(self) -> dict[str, list[str]]:
         """The lines of each part of the model, by its title."""
         b, write = self.b, self.write
+        costs = [write.maths(write.name(e), "=", write(e.expr)) for e in b.costs.values()]
         parts = {
             "Variables": list(map(self._variable, b.component_data_objects(pyo.Var))),
             "Stock": [line for store in b.stores for line in self._stock(store)],
             "Expressions": [write.maths(write.name(e), "=", write(e.expr)) for e in self.named],
-            _aim(self.problem): [write.maths(write.name(e), "=", write(e.expr)) for e in b.costs.values()],
+            _aim(self.problem, bool(costs)): costs or self._goals(),
             "Subject to": list(map(self._constraint, self.rows)),
         }
         parts["Where"] = [write.maths(name, "=", formula) for formula, name in write.parts.items()]
         return {title: lines for title, lines in parts.items() if lines}
+
+    def _goals(self) -> list[str]:
+        write, goals = self.write, self.problem.goals
+        return [
+            write.words("the most " if sense > 0 else "the least ")
+            + write.maths(write.name(self.b.component(goals[name].component or name)))
+            for name, sense in senses_of(self.problem).items()
+        ]
 
     def _variable(self, variable: Any) -> str:
         write, whole = self.write, variable.parent_component()
         low = [] if variable.lower is None else [write(variable.lower), "≤"]
         high = [] if variable.upper is None else ["≤", write(variable.upper)]
         about = [text for text in (whole.local_name in write.symbols and whole.local_name, whole.doc) if text]
+        about = about[:1] if about and words(about[0]) == about[-1] else about
         remarks = (", a whole number" if variable.is_integer() else "") + (f"  ({': '.join(about)})" if about else "")
         return write.maths(*low, write.name(variable), *high) + write.words(remarks)
 
@@ -134,7 +148,7 @@ def model_text(problem: Problem) -> str:
             sides = " = ".join(
                 filter(None, [model.write.symbols.get(problem.components().get(name, name)), name, value])
             )
-            parameters.append(f"{sides}  ({meaning})" if meaning else sides)
+            parameters.append(f"{sides}  ({meaning})" if meaning not in ("", words(name)) else sides)
         lines += ["", *model.heading()]
         for title, entries in {"Parameters": parameters, **model.formulas()}.items():
             lines += ["", title, *(f"  {entry}" for entry in entries)]
@@ -179,9 +193,10 @@ def _symbolic_block(problem: Problem) -> Any:
         return blocks.build(plain, Form(problem.use.case), {})
 
 
-def _aim(problem: Problem) -> str:
+def _aim(problem: Problem, has_costs: bool) -> str:
     if problem.goals:
-        return f"Maximise the {problem.objective_measure().meaning}: {', '.join(problem.goals)}. Their costs are"
+        rest = "Their costs are" if has_costs else "They ask for"
+        return f"Maximise the {problem.objective_measure().meaning}: {', '.join(problem.goals)}. {rest}"
     if problem.maximises_agreement:
         return f"Maximise the agreement with the budget {show(problem.options.budget)} of the sum of"
     is_fuzzy = any(not getattr(value, "is_crisp", True) for value in problem.values.values())

@@ -141,7 +141,8 @@ def recommendation(result: Record) -> list[Section]:
             for row, name in zip(single, (n for n in result.quantities if n not in by_item))
         ]
     for_all = [f"{meaning}: {amount(value, unit, 3)}." for meaning, value, unit in decided]
-    sections = [Section(title, for_all, header, rows, digits=3), Section("What follows", rows=single, digits=3)]
+    sections = [Section(title, for_all, header, rows, digits=3)]
+    sections += [Section("What follows", rows=single, digits=3)] if single else []
     if result.violations:
         broken = [_broken(problem, entry) for entry in result.violations]
         sections.insert(0, Section("This policy is not feasible", broken))

@@ -39,7 +39,8 @@ _MISTAKES = {  # by what Pyomo or NumPy says of it
     "loop of ufunc does not support": _OTHER_FUNCTIONS,
     "must be real number, not FuzzyNumber": _OTHER_FUNCTIONS,
     "Cannot convert non-constant Pyomo": "`if`, `min` and `max` cannot compare Pyomo expressions; "
-    "write a rate that changes as switch(moment, before, after), or declare `cases`",
+    "write a rate that changes as switch(moment, before, after), or declare `cases` or a Condition; for a ≤ x ≤ b, "
+    "write pyo.inequality(a, x, b)",
     **dict.fromkeys(("is above or below another only to a degree", "FuzzyNumber"), _NOT_PLAIN),
 }
 

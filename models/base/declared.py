@@ -11,6 +11,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from types import CellType, FunctionType
 from typing import Annotated, Any, ClassVar, Literal
 
 import pyomo.core as pyo
@@ -20,6 +21,7 @@ from fuzzylot.fuzzy import FuzzyNumber, signs
 from fuzzylot.fuzzy.goals import GOAL_FLOOR
 from fuzzylot.fuzzy.weighting import Method
 from fuzzylot.models.base import released
+from fuzzylot.models.base.assigning import take_in_strays
 from fuzzylot.models.base.declarations import Condition, Decision, Goal, Limit, Option, Quantity
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.goals import SeveralGoals, add_goals, goal_options
@@ -39,7 +41,8 @@ class Declaring(type):
 
     def __new__(mcs, name: str, bases: tuple[type, ...], body: dict[str, Any]) -> Any:
         body.setdefault("__module__", sys._getframe(1).f_globals["__name__"])
-        if not any(isinstance(base, Declaring) for base in bases) or all(key.startswith("__") for key in body):
+        is_empty = all(key.startswith("__") for key in body) and "__annotations__" not in body
+        if is_empty or not any(isinstance(base, Declaring) for base in bases):
             return super().__new__(mcs, name, bases, body)  # Model itself, or a copy that pickle is about to fill
         return _declare(name, bases, body)
 
@@ -100,7 +103,8 @@ def _declare(name: str, bases: tuple[type, ...], body: dict[str, Any]) -> type:
     """The class of problems for a class statement."""
     own_bases = tuple(getattr(base, "declaration", base) for base in bases)
     qualified = body.get("__qualname__", name)
-    declaration: Any = type.__new__(Declaring, name, own_bases, body | {"__qualname__": f"{qualified}.declaration"})
+    own_body = _with_own_super(body) | {"__qualname__": f"{qualified}.declaration"}
+    declaration: Any = type.__new__(Declaring, name, own_bases, own_body)
     changes = {key for key in body if not key.startswith("__") and key not in _SETTINGS}
     for claim, otherwise in (("strategy", None), ("unbranched", False)) if changes - {"strategy"} else ():
         setattr(declaration, claim, body.get(claim, otherwise))  # each belongs to the formulas that it was written for
@@ -111,6 +115,7 @@ def _declare(name: str, bases: tuple[type, ...], body: dict[str, Any]) -> type:
     helpers: list[Any] = [declaration.rules, declaration.strategy, SeveralGoals if _of(declaration, Goal) else None]
     helpers = [helper for helper in helpers if helper and not any(issubclass(parent, helper) for parent in parents)]
     members = {"__module__": declaration.__module__, "__qualname__": qualified, "__doc__": declaration.__doc__}
+    members |= {key: body[key] for key in body.keys() & {"__classcell__"}}
     members |= _described(declaration, body) | _fields(declaration, (*helpers, *parents))
     if changes:
         members |= _hooks(declaration, (*helpers, *parents)) | released.with_released_signatures(declaration)
@@ -119,6 +124,26 @@ def _declare(name: str, bases: tuple[type, ...], body: dict[str, Any]) -> type:
         if not key.startswith("__") and not hasattr(members[key], "__get__"):
             members["__annotations__"][key] = ClassVar
     return _Deriving(name, (*helpers, *parents), members)
+
+
+def _with_own_super(body: dict[str, Any]) -> dict[str, Any]:
+    """The body, with methods in which `super()` goes on from the declaration. Python keeps the class for `super()` in
+    a cell, and insists that the statement's own cell holds the class that its name is bound to."""
+    if (theirs := body.get("__classcell__")) is None:
+        return body
+    ours = CellType()
+
+    def moved(method: Any) -> Any:
+        if isinstance(method, property):
+            return method.getter(moved(method.fget))
+        if not (inspect.isfunction(method) and method.__closure__):
+            return method
+        cells = tuple(ours if cell is theirs else cell for cell in method.__closure__)
+        copy = FunctionType(method.__code__, method.__globals__, method.__name__, method.__defaults__, cells)
+        copy.__kwdefaults__, copy.__qualname__ = method.__kwdefaults__, method.__qualname__
+        return copy
+
+    return {key: moved(value) for key, value in body.items()} | {"__classcell__": ours}
 
 
 def _collect(declaration: Any) -> None:
@@ -233,8 +258,9 @@ def _formulating(declaration: Any) -> Any:
         for name, decision in _of(declaration, Decision).items():
             domain, index = pyo.Integers if decision.integer else pyo.Reals, [model.items] if decision.per_item else []
             setattr(model, name, pyo.Var(*index, domain=domain, bounds=tuple(decision.bounds)))
-        with signs.trusted(is_trusted):
+        with signs.trusted(is_trusted, quietly=True):
             terms = declaration.formulate(model)
+        take_in_strays(model, terms)
         for name, declared in _of(declaration, Quantity | Goal).items():
             if name not in vars(model) and not getattr(declared, "optional", False):
                 fix = f"it is declared, but never assigned; add self.{name} = ... to `formulate`"

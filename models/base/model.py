@@ -1,13 +1,12 @@
 """`Model`: an inventory problem, declared once."""
 
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pyomo.core as pyo
-from pyomo.core.expr import RelationalExpression
 
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.fuzzy.signs import is_expression
+from fuzzylot.models.base.assigning import as_component, loose_components, rows_of
 from fuzzylot.models.base.declarations import Decision, Goal, Limit, Quantity
 from fuzzylot.models.base.declared import Declaring
 from fuzzylot.models.base.errors import InstanceError, suggest
@@ -80,26 +79,27 @@ class Model(_Problem, metaclass=Declaring):
             raise InstanceError(f"{name} is the framework's own name; call this something else")
         if declared is not None and not isinstance(declared, Decision | Quantity | Goal | Limit):
             raise InstanceError(f"{name} is an input, and cannot be assigned; give the result a name of its own")
+        if getattr(vars(self).get(name), "ctype", None) is pyo.Constraint:
+            fix = f"assign a dict of them, or `del self.{name}` first"
+            raise InstanceError(f"the limit {name} is assigned twice; {fix}")
+        value = list(value) if isinstance(value, Generator) else value
         if isinstance(declared, Quantity | Goal) or self._name_in_block(name) == "costs":
             value = self._made_plain(value, benefit=getattr(declared, "sense", None) == pyo.maximize)
-        component = None if name.startswith("_") else self._component(name, value)
-        if isinstance(declared, Limit | Quantity | Goal | Decision):
-            kind, what = (pyo.Constraint, "a comparison") if isinstance(declared, Limit) else (None, "a formula")
-            if component is None or (component.ctype is pyo.Constraint) != bool(kind):
-                raise InstanceError(f"{name} is declared as a {type(declared).__name__}; assign {what} to it")
-        if getattr(vars(self).get(name), "ctype", None) is pyo.Constraint:
-            raise InstanceError(
-                f"the limit {name} is assigned twice; assign a dict of them, or `del self.{name}` first"
-            )
+        component = as_component(name, value, declared, self.items)
         if name in vars(self):
             delattr(self, name)
         if component is not None:
             self.block.add_component(self._name_in_block(name), component)
-        self.__dict__[name] = value if component is None else component
+        for key, part in loose_components(value):
+            self.block.add_component(f"{name}_{key}", part)
+        is_numbered = isinstance(value, list | tuple) and getattr(component, "ctype", None) is pyo.Expression
+        self.__dict__[name] = value if component is None or is_numbered else component  # a list still counts from 0
 
     def __delattr__(self, name: str) -> None:
-        if (old := self.__dict__.pop(name)) is self.block.component(self._name_in_block(name)) and old is not None:
-            self.block.del_component(old)
+        old = self.__dict__.pop(name)
+        for own in (self._name_in_block(name), *(f"{name}_{key}" for key in rows_of(old) or ())):
+            if own == self._name_in_block(name) or own not in vars(self):
+                self.block.del_component(own)
 
     def _name_in_block(self, name: str) -> str:
         return getattr(self._declared.get(name), "component", None) or in_block(name, self._objective_name)
@@ -108,24 +108,3 @@ class Model(_Problem, metaclass=Declaring):
         if isinstance(value, Mapping):
             return {key: self.defuzzified(entry, benefit) for key, entry in value.items()}
         return self.defuzzified(value, benefit)
-
-    def _component(self, name: str, value: Any) -> Any:
-        """The Pyomo component for what was assigned. Anything else, such as a rate or a fuzzy number, stays as it
-        is."""
-        if hasattr(value, "ctype") and value.parent_block() is None:
-            return value
-        if isinstance(value, bool):
-            raise InstanceError(f"{name} is {value}, since it holds no symbol; write the limit with a decision in it")
-        rows = dict(enumerate(value, 1)) if isinstance(value, list) else value if isinstance(value, Mapping) else None
-        entries = [value] if rows is None else list(rows.values())
-        are_limits = [isinstance(entry, RelationalExpression) for entry in entries]
-        if any(are_limits) and not all(are_limits):
-            raise InstanceError(f"{name} mixes comparisons with other things; assign the limits by themselves")
-        if not all(is_expression(entry) or isinstance(entry, int | float) for entry in entries):
-            return None
-        kind = pyo.Constraint if any(are_limits) or isinstance(self._declared.get(name), Limit) else pyo.Expression
-        if kind is pyo.Constraint and not all(are_limits):
-            return None
-        if rows is None:
-            return kind(expr=value)
-        return kind(self.items if rows and list(rows) == list(self.items) else list(rows), rule=dict(rows))

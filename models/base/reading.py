@@ -1,7 +1,8 @@
-"""Find whether a `formulate` reads numbers from its problem, and not from the symbols that it is given.
+"""Find whether a `formulate` reads numbers, from its problem or as the values of the symbols that it is given.
 
 Such a number becomes a constant of the compiled model, so that model serves only the problems that share it. To find
-out, `formulate` is called on a copy of the problem whose numbers are hidden, so that any use of one raises an error.
+out, `formulate` is called on a copy of the problem whose numbers are hidden, with Params that have no value, so that
+any use of one raises an error.
 """
 
 from collections.abc import Collection, Hashable, Mapping
@@ -24,8 +25,8 @@ _READS: dict[Hashable, bool] = {}  # by the problem's `equations_key`
 
 
 def reads_own_numbers(problem: Strategy) -> bool:
-    """Whether `formulate` reads the value of a parameter, or of an option that has a Param, from the problem itself."""
-    if "declaration" in vars(type(problem)):  # a Model's `formulate` sees only symbols
+    """Whether `formulate` reads the value of a parameter, or of an option that has a Param."""
+    if type(problem).__module__.startswith("fuzzylot."):  # the tests show that no shipped model does
         return False
     if (found := _READS.get(key := problem.equations_key)) is None:
         found = _READS[key] = not _formulates_without(problem, [*problem.parameters(), *AS_PARAMS])
@@ -53,7 +54,12 @@ def _formulates_without(problem: Strategy, names: Collection[str]) -> bool:
     try:
         with quadrature.as_symbols(), signs.trusted(True), blocks.without_pyomos_log():
             for case in problem.cases or [None]:
-                blind.formulate(*blocks.with_parameters(problem), Form(case))
+                b, p = blocks.with_parameters(problem)
+                for param in b.component_objects(pyo.Param):
+                    if authored_name(param) in names:
+                        param.domain = pyo.Any
+                        param.store_values(pyo.Param.NoValue, check=False)
+                blind.formulate(b, p, Form(case))
     except Exception:  # if it is the author's own mistake, it is reported when the model is built
         return False
     return True
@@ -78,5 +84,7 @@ def refuse_ignored(problem: Strategy, varied: Mapping[str, str]) -> None:
     used = {authored_name(part) for part in components_in(*formulas)}
     for name in varied:
         if name not in used and not _formulates_without(problem, [name]):
-            fix = f"`formulate` reads it from self, so {varied[name]} would not reach it; write p.{name} there"
+            is_declared = "declaration" in vars(type(problem))
+            how, symbol = ("as a number", f"self.{name} itself") if is_declared else ("from self", f"p.{name}")
+            fix = f"`formulate` reads it {how}, so {varied[name]} would not reach it; write {symbol} there"
             raise InstanceError(fix, ["parameters", name])
