@@ -1,6 +1,7 @@
 """`fuzzylot batch` on one core against a SciPy script, and against building a Pyomo model for each row."""
 
 import csv
+import inspect
 import sys
 import tempfile
 import time
@@ -10,13 +11,11 @@ import common
 import pyomo.environ as pyo
 
 import fuzzylot as fl
+from fuzzylot.models.gallery import FreshThenDecay
 
-ROWS = {
-    "vendor_buyer": 20_000,
-    "power_demand": 10_000,
-    "harvest": 3000,
-}  # else 1,000; a quick model needs more, to outweigh the imports
-TARGETS = {"ramp_demand": 20, "power_demand": 8, "harvest": 8, "fresh_then_decay": 5}  # times the script's speed
+# Else 1,000 rows. A quick model needs more, to outweigh the imports.
+ROWS = {"vendor_buyer": 20_000, "power_demand": 10_000, "harvest": 3000, "fresh_then_decay": 5000}
+TARGETS = {"ramp_demand": 20, "power_demand": 8, "harvest": 8, "fresh_then_decay": 50}  # times the script's speed
 AFRESH = common.size(50)
 
 
@@ -34,6 +33,20 @@ def afresh(model: str) -> float:
         host.total = pyo.Objective(expr=host.item.cost)
         solver.solve(host)
     return (time.perf_counter() - began) / AFRESH
+
+
+def idle_share(model: str) -> float:
+    """The share of a batch's rows for which Ipopt accepts the start that it is given, and makes no iteration."""
+    results = fl.solve_many([fl.load(item) for item in common.instances(model, common.size(1000))])
+    return sum(result.solver["iterations"] == 0 for result in results) / len(results)
+
+
+def from_outside(folder: Path, table: Path) -> float:
+    """Seconds for the same table, with a copy of `fresh_then_decay` that is imported from a user's own file."""
+    source = Path(inspect.getfile(FreshThenDecay)).read_text("utf-8")
+    (module := folder / "own_model.py").write_text(source.replace("FreshThenDecay", "OwnModel"), "utf-8")
+    options = ("--model", "own_model", "--import", module, "--jobs", 1, "-o", folder / "own.csv")
+    return common.run(*common.FUZZYLOT, "batch", table, *options, repeat=3).seconds
 
 
 def compare(folder: Path, model: str) -> None:
@@ -58,6 +71,9 @@ def compare(folder: Path, model: str) -> None:
         common.target("  times the script's speed", script / batch, at_least=TARGETS[model])
     else:
         print(f"  times the script's speed: {script / batch:.3g}")
+    if model == FreshThenDecay.model:
+        common.target("  the same, from outside the package", script / from_outside(folder, table), TARGETS[model])
+    print(f"  rows that leave Ipopt nothing to do: {idle_share(model):.1%}")
     print(f"  times the speed of a fresh model for each row: {afresh(model) * count / batch:.3g}")
 
 

@@ -9,57 +9,56 @@ from typing import Any
 import fuzzylot as fl
 from fuzzylot import pictures
 from fuzzylot.model_help import describe_model
-from fuzzylot.models import stock
 from fuzzylot.models.base.registry import find_model
-from fuzzylot.models.base.strategy import Strategy
 from fuzzylot.render import plots
 
 HERE = Path(__file__).parent
 MARK = "<!-- docs/refresh.py writes the rest of this page. -->"
 
 
+# The API page's entries, each with the members that its users call. Every other public name keeps working, unlisted.
+LISTED = {
+    fl: "load solve evaluate solve_many read_block export sensitivity spread compare pareto report compromise "
+    "provide_ipopt plan Problem.block.replace Eoq.block Display.block Result.ok.to_dict.plot Plan.to_dict.save.explain "
+    "InstanceError SolverError",
+    fl.fuzzy: "interval triangle trapezoid pentagon lr lu_bud cuts parse defuzzify nearest_interval agreement_index "
+    "extend at_most at_least degree FuzzyNumber.corners.membership.plot Weighting.value.objective",
+    fl.models: "Model.formulate.item.defuzzified Parameter Cost Coefficient Decision Quantity Goal Limit Option "
+    "Condition Phase Stock.integral Shortage per_time switch linear weibull power_pattern",
+}
+WITH_FIELDS = (fl.models.Parameter, fl.models.Decision, fl.models.Option)
+FOR_SHIPPED_MODELS = ("component", "never_negative", "pessimism", "read", "shortage", "per_time", "known_as")
+
+
 def field_table(kind: type) -> list[str]:
-    """Each field, with the comment that ends its line in the source."""
+    """Each field that an author sets, with the comment that ends its line in the source."""
     source = "".join(inspect.getsource(owner) for owner in kind.__mro__[:-1])
     lines = ["", "| Field | Default | Meaning |", "| --- | --- | --- |"]
     for field in dataclasses.fields(kind):
         comment = re.search(rf"^    {field.name}: .*?  # (.*)", source, re.MULTILINE)
         assert comment, f"{kind.__name__}.{field.name} needs a comment"
-        default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-        shown = "needed" if default is dataclasses.MISSING else f"`{getattr(default, '__name__', repr(default))}`"
-        lines.append(f"| `{field.name}` | {shown} | {comment[1]} |")
+        shown = "needed" if field.default is dataclasses.MISSING else f"`{field.default!r}`"
+        lines += [] if field.name in FOR_SHIPPED_MODELS else [f"| `{field.name}` | {shown} | {comment[1]} |"]
     return lines
 
 
-def entry(name: str, thing: Any, heading: str = "###") -> list[str]:
-    """A name with its arguments and its own docstring; for a class, also the methods that its users call."""
+def entry(name: str, thing: Any, heading: str) -> list[str]:
+    """A name with its arguments and its docstring."""
     arguments = ""
     if inspect.isfunction(thing):
         given = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]
         arguments = str(inspect.Signature([p for p in given if p.name != "self"]))
-    doc = inspect.cleandoc(thing.__doc__ or "") if not isinstance(thing, tuple) else f"`{thing}`"
-    doc = "" if re.fullmatch(r"\w+\(.*", doc, re.DOTALL) else doc  # what a dataclass makes up
-    lines = ["", f"{heading} `{name}{arguments}`", *(["", doc] if doc else [])]
-    if thing in (fl.models.Measure, fl.models.Parameter, fl.models.Trial, fl.models.Simulation):
-        lines += field_table(thing)
-    owners = (
-        [thing, *thing.__bases__] if thing in (fl.Result, stock.Stock) else [thing] if inspect.isclass(thing) else []
-    )
-    for key, member in (pair for owner in owners for pair in vars(owner).items()):
-        own = isinstance(member, property) or (inspect.isfunction(member) and "." in member.__qualname__)
-        if own and member.__doc__ and key[0] != "_" and not hasattr(Strategy, key):
-            lines += entry(f"{name}.{key}", member, "####")
-    return lines
+    lines = ["", f"{heading} `{name}{arguments}`", "", inspect.cleandoc(thing.__doc__)]
+    return lines + (field_table(thing) if thing in WITH_FIELDS else [])
 
 
 def api() -> list[str]:
-    lines, seen = [], set()
-    for package in (fl, fl.fuzzy, fl.models, stock):
+    lines = []
+    for package, names in LISTED.items():
         lines += ["", f"## `{package.__name__}`"]
-        for name in sorted(package.__all__, key=lambda name: (name[0].isupper(), name)):
-            if not inspect.ismodule(thing := getattr(package, name)) and thing not in seen:
-                seen.add(thing)
-                lines += entry(name, thing)
+        for name, *members in (word.split(".") for word in names.split()):
+            lines += entry(name, thing := getattr(package, name), "###")
+            lines += [line for key in members for line in entry(f"{name}.{key}", getattr(thing, key), "####")]
     return lines
 
 

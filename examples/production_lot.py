@@ -1,4 +1,4 @@
-"""A sixth model, from outside the package: the economic production quantity, with a limit on stock.
+"""A model from outside the package, with a strategy: the economic production quantity, with a limit on stock.
 
     cost = setup·D/Q + holding·Q(1 − D/P)/2,    Q(1 − D/P) ≤ max_stock
 
@@ -7,38 +7,26 @@ Importing this module registers it. With production_lot.toml beside it, every co
 
 import math
 from pathlib import Path
-from typing import Annotated, ClassVar
-
-import pyomo.environ as pyo
 
 import fuzzylot as fl
 from fuzzylot.fuzzy import FuzzyNumber
-from fuzzylot.models import Cost, Form, InstanceError, Measure, Parameter, Problem, Simulation, Trial, Values, integrate
+from fuzzylot.models import (
+    Cost,
+    Decision,
+    Limit,
+    Model,
+    Parameter,
+    Quantity,
+    Simulation,
+    Strategy,
+    Trial,
+    Values,
+    integrate,
+)
 
 
-class ProductionLot(Problem):
-    model = "production_lot"
-    summary = "How much to make in each run"
-
-    demand: Annotated[FuzzyNumber, Parameter("D", "{quantity}/{time}", "demand rate", positive=True)]
-    production_rate: Annotated[FuzzyNumber, Parameter("P", "{quantity}/{time}", "rate during a run", positive=True)]
-    max_stock: Annotated[FuzzyNumber, Parameter("", "{quantity}", "room for stock", positive=True, effect=-1)]
-    setup_cost: Annotated[FuzzyNumber, Cost("", "{money}", "cost of starting a run", positive=True)]
-    holding_cost: Annotated[FuzzyNumber, Cost("", "{money}/{quantity}/{time}", "cost of holding a unit", positive=True)]
-
-    decisions: ClassVar = {"lot_size": Measure("Q", "{quantity}", "make lots of", positive=True)}
-    quantities: ClassVar = {"peak_stock": Measure("", "{quantity}", "highest stock")}
-    limits: ClassVar = {"room": "the room for stock"}
-
-    def check_data(self) -> None:
-        if self.typical.demand >= self.typical.production_rate:
-            raise InstanceError("it must be above demand; raise it", ["parameters", "production_rate"])
-
-    def formulate(self, b: pyo.Block, p: Values, form: Form) -> dict[str, FuzzyNumber]:
-        b.lot_size = pyo.Var(bounds=(0, None))
-        b.peak_stock = pyo.Expression(expr=b.lot_size * (1 - p.demand / p.production_rate))
-        b.room = pyo.Constraint(expr=b.peak_stock <= p.max_stock)
-        return {"setup": p.setup_cost * (p.demand / b.lot_size), "holding": p.holding_cost * (b.peak_stock / 2)}
+class ByHand(Strategy):
+    """A start from the textbook's formula, and a second route to the price. The model is solved without them too."""
 
     def trial(self, case: str | None = None) -> Trial:
         p = self.typical
@@ -55,6 +43,30 @@ class ProductionLot(Problem):
             values={"peak_stock": making.end[0]},
             path=[making.stock("stock"), selling.stock("stock")],
         )
+
+
+class ProductionLot(Model):
+    """How much to make in each run."""
+
+    strategy = ByHand
+
+    demand = Parameter("D", "{quantity}/{time}", "demand rate", positive=True)
+    production_rate = Parameter("P", "{quantity}/{time}", "rate during a run", above="demand")
+    max_stock = Parameter("", "{quantity}", "room for stock", positive=True, effect=-1)
+    setup_cost = Cost("", "{money}", "cost of starting a run", positive=True)
+    holding_cost = Cost("", "{money}/{quantity}/{time}", "cost of holding a unit", positive=True)
+
+    lot_size = Decision("Q", "{quantity}", "make lots of", positive=True)
+    peak_stock = Quantity("", "{quantity}", "highest stock")
+    room = Limit("the room for stock")
+
+    def formulate(self) -> dict[str, FuzzyNumber]:
+        self.peak_stock = self.lot_size * (1 - self.demand / self.production_rate)
+        self.room = self.peak_stock <= self.max_stock
+        return {
+            "setup": self.setup_cost * (self.demand / self.lot_size),
+            "holding": self.holding_cost * (self.peak_stock / 2),
+        }
 
 
 if __name__ == "__main__":

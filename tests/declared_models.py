@@ -91,7 +91,7 @@ class Runs(Model):
     demand, rate = Parameter("D"), Parameter("P")
     order_cost, holding_cost = Cost("A"), Cost("h")
     made = Option(False, "the lot is made at the rate P, and not bought")
-    is_slow = Condition(lambda p: p.rate < 2 * p.demand)
+    is_slow = Condition(lambda p: p.demand < p.rate < 2 * p.demand)
     lot = Decision("Q")
 
     def formulate(self):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.models.base.parameters import Declaration, Measure
@@ -61,7 +62,17 @@ class Option(Declaration):
 class Condition(Declaration):
     """A fact about the data that changes the equations. In `formulate` it is true or false."""
 
-    holds: Callable[[Any], Any]  # it takes the parameters' values by attribute, which may be arrays
+    holds: Callable[[Any], Any]  # it takes the parameters' values by attribute
+
+    def at(self, values: Any, rows: int) -> Any:
+        """Whether it holds for these values, or for each of so many rows of them."""
+        if not rows:
+            return bool(self.holds(values))
+        try:
+            return np.broadcast_to(self.holds(values), rows).astype(bool)
+        except (TypeError, ValueError):  # it is written for numbers, with `and` or `math`
+            each = ({key: v[k] if np.ndim(v) else v for key, v in vars(values).items()} for k in range(rows))
+            return np.array([bool(self.holds(type(values)(**row))) for row in each])
 
 
 SHORTAGES = Option(True, "false plans no shortage, and the parameters that only concern one may then be left out")

@@ -40,7 +40,7 @@ class Declaring(type):
     """The metaclass of `Model`."""
 
     def __new__(mcs, name: str, bases: tuple[type, ...], body: dict[str, Any]) -> Any:
-        body.setdefault("__module__", sys._getframe(1).f_globals["__name__"])
+        body.setdefault("__module__", sys._getframe(1).f_globals.get("__name__", "__main__"))
         is_empty = all(key.startswith("__") for key in body) and "__annotations__" not in body
         if is_empty or not any(isinstance(base, Declaring) for base in bases):
             return super().__new__(mcs, name, bases, body)  # Model itself, or a copy that pickle is about to fill
@@ -57,7 +57,7 @@ class _Deriving(type(Problem)):  # type: ignore[misc]
     """The metaclass of a declared model's problems. A subclass may be written as a Model, or as a Problem."""
 
     def __new__(mcs, name: str, bases: tuple[type, ...], body: dict[str, Any], **keywords: Any) -> Any:
-        body.setdefault("__module__", sys._getframe(1).f_globals["__name__"])
+        body.setdefault("__module__", sys._getframe(1).f_globals.get("__name__", "__main__"))
         if "declaration" not in body and released.is_declared_form(name, bases, body):
             return _declare(name, bases, body)
         return super().__new__(mcs, name, bases, body, **keywords)
@@ -72,12 +72,15 @@ class DeclaredProblem(Problem, metaclass=_Deriving):
     def variant(self) -> Any:
         """Each of the model's conditions is a binary digit."""
         conditions = _of(self.declaration, Condition).values()
-        return sum(2**k * condition.holds(self.typical) for k, condition in enumerate(conditions))
+        return sum(2**k * condition.at(self.typical, self.count) for k, condition in enumerate(conditions))
 
     def can_stack(self) -> bool:
-        """Since `formulate` sees only symbols, the general search serves a stack as it does one problem."""
+        """Since `formulate` sees only symbols, the general search serves a stack as it does one problem. An
+        author's own rules or strategy may not work on arrays, so the strategy must then say that they do."""
+        helpers = (self.declaration.rules, self.declaration.strategy)
+        has_own_code = any(helper and not helper.__module__.startswith("fuzzylot.") for helper in helpers)
         reports_cases = self.cases and (self.use.case or not self.use.is_brief)
-        return self.is_linear and not (self.item_names or self.goals or reports_cases)
+        return self.is_linear and not (self.item_names or self.goals or reports_cases or has_own_code)
 
     def objective_measure(self) -> Measure:
         return self.declaration.objective or super().objective_measure()

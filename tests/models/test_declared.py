@@ -106,6 +106,25 @@ def test_rows_that_differ_in_a_condition_keep_their_own_equations(mine):
     assert [result.decisions["lot"] for result in results] == approx([harris(2000), harris(1000)] * 10)
 
 
+def test_a_condition_splits_a_tables_rows(mine, cli):
+    Path("rows.csv").write_text("demand,rate,order_cost,holding_cost\n" + "1000,1250,52,2\n1000,4000,52,2\n" * 10)
+    assert cli("batch", "rows.csv", "--model", "runs", "-o", "out.csv")[0] == 0
+    with open("out.csv") as stream:
+        assert [float(row["lot"]) for row in csv.DictReader(stream)] == approx([harris(2000), harris(1000)] * 10)
+
+
+def test_a_strategy_that_is_written_for_numbers_is_given_no_arrays(mine):
+    class Start(Strategy):
+        def trial(self, case=None):
+            return Trial([{"T": 1 / math.sqrt(self.typical.D)}])
+
+    class Started(mine.Lots):
+        strategy = Start
+
+    results = fl.solve_many([Started(D=100 * k, A=ROUGH, h=2) for k in range(1, 11)])
+    assert [result.quantities["Q"] for result in results] == approx([harris(100 * k) for k in range(1, 11)])
+
+
 def test_a_whole_decision_for_the_most_profit(mine):
     best = max(range(1, 501), key=lambda n: MEAN * math.sqrt(n) - 3 * n)
     assert fl.solve(mine.Pallets(price=ROUGH, unit_cost=3)).decisions == {"pallets": best}
