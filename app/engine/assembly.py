@@ -20,11 +20,9 @@ from fuzzylot.results.result import Result
 def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solver: dict[str, Any]) -> Result:
     """The result of a search. `checks` are by the id of an outcome's numbers. A stack's has all its rows, whether or
     not they pass."""
-    if problem.count:
-        return answer(problem, outcome, checks[id(outcome.numbers)], solver)
 
     def checked(part: Outcome) -> Outcome:
-        if part.found and not (check := checks[id(part.numbers)]).passed:
+        if part.found and not problem.count and not (check := checks[id(part.numbers)]).passed:
             message = f"the answer failed its check: {check.complaint()}{remedy(problem, check)}"
             return Outcome("failed", message, outclassed=part.outclassed)
         return part
@@ -35,8 +33,7 @@ def solved(problem: Problem, outcome: Outcome, checks: Mapping[int, Check], solv
         check = summary(problem, checks[id(outcome.numbers)], outcome) if outcome.found else None
         return Result(problem.model, best.status, message=best.message, solver=solver, check=check, problem=problem)
     result = answer(problem, best, checks[id(best.numbers)], solver)
-    size = abs(best.objective) or 1
-    if best.bound is not None and abs(best.bound) < 1e6 * size:  # else it is as good as infinite
+    if best.bound is not None and abs(best.bound) < 1e6 * (size := abs(best.objective) or 1):  # else it is infinite
         result.solver = solver | {
             "bound": problem.sign * best.bound if problem.maximises else best.bound,
             "gap": abs(best.objective - best.bound) / size,

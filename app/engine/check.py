@@ -71,7 +71,7 @@ class Check:
 def check_all(answers: Sequence[tuple[Problem, Outcome]]) -> list[Check]:
     """Each answer's check. Single problems of one structure are checked as a stack, and each is given its own row."""
     checks: dict[int, Check] = {}
-    for members in alike(id(p) if p.count else (p.structure, is_declared(p) and at.layout.form) for p, at in answers):
+    for members in alike(id(at) if p.count else (p.structure, is_declared(p) and at.layout.form) for p, at in answers):
         checks |= zip(members, in_halves(_check, [answers[k] for k in members], lambda *_: Check(None)))
     return [checks[k] for k in range(len(answers))]
 

@@ -113,7 +113,7 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline, is_checked:
     hints = {id(task.problem): task.hint for task in tasks if task.hint}
     searches = [(task.problem, _guarded(task.problem)) for task in tasks]
     bests = drive(searches, backend, deadline, tasks[0].refinement, hints=hints)
-    pairs = [pair for pair in map(_solved_rows, tasks, bests) if pair]
+    pairs = [pair for task, best in zip(tasks, bests) for pair in _solved_parts(task, best)]
     parts = [(task.problem, part) for task, best in pairs for part in (best, *best.cases.values()) if part.found]
     found = {id(part.numbers): (problem, part) for problem, part in parts}
     unchecked = [Check(0.0, is_compared=False)] * len(found)
@@ -127,19 +127,19 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline, is_checked:
     return [task for task, _ in pairs]
 
 
-def _solved_rows(task: _Task, best: Outcome) -> tuple[_Task, Outcome] | None:
+def _solved_parts(task: _Task, best: Outcome) -> list[tuple[_Task, Outcome]]:
     task.work = task.work + best.work
     if not task.problem.count or best.status == "invalid":
-        return task, best
-    solved = np.flatnonzero(np.isfinite(best.objective)) if best.found else np.zeros(0, int)
-    return (task.only(solved), best.picked(solved)) if len(solved) else None
+        return [(task, best)]
+    return [(task.only(rows), part) for rows, part in best.solved_parts()] if best.found else []
 
 
 def _take(task: _Task, best: Outcome, checks: Mapping[int, Check], backend: Backend, deadline: Deadline) -> None:
     """Give the task its result, and say whether its price calls for a finer quadrature."""
     check, is_stack = checks[id(best.numbers)] if best.found else Check(None), bool(task.problem.count)
     task.is_restarted = task.is_sound = task.needs_finer = False
-    if is_stack and check.gap is None:
+    made = [checks[id(outcome.numbers)] for outcome in (best, *best.cases.values()) if outcome.found]
+    if is_stack and any(each.gap is None for each in (check, *made)):
         task.result = None
         return
     result = assembly.solved(task.problem, best, checks, _label(best, backend))
@@ -153,15 +153,15 @@ def _take(task: _Task, best: Outcome, checks: Mapping[int, Check], backend: Back
         gap > np.maximum(task.gap / 2, GAP)
     )
     if task.problem.panels and not deadline.passed():
-        task.needs_finer = _wants_finer(best, checks, task.refinement, backend) & ~is_hopeless
-    task.gap, task.is_sound = gap, (check.passed if is_stack else task.result.ok) & np.logical_not(task.needs_finer)
+        task.needs_finer = _wants_finer(best, made, task.refinement, backend) & ~is_hopeless
+    has_passed = np.all([each.passed for each in made], axis=0) if is_stack else task.result.ok
+    task.gap, task.is_sound = gap, has_passed & np.logical_not(task.needs_finer)
     if not (task.result.ok or task.needs_finer or deadline.passed()) and task.problem.baseline is not None:
         task.restart(task.problem.baseline)  # it may be feasible, or lie in a dip that the search has missed
 
 
-def _wants_finer(best: Outcome, checks: Mapping[int, Check], refinement: int, backend: Backend) -> Any:
+def _wants_finer(best: Outcome, made: Sequence[Check], refinement: int, backend: Backend) -> Any:
     outcomes = (best, *best.cases.values())
-    made = [checks[id(outcome.numbers)] for outcome in outcomes if outcome.found]
     if np.any(missed := [np.logical_not(check.passed) & (check.gap is not None) for check in made]):
         return np.any([is_missed & (refinement < check.finest) for is_missed, check in zip(missed, made)], axis=0)
     failed = any(outcome.status in ("failed", "feasible") and not outcome.outclassed for outcome in outcomes)

@@ -32,8 +32,13 @@ def may_stack(problem: Problem, backend: Backend) -> bool:
     """
     options, is_untimed = problem.options, not (backend.settings.time_limit or backend.default_time_limit)
     is_plain = options.budget is None and options.confidence is None and not (problem.has_buds or problem.kept)
-    is_shared = not problem.is_branched and problem.can_stack() and not reads_own_numbers(problem.sample)
+    is_shared = problem.can_stack() and not _leaves_cases_open(problem) and not reads_own_numbers(problem.sample)
     return backend.stacks_now and is_untimed and is_plain and is_shared
+
+
+def _leaves_cases_open(problem: Problem) -> bool:
+    """Whether it has cases with formulas of their own, which a search of its own may not go through."""
+    return problem.is_branched and problem.overrides("search", "search_rows")
 
 
 def stacks_among(problems: Sequence[Problem], backend: Backend) -> list[Part]:

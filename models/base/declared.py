@@ -79,8 +79,7 @@ class DeclaredProblem(Problem, metaclass=_Deriving):
         author's own rules or strategy may not work on arrays, so the strategy must then say that they do."""
         helpers = (self.declaration.rules, self.declaration.strategy)
         has_own_code = any(helper and not helper.__module__.startswith("fuzzylot.") for helper in helpers)
-        reports_cases = self.cases and (self.use.case or not self.use.is_brief)
-        return self.is_linear and not (self.item_names or self.goals or reports_cases or has_own_code)
+        return self.is_linear and not (self.item_names or self.goals or self.use.case or has_own_code)
 
     def objective_measure(self) -> Measure:
         return self.declaration.objective or super().objective_measure()

@@ -84,9 +84,24 @@ class Outcome:
         def pick(value: Any) -> Any:
             if isinstance(value, dict):
                 return {key: pick(inner) for key, inner in value.items()}
+            if isinstance(value, Outcome):
+                return value.picked(rows)
             return value[..., rows] if isinstance(value, np.ndarray) else value
 
         return Outcome(**pick(vars(self)))
+
+    def solved_parts(self) -> list[tuple[np.ndarray, "Outcome"]]:
+        """For a stack: the positions of the problems that were solved, with their outcome. If it has cases, there is a
+        part for each case that wins, and a problem counts as solved only if all its cases are."""
+        costs = np.array([outcome.objective for outcome in self.cases.values()] or [self.objective])
+        is_solved, parts = np.isfinite(costs).all(axis=0), []
+        for k, case in enumerate(self.cases or [""]):
+            if len(rows := np.flatnonzero(is_solved & (costs.argmin(axis=0) == k))):
+                some = self.picked(rows)
+                parts.append(
+                    (rows, replace(some.cases[case], cases=some.cases, extras={"case": case}) if case else some)
+                )
+        return parts
 
     def multipliers(self, name: str) -> np.ndarray:
         """The sizes of a constraint's duals; zero where they are unknown or the constraint is absent."""
@@ -139,10 +154,9 @@ def best_of(outcomes: Sequence[Outcome], merit: Callable[[Outcome], Any]) -> Out
 
 def best_case(cases: Mapping[str, Outcome], merit: Callable[[Outcome], Any]) -> Outcome:
     """The best of a model's cases, with all their outcomes and its own name."""
+    if np.ndim((first := next(iter(cases.values()))).objective):  # a stack's rows are parted in `solved_parts`
+        return replace(first, cases=cases)
     best = best_of(list(cases.values()), merit)
-    if np.ndim(best.objective):  # a stack's rows are only told their case
-        costs = [outcome.objective for outcome in cases.values()]
-        return replace(best, extras={"case": np.array(list(cases))[np.argmin(costs, axis=0)]})
     for name, outcome in cases.items():  # an endless case may tell the cost that it tends to
         if outcome.status == "unbounded" and not outcome.objective > best.objective:
             return Outcome("unbounded", f"in case {name}, {outcome.message}")

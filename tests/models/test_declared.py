@@ -18,6 +18,7 @@ import support
 from pytest import approx
 
 import fuzzylot as fl
+from fuzzylot.engine.rounds import answers
 from fuzzylot.engine.stacking import stacks_among
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import (
@@ -157,6 +158,20 @@ def test_a_users_model_is_solved_as_a_stack_with_the_same_answers(mine):
     assert [len(stack.rows) for stack in stacks_among(problems, open_solver(Settings()))] == [20]
     lots = [result.quantities["Q"] for result in fl.solve_many(problems)]
     assert lots == approx([min(harris(100 * k), 200) for k in range(1, 21)])
+
+
+def test_a_stack_with_cases_reports_each_row_as_it_would_be_alone(mine):
+    problems = [mine.Discount(**DISCOUNT | {"saving": 0.001 * k}) for k in range(1, 31)]
+    stacks = stacks_among(problems, backend := open_solver(Settings()))
+    settled = {int(rows[0]): result for rows, result in answers(dict(enumerate(problems)), stacks, backend)}
+    assert sum(np.sum(rows >= 0) for rows, _ in answers({}, stacks, backend, split=False)) == 30
+    for k, problem in enumerate(problems):
+        alone = fl.solve(problem)
+        assert (settled[k].case, settled[k].constraints.keys()) == (alone.case, alone.constraints.keys())
+        assert [c["objective"] for c in settled[k].cases.values()] == approx(
+            [c["objective"] for c in alone.cases.values()]
+        )
+    assert {result.case for result in settled.values()} == {"small", "large"}
 
 
 def test_problems_can_be_pickled(mine):
