@@ -75,7 +75,8 @@ def named(problem: Problem, point: Outcome, measures: Mapping[str, Measure]) -> 
         if (component := measure.component or name) not in point.layout.places:
             continue
         value = point[component]
-        by_item = type(value) is list and point.layout.labels(component, problem.item_names) is problem.item_names
+        is_indexed = isinstance(point.layout.places[component], slice)
+        by_item = is_indexed and point.layout.labels(component, problem.item_names) is problem.item_names
         found[name] = dict(zip(problem.item_names, value)) if by_item else value
     return found
 

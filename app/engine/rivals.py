@@ -77,7 +77,7 @@ def _opinions(results: list[Result], problems: list[Problem], panels: int) -> li
 
     def column(name: str) -> Any:
         if first.count:
-            return policies[0][name].T
+            return np.transpose(list(given.values()) if isinstance(given := policies[0][name], dict) else given)
         return [list(policy[name].values()) if first.is_by_item(name) else policy[name] for policy in policies]
 
     def trial(k: int, y: np.ndarray) -> Trial:

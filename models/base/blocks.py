@@ -215,7 +215,9 @@ def _add_parameter(b: pyo.Block, problem: Strategy, name: str, hosted: Mapping[s
         return None
     elif isinstance(plain, np.ndarray):
         keys = items if index else range(len(plain))
-        component = pyo.Param(*index or [keys], initialize=dict(zip(keys, plain.tolist())), mutable=True)
+        component = pyo.Param(
+            *index or [keys], initialize=dict(zip(keys, plain.tolist())), mutable=True, within=pyo.Any
+        )
     else:
         component = pyo.Param(initialize=plain, mutable=True)
     component.doc = declared.meaning

@@ -79,7 +79,7 @@ class DeclaredProblem(Problem, metaclass=_Deriving):
         author's own rules or strategy may not work on arrays, so the strategy must then say that they do."""
         helpers = (self.declaration.rules, self.declaration.strategy)
         has_own_code = any(helper and not helper.__module__.startswith("fuzzylot.") for helper in helpers)
-        return self.is_linear and not (self.item_names or self.goals or self.use.case or has_own_code)
+        return self.is_linear and not (self.goals or self.use.case or has_own_code)
 
     def objective_measure(self) -> Measure:
         return self.declaration.objective or super().objective_measure()
@@ -91,6 +91,9 @@ class DeclaredProblem(Problem, metaclass=_Deriving):
         case, items = None if self.goals else form.case, getattr(b, "item_names", ())
         conditions = {name: bool(self.variant >> k & 1) for k, name in enumerate(_of(self.declaration, Condition))}
         vars(model).update({name: getattr(p, name) for name in _of(self.declaration, Parameter)}, **conditions)
+        for name in {name for name, _ in self.left_out_by_items}:
+            own = getattr(p, name)
+            vars(model)[name] = {i: None if (name, i) in self.left_out_by_items else own[i] for i in self.item_names}
         vars(model).update({name: getattr(self.options, name) for name in _of(self.declaration, Option)})
         vars(model).update(block=b, items=items, case=case, purpose=purpose, _weighting=p._weighting)
         vars(model).update(released.overridden_methods(self, p))

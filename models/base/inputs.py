@@ -286,7 +286,14 @@ class Rules(InstanceTable):
         private = [frozen(value) for name, value in (self.__pydantic_private__ or {}).items() if name != "_use"]
         cuts = self.options.confidence is not None and self.cut
         peaks = [(name, entries(self)[name].left[-1] == entries(self)[name].right[-1]) for name in self.kept]
-        return type(self), cuts, self.variant, (*shapes, *options, *fields, *private, *peaks)
+        return type(self), cuts, self.variant, self.left_out_by_items, (*shapes, *options, *fields, *private, *peaks)
+
+    @cached_property
+    def left_out_by_items(self) -> frozenset[tuple[str, str]]:
+        """Each optional parameter and item for which there is no value."""
+        optional = [name for name, each in self.item_parameters().items() if each.optional]
+        values = {name: getattr(self.sample.typical, name) for name in optional}
+        return frozenset((name, self.item_names[k]) for name in values for k in np.flatnonzero(np.isnan(values[name])))
 
     # What the package reads.
 

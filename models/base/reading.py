@@ -48,7 +48,7 @@ def _formulates_without(problem: Strategy, names: Collection[str]) -> bool:
 
     blind = problem.used(values=None, weighting=None)
     vars(blind).update(hiding(blind), options=blind.options.model_copy(update=hiding(blind.options)))
-    vars(blind).update(variant=problem.variant, kept=problem.kept)
+    vars(blind).update(variant=problem.variant, kept=problem.kept, left_out_by_items=problem.left_out_by_items)
     if problem.item_names:
         vars(blind)["items"] = [item.model_copy(update=hiding(item)) for item in vars(problem)["items"]]
     try:

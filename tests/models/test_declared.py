@@ -174,6 +174,15 @@ def test_a_stack_with_cases_reports_each_row_as_it_would_be_alone(mine):
     assert {result.case for result in settled.values()} == {"small", "large"}
 
 
+def test_instances_with_the_same_items_are_stacked(mine):
+    problems = [mine.SharedStore(room=15 * k, items=ITEMS) for k in range(1, 13)]
+    stacks = stacks_among(problems, backend := open_solver(Settings()))
+    assert sum(np.sum(rows >= 0) for rows, _ in answers({}, stacks, backend, split=False)) == 12
+    for k, result in enumerate(fl.solve_many(problems), 1):
+        assert result.decisions["lot"] == approx({"tea": 10 * k, "coffee": 5 * k})
+        assert result.quantities["orders"] == approx({"tea": 100 / k, "coffee": 50 / k})
+
+
 def test_problems_can_be_pickled(mine):
     for problem in (mine.Lots(D=1, A=ROUGH, h=1), mine.SharedStore(room=9, items=ITEMS), mine.Green(**GREEN)):
         assert pickle.loads(pickle.dumps(problem)) == problem
@@ -348,6 +357,24 @@ def test_each_item_may_have_a_stock():
     model = declare(demand=Parameter("D", per_item=True), lot=Decision("x", per_item=True), formulate=formulate)
     result = fl.solve(model(items=[{"name": "a", "demand": 8}, {"name": "b", "demand": 2}]))
     assert (result.decisions["lot"], result.check["passed"]) == (approx({"a": 4, "b": 2}), True)
+
+
+@pytest.mark.parametrize("options", [{}, {"confidence": 0.5}])
+def test_an_item_may_leave_out_an_optional_parameter(options):
+    def formulate(self):
+        self.fits = {i: self.lot[i] <= self.room[i] for i in self.items if self.room[i] is not None}
+        return {"all": sum(9 / self.lot[i] + self.lot[i] for i in self.items)}
+
+    room, lot = Parameter("W", per_item=True, optional=True), Decision("x", per_item=True)
+    model, rooms = declare(room=room, lot=lot, formulate=formulate), [({"room": 2}, {}), ({}, {"room": 1}), ({}, {})]
+    problems = [model(items=[{"name": "a", **a}, {"name": "b", **b}], options=options) for a, b in rooms]
+    results = [fl.solve(problem) for problem in problems]
+    assert [[*result.decisions["lot"].values()] for result in results] == [
+        approx([2, 3]),
+        approx([3, 1]),
+        approx([3, 3]),
+    ]
+    assert [list(result.constraints) for result in results] == [["fits.a"], ["fits.b"], []]
 
 
 def test_a_subclass_adds_to_its_parent(mine):
