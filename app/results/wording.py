@@ -36,10 +36,8 @@ def action(result: Record) -> str:
     problem = result.problem
     assert problem is not None and result.decisions is not None
     if result.goals:
-        goals = ", ".join(
-            f"a {words(g)} of {amount(v, problem.units.name(problem.goals[g].unit), 3)}"
-            for g, v in result.goals.items()
-        )
+        amounts = {name: amount(v, problem.units.name(problem.goals[name].unit), 3) for name, v in result.goals.items()}
+        goals = ", ".join(f"{_with_article(words(name))} of {value}" for name, value in amounts.items())
         return f"{sentence(_instruction(problem, result))}. That is the best compromise, with {goals}."
     values = {**vars(problem.typical), **result.decisions, **(result.quantities or {})}
     measures, measure = {**problem.parameters(), **problem.decisions, **problem.quantities}, problem.objective_measure()
@@ -56,6 +54,11 @@ def action(result: Record) -> str:
         share = result.baseline["saving"] / (abs(result.baseline["objective"]) or 1)
         parts[-1] += f", {share:.0%} {'more' if problem.maximises else 'less'} than the baseline's"
     return " ".join(f"{sentence(part)}." for part in parts)
+
+
+def _with_article(noun: str) -> str:
+    is_plural = noun.endswith("s") and not noun.endswith("ss")
+    return noun if is_plural else f"{'an' if noun[0] in 'aeio' else 'a'} {noun}"
 
 
 def _instruction(problem: Problem, result: Record) -> str:

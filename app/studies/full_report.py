@@ -47,7 +47,8 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     parts.append(page.PageHeading("Stock and costs"))
     if problem.is_simulated:
         parts.append(_picture(plots.draw(pictures.stock, result), "Stock over one cycle, with any backlog below zero"))
-    parts.append(_picture(plots.draw(pictures.costs, result), "Cost by component"))
+    if result.costs:
+        parts.append(_picture(plots.draw(pictures.costs, result), "Cost by component"))
     if result.fuzzy_objective and (problem.options.budget or min(result.fuzzy_objective) < max(result.fuzzy_objective)):
         parts.append(_picture(plots.draw(pictures.fuzzy_cost, result), "How possible each cost is, under this policy"))
     if len(problem.item_names) <= MOST_ITEMS and (land := landscape(result)).names:

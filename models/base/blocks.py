@@ -17,6 +17,7 @@ from pyomo.common.errors import PyomoException
 
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, signs
 from fuzzylot.fuzzy.extension import Terms
+from fuzzylot.fuzzy.goals import GOAL_FLOOR
 from fuzzylot.models.base import confidence, kept, quadrature, ranges, variables
 from fuzzylot.models.base.agreement import fuzzy_cost
 from fuzzylot.models.base.errors import InstanceError, suggest
@@ -254,7 +255,8 @@ def _add_confidence(b: pyo.Block, problem: Strategy, p: Values, form: Form, host
         return other
 
     limits = [c.local_name for c in b.component_objects(pyo.Constraint, descend_into=False)]
-    limits = [name for name in limits if name not in problem.identities]
+    of_goals = (GOAL_FLOOR, "at_level") if problem.goals else ()  # these rank policies, and limit nothing
+    limits = [name for name in limits if name not in (*problem.identities, *of_goals)]
     for inner in b.component_objects(pyo.Constraint):
         is_limit = inner.parent_block() is not b and not all(row.equality for row in inner.values())
         for name in sorted(confidence.mentioned(inner).intersection(cut)) if is_limit else ():

@@ -144,6 +144,16 @@ def test_two_goals_against_a_fine_grid(mine, aggregate):
     )
 
 
+@pytest.mark.parametrize("confidence", [0, 0.5, 1])
+def test_confidence_changes_no_compromise_that_has_no_limits(mine, confidence):
+    rough = GREEN | {"demand": [900, 1000, 1400]}
+    plain, sure = (fl.solve(mine.Green(**rough, options=options)) for options in ({}, {"confidence": confidence}))
+    assert sure.status == "optimal" and (sure.objective, sure.decisions) == (
+        approx(plain.objective),
+        approx(plain.decisions),
+    )
+
+
 def test_blocks_are_ordinary_pyomo(mine):
     m = pyo.ConcreteModel()
     m.one, m.many = mine.Lots(D=1000, A=ROUGH, h=2).block(), mine.SharedStore(room=1000, items=ITEMS).block()
@@ -326,7 +336,7 @@ def test_a_symbols_value_is_not_carried_to_another_instance(read):
 
 
 def test_no_shipped_model_reads_a_number():
-    for name in all_models():
+    for name in (name for name, model in all_models().items() if model.__module__.startswith("fuzzylot.")):
         shipped = fl.load(name)
         assert not reads_own_numbers(type("Copy", (type(shipped),), {"strategy": None})(**written(shipped))), name
 
