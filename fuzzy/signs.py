@@ -7,7 +7,7 @@ either sign.
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -17,12 +17,18 @@ from typing import Any
 import numpy as np
 from pyomo.common.errors import PyomoException
 from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, UnaryFunctionExpression
+from pyomo.core.expr.numeric_expr import AbsExpression, MaxExpression, MinExpression, UnaryFunctionExpression
 
 Range = tuple[float, float]
 _ANY: Range = (-math.inf, math.inf)
 _TRUSTED = ContextVar("no factor is negative", default=False)
 _QUIET = ContextVar("a factor of either sign is no cause to warn", default=False)
+_EXACT = ContextVar("no kink is rounded off", default=False)
+# For each kind of expression that Pyomo has no bounds for: its range, from those of its arguments.
+RANGES: dict[type, Callable[[Sequence[Range]], Range]] = {
+    MaxExpression: lambda ranges: (max(low for low, _ in ranges), max(high for _, high in ranges)),
+    MinExpression: lambda ranges: (min(low for low, _ in ranges), min(high for _, high in ranges)),
+}
 _RISING = {"sinh": np.sinh, "tanh": np.tanh, "asinh": np.arcsinh, "ceil": np.ceil, "floor": np.floor}
 
 
@@ -42,6 +48,30 @@ def trusted(is_so: bool, quietly: bool | None = None) -> Iterator[None]:
 
 def is_trusted() -> bool:
     return _TRUSTED.get()
+
+
+@contextmanager
+def exactly(is_so: bool) -> Iterator[None]:
+    """For formulas that are to be bounded. The kinks that are rounded off for a solver are then left as they are."""
+    token = _EXACT.set(is_so)
+    try:
+        yield
+    finally:
+        _EXACT.reset(token)
+
+
+def is_exact() -> bool:
+    return _EXACT.get()
+
+
+class Unrounded:
+    """Marks a kink that is there only because the formulas are written `exactly`."""
+
+    __slots__ = ()
+
+
+class _Magnitude(Unrounded, AbsExpression):
+    __slots__ = ()
 
 
 def vouch_for(member: Any, low: float = 0.0, high: float = math.inf) -> None:
@@ -71,7 +101,9 @@ def sign_of(lowest: Sequence[Any], highest: Sequence[Any]) -> int:
 
 def magnitude(value: Any) -> Any:
     """abs(value). For an expression it is a square root, since Pyomo's SCIP interface does not take abs."""
-    return (value**2 + 1e-60) ** 0.5 if is_expression(value) else abs(value)
+    if not is_expression(value):
+        return abs(value)
+    return _Magnitude((value,)) if _EXACT.get() else (value**2 + 1e-60) ** 0.5
 
 
 def absolute(value: Any) -> Any:
@@ -151,8 +183,9 @@ def _walker() -> Any:
         def _range(self, node: Any, data: Any) -> Any:
             if node.is_named_expression_type():
                 return data[0]
-            if isinstance(node, MaxExpression | MinExpression):
-                return tuple(map(max if isinstance(node, MaxExpression) else min, zip(*data)))
+            for kind, range_of in RANGES.items():
+                if isinstance(node, kind):
+                    return range_of(data)
             if isinstance(node, UnaryFunctionExpression) and node.getname() in _RISING:
                 with np.errstate(over="ignore"):
                     return tuple(_RISING[node.getname()](np.array(data[0], float)).tolist())

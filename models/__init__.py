@@ -3,6 +3,7 @@
 from fuzzylot.models.base.declarations import Condition, Decision, Goal, Limit, Option, Quantity
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.inputs import Rules, Values
+from fuzzylot.models.base.kinks import maximum, minimum, steps
 from fuzzylot.models.base.layout import Form
 from fuzzylot.models.base.model import Model
 from fuzzylot.models.base.parameters import Coefficient, Cost, Measure, Options, Parameter
@@ -38,8 +39,11 @@ __all__ = [
     "Values",
     "integrate",
     "linear",
+    "maximum",
+    "minimum",
     "per_time",
     "power_pattern",
+    "steps",
     "switch",
     "weibull",
 ]

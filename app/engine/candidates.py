@@ -21,7 +21,7 @@ class Pricer:
     def __init__(self, model: Compiled, problem: Problem, copies: Copies) -> None:
         self.model, self.problem, self.p = model, problem, copies.parameters
         self.given = [m.component or name for name, m in problem.decisions.items() if name not in problem.derived]
-        bounds = Bounds(model.program, copies)
+        self.bounds = bounds = Bounds(model.program, copies)
         self.lower, self.upper, self.sides = bounds.lower, bounds.upper, (bounds.row_lower, bounds.row_upper)
         # At an upper bound, such as the price at which demand ends, rounding can give a rate the wrong sign.
         has_room = ~model.program.integer & (self.upper > self.lower)
@@ -31,13 +31,13 @@ class Pricer:
         self.base = np.where(self.lower >= 0, self.lower, 0)  # sizes are measured from here
         totals = [total for store in model.block.stores for total in (store.hazard, store.area)]
         self._screen = model.screen(*(name_in(model.block, total) for total in totals))
-        self._trusted = _MOST_HAZARD * max(model.form.panels, 1) ** _WITH_PANELS
+        self.most_hazard = _MOST_HAZARD * max(model.form.panels, 1) ** _WITH_PANELS
 
     def priced(self, x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For points by row and candidate: the points on the equations, how far each is from feasible, and its cost."""
         model, p, each = self.model, self.p[rows], x.shape[1]
         x = np.clip(np.where(model.program.integer, x.round(), x), self.lower[rows, None], self.upper[rows, None])
-        if equations := model.equations:
+        if (equations := model.equations) or len(model.program.pieces):
             repeated = np.repeat(p, each, axis=0)
             x = model.on_equations(x.reshape(len(repeated), -1), repeated, self.given).reshape(x.shape)
         cost, g, totals = self._screen(x, p)
@@ -49,14 +49,17 @@ class Pricer:
             misses = equations.misses(x.reshape(len(repeated), -1), repeated)
             shares[:, :, equations.rows] = misses.reshape(len(p), each, -1)
         cost, violation = model.program.sign * cost[:, :, 0], (shares * (shares > 1e-9)).sum(axis=2)
-        violation += np.log(np.maximum(np.abs(hazards) / self._trusted, 1)).sum(axis=2) + (areas < 0).sum(axis=2)
+        violation += np.log(np.maximum(np.abs(hazards) / self.most_hazard, 1)).sum(axis=2) + (areas < 0).sum(axis=2)
         return x, np.where(np.isfinite(cost + violation), violation, np.inf), cost
 
     def is_untrusted(self, x: np.ndarray, rows: np.ndarray) -> bool:
         """Whether these points are within their bounds, and some stock there decays by too much to be priced."""
         is_inside = ((self.lower[rows, None] <= x) & (x <= self.upper[rows, None]))[:, :, self.is_decided].all()
-        hazards = self._screen(self.priced(x, rows)[0], self.p[rows])[2][:, :, ::2]
-        return bool(is_inside and (np.abs(hazards) > self._trusted).any())
+        return bool(is_inside and self.is_beyond_trust(self.priced(x, rows)[0], rows).any())
+
+    def is_beyond_trust(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """By row and candidate: whether some stock decays by too much to be priced."""
+        return np.asarray((np.abs(self._screen(x, self.p[rows])[2][:, :, ::2]) > self.most_hazard).any(axis=2))
 
     def scaled(self, x: np.ndarray, rows: np.ndarray, is_moved: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """For each point, a candidate for each factor."""

@@ -157,6 +157,19 @@ def check_stack(
     )
 
 
+def simulated_at(stack: Problem, rows: np.ndarray, model: Compiled, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """For points of these rows of a stack: the cost by the stock equations, and the check's gap. Both are NaN for a
+    point at which those cannot be integrated."""
+    numbers = np.hstack([x, model.program.report(x, p)[2]])
+
+    def simulated(some: np.ndarray) -> Any:
+        own = {name: p[some, model.params[name]] for name in model.defaults}
+        check = check_stack(picked(stack, rows[some]), model, lambda name: numbers[some, model.places[name]], own)
+        return zip(np.full(len(some), np.nan) if check.objective is None else check.objective, check.gap)
+
+    return np.array(in_halves(simulated, np.arange(len(rows)), lambda *_: (np.nan, np.nan))).T
+
+
 def _relative(difference: np.ndarray, size: np.ndarray) -> np.ndarray:
     return np.where(difference == 0, 0, np.abs(difference) / size)
 

@@ -18,7 +18,7 @@ from fuzzylot.models.base.search import PROVEN, Outcome, Search, Status, T, toge
 from fuzzylot.solvers.backends.backend import Backend
 from fuzzylot.solvers.program.scaling import Copies
 from fuzzylot.solvers.solving.solutions import Solutions
-from fuzzylot.solvers.solving.whole_numbers import solve_whole
+from fuzzylot.solvers.solving.kinks import solve_kinked
 from fuzzylot.solvers.types import LIMITS, Deadline, Stop
 
 _STATUS: dict[Stop, Status] = {Stop.INFEASIBLE: "infeasible", Stop.UNBOUNDED: "unbounded"}
@@ -76,7 +76,7 @@ def _solve(
         columns = _with_scouted(model, asked[0][0], columns, backend)
     group, copies = columns["group"], _as_copies(columns)
     copies.convex = backend.is_global and all(problem.is_known_convex for problem, _ in asked)
-    found = solve_whole(backend, model.program, copies, deadline)
+    found = solve_kinked(backend, model.program, copies, deadline)
     best = _best_copies(model.program.sign * found.objective, found, group, firsts[-1])
     is_doubted = _doubted(model, asked, copies, found, best, backend)
     work = np.array([np.bincount(group, counts, firsts[-1]) for counts in (found.iterations, found.newton_steps)])

@@ -46,7 +46,7 @@ def with_true_range(result: Result) -> Result:
     )
     result.notes = [*(result.notes or ()), note]
     if result.status == "optimal":
-        result.status, result.optimality = "feasible", None
+        result.status, result.optimality, result.proof, result.curvature = "feasible", None, None, None
         result.message = f"a better policy may exist, since the {aim} is not monotone in {names}"
     return result
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fuzzylot.engine.check import check_stack, in_halves
+from fuzzylot.engine.check import simulated_at
 from fuzzylot.engine.compiling import Compiled, compiled
 from fuzzylot.engine.evaluation import forms_for
 from fuzzylot.models import Form, Problem, Values
@@ -216,17 +216,9 @@ class Neighbours:
         rows, model = np.r_[np.arange(len(lower)), with_zeros], self._model(form, panels)
         p = model.parameters(self.stack, self.values)
         x, p = self._variables(model, np.vstack([lower, raised[with_zeros]]), rows, p), p[rows]
-        numbers = np.hstack([x, model.program.report(x, p)[2]])
-
-        def simulated(some: np.ndarray) -> Any:
-            own = {name: p[some, model.params[name]] for name in model.defaults}
-            part = picked(self.stack, rows[some])
-            check = check_stack(part, model, lambda name: numbers[some, model.places[name]], own)
-            return np.full(len(some), np.nan) if check.objective is None else check.objective
-
-        true = np.array(in_halves(simulated, np.arange(len(rows)), lambda *_: np.nan))
+        (true, _), (_, _, claimed) = simulated_at(self.stack, rows, model, x, p), model.program.report(x, p)
         best = self.stack.sign * objectives[rows]
-        error, worst = np.abs(numbers[:, model.places["cost"]] - true), np.zeros(len(objectives))
+        error, worst = np.abs(np.hstack([x, claimed])[:, model.places["cost"]] - true), np.zeros(len(objectives))
         matters = error > _MISPRICED * np.abs(true - best) + BETTER * np.abs(best)
         matters &= true < 2 * np.abs(best)  # a policy that costs several times the answer cannot be a hidden rival
         np.maximum.at(worst, rows[matters], error[matters])

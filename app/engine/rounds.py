@@ -11,9 +11,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from fuzzylot.engine import assembly
+from fuzzylot.engine import assembly, proving
 from fuzzylot.engine.check import FINEST, GAP, Check, check_all
 from fuzzylot.engine.compiling import Compiled, alike
+from fuzzylot.engine.curvature import curvature
 from fuzzylot.engine.driver import drive
 from fuzzylot.engine.evaluation import price_baselines
 from fuzzylot.engine.rivals import Opinion, beats, second_opinions
@@ -43,6 +44,8 @@ class _Task:
     needs_finer: Any = False
     is_sound: Any = False  # its answer has passed the checks so far
     result: Result | None = None
+    best: Outcome | None = None  # what the result was made from
+    witness: Result | None = None  # a feasible policy that the global search found, where the solver found none
     restarts: list[Any] = field(default_factory=list)  # the policies, each with the refinement that it was tried at
     hint: Mapping[str, Any] | None = None
     is_restarted: bool = False
@@ -124,6 +127,9 @@ def _round(tasks: list[_Task], backend: Backend, deadline: Deadline, is_checked:
     results = [cast(Result, task.result) for task in settled]
     for task, opinion, baseline in zip(settled, second_opinions(results), price_baselines(results)):
         _heed(task, opinion, baseline, backend, deadline)
+    for task, best in pairs:
+        if is_checked and not (task.problem.count or best.found or task.needs_finer or task.is_restarted):
+            _search_unsolved(task, best, backend, deadline)
     return [task for task, _ in pairs]
 
 
@@ -144,7 +150,7 @@ def _take(task: _Task, best: Outcome, checks: Mapping[int, Check], backend: Back
         return
     result = assembly.solved(task.problem, best, checks, _label(best, backend))
     if is_stack or not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):
-        task.result = result
+        task.result, task.best = result, best
     assert task.result is not None
     task.result.solver = {**(task.result.solver or {}), **assembly.work_done(task.work)}
     # With fewer panels than its rates call for, the gap need not shrink. With more, it must, or they are not at fault.
@@ -173,7 +179,13 @@ def _heed(task: _Task, opinion: Opinion, baseline: Result | None, backend: Backe
     assert task.result is not None
     if baseline and not task.problem.use.case and beats(baseline, opinion.better or task.result):
         opinion.better = baseline
+    is_last = not (task.problem.count or opinion.better or opinion.coarse)
+    proof = _proof(task, backend, deadline) if is_last else proving.Proof()
+    opinion.better = opinion.better or proof.better
     opinion.record(task.result)
+    proof.record(task.result)
+    if backend.settings.is_alone and task.best and task.result.status == "optimal" == task.best.status:
+        task.result.curvature = curvature(task.problem, task.best, task.result.constraints or {})
     is_coarse, finest = (
         np.greater(opinion.coarse, 0),
         np.where(opinion.coarse < task.coarse / 2, FINEST, _FINEST_AFTER_FAILURE),
@@ -184,6 +196,25 @@ def _heed(task: _Task, opinion: Opinion, baseline: Result | None, backend: Backe
         if opinion.better and not backend.is_global:
             task.restart(opinion.better.decisions or {})
     task.is_sound = task.is_sound & ~(is_coarse | opinion.is_doubted)
+
+
+def _proof(task: _Task, backend: Backend, deadline: Deadline) -> proving.Proof:
+    assert task.result is not None and task.best is not None
+    if not proving.is_wanted(task.problem, task.result, backend):
+        return proving.Proof()
+    return proving.prove(task.problem, task.result, task.best, backend, deadline)
+
+
+def _search_unsolved(task: _Task, best: Outcome, backend: Backend, deadline: Deadline) -> None:
+    """Give a problem that has no answer the global search, once, and start again from any policy that it finds."""
+    assert task.result is not None
+    if task.result.ok or deadline.passed():
+        return
+    if task.witness is None and (witness := _proof(task, backend, deadline).better):
+        task.witness = witness
+        task.restart(witness.decisions or {})
+    elif task.witness and task.result.status == "infeasible":
+        task.result.status, task.result.message = "failed", "a feasible policy exists, but the solver could not settle near it"
 
 
 def _following(task: _Task, has_company: bool) -> list[_Task]:
@@ -213,7 +244,8 @@ def _split(rows: np.ndarray, result: Result, problems: Mapping[int, Problem]) ->
 
 def _label(best: Outcome, backend: Backend) -> dict[str, Any]:
     """A result's `solver`, which also says how whole numbers were found if the solver takes none itself."""
-    is_branched = best.found and cast(Compiled, best.layout).program.integer.any() and not backend.integers
+    program = cast(Compiled, best.layout).program if best.found else None
+    is_branched = program and (program.integer & ~program.is_piece).any() and not backend.integers
     return backend.label() | ({"whole_numbers": "branch and bound"} if is_branched else {})
 
 

@@ -28,16 +28,21 @@ def solve(
     executable: str | None = None,
     refine: bool = True,
     case: str | int | None = None,
+    prove: bool | None = None,
 ) -> Result:
     """Find the best policy, and check it against the stock equations.
 
     `solver` is a name or a Pyomo solver object, and `options` go to it. `time_limit` is in seconds, for all its calls
     together. `log` prints the solver's own output. `executable` is the path for `ipopt-exe`. With
     `refine=False`, the solver's answer is tested as it stands, and no Newton step moves it. `case` keeps to one branch.
+
+    A model of up to four decisions is also searched globally, which proves the answer or finds a better one, unless it
+    is known to be global already. `prove=True` searches any model, for longer, and `prove=False` leaves that out.
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"solve takes a problem, not a {type(problem).__name__}; read it with fuzzylot.load first")
-    (result,) = solve_all([problem.in_case(case)], Settings(solver, options or {}, time_limit, log, executable, refine))
+    settings = Settings(solver, options or {}, time_limit, log, executable, refine, prove, is_alone=True)
+    (result,) = solve_all([problem.in_case(case)], settings)
     result.risks = risks(result) or None
     return _with_widening(result)
 

@@ -28,12 +28,21 @@ class Part(NamedTuple):
 def may_stack(problem: Problem, backend: Backend) -> bool:
     """Whether problems like this one may be solved as a stack. This is the only place that decides it.
 
-    A time limit, an LU-bud's curve, a budget, `confidence` and kept parameters all need work problem by problem.
+    A time limit, an LU-bud's curve, a budget, `confidence`, kept parameters and the global search all need work
+    problem by problem.
     """
     options, is_untimed = problem.options, not (backend.settings.time_limit or backend.default_time_limit)
     is_plain = options.budget is None and options.confidence is None and not (problem.has_buds or problem.kept)
     is_shared = problem.can_stack() and not _leaves_cases_open(problem) and not reads_own_numbers(problem.sample)
-    return backend.stacks_now and is_untimed and is_plain and is_shared
+    is_searched = is_shared and is_always_searched(problem, backend)
+    return backend.stacks_now and is_untimed and is_plain and is_shared and not is_searched
+
+
+def is_always_searched(problem: Problem, backend: Backend) -> bool:
+    """Whether even an optimum gets the global search. Each step of a formula makes a dip of its own, so a model with
+    steps gets it even in a batch."""
+    settings = backend.settings
+    return (settings.is_alone or problem.has_steps) if settings.prove is None else settings.prove
 
 
 def _leaves_cases_open(problem: Problem) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import Problem, Simulation, integrate
+from fuzzylot.models.base.kinks import step_value
 from fuzzylot.models.base.layout import Layout, name_in
 from fuzzylot.models.base.quadrature import panels_to_resolve
 from fuzzylot.models.base.simulation import graded
@@ -39,7 +40,7 @@ class StockEquations:
         self.place = {id(total): self.first + k for k, total in enumerate(self.totals)}
         leaves = [*program.variables, *program.parameters, *self.totals]
         self.vector = ca.SX.sym("known", len(leaves))
-        self.translate = Translator(lambda leaf: float(leaf()), CASADI | {"min": ca.fmin, "max": ca.fmax})
+        self.translate = Translator(lambda leaf: float(leaf()), CASADI | {"steps": step_value}, takes_kinks=True)
         for leaf, symbol in zip(leaves, self.vector.elements()):
             self.translate.stand_in(leaf, symbol)
         for twin, outer in getattr(b, "twins", ()):  # an inner corner's stocks were stated in its own variables

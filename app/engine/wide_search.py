@@ -19,7 +19,7 @@ from fuzzylot.solvers.backends.backend import Backend
 from fuzzylot.solvers.optimality.infeasibility import unexcluded
 from fuzzylot.solvers.program.scaling import Copies
 from fuzzylot.solvers.solving.solutions import Solutions
-from fuzzylot.solvers.solving.whole_numbers import solve_whole
+from fuzzylot.solvers.solving.kinks import solve_kinked
 from fuzzylot.solvers.types import Deadline, Stop
 
 _SEEDS_A_DECISION, _MOST_SEEDS = 16, 64
@@ -63,8 +63,8 @@ def search_widely(
         again = replace(
             copy[[0] * len(starts)], start=starts, sizes=np.where(starts == 0, 1, np.abs(starts)), near=False
         )
-        fence = np.inf if model.program.integer.any() else _FENCE
-        found = found.joined(solve_whole(backend, model.program, replace(again, group=None, fence=fence), deadline))
+        fence = np.inf if (model.program.integer & ~model.program.is_piece).any() else _FENCE
+        found = found.joined(solve_kinked(backend, model.program, replace(again, group=None, fence=fence), deadline))
     if not (found.usable.any() or (violation == 0).any()):
         is_proved = backend.is_global and (found.stops == Stop.INFEASIBLE).all()
         says_infeasible = (found.stops == Stop.INFEASIBLE).any()

@@ -45,6 +45,8 @@ class Record:
     fuzzy_goals: dict[str, list[float]] | None = field(default=None, kw_only=True)
     confidence: dict[str, Any] | None = field(default=None, kw_only=True)
     quantity_ranges: dict[str, list[float]] | None = field(default=None, kw_only=True)
+    proof: dict[str, Any] | None = field(default=None, kw_only=True)
+    curvature: dict[str, Any] | None = field(default=None, kw_only=True)
     location: str | None = field(default=None, kw_only=True)  # in a plan, if demand is given by location
     supplier: str | None = field(default=None, kw_only=True)
     timing: dict[str, Any] | None = field(default=None, kw_only=True)

@@ -18,7 +18,7 @@ from pyomo.common.errors import PyomoException
 from fuzzylot.fuzzy import FuzzyNumber, Weighting, agreement_index, signs
 from fuzzylot.fuzzy.extension import Terms
 from fuzzylot.fuzzy.goals import GOAL_FLOOR
-from fuzzylot.models.base import confidence, kept, quadrature, ranges, variables
+from fuzzylot.models.base import confidence, kept, kinks, quadrature, ranges, variables
 from fuzzylot.models.base.agreement import fuzzy_cost
 from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.inputs import Values
@@ -30,7 +30,7 @@ from fuzzylot.models.base.search import Trial
 from fuzzylot.models.base.strategy import Strategy
 
 _PACKAGE = str(Path(__file__).parents[2])
-_OTHER_FUNCTIONS = "a function of `math` or NumPy cannot take a Pyomo expression; write pyo.exp, pyo.log or pyo.sqrt"
+_OTHER_FUNCTIONS = "a function of `math` or NumPy cannot take a Pyomo expression; write pyo.exp, pyo.log, pyo.sqrt or pyo.ceil"
 _NOT_PLAIN = (
     "a Cost or a Coefficient is a fuzzy number here, even if its value is crisp, and a limit or a quantity needs a "
     "plain one; declare it as a Parameter, take self.defuzzified(...) of the fuzzy side, or use fuzzy.at_most"
@@ -40,7 +40,8 @@ _MISTAKES = {  # by what Pyomo or NumPy says of it
     "loop of ufunc does not support": _OTHER_FUNCTIONS,
     "must be real number, not FuzzyNumber": _OTHER_FUNCTIONS,
     "Cannot convert non-constant Pyomo": "`if`, `min` and `max` cannot compare Pyomo expressions; "
-    "write a rate that changes as switch(moment, before, after), or declare `cases` or a Condition; for a ≤ x ≤ b, "
+    "write maximum(a, b), minimum(a, b) or steps(x, [(from, value), ...]), which are in fuzzylot.models; for a rate "
+    "that changes with time, write switch(moment, before, after), or declare `cases` or a Condition; for a ≤ x ≤ b, "
     "write pyo.inequality(a, x, b)",
     **dict.fromkeys(("is above or below another only to a degree", "FuzzyNumber"), _NOT_PLAIN),
 }
@@ -91,6 +92,16 @@ def build(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None = None
     `hosted` maps parameters to a host model's own expressions. Without it, the block is compiled for every problem of
     the same `structure`, so even a crisp cost is given the corners of a fuzzy one.
     """
+    with signs.exactly(form.exact):
+        b = _with_kinks(problem, form, hosted)
+        if not quadrature.is_symbolic():
+            kinks.smooth_out(b, keeps_abs=form.hosted)
+    b.initial = {name_in(b, v): variables.initial_values(v) for v in b.component_objects(pyo.Var) if len(v)}
+    forget_rules(b)
+    return b
+
+
+def _with_kinks(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None) -> Any:
     b, p = with_parameters(problem, hosted)
     options, weighting = problem.options, p._weighting
     with signs.trusted(problem.factors_never_negative, quietly=True), quadrature.fineness(form.panels or 1):
@@ -121,7 +132,6 @@ def build(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None = None
     if hosted:
         ranges.keep_in_range(b, problem, p, hosted)
     b.stores = [inner for inner in b.block_data_objects() if hasattr(inner, "declared")]
-    b.initial = {name_in(b, v): variables.initial_values(v) for v in b.component_objects(pyo.Var) if len(v)}
     for name in problem.use.priced:
         b.add_component(f"{name}_price", price := pyo.Param(initialize=0.0, mutable=True))
         parts = {**parts, price.local_name: FuzzyNumber.point(price * b.component(name))}
@@ -141,7 +151,6 @@ def build(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None = None
     for name, description in problem.limits.items():
         if (constraint := b.component(in_block(name, problem.objective_name))) is not None:
             constraint.doc = description
-    forget_rules(b)
     return b
 
 
@@ -298,10 +307,11 @@ def start_from(b: pyo.Block, trial: Trial) -> None:
     b.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     typical = with_corners(b.initial, {**trial.starts[0], **(trial.sizes or {})})
     for name, start in with_corners(b.initial, trial.starts[0]).items():
-        if isinstance(variable := b.find_component(name), pyo.Var):
+        if isinstance(variable := b.find_component(name), pyo.Var) and not name.startswith("kink_pieces."):
             size = typical[name]
             starts, sizes = (np.broadcast_to(numbers, len(variable)).tolist() for numbers in (start, size))
             for member, value, size in zip(variable.values(), starts, sizes):
                 if not member.fixed:
                     member.set_value(value, skip_validation=True)
                 b.scaling_factor[member] = 1 / (abs(size) or 1.0)
+    kinks.set_pieces(b)

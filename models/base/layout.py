@@ -16,6 +16,7 @@ class Form(NamedTuple):
     aim: str = "cost"  # what is optimised
     panels: int = 1  # how fine the quadrature is
     hosted: bool = False  # it is for a user's own model, so its decisions must be variables
+    exact: bool = False  # it is for a proof, so nothing in it is smoothed for a solver
 
 
 class Layout:

@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from fuzzylot.fuzzy import FuzzyNumber, signs
-from fuzzylot.models.base import blocks, quadrature, reading, released
+from fuzzylot.models.base import blocks, kinks, quadrature, reading, released
 from fuzzylot.models.base.changes import changed
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.layout import Form
@@ -30,6 +30,7 @@ _IN_A_NOTEBOOK = "fuzzylot.exporting.as_text:model_html"
 class _Survey(NamedTuple):
     domains: Mapping[str, Domain]
     has_stock: bool
+    has_steps: bool
     first_policy: dict[
         str, Any
     ]  # the block's own variables at their initial values, or else as near to 1 as they may be
@@ -91,7 +92,7 @@ class Problem(Strategy):
         if (found := _SURVEYS.get(self.structure)) is None:
             with quadrature.as_symbols():
                 b = blocks.build(self.sample, Form(next(iter(self.cases), None)))
-            found = _SURVEYS[self.structure] = _Survey(b.domains, bool(b.stores), b.first_policy, b.has_start)
+            found = _SURVEYS[self.structure] = _Survey(b.domains, bool(b.stores), kinks.has_steps(b), b.first_policy, b.has_start)
         return found
 
     @property
@@ -101,6 +102,11 @@ class Problem(Strategy):
     @property
     def panels(self) -> int:  # type: ignore[override]
         return int(self._survey.has_stock)
+
+    @property
+    def has_steps(self) -> bool:
+        """True if its cost or a limit jumps as a decision changes."""
+        return self._survey.has_steps
 
     @property
     def is_simulated(self) -> bool:

@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from numpy.polynomial import legendre
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, SumExpression, UnaryFunctionExpression
 
-from fuzzylot.fuzzy.signs import magnitude
+from fuzzylot.fuzzy.signs import Unrounded, is_exact, magnitude
 
 NODE, WHOLE, RUNNING = "ξ", "∫[0,1]", "∫[0,ξ]"
 _AS_SYMBOLS = ContextVar("as_symbols", default=False)
@@ -147,25 +147,38 @@ def panels_to_resolve(rates: Callable[[np.ndarray], np.ndarray], is_rough: bool)
     return panels
 
 
+def _is_plain() -> bool:
+    """Whether a formula is to be read or bounded, and so is not to be smoothed for a solver."""
+    return _AS_SYMBOLS.get() or is_exact()
+
+
+class _Lesser(Unrounded, MinExpression):
+    __slots__ = ()
+
+
+class _Greater(Unrounded, MaxExpression):
+    __slots__ = ()
+
+
 def power(base: Any, exponent: Any) -> Any:
     """base^exponent for base ≥ 0, with finite derivatives at 0 and defined where a solver steps just below it."""
-    return base**exponent if _AS_SYMBOLS.get() else (base**2 + 1e-60) ** (exponent / 2)
+    return base**exponent if _is_plain() else (base**2 + 1e-60) ** (exponent / 2)
 
 
 def expm1(x: Any, exp: Any = None) -> Any:
     """e^x − 1, with all its digits for a small x. Giving `exp`, which is e^x, saves working that out again."""
     exp = pyo.exp(x) if exp is None else exp
-    return exp - 1 if _AS_SYMBOLS.get() else pyo.tanh(x / 2) * (exp + 1)
+    return exp - 1 if _is_plain() else pyo.tanh(x / 2) * (exp + 1)
 
 
 def lesser(a: Any, b: Any) -> Any:
     """The smaller of two expressions, written so that it is exact however far apart they are."""
-    if _AS_SYMBOLS.get():
-        return MinExpression((a, b))
+    if _is_plain():
+        return _Lesser((a, b))
     above = (1 + (a - b) / magnitude(a - b)) / 2
     return a * (1 - above) + b * above
 
 
 def greater(a: Any, b: Any) -> Any:
     """The greater of two expressions, written so that it is exactly a when a is the greater."""
-    return MaxExpression((a, b)) if _AS_SYMBOLS.get() else a + (b - a + magnitude(b - a)) / 2
+    return _Greater((a, b)) if _is_plain() else a + (b - a + magnitude(b - a)) / 2

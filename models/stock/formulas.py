@@ -6,7 +6,10 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr as ex
 
-_OTHER_FUNCTIONS = ex.UnaryFunctionExpression | ex.MinExpression | ex.MaxExpression
+from fuzzylot.fuzzy.signs import Unrounded
+from fuzzylot.models.base.kinks import Steps, is_kink
+
+_OTHER_FUNCTIONS = ex.UnaryFunctionExpression | ex.MinExpression | ex.MaxExpression | Steps
 
 
 def symbol(name: str, bounds: tuple[Any, Any] = (0, None)) -> Any:
@@ -65,8 +68,7 @@ def is_plain_in(expression: Any, variable: Any) -> bool:
 
 
 def has_kink_in(expression: Any, variable: Any) -> bool:
-    kinks = ex.AbsExpression | ex.MinExpression | ex.MaxExpression
-    return any(isinstance(part, kinks) and depends_on(part, variable) for part in _parts(expression))
+    return any((is_kink(part) or isinstance(part, Unrounded)) and depends_on(part, variable) for part in _parts(expression))
 
 
 def as_line(expression: Any, variable: Any) -> tuple[Any, Any] | None:

@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from pyomo.core.base.block import ScalarBlock
 
 from fuzzylot.fuzzy.probing import readings, variables_in
-from fuzzylot.fuzzy.signs import bounds_of, is_expression, vouch_for
+from fuzzylot.fuzzy.signs import bounds_of, is_exact, is_expression, vouch_for
 from fuzzylot.models.base import quadrature
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.stock import by_collocation, by_factor
@@ -51,6 +51,8 @@ class Store(ScalarBlock):
         self._add_total("ends", declared.begins + self.length)
         for name, (total, rate) in totals.items():
             summed = sum(getattr(part, total) for parts in by_phase for part in parts) if by_phase else None
+            if is_exact() and _is_sure_to_be_positive(declared, rate):  # the bounds of a difference do not show that
+                summed = quadrature.greater(summed, 0)
             self._add_total(name, summed)
             declared.integrals.append(Integral(self.component(name), getattr(declared.symbols, rate)))
         self._add_total("hazard", sum(part.hazard for parts in by_phase for part in parts))
@@ -145,6 +147,13 @@ class Store(ScalarBlock):
         declared.integrals.append(Integral(total, formula, since, until))
         _set(total, value, _is_never_negative(formula, declared.symbols.time, until))
         return total
+
+
+def _is_sure_to_be_positive(declared: Declaration, rate: str) -> bool:
+    """Whether this is the stock or its decay, and is never below 0 under a feasible policy."""
+    rates = (getattr(declared.formulas(piece), rate) for pieces in declared.pieces for piece in pieces)
+    is_on_the_clock = bounds_of(declared.begins)[0] >= 0  # so the time is never negative
+    return rate == "stock" or (rate == "decaying" and is_on_the_clock and all(bounds_of(each)[0] >= 0 for each in rates))
 
 
 def _varies(value: Any) -> bool:

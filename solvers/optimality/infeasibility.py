@@ -4,7 +4,8 @@ import casadi as ca
 import numpy as np
 
 from fuzzylot.solvers.program.broadcasting import instructions_of
-from fuzzylot.solvers.program.enclosures import enclose
+from fuzzylot.solvers.program.enclosures import Enclosure
+from fuzzylot.solvers.program.monomials import Graph
 from fuzzylot.solvers.program.scaling import Bounds, Copies
 from fuzzylot.solvers.program.walked import Program
 
@@ -27,13 +28,14 @@ def unexcluded(program: Program, copy: Copies) -> np.ndarray:
         return copy.start[:0]
     uses = np.array(ca.DM(ca.jacobian_sparsity(program.g, program.x), 1)) > 0  # by constraint and variable
     instructions = instructions_of(ca.Function("g", [program.x, program.p], [ca.densify(program.g)]))
-    parameters = [(value, value) for value in copy.parameters[0]]
+    graph = Graph()
+    enclosure = Enclosure(graph, graph.read(instructions, graph.variables(len(program.variables)), copy.parameters[0]))
     low, high = (np.clip(side, -_FURTHEST, _FURTHEST) for side in (bounds.lower, bounds.upper))
     least, most, cuts = bounds.row_lower[0], bounds.row_upper[0], np.zeros(low.shape)
     for _ in range(_MOST_CUTS if len(least) else 0):
         low, high = np.where(program.integer, np.ceil(low), low), np.where(program.integer, np.floor(high), high)
-        ranges = enclose(instructions, [list(zip(low.T, high.T)), parameters])
-        lowest, highest = (np.array([np.broadcast_to(end, len(low)) for end in side]).T for side in zip(*ranges))
+        ranges = enclosure(low.T, high.T, with_slopes=False)
+        lowest, highest = ranges.low.T, ranges.high.T
         is_broken = (lowest > most + _CLEARLY * np.abs(most)) | (highest < least - _CLEARLY * np.abs(least))
         is_kept = ~is_broken.any(axis=1) & (low <= high).all(axis=1)
         is_open = (((lowest < least) | (highest > most)) @ uses & (low < high))[is_kept]

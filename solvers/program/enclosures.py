@@ -1,91 +1,105 @@
-"""Ranges that are sure to hold a CasADi function's values over boxes, by interval arithmetic on its instructions."""
+"""Bounds that are sure to hold some functions' values, over thousands of boxes at once."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
 
-import casadi as ca
 import numpy as np
 
-from fuzzylot.solvers.program.broadcasting import run_instructions
+from fuzzylot.solvers.program import affine
+from fuzzylot.solvers.program.affine import Affine
+from fuzzylot.solvers.program.monomials import Graph, Node, Sum
 
-Interval = tuple[Any, Any]  # the least and the most, each a number or an array with a box to an entry
-_ANY: Interval = (-np.inf, np.inf)
-_LARGEST = np.finfo(float).max  # what overflows is at least this
-_ROUNDING = 1e-15  # each result is widened by this share of its size
-_POWER_ROUNDING = 1e-12  # and a power, which is worked out through a logarithm, by this
-
-
-def _product(a: Interval, b: Interval) -> Interval:
-    ends = np.nan_to_num(np.broadcast_arrays(*(x * y for x in a for y in b)), posinf=np.inf, neginf=-np.inf)
-    return ends.min(axis=0), ends.max(axis=0)
+_EPSILON = float(np.finfo(float).eps)
+_AT_ONCE = 300_000  # nodes times boxes, which keeps the working arrays to some tens of megabytes
 
 
-def _reciprocal(a: Interval) -> Interval:
-    low, high = a
-    spans = (low < 0) & (high > 0)
-    return np.where(spans | (high == 0), -np.inf, np.divide(1, high)), np.where(
-        spans | (low == 0), np.inf, np.divide(1, low)
-    )
+class Enclosure:
+    """Encloses some sums of a graph. NumPy has a cost for each call, so all the nodes that have one operation and one
+    depth are worked out in one call. An operation with no known bounds may give anything, and is named in `unbounded`.
+    """
+
+    def __init__(self, graph: Graph, outputs: Sequence[Sum]) -> None:
+        wanted = list(map(graph.node_of, outputs))
+        groups = _grouped(graph.nodes, graph.needed_by(wanted))
+        place = {k: position for position, k in enumerate(k for members in groups for k in members)}
+        self.size, self.unbounded = len(place), set[str]()
+        self._outputs = [place[k] for k in wanted]
+        # A long sum rounds more than any other operation.
+        self._rounding = _EPSILON * (16 + max((len(graph.nodes[k].arguments) for k in place), default=0))
+        self._steps = []
+        for members in groups:
+            nodes = [graph.nodes[k] for k in members]
+            nodes = [node._replace(arguments=tuple(place[k] for k in node.arguments)) for node in nodes]
+            self._steps.append((slice(place[members[0]], place[members[-1]] + 1), self._step(nodes)))
+
+    @np.errstate(all="ignore")
+    def __call__(self, low: np.ndarray, high: np.ndarray, with_slopes: bool = True) -> Affine:
+        """The outputs over boxes whose corners are given by variable and box. Without slopes, it is plain interval
+        arithmetic, which is quicker if the variables are many."""
+        parts = np.array_split(np.arange(low.shape[1]), -(-low.shape[1] * self.size // _AT_ONCE))
+        found = [self._enclosed(_variables(low[:, part], high[:, part], with_slopes)) for part in parts if len(part)]
+        return Affine(*(np.concatenate(each, axis=-1) for each in zip(*found)))
+
+    def _enclosed(self, variables: Affine) -> Affine:
+        work = Affine(*(np.empty((self.size, *part.shape[1:])) for part in variables))
+        for places, step in self._steps:
+            for part, found in zip(work, step(work, variables).settled(self._rounding)):
+                part[places] = found
+        return work.picked(self._outputs)
+
+    def _step(self, nodes: list[Node]) -> Callable[[Affine, Affine], Affine]:
+        """The function that works out these nodes, from the earlier ones and the variables."""
+        operation = nodes[0].operation
+        if operation == "variable":
+            return lambda _, variables: variables.picked([node.detail for node in nodes])
+        if operation == "one":
+            return lambda _, variables: _constant(variables, 1.0, 1.0)
+        if operation == "sum":
+            return partial(_sums, _matrices(nodes, self.size))
+        function = affine.power(nodes[0].detail) if operation == "pow" else affine.FUNCTIONS.get(operation)
+        if function is None:
+            self.unbounded.add(operation)
+            return lambda _, variables: _constant(variables, -np.inf, np.inf)
+        columns = np.array([node.arguments for node in nodes]).T
+        return lambda work, _: function(*map(work.picked, columns))
 
 
-def _absolute(a: Interval) -> Interval:
-    return np.maximum(np.maximum(a[0], -a[1]), 0), np.maximum(-a[0], a[1])
+def _grouped(nodes: Sequence[Node], needed: set[int]) -> list[list[int]]:
+    """The needed nodes, in groups that are alike and need only earlier groups."""
+    depths, groups = dict[int, int](), defaultdict(list)
+    for k in sorted(needed):
+        operation, arguments, detail = nodes[k]
+        depths[k] = 1 + max((depths[argument] for argument in arguments), default=0)
+        groups[depths[k], operation, detail if operation == "pow" else 0].append(k)
+    return [groups[key] for key in sorted(groups)]
 
 
-def _power(base: Interval, exponent: Interval) -> Interval:
-    """A base below zero has a real power only where the exponent is whole."""
-    low, high = _rising(np.exp)(_product(exponent, _rising(np.log, 0)(_absolute(base))))
-    low, high = low * (1 - _POWER_ROUNDING), high * (1 + _POWER_ROUNDING)
-    may_be_odd = (exponent[0] != exponent[1]) | (exponent[0] % 2 == 1)
-    return np.where((base[0] < 0) & may_be_odd, -high, low), high
+def _variables(low: np.ndarray, high: np.ndarray, with_slopes: bool) -> Affine:
+    half = (high - low) / 2
+    slopes = [np.eye(len(low))[:, :, None] * half] if with_slopes else []
+    plane = np.concatenate([(low + half)[:, None], *slopes], axis=1)
+    return Affine(plane, np.zeros_like(half) if with_slopes else half, low + 0.0, high)
 
 
-def _rising(function: Callable[[Any], Any], defined_from: float = -np.inf) -> Callable[[Interval], Interval]:
-    return lambda a: (function(np.maximum(a[0], defined_from)), function(np.maximum(a[1], defined_from)))
+def _constant(like: Affine, low: float, high: float) -> Affine:
+    row = np.ones_like(like.error[:1])
+    return Affine(np.zeros_like(like.plane[:1]), np.inf * row, low * row, high * row)
 
 
-def _wave(function: Callable[[Any], Any]) -> Callable[[Interval], Interval]:
-    """For the sine and the cosine, whose slope is at most 1."""
+def _matrices(sums: Sequence[Node], size: int) -> list[np.ndarray]:
+    """The sums' coefficients, their sizes, and those above and below 0. No zero is stored, since it would make nothing
+    of an infinite end."""
+    from scipy.sparse import csr_matrix
 
-    def enclosure(a: Interval) -> Interval:
-        middle, reach = function((a[0] + a[1]) / 2), (a[1] - a[0]) / 2 + _ROUNDING * (1 + _absolute(a)[1])
-        return np.fmax(middle - reach, -1), np.fmin(middle + reach, 1)
-
-    return enclosure
-
-
-_RISING = {ca.OP_EXP: np.exp, ca.OP_TANH: np.tanh, ca.OP_SINH: np.sinh, ca.OP_ATAN: np.arctan, ca.OP_ASINH: np.arcsinh}
-_RISING |= {ca.OP_CEIL: np.ceil, ca.OP_FLOOR: np.floor}
-OPERATIONS: dict[int, Callable[..., Interval]] = {
-    **{code: _rising(function) for code, function in _RISING.items()},
-    ca.OP_ADD: lambda a, b: (a[0] + b[0], a[1] + b[1]),
-    ca.OP_SUB: lambda a, b: (a[0] - b[1], a[1] - b[0]),
-    ca.OP_NEG: lambda a: (-a[1], -a[0]),
-    ca.OP_TWICE: lambda a: (2 * a[0], 2 * a[1]),
-    ca.OP_MUL: _product,
-    ca.OP_DIV: lambda a, b: _product(a, _reciprocal(b)),
-    ca.OP_INV: _reciprocal,
-    ca.OP_FABS: _absolute,
-    ca.OP_SQ: lambda a: _rising(np.square)(_absolute(a)),
-    ca.OP_COSH: lambda a: _rising(np.cosh)(_absolute(a)),
-    ca.OP_SQRT: _rising(np.sqrt, 0),
-    ca.OP_LOG: _rising(np.log, 0),
-    ca.OP_POW: _power,
-    ca.OP_CONSTPOW: _power,
-    ca.OP_SIN: _wave(np.sin),
-    ca.OP_COS: _wave(np.cos),
-}
+    rows = np.repeat(np.arange(len(sums)), [len(node.arguments) for node in sums])
+    columns = np.array([k for node in sums for k in node.arguments], int)
+    values = np.array([coefficient for node in sums for coefficient in node.detail])
+    kinds = values, np.abs(values), np.maximum(values, 0), np.minimum(values, 0)
+    return [csr_matrix((kind[kind != 0], (rows[kind != 0], columns[kind != 0])), (len(sums), size)) for kind in kinds]
 
 
-def _applied(operation: int, *arguments: Interval) -> Interval:
-    """An operation that is not listed, or has no value at an end, may give anything."""
-    low, high = OPERATIONS[operation](*arguments) if operation in OPERATIONS else _ANY
-    low, high = low * (1 - _ROUNDING * np.sign(low)), high * (1 + _ROUNDING * np.sign(high))
-    return np.minimum(np.fmax(low, -np.inf), _LARGEST), np.maximum(np.fmin(high, np.inf), -_LARGEST)
-
-
-@np.errstate(all="ignore")
-def enclose(instructions: Sequence[Any], inputs: Sequence[Sequence[Interval]]) -> list[Interval]:
-    """The range of each entry of a function's one output, from the ranges of each entry of its inputs."""
-    found = run_instructions(instructions, inputs, _applied, lambda constant: (constant, constant))
-    return [found[key] for key in sorted(found)]
+def _sums(matrices: Sequence[np.ndarray], work: Affine, _: Affine) -> Affine:
+    signed, sizes, above, below = matrices
+    plane = (signed @ work.plane.reshape(len(work.plane), -1)).reshape(-1, *work.plane.shape[1:])
+    return Affine(plane, sizes @ work.error, above @ work.low + below @ work.high, above @ work.high + below @ work.low)

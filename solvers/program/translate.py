@@ -19,7 +19,7 @@ FUNCTIONS = (
     *("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
-_STEPS = ("ceil", "floor")  # of Params only
+_KINKS = ("ceil", "floor", "min", "max", "steps")  # of Params only, unless the translator `takes_kinks`
 _OPERATORS = {
     ex.SumExpression: "add",
     ex.ProductExpression: "mul",
@@ -35,17 +35,18 @@ PYOMO: Algebra = {
 # These scalar operations cost an eighth of CasADi's overloaded operators.
 _BINARY = {"add": ca.OP_ADD, "mul": ca.OP_MUL, "truediv": ca.OP_DIV, "pow": ca.OP_POW}
 _UNARY = {
-    f: getattr(ca, f"OP_{f.replace('abs', 'fabs').upper()}") for f in (*FUNCTIONS, *_STEPS, "neg") if f != "log10"
+    f: getattr(ca, f"OP_{f.replace('abs', 'fabs').upper()}") for f in (*FUNCTIONS, "ceil", "floor", "neg") if f != "log10"
 }
 CASADI: dict[str, Any] = {name: partial(ca.SX.binary, code) for name, code in _BINARY.items()} | {"log10": ca.log10}
 CASADI |= {name: partial(ca.SX.unary, code) for name, code in _UNARY.items()}
+CASADI |= {"min": lambda *values: reduce(ca.fmin, values), "max": lambda *values: reduce(ca.fmax, values)}
 
 
 class Translator(StreamBasedExpressionVisitor):
     """Walks each shared subexpression once, and folds whatever holds no symbol to a float.
 
     `leaf` gives the stand-in for a variable or a parameter, and `named` may wrap the translation of a named Expression,
-    which it is given with the Expression's id.
+    which it is given with the Expression's id. `takes_kinks` is for formulas that go to no solver.
     """
 
     def __init__(
@@ -53,9 +54,10 @@ class Translator(StreamBasedExpressionVisitor):
         leaf: Callable[[Any], Any],
         algebra: Algebra,
         named: Callable[[Any, int], Any] = lambda translated, _: translated,
+        takes_kinks: bool = False,
     ) -> None:
         super().__init__()
-        self._leaf, self._algebra, self._named = leaf, algebra, named
+        self._leaf, self._algebra, self._named, self._takes_kinks = leaf, algebra, named, takes_kinks
         self.deadline = Deadline(None)
         self._seen: dict[int, tuple[Any, Any]] = {}  # holds the node too, so that its id is not reused
         self.repeats = Counter[int]()  # how often each named Expression was met again, by its id
@@ -72,7 +74,7 @@ class Translator(StreamBasedExpressionVisitor):
 
     def fork(self) -> "Translator":
         """A copy that keeps the translations made so far, and may be given other stand-ins."""
-        other = Translator(self._leaf, self._algebra, self._named)
+        other = Translator(self._leaf, self._algebra, self._named, self._takes_kinks)
         other._seen = dict(self._seen)
         return other
 
@@ -122,10 +124,8 @@ class Translator(StreamBasedExpressionVisitor):
             return known
         if isinstance(node, ex.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
             return self._algebra[node.getname()]
-        is_step = isinstance(node, ex.UnaryFunctionExpression) and node.getname() in _STEPS
-        if is_step and node.getname() in self._algebra and not node.is_potentially_variable():
-            return self._algebra[node.getname()]
-        if isinstance(node, ex.MinExpression | ex.MaxExpression) and node.getname() in self._algebra:
+        is_kink = not isinstance(node, ex.ExternalFunctionExpression) and node.getname() in _KINKS
+        if is_kink and node.getname() in self._algebra and (self._takes_kinks or not node.is_potentially_variable()):
             return self._algebra[node.getname()]
         for kind, name in _OPERATORS.items():
             if isinstance(node, kind):
@@ -138,7 +138,7 @@ class Translator(StreamBasedExpressionVisitor):
             name = f"the ExternalFunction {node.getname()}"
         else:
             name = f"{node.getname()}()"
-        if is_step:
+        if is_kink:
             raise SolverError(f"{name} of a variable is not supported; use an integer variable that a limit ties to it")
         raise SolverError(f"{name} is not supported; use + - * / ** and {', '.join(sorted(FUNCTIONS))}")
 
