@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from fuzzylot.studies.extension import spread as spread
     from fuzzylot.studies.full_report import report as report
     from fuzzylot.studies.one_at_a_time import sensitivity as sensitivity
+    from fuzzylot.studies.surfaces import surface as surface
     from fuzzylot.studies.trade_off import pareto as pareto
 
 # Each is imported on first use, so that the command line starts at once.
@@ -60,6 +61,7 @@ _HOMES = {
     "solve": "engine.solving",
     "solve_many": "batch.many",
     "spread": "studies.extension",
+    "surface": "studies.surfaces",
 }
 __all__ = ["fuzzy"]
 __all__ += _HOMES

@@ -39,8 +39,9 @@ class Settings:
     log: bool = False
     executable: str | None = None
     refine: bool = True  # else the solver's answer is tested, but neither moved nor solved again
-    prove: bool | None = None  # whether each answer gets the global search; by default, only some do
-    is_alone: bool = False  # one problem is solved for its own sake, and not as a row of a batch or a study
+    # These are left out of the repr, which is part of the key of a batch's journal.
+    prove: bool | None = field(default=None, repr=False)  # whether each answer gets the global search
+    is_alone: bool = field(default=False, repr=False)  # it is for one problem, and not for a batch or a study
 
     def __post_init__(self) -> None:
         plain = {key: value.item() if hasattr(value, "dtype") else value for key, value in self.options.items()}

@@ -36,17 +36,19 @@ def solve_many(
     sheet: str | None = None,
     progress: bool = False,
     refine: bool = True,
+    prove: bool | None = None,
 ) -> list[Result]:
     """A checked Result for each row, in order. A bad row's has the status `invalid`, and the others are still solved.
 
     `rows` is a table's path, a DataFrame, or any iterable of mappings, problems or instance files. A row's values
     override `shared`, which overrides the `template` instance. The work runs in this process, in `jobs` processes, or
     on any `concurrent.futures` executor; `jobs` then says how many workers that has. `time_limit` is for each row.
-    `columns` says which header holds a parameter, where that is not plain.
+    `columns` says which header holds a parameter, where that is not plain. `prove=True` gives every row the global
+    search that `solve` gives one problem.
     """
     if jobs is not None and jobs < 1:
         raise InstanceError(f"{jobs} cannot be used; give 1 or more", ["jobs"])
-    settings = Settings(solver, options or {}, time_limit, executable=executable, refine=refine)
+    settings = Settings(solver, options or {}, time_limit, executable=executable, refine=refine, prove=prove)
     job = Job.prepare(settings, model, template, shared or {}, Reading(encoding, decimal, sheet), columns)
     numbered, count = open_rows(job, rows)
     jobs = jobs or (workers.cores() if executor else 1)

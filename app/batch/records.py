@@ -23,6 +23,7 @@ def as_record(result: Result) -> dict[str, Any]:
         record |= dict(zip(("objective_low", "objective_high"), _ends(result.fuzzy_objective)))
     optional = {"case": result.case, "agreement_index": result.agreement_index}
     optional |= {"confidence_cost": result.confidence["cost"]} if result.confidence else {}
+    optional |= {"optimality": result.optimality, "proof_gap": result.proof["gap"]} if result.proof else {}
     if result.baseline:
         optional |= {"baseline_status": result.baseline["status"], "baseline_saving": result.baseline["saving"]}
     record |= {key: value for key, value in optional.items() if value is not None}
@@ -45,4 +46,4 @@ def _is_taken(name: str, key: str) -> bool:
     model = find_model(name)
     own = ("row", "status", "objective", "objective_low", "objective_high", "case", "agreement_index", "check_gap")
     is_a_figure = key.partition(".")[0] in (*model.decisions, *model.quantities)
-    return is_a_figure or key in (*own, "message") or key.startswith("cost.")
+    return is_a_figure or key in (*own, "message", "optimality", "proof_gap") or key.startswith("cost.")

@@ -84,6 +84,7 @@ def _unfinished(job: Job, as_json: bool, rows: Iterable[Row], journal: Journal |
     """A row counts as finished only if it, the shared values and the solver are all as they were."""
     headers = job.columns and job.columns.headers
     common = repr((job.model_name, job.shared.arguments, job.changes, job.settings, job.decimal, headers, as_json))
+    common += "" if job.settings.prove is None else f" prove={job.settings.prove}"
     common += repr(job.shared.chosen) if job.shared.chosen else ""
     shared = hashlib.blake2b(common.encode(errors="backslashreplace"), digest_size=12)
     for position, row in enumerate(rows):

@@ -39,7 +39,7 @@ def cores() -> int:
 
 def chunk_size(settings: Settings, count: int | None, workers: int) -> int:
     """Large enough to share Ipopt calls, and small enough to save work often. Each worker gets as many as the next."""
-    if not open_solver(settings).stacks or settings.time_limit:
+    if not open_solver(settings).stacks or settings.time_limit or settings.prove:
         return 1
     return math.ceil(count / workers / math.ceil(count / workers / _CHUNK)) if count else _CHUNK
 

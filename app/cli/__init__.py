@@ -25,7 +25,7 @@ app = typer.Typer(
 )
 for _command in (
     *(planning.plan, planning.fit, solving.solve, solving.evaluate, solving.export, batch.batch),
-    *(studies.sensitivity, studies.spread, studies.compare, studies.pareto, studies.report),
+    *(studies.sensitivity, studies.spread, studies.compare, studies.pareto, studies.surface, studies.report),
     *(listing.new, listing.models, listing.solvers),
 ):
     app.command()(_command)

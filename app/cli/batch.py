@@ -8,7 +8,7 @@ import typer
 from fuzzylot.cli import common as c
 
 
-@c.taking(**c.INPUT, **c.SOLVER)
+@c.taking(**c.INPUT, **c.SOLVER, prove=c.Prove)
 def batch(
     inputs: Annotated[
         list[str],

@@ -68,6 +68,12 @@ Refine = Annotated[
         " /--no-refine", help="Test the solver's answer as it stands, with no Newton steps.", show_default=False
     ),
 ]
+Prove = Annotated[
+    bool | None,
+    typer.Option(
+        "--prove/--no-prove", help="Search every policy, to prove the optimum or find a better one.", show_default=False
+    ),
+]
 
 
 def _import(paths: list[Path] | None) -> list[Path]:
@@ -163,9 +169,10 @@ def changes(given: Mapping[str, Any], mark: str | None = None) -> dict[str, Any]
 
 
 def solver_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The `SOLVER` options, as the Python functions take them."""
+    """The `SOLVER` options, and `prove` if the command has it, as the Python functions take them."""
     options = pairs(given["solver_option"], "--solver-option")
-    return {key: given[key] for key in ("solver", "time_limit", "executable")} | {"options": options}
+    keys = ("solver", "time_limit", "executable", "prove")
+    return {key: given[key] for key in keys if key in given} | {"options": options}
 
 
 def read(file: str, given: Mapping[str, Any]) -> Problem:

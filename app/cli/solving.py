@@ -12,8 +12,10 @@ from fuzzylot.cli import common as c
 if TYPE_CHECKING:
     from fuzzylot.results.result import Result
 
+_OUTPUTS = (*c.OUTPUTS, ".tex")
 
-@c.taking(**c.INPUT, **c.SOLVER)
+
+@c.taking(**c.INPUT, **c.SOLVER, prove=c.Prove)
 def solve(
     file: c.File,
     as_json: c.Json = False,
@@ -27,7 +29,7 @@ def solve(
     from fuzzylot.engine import solving
 
     problem = c.read(file, given).in_case(case)
-    c.check_output(output, file)
+    c.check_output(output, file, _OUTPUTS)
     with c.logs_to_stderr():
         result = solving.solve(problem, log=log, refine=refine, **c.solver_arguments(given))
     _finish(result, file, as_json, output)
@@ -49,7 +51,7 @@ def evaluate(
     from fuzzylot.models import InstanceError
 
     problem = c.read(file, given)
-    c.check_output(output, file)
+    c.check_output(output, file, _OUTPUTS)
     changes, decisions = c.pairs(policy, "policy"), dict[str, Any](problem.baseline or {})
     if changes:  # a decision that follows from the others must follow the new ones
         decisions = {name: value for name, value in decisions.items() if name not in problem.derived}
@@ -83,11 +85,27 @@ def export(
     c.say(f"Wrote {output}")
 
 
+def _write_latex(result: Result, output: Path) -> None:
+    from fuzzylot.files.writing import write_text
+    from fuzzylot.render import latex
+    from fuzzylot.results import evidence, wording
+
+    *answer, provenance = wording.describe(result)
+    write_text(output, latex.article([*answer, *evidence.tables(result), provenance]))
+    c.say(f"Wrote {output}")
+
+
 def _finish(result: Result, file: str, as_json: bool, output: Path | None) -> None:
     from fuzzylot.batch.records import as_record
     from fuzzylot.results.wording import describe, failure
 
-    if result.decisions is not None or as_json:
+    if output is not None and output.suffix.lower() == ".tex":
+        if result.decisions is not None:
+            _write_latex(result, output)
+        output, is_shown = None, as_json
+    else:
+        is_shown = result.decisions is not None or as_json
+    if is_shown:
         record = {key: value for key, value in as_record(result).items() if key not in ("row", "name")}
         figures = {**(result.decisions or {}), **(result.quantities or {})}
         by_item = [name for name, value in figures.items() if isinstance(value, dict)]

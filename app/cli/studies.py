@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from fuzzylot.results.result import Result
 
 Plot = Annotated[Path | None, c.flag("FILE", "Draw it, as .png, .svg or .pdf.")]
-_study = c.taking(as_json=c.Json, output=c.Output, plot=Plot, **c.INPUT, **c.SOLVER)
+_study = c.taking(as_json=c.Json, output=c.Output, plot=Plot, **c.INPUT, **c.SOLVER, prove=c.Prove)
 
 
 def _run(name: str, file: str, given: dict[str, Any], **arguments: Any) -> None:
@@ -114,7 +114,19 @@ def pareto(
     _run("pareto", file, given, steps=steps)
 
 
-@c.taking(**c.INPUT, **c.SOLVER)
+@_study
+def surface(
+    file: c.File,
+    over: Annotated[
+        str | None, c.flag("A,B", "One or two decisions, as price,cycle; by default, the first two.")
+    ] = None,
+    **given: Any,
+) -> None:
+    """Show the objective round the optimum, over two decisions."""
+    _run("surface", file, given, over=[name.strip() for name in over.split(",")] if over else None)
+
+
+@c.taking(**c.INPUT, **c.SOLVER, prove=c.Prove)
 def report(
     file: c.File,
     page: Annotated[Path | None, c.output_flag("By default, the instance's name with .html.")] = None,

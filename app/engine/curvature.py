@@ -23,25 +23,25 @@ def curvature(problem: Problem, best: Outcome, constraints: dict[str, Any]) -> d
     """
     model = cast(Compiled, best.layout)
     program, decisions = model.program, _positions(problem, model)
-    if problem.goals or model.form.aim != "cost" or len(decisions) > _MOST_DECISIONS or len(program.variables) > _MOST_VARIABLES:
+    is_small = len(decisions) <= _MOST_DECISIONS and len(program.variables) <= _MOST_VARIABLES
+    if problem.goals or model.form.aim != "cost" or not is_small:
         return None
     x, p = np.array(best.numbers[: len(program.variables)]), model.parameters(problem, best.trial.values)[0]
     followed = ca.vertcat(program.g, ca.vertcat(program.x, program.outputs)[list(decisions.values()), 0])
     slopes = ca.Function("slopes", [program.x, program.p], [ca.jacobian(followed, program.x)])(x, p).full()
-    hessian = problem.sign * _of_lagrangian(model, x, p, np.nan_to_num(best.duals))
+    is_binding, moves = np.array(best.binding, bool), ~_is_held(model, best, x, p)
+    hessian = problem.sign * _of_lagrangian(model, x, p, np.nan_to_num(best.duals))[np.ix_(moves, moves)]
 
-    is_binding, is_held = np.array(best.binding, bool), _is_held(model, best, x, p)
-    moves = ~is_held
     sizes = np.where(x == 0, 1, np.abs(x))[moves]
     of_rows, of_decisions = np.split(slopes[:, moves] * sizes, [len(is_binding)])
-    if not np.isfinite([*hessian[np.ix_(moves, moves)].ravel(), *of_rows[is_binding].ravel(), *of_decisions.ravel()]).all():
+    if not all(np.isfinite(matrix).all() for matrix in (hessian, of_rows[is_binding], of_decisions)):
         return None
     directions = _keeping(of_rows[is_binding])
     free = _independent(_unit_rows(of_decisions) @ directions)
     if len(free) < directions.shape[1]:
         return None
     along = sizes[:, None] * directions @ np.linalg.inv(of_decisions[free] @ directions)
-    reduced = along.T @ hessian[np.ix_(moves, moves)] @ along
+    reduced = along.T @ hessian @ along
     names = list(decisions)
     held = [name for k, name in enumerate(names) if k not in free and name.partition(".")[0] not in problem.derived]
     return {
@@ -81,9 +81,10 @@ def _of_lagrangian(model: Compiled, x: np.ndarray, p: np.ndarray, duals: np.ndar
 
 def _is_held(model: Compiled, best: Outcome, x: np.ndarray, p: np.ndarray) -> np.ndarray:
     """The variables that are whole, or at a bound of the model or of the part of it that was searched."""
-    trial, (lower, upper, *_) = best.trial, model.program.limits(p[None])
-    ends = [tabulate(model.variables, {name: box[side] for name, box in trial.box.items()}, None, np.nan) for side in (0, 1)]
-    return np.asarray(model.program.integer | model.mask(trial.held) | (x == np.vstack([lower, upper, *ends])).any(axis=0))
+    ends = model.program.limits(p[None])[:2]
+    for side in (0, 1):
+        ends.append(tabulate(model.variables, {name: box[side] for name, box in best.trial.box.items()}, None, np.nan))
+    return np.asarray(model.program.integer | model.mask(best.trial.held) | (x == np.vstack(ends)).any(axis=0))
 
 
 def _unit_rows(matrix: np.ndarray) -> np.ndarray:

@@ -17,8 +17,8 @@ from fuzzylot.models.base.layout import tabulate, with_corners
 from fuzzylot.models.base.search import PROVEN, Outcome, Search, Status, T, together
 from fuzzylot.solvers.backends.backend import Backend
 from fuzzylot.solvers.program.scaling import Copies
-from fuzzylot.solvers.solving.solutions import Solutions
 from fuzzylot.solvers.solving.kinks import solve_kinked
+from fuzzylot.solvers.solving.solutions import Solutions
 from fuzzylot.solvers.types import LIMITS, Deadline, Stop
 
 _STATUS: dict[Stop, Status] = {Stop.INFEASIBLE: "infeasible", Stop.UNBOUNDED: "unbounded"}

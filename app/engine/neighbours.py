@@ -11,7 +11,6 @@ from fuzzylot.engine.check import simulated_at
 from fuzzylot.engine.compiling import Compiled, compiled
 from fuzzylot.engine.evaluation import forms_for
 from fuzzylot.models import Form, Problem, Values
-from fuzzylot.models.base.stacks import picked
 from fuzzylot.models.base.variables import Domain
 
 BETTER = 1e-7  # a smaller gain, relative to the objective, is within the check's own tolerance

@@ -48,6 +48,7 @@ class _Task:
     witness: Result | None = None  # a feasible policy that the global search found, where the solver found none
     restarts: list[Any] = field(default_factory=list)  # the policies, each with the refinement that it was tried at
     hint: Mapping[str, Any] | None = None
+    was_beaten: bool = False  # by the global search, in an earlier round
     is_restarted: bool = False
     is_alone: bool = False  # it went wrong in company, so it gets a solver call to itself
 
@@ -149,7 +150,12 @@ def _take(task: _Task, best: Outcome, checks: Mapping[int, Check], backend: Back
         task.result = None
         return
     result = assembly.solved(task.problem, best, checks, _label(best, backend))
-    if is_stack or not (task.result and task.result.ok) or (result.ok and not beats(task.result, result)):
+    is_comparable = task.result and task.result.payoff == result.payoff
+    if (
+        is_stack
+        or not (task.result and task.result.ok)
+        or (result.ok and not (is_comparable and beats(task.result, result)))
+    ):
         task.result, task.best = result, best
     assert task.result is not None
     task.result.solver = {**(task.result.solver or {}), **assembly.work_done(task.work)}
@@ -183,7 +189,10 @@ def _heed(task: _Task, opinion: Opinion, baseline: Result | None, backend: Backe
     proof = _proof(task, backend, deadline) if is_last else proving.Proof()
     opinion.better = opinion.better or proof.better
     opinion.record(task.result)
-    proof.record(task.result)
+    task.was_beaten |= bool(proof.better or proof.plan)
+    proof.record(task.result, task.was_beaten or task.witness is not None)
+    if proof.plan:
+        task.restart(proof.plan)
     if backend.settings.is_alone and task.best and task.result.status == "optimal" == task.best.status:
         task.result.curvature = curvature(task.problem, task.best, task.result.constraints or {})
     is_coarse, finest = (
@@ -214,7 +223,10 @@ def _search_unsolved(task: _Task, best: Outcome, backend: Backend, deadline: Dea
         task.witness = witness
         task.restart(witness.decisions or {})
     elif task.witness and task.result.status == "infeasible":
-        task.result.status, task.result.message = "failed", "a feasible policy exists, but the solver could not settle near it"
+        task.result.status, task.result.message = (
+            "failed",
+            "a feasible policy exists, but the solver could not settle near it",
+        )
 
 
 def _following(task: _Task, has_company: bool) -> list[_Task]:

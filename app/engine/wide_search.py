@@ -18,8 +18,8 @@ from fuzzylot.models.base.search import Outcome
 from fuzzylot.solvers.backends.backend import Backend
 from fuzzylot.solvers.optimality.infeasibility import unexcluded
 from fuzzylot.solvers.program.scaling import Copies
-from fuzzylot.solvers.solving.solutions import Solutions
 from fuzzylot.solvers.solving.kinks import solve_kinked
+from fuzzylot.solvers.solving.solutions import Solutions
 from fuzzylot.solvers.types import Deadline, Stop
 
 _SEEDS_A_DECISION, _MOST_SEEDS = 16, 64

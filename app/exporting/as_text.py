@@ -1,8 +1,10 @@
 """A model for people: its notation, stock equations, costs and limits, as text, as LaTeX, or for a notebook."""
 
+import re
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.expr import NegationExpression
 
 from fuzzylot.engine.assembly import defuzzified
 from fuzzylot.exporting.formulas import PRODUCT, Formulas, Latex
@@ -32,7 +34,11 @@ class _Description:
         formulas = [e.expr for e in (*self.named, *self.b.costs.values(), *self.rows)]
         self.used = set(map(id, components_in(*formulas)))
         self.measures = {m.component or name: m for name, m in (problem.parameters() | problem.decisions).items()}
-        self.write = notation({name: m.symbol for name, m in self.measures.items() if m.symbol}, formulas)
+        symbols = {name: m.symbol for name, m in self.measures.items() if m.symbol}
+        for name, m in problem.quantities.items():  # some quantities have a formula for a symbol, or share one
+            if re.fullmatch(r"\w{1,3}", m.symbol) and m.symbol not in (*symbols.values(), "t", "I"):
+                symbols[m.component or name], self.measures[m.component or name] = m.symbol, m
+        self.write = notation(symbols, formulas)
 
     def heading(self) -> list[str]:
         problem, lines = self.problem, [f"{self.problem.model}: {self.problem.title or self.problem.summary}"]
@@ -59,8 +65,9 @@ class _Description:
 
     def notation(self) -> Section:
         decisions = [(m.component or name, "a decision", m.meaning) for name, m in self.problem.decisions.items()]
+        quantities = [(m.component or name, "", m.meaning) for name, m in self.problem.quantities.items()]
         rows = []
-        for name, value, meaning in (*self.parameters(), *decisions):
+        for name, value, meaning in (*self.parameters(), *decisions, *(q for q in quantities if q[0] in self.measures)):
             measure = self.measures.get(self.problem.components().get(name, name), Measure())
             rows.append([measure.symbol or name, meaning, value, self.problem.units.name(measure.unit)])
         return Section("Notation", header=["Symbol", "Meaning", "Value", "Unit"], rows=rows)
@@ -68,11 +75,17 @@ class _Description:
     def formulas(self) -> dict[str, list[str]]:
         """The lines of each part of the model, by its title."""
         b, write = self.b, self.write
-        costs = [write.maths(write.name(e), "=", write(e.expr)) for e in b.costs.values()]
+        is_profit = self.problem.maximises and not self.problem.goals  # the block holds its terms as costs
+        costs = [
+            write.maths(write.subscripted(write.identifier("profit"), name), "=", write(NegationExpression((e.expr,))))
+            if is_profit
+            else write.maths(write.name(e), "=", write(e.expr))
+            for name, e in b.costs.items()
+        ]
         parts = {
             "Variables": list(map(self._variable, b.component_data_objects(pyo.Var))),
             "Stock": [line for store in b.stores for line in self._stock(store)],
-            "Expressions": [write.maths(write.name(e), "=", write(e.expr)) for e in self.named],
+            "Expressions": list(map(self._expression, self.named)),
             _aim(self.problem, bool(costs)): costs or self._goals(),
             "Subject to": list(map(self._constraint, self.rows)),
         }
@@ -86,6 +99,12 @@ class _Description:
             + write.maths(write.name(self.b.component(goals[name].component or name)))
             for name, sense in senses_of(self.problem).items()
         ]
+
+    def _expression(self, named: Any) -> str:
+        write, name = self.write, named.parent_component().local_name
+        return write.maths(write.name(named), "=", write(named.expr)) + write.words(
+            f"  ({name})" * (name in write.symbols)
+        )
 
     def _variable(self, variable: Any) -> str:
         write, whole = self.write, variable.parent_component()
@@ -200,5 +219,5 @@ def _aim(problem: Problem, has_costs: bool) -> str:
     if problem.maximises_agreement:
         return f"Maximise the agreement with the budget {show(problem.options.budget)} of the sum of"
     is_fuzzy = any(not getattr(value, "is_crisp", True) for value in problem.values.values())
-    aim = f"Maximise the {words(problem.objective_name)}, which is minus" if problem.maximises else "Minimise"
+    aim = "Maximise" if problem.maximises else "Minimise"
     return f"{aim} the {f'{words(problem.options.defuzzify)} of the fuzzy ' if is_fuzzy else ''}sum of"

@@ -7,10 +7,12 @@ import pyomo.core as pyo
 from pyomo.core.expr import numeric_expr as ex
 
 from fuzzylot.models.base import quadrature
+from fuzzylot.models.base.kinks import Steps
 from fuzzylot.render import latex
 
 SUM, PRODUCT, POWER, ATOM = range(4)  # how tightly a formula holds together
 _WORTH_A_NAME = 22  # characters
+_FENCES = {"abs": "vert", "ceil": "ceil", "floor": "floor"}
 
 
 class Formulas:
@@ -61,6 +63,9 @@ class Formulas:
     def function(self, name: str, arguments: str) -> str:
         return f"{name}({arguments})"
 
+    def steps(self, x: str, table: list[tuple[str, str]]) -> str:
+        return f"steps({x}, [{', '.join(f'({start}, {value})' for start, value in table)}])"
+
     def integral(self, sign: str, integrand: str, variable: str) -> str:
         return f"{sign} {integrand} d{variable}"
 
@@ -85,10 +90,14 @@ class Formulas:
             return self.number(node) if node >= 0 or within <= PRODUCT else self.bracketed(self.number(node))
         if self._is_leaf(node):
             return self.name(node) if node.is_component_type() else self(pyo.value(node), within)
+        sign, bare = _without_sign(node)
+        if bare is not node:
+            negative = f"-{self(bare, PRODUCT)}" if sign < 0 else ""
+            return self(bare, within) if sign > 0 else negative if within == SUM else self.bracketed(negative)
         if id(node) not in self.written:
             text, strength = self._spelt(node)
             is_integral = node.getname().startswith("∫")
-            if is_integral or (self.uses[id(node)] > 1 and len(text) > _WORTH_A_NAME):
+            if is_integral or isinstance(node, Steps) or (self.uses[id(node)] > 1 and len(text) > _WORTH_A_NAME):
                 label = self.symbol(f"{'I' if is_integral else 'e'}{len(self.parts) + 1}")
                 if (inner := self.symbol(quadrature.NODE)) in text and node.getname() != quadrature.WHOLE:
                     label += f"({inner})"
@@ -101,13 +110,7 @@ class Formulas:
         first, last = node.args[0], node.args[-1]
         if isinstance(node, ex.SumExpression):
             return " + ".join(map(self, node.args)).replace("+ -", "- "), SUM
-        if isinstance(node, ex.NegationExpression):
-            return f"-{self(first, PRODUCT)}", SUM
         if isinstance(node, ex.ProductExpression):
-            if isinstance(first, int | float) and first == -1:
-                return f"-{self(last, PRODUCT)}", SUM
-            if isinstance(first, ex.NegationExpression):
-                return f"-{self.times(first.args[0], last)}", SUM
             return self.times(first, last), PRODUCT
         if isinstance(node, ex.DivisionExpression):
             return self.over(first, last), PRODUCT
@@ -115,7 +118,26 @@ class Formulas:
             return self.to_the(first, last), POWER
         if node.getname().startswith("∫"):
             return self.integral(node.getname(), self(first, PRODUCT), self.symbol(quadrature.NODE)), SUM
+        if isinstance(node, Steps):
+            return self.steps(self(first), list(zip(map(self, node.args[1::2]), map(self, node.args[2::2])))), ATOM
         return self.function(node.getname(), ", ".join(map(self, node.args))), ATOM
+
+
+def _without_sign(node: Any) -> tuple[int, Any]:
+    """The sign that is written on a product or a quotient, and what is left of it: −1 and a/b, for (−a)/b."""
+    if isinstance(node, int | float):
+        return (-1, -node) if node < 0 else (1, node)
+    if isinstance(node, ex.NegationExpression):
+        sign, bare = _without_sign(node.args[0])
+        return -sign, bare
+    if not isinstance(node, ex.ProductExpression | ex.DivisionExpression):
+        return 1, node
+    (sign, first), (other, last) = map(_without_sign, node.args)
+    if first is node.args[0] and last is node.args[1]:
+        return 1, node
+    if isinstance(node, ex.DivisionExpression):
+        return sign * other, ex.DivisionExpression((first, last))
+    return sign * other, last if isinstance(first, int | float) and first == 1 else ex.ProductExpression((first, last))
 
 
 class Latex(Formulas):
@@ -149,7 +171,15 @@ class Latex(Formulas):
         return f"{{{self(base, ATOM)}}}^{{{self(exponent)}}}"
 
     def function(self, name: str, arguments: str) -> str:
-        return rf"\operatorname{{{name}}}{self.bracketed(arguments)}"
+        if name in _FENCES:
+            return rf"\left\l{_FENCES[name]} {arguments} \right\r{_FENCES[name]}"
+        return (rf"\{name}" if name in ("max", "min") else rf"\operatorname{{{name}}}") + self.bracketed(arguments)
+
+    def steps(self, x: str, table: list[tuple[str, str]]) -> str:
+        lows = ["", *(rf"{start} \le " for start, _ in table[1:])]
+        highs = [*(f" < {start}" for start, _ in table[1:]), ""]
+        rows = r" \\ ".join(f"{value} & {low}{x}{high}" for (_, value), low, high in zip(table, lows, highs))
+        return rf"\begin{{cases}} {rows} \end{{cases}}"
 
     def integral(self, sign: str, integrand: str, variable: str) -> str:
         limits = {quadrature.WHOLE: "_0^1", quadrature.RUNNING: r"_0^\xi"}.get(sign, "")

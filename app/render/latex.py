@@ -44,6 +44,11 @@ def text(words: str) -> str:
     return "".join(map(one, unicodedata.normalize("NFC", printable(words))))
 
 
+def _signed(words: str) -> str:
+    """The text, with a true minus sign before each negative number."""
+    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", text(words))
+
+
 def symbol(name: str) -> str:
     """A model's symbol, for use in mathematics. One such as T1 or Cv has a subscript."""
 
@@ -64,7 +69,7 @@ def tabular(section: Section, symbols: Mapping[str, str] | None = None) -> str:
     def cell(words: str) -> str:
         if symbols and symbols.get(words):
             return f"${symbol(symbols[words])}$"
-        return re.sub(r"(?<![\w-])-(?=\d)", "$-$", text(words))
+        return _signed(words)
 
     def line(cells: Sequence[str]) -> str:
         return " & ".join(map(cell, cells)) + r" \\"
@@ -89,6 +94,16 @@ def tables(sections: Sequence[Section], symbols: Mapping[str, str]) -> str:
         ]
         parts += [*notes, r"\end{table}", ""]
     return "\n".join(parts)
+
+
+def article(sections: Sequence[Section]) -> str:
+    """A whole document of these sections. The first one's title is that of the document."""
+    body: list[str] = []
+    for section in sections:
+        body += [rf"\{'sub' * bool(body)}section*{{{_signed(section.title)}}}"] if section.title else [r"\bigskip"]
+        table = [rf"{{\small {tabular(section)}}}"] if section.rows else []
+        body += [*map(_signed, section.text), *table, *map(_signed, section.after)]
+    return document(body)
 
 
 def document(body: Sequence[str]) -> str:

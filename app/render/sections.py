@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 _FIGURES = re.compile(r"[-+]?[\d.,]+(%| to [-\d.,e+]+)")
+_SYMBOL = re.compile(r"(?!a \w)[^\W\d_]\d*(?![\w'’-])")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -68,7 +69,8 @@ def count(number: int, noun: str) -> str:
 
 
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """The text with a capital letter, unless it begins with a symbol, such as t1 or k."""
+    return text if _SYMBOL.match(text) else text[:1].upper() + text[1:]
 
 
 def words(name: str) -> str:

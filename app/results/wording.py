@@ -6,6 +6,7 @@ from typing import Any
 
 from fuzzylot.models import Measure, Problem
 from fuzzylot.render.sections import Section, amount, count, sentence, show, words
+from fuzzylot.results import evidence
 from fuzzylot.results.record import Record
 
 _MOST_LIMITS = 12
@@ -190,7 +191,8 @@ def _broken(problem: Problem, entry: dict[str, Any]) -> str:
 def _cost(result: Record, problem: Problem) -> Section:
     measure, ends = problem.objective_measure(), result.fuzzy_objective or [0.0]
     costs, total = result.costs or {}, result.objective or 1
-    rows = [[sentence(words(name)), cost, f"{cost / total:.0%}"] for name, cost in costs.items()]
+    income = sum(part for part in costs.values() if part > 0) if problem.maximises else 0
+    rows = [[sentence(words(name)), cost, f"{cost / (income or total):z.0%}"] for name, cost in costs.items()]
     after = []
     if max(ends) - min(ends) > 1e-9 * abs(total):
         rough = "inputs" if problem.maximises or problem.kept else "costs"
@@ -198,6 +200,7 @@ def _cost(result: Record, problem: Problem) -> Section:
         after.append(f"Since the {rough} are known only roughly, it could be {span}.")
     if result.agreement_index is not None:
         after.append(f"Agreement with the budget {show(problem.options.budget)}: {result.agreement_index:.1%}.")
+    after += ["The shares are of the income."] if income else []
     title = f"{sentence(measure.meaning)}: {amount(result.objective, problem.units.name(measure.unit), 4)}"
     return Section(title, rows=rows, after=after, digits=3)
 
@@ -295,10 +298,12 @@ def provenance(result: Record) -> list[Section]:
         elif problem.is_known_convex:
             proof = "the profit is concave" if problem.maximises else "the cost is convex"
         else:
-            proof = "a lower bound on every policy's cost proves it"
+            bound = "an upper" if problem.maximises else "a lower"
+            proof = f"{bound} bound on every policy's {words(problem.objective_name)} proves it"
         kind = {"local": "a local optimum", "global": f"the global optimum, since {proof}"}.get(result.optimality or "")
         version = f" ({solver['version']})" if solver["version"] else ""
         text.append(f"Solved by {solver['name']}{version}: {kind or 'feasible, but not shown to be optimal'}.")
+        text += evidence.lines(result)
         if "whole_numbers" in solver:
             text.append(f"That solver takes no whole numbers, so fuzzylot chose them by {solver['whole_numbers']}.")
         if solver["iterations"] is not None:

@@ -12,8 +12,8 @@ from fuzzylot.model_help import toml
 from fuzzylot.models import Problem
 from fuzzylot.models.base.parameters import Pairs
 from fuzzylot.render import page, plots
-from fuzzylot.render.sections import Section, words
-from fuzzylot.results import wording
+from fuzzylot.render.sections import Section, sentence, words
+from fuzzylot.results import evidence, wording
 from fuzzylot.results.result import Result
 from fuzzylot.studies.assurance import assurance
 from fuzzylot.studies.comparison import compare
@@ -37,6 +37,8 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
     if not result.ok:
         return result
     solver["_solved"] = result
+    if solver.get("prove") is not False:  # the studies need the global search only if the answer did
+        solver["prove"] = True if (result.proof or {}).get("found_the_answer") else None
     advice = wording.recommendation(result)
     parts: list[Any] = [
         page.PageHeading("Recommendation", wording.action(result)),
@@ -44,13 +46,16 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
         *advice,
     ]
 
-    parts.append(page.PageHeading("Stock and costs"))
+    aim = "profit" if problem.maximises and not problem.goals else "cost"
+    parts.append(page.PageHeading("Stock and profit" if aim == "profit" else "Stock and costs"))
     if problem.is_simulated:
         parts.append(_picture(plots.draw(pictures.stock, result), "Stock over one cycle, with any backlog below zero"))
     if result.costs:
-        parts.append(_picture(plots.draw(pictures.costs, result), "Cost by component"))
+        parts.append(_picture(plots.draw(pictures.costs, result), f"{sentence(aim)} by component"))
     if result.fuzzy_objective and (problem.options.budget or min(result.fuzzy_objective) < max(result.fuzzy_objective)):
-        parts.append(_picture(plots.draw(pictures.fuzzy_cost, result), "How possible each cost is, under this policy"))
+        parts.append(
+            _picture(plots.draw(pictures.fuzzy_cost, result), f"How possible each {aim} is, under this policy")
+        )
     if len(problem.item_names) <= MOST_ITEMS and (land := landscape(result)).names:
         caption = f"The {words(problem.objective_name)} round the optimum. Any other decision keeps its best value."
         parts.append(_picture(plots.draw(contours, land), caption))
@@ -79,7 +84,7 @@ def report(problem: Problem, path: str | os.PathLike[str], *, progress: bool = F
         surface = pareto(problem, 5, progress=progress, **solver)
         parts += [*surface.sections(), _picture(surface.plot(), "Efficient plans, with the compromise marked")]
     parts += [table, page.PageHeading("Inputs"), *_fuzzy_inputs(result), *_inputs(problem)]
-    parts += [page.PageHeading("Solver and check"), *wording.provenance(result)]
+    parts += [page.PageHeading("Solver and check"), *wording.provenance(result), *evidence.tables(result)]
     document = page.document(problem.title or problem.summary, problem.model, problem.source, parts)
     writing.write_text(Path(path), document)
     return result

@@ -1,5 +1,6 @@
 """The objective round the optimum, over two decisions, with the others held at their best values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from fuzzylot.engine.compiling import Compiled
 from fuzzylot.engine.evaluation import against, points_at
-from fuzzylot.models import Problem, Trial
+from fuzzylot.models import InstanceError, Problem, Trial
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
 from fuzzylot.results.result import Result
@@ -32,7 +33,9 @@ class Landscape:
 
 
 @np.errstate(all="ignore")
-def landscape(result: Result) -> Landscape:
+def landscape(result: Result, over: Sequence[str] = ()) -> Landscape:
+    """`over` has one or two decisions, each with its item if it has one for each. By default, the first two that are
+    free are taken."""
     problem, check = result.problem, result.check
     assert problem is not None and check is not None
     policy = {n: v for n, v in read_policy(problem, result.decisions).items() if n not in problem.derived}
@@ -46,14 +49,18 @@ def landscape(result: Result) -> Landscape:
 
     (best,) = priced([{}])
     model = best.layout
-    following += _tied_by_equations(problem, best)
+    following += _tied_by_equations(problem, best, [decision_in(key) for key in over])
     firsts = {
         name: float(np.ravel(value)[0]) for name, value in policy.items() if _variable(problem, name) not in following
     }
+    firsts |= {key: policy[decision_in(key)][_position(problem, key)] for key in over if "." in key}
     size = max(map(abs, firsts.values()), default=0) or 1.0
     moved = priced([{name: value + 0.01 * size * (-1 if value else 1)} for name, value in firsts.items()])
-    names = [name for name, point in zip(firsts, moved) if not _breaks_an_identity(problem, point)][:2]
-    axes = [_axis(firsts[name], size, model.block.domains[name].is_whole[0]) for name in names]
+    names = [name for name, point in zip(firsts, moved) if not _breaks_an_identity(problem, point)]
+    for key in set(over) - set(names):
+        raise InstanceError(f"{key} is settled by an equation of the model; choose from {', '.join(names)}", ["over"])
+    names = list(over) or names[:2]
+    axes = [_axis(firsts[name], size, model.block.domains[decision_in(name)].is_whole[0]) for name in names]
     changes = [dict(zip(names, place)) for place in zip(*(values.ravel().tolist() for values in np.meshgrid(*axes)))]
     if not names:
         return Landscape(result, [], [], [], np.empty((0, 0)), {}, np.empty((0, 0), bool), {})
@@ -80,6 +87,15 @@ def landscape(result: Result) -> Landscape:
     return Landscape(result, names, axes, [firsts[name] for name in names], objective, slacks, is_feasible, cases)
 
 
+def decision_in(key: str) -> str:
+    """The decision's own name, without any item's."""
+    return key.partition(".")[0]
+
+
+def _position(problem: Problem, key: str) -> int:
+    return problem.item_names.index(key.partition(".")[2]) if "." in key else 0
+
+
 def _variable(problem: Problem, decision: str) -> str:
     return problem.decisions[decision].component or decision
 
@@ -96,8 +112,9 @@ def _inequalities(model: Any) -> list[str]:
     return [name for name, place in model.rows.items() if equations.isdisjoint(np.ravel(every[place]).tolist())]
 
 
-def _tied_by_equations(problem: Problem, best: Outcome) -> list[str]:
-    """The last decisions, as many as must follow the others for the model's equations to hold."""
+def _tied_by_equations(problem: Problem, best: Outcome, drawn: Sequence[str]) -> list[str]:
+    """The last decisions, as many as must follow the others for the model's equations to hold. Those that are to be
+    drawn are the last to be taken."""
     model = cast(Compiled, best.layout)
     if not model.equations:
         return []
@@ -110,7 +127,8 @@ def _tied_by_equations(problem: Problem, best: Outcome) -> list[str]:
 
     decided = [_variable(problem, name) for name in problem.decisions if name not in problem.derived]
     others, tied = [name for name in model.variables if name not in decided], list[str]()
-    for name in reversed(decided):
+    last_resort = [_variable(problem, name) for name in drawn]
+    for name in [*(name for name in reversed(decided) if name not in last_resort), *last_resort]:
         is_whole = model.program.integer[model.mask([name])].any()
         if not is_whole and rank([*others, *tied, name]) > rank([*others, *tied]):
             tied.append(name)
@@ -126,12 +144,12 @@ def _is_allowed(problem: Problem, point: Outcome, size: float) -> bool:
 
 
 def _trial(problem: Problem, policy: dict[str, Any], changes: dict[str, float], case: str | None) -> Trial:
-    """Of a decision by item, the first item's moves. Any other list moves as a whole."""
+    """Of a decision by item, the first item's moves unless another is named. Any other list moves as a whole."""
     moved = dict(policy)
-    for name, value in changes.items():
-        old = policy[name]
+    for key, value in changes.items():
+        old = moved[name := decision_in(key)]
         if problem.is_by_item(name):
-            moved[name] = [value, *old[1:]]
+            moved[name] = [value if k == _position(problem, key) else each for k, each in enumerate(old)]
         else:
             moved[name] = [each + value - old[0] for each in old] if isinstance(old, list) else value
     for earlier, later in zip(problem.rising, problem.rising[1:]):  # a decision that is not drawn makes way

@@ -27,4 +27,4 @@ def symbols(problem: Problem) -> dict[str, str]:
 
 def with_symbol(problem: Problem, name: str, shown: str) -> str:
     """A figure's label for this name."""
-    return f"{shown}, {symbol}" if (symbol := symbols(problem).get(name)) else shown
+    return shown if (symbol := symbols(problem).get(name, shown)) == shown else f"{shown}, {symbol}"

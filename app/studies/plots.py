@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from fuzzylot.pictures import axis_label
 from fuzzylot.render.plots import BLUE, COLOURS, GREY, ORANGE, WIDTH, plain_ticks, short
 from fuzzylot.render.sections import sentence, show, words
-from fuzzylot.studies.landscape import Landscape
+from fuzzylot.studies.landscape import Landscape, decision_in
 from fuzzylot.studies.naming import label, outcomes, with_symbol
 
 _MOST_PANELS = 8
@@ -133,15 +133,7 @@ def contours(figure: Figure, land: Landscape) -> None:
     """The objective over two decisions; or, if there is only one, along it."""
     problem, optimum, axes = land.result.problem, land.result.objective, figure.subplots()
     assert problem is not None and optimum is not None
-    item = f", {problem.item_names[0]}" if problem.item_names else ""
-    labels = [
-        axis_label(
-            problem,
-            with_symbol(problem, name, words(name)) + item * problem.is_by_item(name),
-            problem.decisions[name].unit,
-        )
-        for name in land.names
-    ]
+    labels = _decision_labels(land)
     worse = problem.sign * (land.objective - optimum) / (abs(optimum) or 1)
     if len(land.names) == 1:
         (x,), (y,), measure = land.axes, np.where(worse < 1, land.objective, np.nan), problem.objective_measure()
@@ -158,6 +150,37 @@ def contours(figure: Figure, land: Landscape) -> None:
     plain_ticks(axes.xaxis)
     plain_ticks(axes.yaxis)
     figure.legend(loc="outside upper center", ncols=3, fontsize=9.5)
+
+
+def _decision_labels(land: Landscape) -> list[str]:
+    problem, labels = land.result.problem, []
+    assert problem is not None
+    for key in land.names:
+        name = decision_in(key)
+        item = f", {key.partition('.')[2] or problem.item_names[0]}" if problem.is_by_item(name) else ""
+        labels.append(axis_label(problem, with_symbol(problem, name, words(name)) + item, problem.decisions[name].unit))
+    return labels
+
+
+def relief(figure: Figure, study: Any) -> None:
+    """The objective as a surface in three dimensions, over the policies that are allowed. Its steep rim is cut off."""
+    land, problem, optimum = study.land, study.problem, study.base.objective
+    worse = np.where(land.is_feasible, problem.sign * (land.objective - optimum), np.nan)
+    if len(land.names) < 2 or np.isfinite(worse).sum() < 4:
+        return contours(figure, land)
+    heights = np.where(worse <= np.nanpercentile(worse, 75), land.objective, np.nan)
+    figure.set_figheight(5.2)
+    axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
+    colours = "viridis" if problem.sign < 0 else "viridis_r"
+    axes.plot_surface(*np.meshgrid(*land.axes), heights, cmap=colours, edgecolor="#ffffff60", linewidth=0.2)
+    axes.plot(*land.best, optimum, "o", color=ORANGE, markersize=8, zorder=5, label="the optimum")
+    (across, along), measure = _decision_labels(land), problem.objective_measure()
+    axes.set(xlabel=across, ylabel=along, zlabel=axis_label(problem, words(problem.objective_name), measure.unit))
+    for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+        plain_ticks(axis, 4)
+        axis.labelpad = 10
+    axes.set_box_aspect(None, zoom=0.88)
+    figure.legend(loc="outside upper center")
 
 
 def _ladder(worse: np.ndarray) -> np.ndarray:

@@ -30,7 +30,9 @@ from fuzzylot.models.base.search import Trial
 from fuzzylot.models.base.strategy import Strategy
 
 _PACKAGE = str(Path(__file__).parents[2])
-_OTHER_FUNCTIONS = "a function of `math` or NumPy cannot take a Pyomo expression; write pyo.exp, pyo.log, pyo.sqrt or pyo.ceil"
+_OTHER_FUNCTIONS = (
+    "a function of `math` or NumPy cannot take a Pyomo expression; write pyo.exp, pyo.log, pyo.sqrt or pyo.ceil"
+)
 _NOT_PLAIN = (
     "a Cost or a Coefficient is a fuzzy number here, even if its value is crisp, and a limit or a quantity needs a "
     "plain one; declare it as a Parameter, take self.defuzzified(...) of the fuzzy side, or use fuzzy.at_most"

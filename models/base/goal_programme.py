@@ -18,13 +18,24 @@ _HELD = 1e-9  # of its size: how far what has been reached may slip while the ot
 _WORTH_IT = 1e-3  # at a smooth optimum, that slip alone buys the other goals about the square root of it
 
 
+def alone(senses: Mapping[str, float], goal: int) -> dict[str, Any]:
+    """The Params under which the mean membership is simply this goal, with the sign that makes more of it better."""
+    signs, count = np.array(list(senses.values()), float), len(senses)
+    return {
+        "goal_best": signs,
+        "goal_slope": signs,
+        "goal_weight": np.eye(count)[goal],
+        "goal_floor": np.full(count, FREE),
+    }
+
+
 class GoalProgramme:
     """`senses` are by goal: +1 if it is maximised, and −1 if it is minimised. Each step's `values` are the Params of
     `goals.add_memberships`."""
 
     def __init__(self, senses: Mapping[str, float], aggregate: str) -> None:
         self.names, self.senses, self.aggregate = list(senses), np.array(list(senses.values()), float), aggregate
-        self.only, self.free = np.eye(len(senses)), np.full(len(senses), FREE)
+        self.only = np.eye(len(senses))
         self.plans: list[Any] = []  # each goal's own
         self.lines: dict[str, Any] = {}  # the memberships that their pay-off table gives
 
@@ -56,9 +67,7 @@ class GoalProgramme:
         return (yield from self.weighted_mean() if self.aggregate == "weighted_mean" else self.max_min())
 
     def alone(self, goal: int) -> Search[Any]:
-        """The memberships are drawn so that each is simply its goal, with the sign that makes more of it better."""
-        line = {"goal_best": self.senses, "goal_slope": self.senses}
-        return self.best(line | {"goal_weight": self.only[goal], "goal_floor": self.free})
+        return self.best(alone(dict(zip(self.names, self.senses)), goal))
 
     def break_ties(self) -> Search[None]:
         """Where several plans are best for one goal, take that which best serves the others."""

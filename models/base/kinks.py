@@ -72,7 +72,9 @@ def minimum(first: Any, second: Any, *others: Any) -> Any:
     return _extreme("minimum", (first, second, *others), min, ex.NPV_MinExpression, ex.MinExpression)
 
 
-def _extreme(name: str, values: tuple[Any, ...], of_numbers: Callable[..., Any], of_params: type, of_variables: type) -> Any:
+def _extreme(
+    name: str, values: tuple[Any, ...], of_numbers: Callable[..., Any], of_params: type, of_variables: type
+) -> Any:
     for value in values:
         _require_plain(value, f"what {name} compares")
     if any(map(_varies, values)):
@@ -209,7 +211,11 @@ class _Smoother(StreamBasedExpressionVisitor):
         if id(child) in self.seen:
             return False, self.seen[id(child)][1]
         is_leaf = not (is_expression(child) and child.is_expression_type())
-        return (False, child) if is_leaf or (child.is_named_expression_type() and id(child) not in self.own) else (True, None)
+        return (
+            (False, child)
+            if is_leaf or (child.is_named_expression_type() and id(child) not in self.own)
+            else (True, None)
+        )
 
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
         if node.is_named_expression_type():
@@ -233,7 +239,10 @@ class _Smoother(StreamBasedExpressionVisitor):
             raise InstanceError(f"a stock's rate or integral has {name} in it; write a rate that jumps with `switch`")
         if name == "steps":
             starts, values = node.args[3::2], node.args[2::2]
-            rises = (self._has_reached(x, start) * (after - before) for start, (before, after) in zip(starts, pairwise(values)))
+            rises = (
+                self._has_reached(x, start) * (after - before)
+                for start, (before, after) in zip(starts, pairwise(values))
+            )
             return values[0] + sum(rises)
         return self._floor(x) if name == "floor" else -self._floor(-x)
 
@@ -253,7 +262,7 @@ class _Smoother(StreamBasedExpressionVisitor):
         return self.seen[key][1]
 
     def _is_above(self, lead: Any, size: Any) -> Any:
-        """1 if the lead is 0 or more, and else 0. A step has a `size`, and a kink, at which either will do, has none."""
+        """1 if the lead is 0 or more, and else 0. A step has a `size`. A kink has none: on it, either will do."""
         position = lead + _ON_THE_STEP * size
         if not _varies(position):
             return pyo.floor(position / (abs(position) + 1)) + 1

@@ -27,7 +27,7 @@ from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.random_rates import rate
 
 _COUNTABLE = ("unit", "piece", "case", "crate", "pallet", "period", "hour", "day", "week", "month", "year")
-AS_PARAMS = ("pessimism", "budget", "confidence")  # the options whose values reach a model through Params
+AS_PARAMS = ("pessimism", "budget", "confidence", "weights")  # the options that reach a model through Params
 _LARGEST = 1e50  # products of a few such numbers must stay finite
 _OUT_OF_SCALE = f"only sizes from {1 / _LARGEST:g} to {_LARGEST:g}, or 0, can be used; change the units"
 

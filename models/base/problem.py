@@ -92,7 +92,9 @@ class Problem(Strategy):
         if (found := _SURVEYS.get(self.structure)) is None:
             with quadrature.as_symbols():
                 b = blocks.build(self.sample, Form(next(iter(self.cases), None)))
-            found = _SURVEYS[self.structure] = _Survey(b.domains, bool(b.stores), kinks.has_steps(b), b.first_policy, b.has_start)
+            found = _SURVEYS[self.structure] = _Survey(
+                b.domains, bool(b.stores), kinks.has_steps(b), b.first_policy, b.has_start
+            )
         return found
 
     @property

@@ -68,7 +68,9 @@ def is_plain_in(expression: Any, variable: Any) -> bool:
 
 
 def has_kink_in(expression: Any, variable: Any) -> bool:
-    return any((is_kink(part) or isinstance(part, Unrounded)) and depends_on(part, variable) for part in _parts(expression))
+    return any(
+        (is_kink(part) or isinstance(part, Unrounded)) and depends_on(part, variable) for part in _parts(expression)
+    )
 
 
 def as_line(expression: Any, variable: Any) -> tuple[Any, Any] | None:

@@ -153,7 +153,9 @@ def _is_sure_to_be_positive(declared: Declaration, rate: str) -> bool:
     """Whether this is the stock or its decay, and is never below 0 under a feasible policy."""
     rates = (getattr(declared.formulas(piece), rate) for pieces in declared.pieces for piece in pieces)
     is_on_the_clock = bounds_of(declared.begins)[0] >= 0  # so the time is never negative
-    return rate == "stock" or (rate == "decaying" and is_on_the_clock and all(bounds_of(each)[0] >= 0 for each in rates))
+    return rate == "stock" or (
+        rate == "decaying" and is_on_the_clock and all(bounds_of(each)[0] >= 0 for each in rates)
+    )
 
 
 def _varies(value: Any) -> bool:

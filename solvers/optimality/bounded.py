@@ -56,7 +56,8 @@ class Formulas:
         for k in [k for k, (least, most) in self._sides.items() if least == most]:
             equation = added(reduced._bodies[k], constant(-self._sides[k][0]))
             used = self.graph.variables_in(reduced.variables[j] for j in settled)
-            solutions = {j: each for j, each in self.graph.solutions(equation).items() if not (j in used or self.is_whole[j])}
+            kept = used.union(np.flatnonzero(self.is_whole).tolist())
+            solutions = {j: each for j, each in self.graph.solutions(equation).items() if j not in kept}
             if solutions:  # a sum of positive terms has the tightest bounds
                 j = max(solutions, key=lambda j: min(solutions[j].values(), default=0) >= 0)
                 reduced.variables[j] = solutions[j]
@@ -99,7 +100,7 @@ class Formulas:
             rungs = np.geomspace(region[side][j], whole[side][j], _RUNGS + 1)
             low, high = (np.tile(end[:, None], _RUNGS) for end in whole[:2])
             low[j], high[j] = np.sort([rungs[:-1], rungs[1:]], axis=0)
-            may_hold = ~(enclosure(low, high, with_slopes=False).low > 0).any(axis=0)
+            may_hold = np.asarray(enclosure(low, high, with_slopes=False).low.max(axis=0) <= 0)
             if may_hold.any() and not may_hold[-1]:
                 ends[side][j] = rungs[np.flatnonzero(may_hold)[-1] + 1]
         low, high = (np.where(self.is_whole, rounded(end), end) for rounded, end in zip((np.ceil, np.floor), ends))
@@ -115,7 +116,8 @@ class Formulas:
             corners = np.column_stack([answer, np.where(region.low == 0, low, answer)])
             corners[j] = 0
             edges = corners + _SLIVER * np.abs(answer)[:, None] * (corners == 0) * ~self.is_whole[:, None]
-            start, end = (np.where(is_decided[:, None], own, side[:, None]) for own, side in zip((corners, edges), region[:2]))
+            start = np.where(is_decided[:, None], corners, region.low[:, None])
+            end = np.where(is_decided[:, None], edges, region.high[:, None])
             boxes = Boxes(start, end, np.full(2, -np.inf), self.is_whole)
             boxes.narrow(enclosure(boxes.low, boxes.high), len(self.limits), target, target)
             low[j] = _SLIVER * answer[j] if len(boxes.floors) else 0.0

@@ -43,7 +43,7 @@ class Boxes:
     def narrow(self, found: Affine, limit_count: int, level: float, target: float) -> bool:
         """Drop the boxes, and trim off the parts of boxes, that hold no feasible point below the target. `found` is
         what `Formulas.against` encloses. Tells whether a box was dropped only for being beyond a ceiling."""
-        limits = [_Plane.under(found, 3 + k) for k in range(limit_count)]
+        limits = [_Plane.under(found, 3 + k) for k in range(limit_count) if (found.high[3 + k] > 0).any()]
         excess, multiplied = (_Plane.under(found, k).raised_by(limits) for k in (0, 1))
         plain, times = (np.fmax(found.low[k], plane.least()) for k, plane in enumerate((excess, multiplied)))
         is_positive = found.low[2] >= 0  # the divisor
@@ -54,7 +54,9 @@ class Boxes:
         self._trim(limits + of_cost * (level == target))
         is_open &= (self.low <= self.high).all(axis=0)
         is_beyond = (found.low[3 + limit_count :] > 0).any(axis=0)
-        self.low, self.high, self.floors = (part[..., is_open & ~is_beyond] for part in (self.low, self.high, self.floors))
+        self.low, self.high, self.floors = (
+            part[..., is_open & ~is_beyond] for part in (self.low, self.high, self.floors)
+        )
         return bool((is_open & is_beyond).any())
 
     def _trim(self, planes: Sequence["_Plane"]) -> None:
@@ -64,7 +66,10 @@ class Boxes:
             reach = (high - low) / 2 * -plane.least() / np.abs(plane.slopes)
             self.high = np.where(plane.slopes > 0, np.fmin(self.high, low + reach), self.high)
             self.low = np.where(plane.slopes < 0, np.fmax(self.low, high - reach), self.low)
-        self.low[self.is_whole], self.high[self.is_whole] = np.ceil(self.low[self.is_whole]), np.floor(self.high[self.is_whole])
+        self.low[self.is_whole], self.high[self.is_whole] = (
+            np.ceil(self.low[self.is_whole]),
+            np.floor(self.high[self.is_whole]),
+        )
 
 
 class _Plane(NamedTuple):

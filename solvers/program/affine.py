@@ -5,6 +5,7 @@ width. The range is the tighter of the two over a wide box. Each operation holds
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,7 +88,8 @@ def _within(a: Affine, low: Any, high: Any) -> Affine:
     return Affine(np.zeros_like(a.plane), unknown, np.zeros_like(unknown) + low, np.zeros_like(unknown) + high)
 
 
-class Curve(NamedTuple):
+@dataclass(frozen=True)
+class Curve:
     """A function of one value. It is replaced by its chord, give or take the furthest that it strays from that chord,
     which is at an end, at one of its `turns`, or where its tangent has the chord's slope."""
 
@@ -111,7 +113,8 @@ class Curve(NamedTuple):
         slope = np.where(high > low, (values[1] - values[0]) / (high - low), 0)
         if self.period:  # over many periods, or far from 0, the places above cannot be relied on
             is_wide = ~((high - low < self.period) & (np.abs(low) < 1e6))
-            least, most, slope = np.where(is_wide, -1, least), np.where(is_wide, 1, most), np.where(is_wide, np.nan, slope)
+            least, most = np.where(is_wide, -1, least), np.where(is_wide, 1, most)
+            slope = np.where(is_wide, np.nan, slope)
         touching = list(map(inside, self.tangents(slope)))
         strays = [y - slope * x for x, y in zip([*places, *touching], [*values, *map(self.at, touching)])]
         below, above = np.minimum.reduce(strays), np.maximum.reduce(strays)

@@ -38,8 +38,12 @@ class Enclosure:
         """The outputs over boxes whose corners are given by variable and box. Without slopes, it is plain interval
         arithmetic, which is quicker if the variables are many."""
         parts = np.array_split(np.arange(low.shape[1]), -(-low.shape[1] * self.size // _AT_ONCE))
-        found = [self._enclosed(_variables(low[:, part], high[:, part], with_slopes)) for part in parts if len(part)]
-        return Affine(*(np.concatenate(each, axis=-1) for each in zip(*found)))
+        has_slope = np.asarray((low < high).any(axis=1) & with_slopes)
+        found = [self._enclosed(_variables(low[:, part], high[:, part], has_slope)) for part in parts if len(part)]
+        planes, *rest = (np.concatenate(each, axis=-1) for each in zip(*found))
+        whole = np.zeros((len(planes), 1 + len(low) * with_slopes, low.shape[1]))
+        whole[:, np.r_[0, 1 + np.flatnonzero(has_slope)]] = planes
+        return Affine(whole, *rest)
 
     def _enclosed(self, variables: Affine) -> Affine:
         work = Affine(*(np.empty((self.size, *part.shape[1:])) for part in variables))
@@ -75,11 +79,11 @@ def _grouped(nodes: Sequence[Node], needed: set[int]) -> list[list[int]]:
     return [groups[key] for key in sorted(groups)]
 
 
-def _variables(low: np.ndarray, high: np.ndarray, with_slopes: bool) -> Affine:
+def _variables(low: np.ndarray, high: np.ndarray, has_slope: np.ndarray) -> Affine:
     half = (high - low) / 2
-    slopes = [np.eye(len(low))[:, :, None] * half] if with_slopes else []
-    plane = np.concatenate([(low + half)[:, None], *slopes], axis=1)
-    return Affine(plane, np.zeros_like(half) if with_slopes else half, low + 0.0, high)
+    slopes = (np.arange(len(low))[:, None] == np.flatnonzero(has_slope))[:, :, None] * half[has_slope]
+    plane = np.concatenate([(low + half)[:, None], slopes], axis=1)
+    return Affine(plane, np.where(has_slope[:, None], 0, half), low + 0.0, high)
 
 
 def _constant(like: Affine, low: float, high: float) -> Affine:

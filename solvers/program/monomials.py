@@ -82,7 +82,11 @@ class Graph:
         """For each variable that is a term of this sum by itself, and is in no other: its value where the sum is 0."""
         found = {}
         for monomial, coefficient in equation.items():
-            if len(monomial) == 1 and monomial[0][1] == 1 and (node := self.nodes[monomial[0][0]]).operation == "variable":
+            if (
+                len(monomial) == 1
+                and monomial[0][1] == 1
+                and (node := self.nodes[monomial[0][0]]).operation == "variable"
+            ):
                 others = {other: own for other, own in equation.items() if other != monomial}
                 if node.detail not in self.variables_in([others]):
                     found[node.detail] = scaled(others, -1 / coefficient)

@@ -35,7 +35,9 @@ PYOMO: Algebra = {
 # These scalar operations cost an eighth of CasADi's overloaded operators.
 _BINARY = {"add": ca.OP_ADD, "mul": ca.OP_MUL, "truediv": ca.OP_DIV, "pow": ca.OP_POW}
 _UNARY = {
-    f: getattr(ca, f"OP_{f.replace('abs', 'fabs').upper()}") for f in (*FUNCTIONS, "ceil", "floor", "neg") if f != "log10"
+    f: getattr(ca, f"OP_{f.replace('abs', 'fabs').upper()}")
+    for f in (*FUNCTIONS, "ceil", "floor", "neg")
+    if f != "log10"
 }
 CASADI: dict[str, Any] = {name: partial(ca.SX.binary, code) for name, code in _BINARY.items()} | {"log10": ca.log10}
 CASADI |= {name: partial(ca.SX.unary, code) for name, code in _UNARY.items()}

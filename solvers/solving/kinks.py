@@ -31,7 +31,7 @@ def solve_kinked(backend: Backend, program: Program, copies: Copies, deadline: D
     best = _on_own_pieces(backend, program, copies, deadline)
     going = np.flatnonzero(best.usable)
     for _ in range(_MOST_MOVES):
-        across = [(k, start) for k in going for start in _across_kinks(program, best, k)]
+        across = [(k, start) for k in going.tolist() for start in _across_kinks(program, best, k)]
         if not across:
             return best
         owners, starts = map(np.array, zip(*across))
@@ -70,7 +70,7 @@ def _moves_on(program: Program, best: Solutions, k: int, across: Solutions) -> b
     iterations, steps = best.iterations[k] + across.iterations.sum(), best.newton_steps[k] + across.newton_steps.sum()
     gains = np.where(across.usable, program.sign * (best.objective[k] - across.objective), -np.inf)
     if is_better := bool(gains.max() > GAIN * abs(best.objective[k])):
-        best[np.array([k])] = across[gains.argmax(keepdims=True)]
+        best[np.array([k])] = across[[gains.argmax()]]
     elif (is_open := ~across.stopped(Stop.SOLVED, Stop.INFEASIBLE)).any():
         best.stops[k], best.details[k] = across.stops[is_open][0], "on the other side of a kink"
     best.iterations[k], best.newton_steps[k] = iterations, steps
