@@ -37,7 +37,7 @@ class Pricer:
         """For points by row and candidate: the points on the equations, how far each is from feasible, and its cost."""
         model, p, each = self.model, self.p[rows], x.shape[1]
         x = np.clip(np.where(model.program.integer, x.round(), x), self.lower[rows, None], self.upper[rows, None])
-        if (equations := model.equations) or len(model.program.pieces):
+        if (equations := model.equations) or model.program.pieces:
             repeated = np.repeat(p, each, axis=0)
             x = model.on_equations(x.reshape(len(repeated), -1), repeated, self.given).reshape(x.shape)
         cost, g, totals = self._screen(x, p)

@@ -10,7 +10,7 @@ import pyomo.core as pyo
 
 from fuzzylot.engine.stock_equations import StockEquations
 from fuzzylot.models import Form, Problem, Trial
-from fuzzylot.models.base import blocks, kinks
+from fuzzylot.models.base import blocks
 from fuzzylot.models.base.layout import Layout, tabulate, with_corners
 from fuzzylot.solvers.program.broadcasting import Broadcast
 from fuzzylot.solvers.program.equations import Equations
@@ -32,7 +32,7 @@ class Compiled(Layout):
         own = [variable for variable in self.variable_list if variable.parent_block() is b]
         logs = [variable for variable in own if variable.local_name in problem.in_logs]
         members = map(_members, (self.param_list, self.variable_list, self.output_list, logs))
-        self.program = Program(b, *members, pieces=kinks.pieces_of(b), takes_kinks=form.exact)
+        self.program = Program(b, *members, takes_kinks=form.exact)
         # A Param that the model adds for itself keeps its initial value unless a trial gives another.
         self.defaults = {
             name: [member.value for member in param.values()] if param.is_indexed() else param.value
@@ -54,7 +54,7 @@ class Compiled(Layout):
 
     def on_equations(self, x: np.ndarray, p: np.ndarray, given: Iterable[str]) -> np.ndarray:
         """The points, moved onto the model's equations. The `given` variables move only if the others are too few."""
-        others = ~self.mask(given) & ~self.program.is_piece
+        others = ~self.mask(given) & ~self.program.pieces.mask
         return self.equations.met(x, p, others if others.sum() >= len(self.equations.rows) else ~self.program.integer)
 
     def table(self, values: Mapping[str, Any], count: int | None) -> np.ndarray:

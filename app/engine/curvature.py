@@ -52,7 +52,7 @@ def curvature(problem: Problem, best: Outcome, constraints: dict[str, Any]) -> d
         "reduced": bool(held),
         "held": held,
         "limits": [name for name, row in constraints.items() if row["binding"]],
-        "on_kink": any(is_binding[row] for rows in program.rows_of_pieces for row in rows),
+        "on_kink": any(is_binding[row] for rows in program.pieces.rows for row in rows),
     }
 
 

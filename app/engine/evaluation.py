@@ -105,7 +105,7 @@ def _evaluated(asked: Sequence[tuple[Problem, Trial]], refinement: int) -> list[
         unknown = [
             frozenset(model.variables.keys() - trial.starts[0].keys() | {*trial.following}) for _, trial in pairs
         ]
-        for group in alike(unknown) if model.equations or len(model.program.pieces) else ():
+        for group in alike(unknown) if model.equations or model.program.pieces else ():
             rows = np.concatenate([np.arange(firsts[k], firsts[k + 1]) for k in group])
             x[rows] = model.equations.met(x[rows], p[rows], model.mask(unknown[group[0]]))
         f, *tables = _report(model, x, p)

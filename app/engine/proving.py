@@ -87,7 +87,7 @@ def _why_not(problem: Problem, result: Result, best: Outcome, backend: Backend) 
     is_changed = best.found and bool(best.trial.values.keys() - of_goals or problem.parts(result.decisions or {}))
     if is_changed or (model.defaults.keys() - of_goals and problem.overrides("search")):
         return "the model's own search changes its formulas, so no one formula covers every policy"
-    unknowns = len(model.program.variables) - len(model.program.pieces) - _decision_count(problem)
+    unknowns = len(model.program.variables) - len(model.program.pieces.columns) - _decision_count(problem)
     return "it has too many variables" if unknowns > _FEW_UNKNOWNS and not backend.settings.prove else ""
 
 

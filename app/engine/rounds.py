@@ -105,6 +105,8 @@ def answers(
 
 def _prepared(problems: Mapping[int, Problem]) -> list[_Task]:
     tasks = [_Task(np.array([k]), problem) for k, problem in problems.items()]
+    for task in tasks:
+        task.problem.check_steps()
     for members in alike(task.problem.structure for task in tasks):
         tasks[members[0]].problem.prepare([tasks[k].problem for k in members])
     return tasks
@@ -257,7 +259,7 @@ def _split(rows: np.ndarray, result: Result, problems: Mapping[int, Problem]) ->
 def _label(best: Outcome, backend: Backend) -> dict[str, Any]:
     """A result's `solver`, which also says how whole numbers were found if the solver takes none itself."""
     program = cast(Compiled, best.layout).program if best.found else None
-    is_branched = program and (program.integer & ~program.is_piece).any() and not backend.integers
+    is_branched = program and (program.integer & ~program.pieces.mask).any() and not backend.integers
     return backend.label() | ({"whole_numbers": "branch and bound"} if is_branched else {})
 
 

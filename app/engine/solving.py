@@ -49,6 +49,7 @@ def solve(
 
 def evaluate(problem: Problem, policy: Mapping[str, Any]) -> Result:
     """Price a policy. Its status is `feasible`, or `infeasible` with the constraints broken in `violations`."""
+    problem.check_steps()
     trial = problem.trial_at(read_policy(problem, policy))
     if not problem.goals:
         return _with_widening(_finished(price_all([(problem, trial)])[0]))

@@ -63,7 +63,7 @@ def search_widely(
         again = replace(
             copy[[0] * len(starts)], start=starts, sizes=np.where(starts == 0, 1, np.abs(starts)), near=False
         )
-        fence = np.inf if (model.program.integer & ~model.program.is_piece).any() else _FENCE
+        fence = np.inf if (model.program.integer & ~model.program.pieces.mask).any() else _FENCE
         found = found.joined(solve_kinked(backend, model.program, replace(again, group=None, fence=fence), deadline))
     if not (found.usable.any() or (violation == 0).any()):
         is_proved = backend.is_global and (found.stops == Stop.INFEASIBLE).all()

@@ -6,7 +6,7 @@ that holds the policy to that piece. An optimum on a kink is then an ordinary on
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from itertools import islice, pairwise
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -19,7 +19,7 @@ from fuzzylot.fuzzy.signs import is_expression
 from fuzzylot.models.base import quadrature
 from fuzzylot.models.base.errors import InstanceError
 
-_ON_THE_STEP = 1e-9  # of its size: a policy that misses a step by this is on it, whatever the rounding
+_ON_THE_STEP = 1e-7  # of its size: a policy that misses a step by this is on it, as a solver's answer may
 _SHORT_OF_IT = 4e-7  # and this keeps a solver off the side of a step that is open, beyond the solver's tolerance
 _JUMPS = ("steps", "ceil", "floor")
 _MOST_IN_STOCKS = 7  # more kinks than this in the stocks' own formulas are at the nodes of their integrals
@@ -94,8 +94,9 @@ def steps(x: Any, table: Iterable[tuple[Any, Any]]) -> Any:
     starts, values = zip(*pairs)
     for value in (x, *starts):
         _require_plain(value, "what steps is a function of, or the start of a step,")
-    if any(later <= start for start, later in pairwise(start for start in starts if isinstance(start, Real))):
-        raise InstanceError("the starts of the steps do not rise; put the pairs in order, each with a start of its own")
+    known = [pyo.value(start, exception=False) for start in starts if not _varies(start)]
+    if any(later < start for start, later in pairwise(start for start in known if isinstance(start, Real))):
+        raise InstanceError(f"the steps start at {', '.join(map(str, known))}, which do not rise; put them in order")
     if any(isinstance(value, FuzzyNumber) for value in values):
         numbers = align(*(FuzzyNumber.point(0) + value for value in values))
         if any(number.bulges for number in numbers):
@@ -173,18 +174,10 @@ def smooth_out(b: pyo.Block, keeps_abs: bool) -> None:
         b.kink_pieces = rewrite.block
 
 
-def pieces_of(b: pyo.Block) -> list[tuple[Any, Any, list[Any]]]:
-    """Each kink's variable, the figure that tells its piece, and the constraints that hold a policy to that piece. An
-    inner kink comes before one that holds it."""
-    if (inner := b.component("kink_pieces")) is None:
-        return []
-    rows, pairs = iter(inner.on_piece.values()), zip(inner.piece.values(), inner.position.values())
-    return [(piece, figure, list(islice(rows, 1 if piece.is_binary() else 2))) for piece, figure in pairs]
-
-
 def set_pieces(b: pyo.Block) -> None:
     """Give each kink's variable the piece that holds at the other variables' present values."""
-    for piece, figure, _ in pieces_of(b):
+    inner = b.component("kink_pieces")
+    for piece, figure in () if inner is None else zip(inner.piece.values(), inner.position.values()):
         position = pyo.value(figure, exception=False) or 0
         piece.set_value(int(position >= 0) if piece.is_binary() else position // 1, skip_validation=True)
 
@@ -195,7 +188,8 @@ class _Smoother(StreamBasedExpressionVisitor):
     def __init__(self, b: pyo.Block, formulas: Sequence[Any], at_nodes: set[int], keeps_abs: bool) -> None:
         super().__init__()
         self.own, self.at_nodes, self.keeps_abs = set(map(id, formulas)), at_nodes, keeps_abs
-        self.block = pyo.Block(concrete=True)
+        self.block = pyo.Block(concrete=True)  # laid out as `solvers.program.pieces` reads it
+        self.block.pieces_jump = False
         self.block.piece = pyo.VarList(domain=pyo.Integers)
         self.block.on_piece = pyo.ConstraintList()
         # A piece is this figure rounded down or, for a kink with two pieces, 1 if this is 0 or more.
@@ -237,6 +231,7 @@ class _Smoother(StreamBasedExpressionVisitor):
             return node if is_at_a_node or self.keeps_abs else (2 * self._is_above(x, 0) - 1) * x
         if is_at_a_node:
             raise InstanceError(f"a stock's rate or integral has {name} in it; write a rate that jumps with `switch`")
+        self.block.pieces_jump = True
         if name == "steps":
             starts, values = node.args[3::2], node.args[2::2]
             rises = (

@@ -110,6 +110,13 @@ class Problem(Strategy):
         """True if its cost or a limit jumps as a decision changes."""
         return self._survey.has_steps
 
+    def check_steps(self) -> None:
+        """Raise InstanceError if this problem's own numbers put the starts of some steps out of order. Stating the
+        model checks that, but its compiled form was stated with another problem's numbers."""
+        if self.has_steps and not self.count:
+            with quadrature.as_symbols():
+                blocks.build(self, Form(next(iter(self.cases), None)))
+
     @property
     def is_simulated(self) -> bool:
         """True if a policy's price can be checked: by the model's `simulate`, or from the stocks that it declares."""

@@ -51,7 +51,7 @@ class Boxes:
         self.floors = np.fmax(self.floors, level + np.fmax(plain, divided))
         is_open = (self.floors < target) & ~(found.low[3 : 3 + limit_count] > 0).any(axis=0)
         of_cost = [excess, _Plane(np.where(is_positive, multiplied.middle, -np.inf), multiplied.slopes)]
-        self._trim(limits + of_cost * (level == target))
+        self._trim(limits + of_cost if level == target else limits)
         is_open &= (self.low <= self.high).all(axis=0)
         is_beyond = (found.low[3 + limit_count :] > 0).any(axis=0)
         self.low, self.high, self.floors = (

@@ -48,7 +48,7 @@ def search(
     priced. The boxes with the lowest bounds go first, so an unfinished search still narrows the gap.
     """
     formulas, region = formulas.without_settled(region)
-    found, enclosure, level = Searched(), None, 0.0
+    found, enclosure, level, uncut = Searched(), None, 0.0, 0
     low, high, floors = region.low[:, None], region.high[:, None], np.array([-np.inf])
     units = np.where(region.low > 0, np.minimum(region.low, _EVEN_BELOW * region.sizes), _EVEN_BELOW * region.sizes)
     while len(floors):
@@ -59,7 +59,8 @@ def search(
             break
         now, later = np.split(np.argsort(floors, kind="stable"), [max(_MOST_AT_ONCE // each // 2, 1)])
         boxes = Boxes(low[:, now], high[:, now], floors[now], formulas.is_whole)
-        if not boxes.cut(units, _FEWEST_AT_ONCE // each) and found.boxes:
+        uncut = 0 if boxes.cut(units, _FEWEST_AT_ONCE // each) else uncut + 1
+        if uncut > 1:
             break  # they are single points, at which the formulas are too rough to tell
         found.boxes, found.work = found.boxes + len(boxes.floors), found.work + each * len(boxes.floors)
         found.middles.append(formulas.completed(boxes.middles()[:: 1 + len(boxes.floors) // _PRICED]))

@@ -34,12 +34,15 @@ class Affine(NamedTuple):
         plane, error, low, high = self
         centre, spread = plane[:, 0], np.abs(plane[:, 1:]).sum(axis=1)
         reach = spread + error
-        slack = rounding * (np.abs(centre) + reach)
+        slack = rounding * (np.abs(centre) + reach) + _TINY
         reach += slack
         low = np.minimum(np.fmax(np.fmax(low, centre - reach), -np.inf), _HUGE)
         high = np.maximum(np.fmin(np.fmin(high, centre + reach), np.inf), -_HUGE)
-        low = np.where(np.signbit(low), np.minimum(low * (1 + rounding), -_TINY), low * (1 - rounding))
-        high = np.where(np.signbit(high), high * (1 - rounding), np.maximum(high * (1 + rounding), _TINY))
+        # An end that is 0 keeps its sign, which tells whether the value can be on the other side of 0.
+        low = np.where(np.signbit(low), low * (1 + rounding) - _TINY, np.maximum(low * (1 - rounding) - _TINY, 0.0))
+        high = np.where(
+            np.signbit(high), np.minimum(high * (1 - rounding) + _TINY, -0.0), high * (1 + rounding) + _TINY
+        )
         half = (high - low) / 2
         error = error + slack
         if (is_flat := ~((error <= half) & (slack < _HUGE))).any():

@@ -38,13 +38,15 @@ class Equations:
     def met(self, x: np.ndarray, p: np.ndarray, may_move: np.ndarray) -> np.ndarray:
         """The points, with the variables that may move changed by the least shares that meet the equations. Where that
         cannot be done within their bounds, the equations are left unmet. Each kink is put on the piece that holds."""
-        x, may_move = self.program.on_pieces(x, p), may_move & ~self.program.is_piece
+        x, may_move = self.program.pieces.read(x, p), may_move & ~self.program.pieces.mask
         if not (self and may_move.any()):
             return x
         parts = np.array_split(np.arange(len(x)), -(-x.size * len(self.rows) // _AT_ONCE))
-        for _ in range(1 + len(self.program.pieces[:2])):  # meeting the equations may take a point across a kink
+        for _ in range(
+            1 + len(self.program.pieces.columns[:2])
+        ):  # meeting the equations may take a point across a kink
             x = np.vstack([self._met(x[rows], p[rows], may_move) for rows in parts if len(rows)])
-            x = self.program.on_pieces(x, p)
+            x = self.program.pieces.read(x, p)
         return x
 
     @np.errstate(all="ignore")

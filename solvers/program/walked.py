@@ -15,6 +15,7 @@ from pyomo.core.kernel.sos import ISOS
 from pyomo.core.kernel.suffix import ISuffix
 
 from fuzzylot.solvers.program.derivatives import Derivatives, Rowwise
+from fuzzylot.solvers.program.pieces import Pieces
 from fuzzylot.solvers.program.translate import CASADI, Translator
 from fuzzylot.solvers.pyomo_private import is_complementarity
 from fuzzylot.solvers.types import Deadline, SolverError
@@ -31,10 +32,7 @@ class Program:
     come first in x, and any others in the order met. `outputs` are further expressions to evaluate at a solution.
     Variables in `logs` are solved for in logarithms. Reading past the `deadline` raises TimeoutError.
 
-    `pieces` are whole variables that say on which smooth piece of a kink a point lies. Each comes with a figure: it is
-    that figure rounded down or, if it is binary, 1 where that figure is 0 or more. Each also comes with the
-    constraints that hold a point to its piece: one if it is binary, and else its lower and its upper end. A program
-    that `takes_kinks` may also hold a true maximum or minimum. It can be bounded, but not solved.
+    A program that `takes_kinks` may also hold a true maximum or minimum. It can be bounded, but not solved.
 
     A constraint that is linear in a single variable is handed to the solver as a bound, which iterates never cross.
     """
@@ -48,7 +46,6 @@ class Program:
         logs: Iterable[Any] = (),
         *,
         deadline: Deadline | None = None,
-        pieces: Sequence[tuple[Any, Any, Sequence[Any]]] = (),
         takes_kinks: bool = False,
     ) -> None:
         self.model, self.parameters = model, list(parameters)
@@ -73,12 +70,7 @@ class Program:
         self.repeats = translate.repeats.copy()  # in the objective and the constraints
         self.outputs = _column([translate(output, output) for output in outputs])
         self.x = _column(self._symbols)
-        columns = {id(variable): j for j, variable in enumerate(self.variables)}
-        places = {id(constraint): i for i, constraint in enumerate(self.constraints)}
-        self.pieces = np.array([columns[id(piece)] for piece, _, _ in pieces], int)
-        self.rows_of_pieces = [[places[id(row)] for row in own] for _, _, own in pieces]
-        self.is_piece = np.isin(np.arange(len(self.variables)), self.pieces)
-        self._figures = _column([translate(figure, figure) for _, figure, _ in pieces])
+        self.pieces = Pieces(model, self.variables, self.constraints, translate, [self.x, self.p])
 
         def side(bounds: Iterable[Any], owners: Sequence[Any], default: float) -> Any:
             return _column([default if b is None else translate(b, owner) for b, owner in zip(bounds, owners)])
@@ -106,22 +98,6 @@ class Program:
         relaxed = copy.copy(self)
         relaxed.derivatives, relaxed.integer = self.derivatives, np.zeros_like(self.integer)
         return relaxed
-
-    @cached_property
-    def _positions(self) -> Rowwise:
-        return Rowwise([self.x, self.p], [self._figures])
-
-    def on_pieces(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """The points, with each kink on the piece that holds there. Arrays have a point to a row."""
-        is_binary = [self.variables[j].is_binary() for j in self.pieces]
-        for _ in self.pieces:  # one kink may be inside another
-            positions = np.nan_to_num(self._positions(x, p)[0])
-            pieces = np.where(is_binary, positions >= 0, np.floor(positions))
-            if np.array_equal(pieces, x[:, self.pieces]):
-                break
-            x = x.copy()
-            x[:, self.pieces] = pieces
-        return x
 
     def _leaf(self, node: Any) -> Any:
         if id(node) in self._stand_ins:

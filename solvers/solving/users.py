@@ -14,6 +14,7 @@ from fuzzylot.solvers.locking import LOCK
 from fuzzylot.solvers.optimality.first_order import DRIFTED
 from fuzzylot.solvers.program.scaling import as_it_stands
 from fuzzylot.solvers.program.walked import Program
+from fuzzylot.solvers.solving.kinks import solve_kinked
 from fuzzylot.solvers.solving.polish import ROOM
 from fuzzylot.solvers.solving.solutions import Solutions
 from fuzzylot.solvers.solving.solve import solve
@@ -99,6 +100,8 @@ def _solve(backend: Backend, program: Program, deadline: Deadline) -> Solutions:
     copy = as_it_stands(program, backend.is_warm)
     if backend.integers:
         return solve_whole(backend, program, copy, deadline, {})
+    if program.pieces and not program.pieces.jump and (program.integer == program.pieces.mask).all():
+        return solve_kinked(backend, program, copy, deadline, STOCK_OPTIONS)  # each step would make a dip of its own
     return solve(backend, program, copy, deadline, STOCK_OPTIONS)
 
 

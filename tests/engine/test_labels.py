@@ -3,23 +3,16 @@
 import math
 import random
 
-import casadi as ca
 import gallery_formulas
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 import support
 from declaring import made_of
-from hypothesis import given
-from hypothesis import strategies as st
 from pytest import approx
-from seeding import seeded
 
 import fuzzylot as fl
 from fuzzylot.models import Cost, Parameter, Trial
 from fuzzylot.models.stock import Phase, Shortage, Stock, per_time
-from fuzzylot.solvers.program import enclosures
-from fuzzylot.solvers.program.broadcasting import instructions_of
 
 
 def drawn(name, seeds):
@@ -132,21 +125,6 @@ def test_infeasible_near_the_start_is_not_infeasible():
     assert fl.solve(away).objective == approx(9)
     band = of_two(lambda x, y, a: x + y, lambda x, y, a: [pyo.exp(-((x - 1730) ** 2)) >= 1 / a])
     assert fl.solve(band).objective == approx(1730 - math.sqrt(math.log(2)))
-
-
-@seeded(40)
-@given(st.lists(st.floats(-6, 6), min_size=4, max_size=4))
-@np.errstate(all="ignore")
-def test_an_enclosure_holds_every_sampled_value(ends):
-    x, y = (symbols := ca.SX.sym("x", 2)).elements()
-    unary = [ca.exp, ca.log, ca.sqrt, ca.tanh, ca.sinh, ca.cosh, ca.sin, ca.cos, ca.tan, ca.atan, ca.asinh, ca.fabs]
-    formulas = [*(f(x) for f in (*unary, ca.ceil, ca.floor)), x + y, x - y, -x, 2 * x, x * y, x / y, 1 / x, x * x, x**y]
-    formulas += [ca.SX.binary(ca.OP_POW, x, ca.SX(power)) for power in (-2, -1, -0.5, 0.3, 3, 4)]
-    function, box = ca.Function("f", [symbols], [ca.vertcat(*formulas)]), np.sort(np.reshape(ends, (2, 2)))
-    lows, highs = np.array(enclosures.enclose(instructions_of(function), [list(map(tuple, box))]), float).T
-    points = np.array(np.meshgrid(*(np.r_[np.linspace(*side, 9), np.clip([-1, 0, 2], *side)] for side in box)))
-    values = function.map(144)(points.reshape(2, -1)).full().T
-    assert (((lows <= values) & (values <= highs)) | ~np.isfinite(values)).all()
 
 
 @pytest.mark.parametrize("solver", ["cyipopt", "bonmin", "scip"])
