@@ -1,4 +1,7 @@
-"""Each shipped instance: `fuzzylot solve` against importing its dependencies, and `fuzzylot report` against that."""
+"""Each shipped instance: `fuzzylot solve` against importing its dependencies, and `fuzzylot report` against that.
+
+The global search is left out, since proofs.py times it.
+"""
 
 import sys
 import tempfile
@@ -20,8 +23,8 @@ if __name__ == "__main__":
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for name in shipped()[-1:] if common.QUICK else shipped():
-            solve = common.run(*common.FUZZYLOT, "solve", name, repeat=3)
-            report = common.run(*common.FUZZYLOT, "report", name, "-o", Path(scratch, "page.html"))
+            solve = common.run(*common.FUZZYLOT, "solve", name, "--no-prove", repeat=3)
+            report = common.run(*common.FUZZYLOT, "report", name, "--no-prove", "-o", Path(scratch, "page.html"))
             rows.append((solve.seconds / imports, solve.megabytes, report.seconds / solve.seconds))
             print("  {:28} solve/imports {:.2f}   {:.0f} MB   report/solve {:.1f}".format(name, *rows[-1]), flush=True)
     for what, column, limit in zip(("solve over imports", "megabytes", "report over solve"), zip(*rows), (2, 400, 10)):
