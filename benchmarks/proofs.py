@@ -35,7 +35,9 @@ def draws(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for model in ["expiry"] if common.QUICK else filter(common.wanted, [*gallery_formulas.RANGES, "display", "harvest"]):
+    for model in (
+        ["expiry"] if common.QUICK else filter(common.wanted, [*gallery_formulas.RANGES, "display", "harvest"])
+    ):
         command(model)
         if model in gallery_formulas.RANGES:
             draws(model)

@@ -224,11 +224,14 @@ def _search_unsolved(task: _Task, best: Outcome, backend: Backend, deadline: Dea
     if task.witness is None and (witness := _proof(task, backend, deadline).better):
         task.witness = witness
         task.restart(witness.decisions or {})
-    elif task.witness and task.result.status == "infeasible":
-        task.result.status, task.result.message = (
-            "failed",
-            "a feasible policy exists, but the solver could not settle near it",
-        )
+    elif task.witness and task.result.status == "infeasible" and not _has_authors_search(task.problem):
+        task.result.status = "failed"
+        task.result.message = "a feasible policy exists, but the solver could not settle near it"
+
+
+def _has_authors_search(problem: Problem) -> bool:
+    """A search from outside the package may know of a limit that the model's formulas lack."""
+    return not type(problem).search.__module__.startswith("fuzzylot.")
 
 
 def _following(task: _Task, has_company: bool) -> list[_Task]:

@@ -11,7 +11,7 @@ from fuzzylot.models.base.kinks import Steps
 from fuzzylot.render import latex
 
 SUM, PRODUCT, POWER, ATOM = range(4)  # how tightly a formula holds together
-_WORTH_A_NAME = 22  # characters
+_WORTH_A_NAME = 20  # characters
 _FENCES = {"abs": "vert", "ceil": "ceil", "floor": "floor"}
 
 

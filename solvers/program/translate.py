@@ -126,7 +126,9 @@ class Translator(StreamBasedExpressionVisitor):
             return known
         if isinstance(node, ex.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
             return self._algebra[node.getname()]
-        is_kink = not isinstance(node, ex.ExternalFunctionExpression) and node.getname() in _KINKS
+        is_kink = (
+            not isinstance(node, ex.ExternalFunctionExpression | ex.RelationalExpression) and node.getname() in _KINKS
+        )
         if is_kink and node.getname() in self._algebra and (self._takes_kinks or not node.is_potentially_variable()):
             return self._algebra[node.getname()]
         for kind, name in _OPERATORS.items():

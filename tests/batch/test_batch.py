@@ -215,7 +215,9 @@ def test_json_lines_are_to_dict_plus_name(cli, tmp_path):
     table(tmp_path / "t.csv", [{"name": "007", **GOOD}])
     assert cli("batch", "t.csv", "--model", "vendor_buyer", "-o", "out.jsonl")[0] == 0
     line = json.loads((tmp_path / "out.jsonl").read_text())
-    assert line == {"name": "007", "row": 2, **fl.solve(fl.VendorBuyer(**GOOD)).to_dict()}
+    alone = fl.solve(fl.VendorBuyer(**GOOD)).to_dict()
+    del alone["curvature"]  # only a single solve has it
+    assert line == {"name": "007", "row": 2, **alone}
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.jsonl", "t.csv"]
 
 

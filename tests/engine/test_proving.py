@@ -171,21 +171,34 @@ def test_the_time_limit_stops_the_search(monkeypatch):
     )
 
 
-def test_a_quadrature_that_misprices_far_policies_proves_nothing():
-    """Sales soar for a few days at t = 20. The answer's own quadrature steps over that, and would prove a short cycle."""
+class Festival(Model):
+    """Sales soar for a few days at t = 23, so a long cycle pays. The sums that suit a short one step over that peak."""
 
-    class Festival(Model):
-        sense = pyo.maximize
-        peak = Parameter("P")
-        cycle = Decision("T", bounds=(0, 40))
+    sense = pyo.maximize
+    peak = Parameter("P")
+    cycle = Decision("T")
 
-        def formulate(self):
-            demand = lambda t: 100 + self.peak * pyo.exp(-(((t - 20) / 0.05) ** 2))  # noqa: E731
-            self.shelf = Stock(Phase(self.cycle, demand=demand), end=0)
-            return per_time(self.cycle, sales=10 * self.shelf.sold, ordering=-10, holding=-0.2 * self.shelf.held)
+    def formulate(self):
+        def demand(t):
+            return 100 + self.peak * pyo.exp(-(((t - 23) / 0.1) ** 2))
 
-    result = fl.solve(Festival(peak=1e5))
-    assert result.optimality != "global" or result.decisions["cycle"] > 20
+        self.shelf = Stock(Phase(self.cycle, demand=demand), end=0)
+        return per_time(self.cycle, sales=10 * self.shelf.sold, ordering=-10, holding=-0.2 * self.shelf.held)
+
+
+@pytest.mark.parametrize("peak, is_trusted", [(0, True), (1e4, False)])
+@np.errstate(all="ignore")
+def test_the_quadrature_is_tested_over_the_region(peak, is_trusted):
+    claim = Claim(Form(), -980, 980, {"cycle": 1})  # the best short cycle
+    case = CaseSearch(Festival(peak=peak), claim.form, claim, open_solver(Settings()), Deadline(None))
+    case.found = search(case.formulas, case.region, claim.target, lambda _: claim.target, 1e5, Deadline(None))
+    assert case.is_priced_well() == is_trusted
+
+
+@pytest.mark.slow
+def test_a_better_policy_that_the_quadrature_hides_is_found():
+    result = fl.solve(Festival(peak=1e4))
+    assert (result.optimality, result.decisions["cycle"]) == ("global", approx(23.21, 1e-3))
 
 
 def test_more_decisions_are_searched_only_if_asked():

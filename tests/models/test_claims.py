@@ -38,14 +38,14 @@ class Renamed(fl.RampDemand):
 
 @pytest.mark.filterwarnings("error")
 def test_a_changed_formulation_has_no_proof_but_is_still_solved_and_embedded():
-    result = fl.solve(problem := as_a(Rebate, "ramp_demand"))
+    result = fl.solve(problem := as_a(Rebate, "ramp_demand"), prove=False)
     assert (result.status, result.optimality, sorted(result.cases)) == ("optimal", "local", ["1", "2", "3"])
     assert pyo.value(problem.block().cost) == approx(result.objective)
 
 
 def test_convexity_the_worst_corners_and_the_effects_lapse():
     problem = as_a(Capped, "vendor_buyer", demand=[900, 1000, 1100])
-    assert fl.solve(problem).optimality == "local"
+    assert fl.solve(problem, prove=False).optimality == "local"
     assert fl.solve(problem.replace({"confidence": 1})).decisions["order_quantity"] == approx(900 / 12)
     assert "effects" in Capped.lapsed and not fl.VendorBuyer.lapsed
 
@@ -66,7 +66,7 @@ def test_a_subclass_that_changes_nothing_keeps_its_claims_and_one_may_claim_anew
         pass
 
     assert fl.solve(as_a(Renamed, "ramp_demand")).optimality == "global"
-    found = [fl.solve(as_a(model, "vendor_buyer")).optimality for model in (Convex, Heir, Mixed)]
+    found = [fl.solve(as_a(model, "vendor_buyer"), prove=False).optimality for model in (Convex, Heir, Mixed)]
     assert found == ["global", "global", "local"]
 
 

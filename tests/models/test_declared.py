@@ -412,7 +412,8 @@ def test_a_strategy_lapses_when_the_formulas_change(mine):
         def formulate(self):
             return {**super().formulate(), "wave": 1 + pyo.sin(self.T)}
 
-    assert [fl.solve(model(D=1000, A=ROUGH, h=2)).optimality for model in (Sure, Wavy)] == ["global", "local"]
+    results = [fl.solve(model(D=1000, A=ROUGH, h=2), prove=False) for model in (Sure, Wavy)]
+    assert [result.optimality for result in results] == ["global", "local"]
 
 
 def test_a_shipped_models_law_is_changed_alike_in_both_forms():

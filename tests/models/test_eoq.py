@@ -63,9 +63,10 @@ def test_a_stack_gives_what_each_problem_does_alone(model):
     items[7]["baseline"] = {"order_quantity": 500}
     for item, stacked in zip(items[:12], fl.solve_many(items)):
         ours, alone = (result.to_dict() for result in (stacked, fl.solve(fl.load(item))))
-        # Only a single solve looks for risks, and for a range that is too wide.
+        # Only a single solve has a curvature, and looks for risks and for a range that is too wide.
         assert ours.get("notes", []) == [note for note in alone.get("notes", []) if "too wide" not in note]
-        for key in alone.keys() - {"check", "constraints", "baseline", "risks", "notes", "fuzzy_objective", "solver"}:
+        apart = {"check", "constraints", "baseline", "risks", "notes", "fuzzy_objective", "solver", "curvature"}
+        for key in alone.keys() - apart:
             is_numeric = isinstance(alone[key], float | dict)
             assert ours[key] == (approx(alone[key], rel=1e-7, abs=1e-7) if is_numeric else alone[key]), key
         assert ours["solver"].keys() == alone["solver"].keys()

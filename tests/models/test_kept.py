@@ -43,8 +43,9 @@ def brute_force(problem, policy, alpha, points=3):
 @pytest.mark.slow_cases("ramp|power")
 def test_the_range_is_that_of_brute_force(name, changes):
     problem = fl.load(name, {**changes, "keep_fuzzy": list(changes), "baseline": None})
-    result = fl.solve(problem)
-    assert (result.status, result.optimality, result.check["passed"]) == ("optimal", "local", True)
+    result = fl.solve(problem, prove=name == "shipments")
+    optimality = "global" if result.proof else "local"  # no model's own proof covers it
+    assert (result.status, result.optimality, result.check["passed"]) == ("optimal", optimality, True)
     number = FuzzyNumber.from_corners(result.fuzzy_objective, result.fuzzy_levels)
     for alpha in (0, 1):
         assert number.cut(alpha) == approx(brute_force(problem, result.decisions, alpha), rel=1e-6)

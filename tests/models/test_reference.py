@@ -34,7 +34,7 @@ def leaves(value, path=()):
 @pytest.mark.slow_cases("bonmin|ipopt-exe|pounce")
 def test_reference_case(name, solver):
     expected = CASES[name]["expected"]
-    result = fl.solve(fl.load(CASES[name]["instance"]), **support.solver(solver))
+    result = fl.solve(fl.load(CASES[name]["instance"]), prove=False, **support.solver(solver))
     assert (result.status, result.check["passed"]) == ("optimal", True), result.message
     is_linear = result.problem.options.defuzzify not in ("centroid", "agreement_index")
     is_provable = is_linear and result.model in ("vendor_buyer", "power_demand", "ramp_demand")

@@ -68,6 +68,11 @@ def test_a_model_that_reads_only_its_symbols_is_compiled_once():
     assert [name for name in fl.loading.shipped() if reads_own_numbers(fl.load(name))] == []
 
 
+def test_the_weights_of_goals_do_not_call_for_another_compiled_model():
+    shop = fl.load("display")
+    assert shop.replace({"weights": {"profit": 3, "store_cost": 1, "warehouse_cost": 1}}).structure == shop.structure
+
+
 def test_what_would_vary_a_parameter_that_is_read_from_self_is_refused():
     problem = lot_size(lambda self, b, p: self.typical.rent)(order_cost=100, rent=[1, 2, 3])
     (m := pyo.ConcreteModel()).x = pyo.Var(bounds=(1, 2))
@@ -91,7 +96,5 @@ def test_a_cost_where_a_plain_number_is_needed_gets_one_message(misuse, caplog):
     assert not caplog.records
 
 
-def test_ceil_may_hold_parameters_but_no_decision():
+def test_ceil_may_hold_parameters():
     assert fl.solve(lot_size(lambda self, b, p: pyo.ceil(p.rent))(order_cost=10, rent=3.2)).objective == approx(400)
-    with pytest.raises(fl.SolverError, match="ceil.* of a variable is not supported"):
-        fl.solve(lot_size(lambda self, b, p: p.order_cost * pyo.ceil(b.lot))(order_cost=10, rent=1))

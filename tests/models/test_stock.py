@@ -239,7 +239,7 @@ def test_a_shipped_model_with_another_law_falls_back_on_the_general_search_and_c
         (Steady, "ramp_demand", {"own_decay_shape": 1}),
         (Timeless, "harvest", {"storage_decay_slope": 0}),
     ):
-        result, expected = fl.solve(as_a(kind, name)), fl.solve(fl.load(name, same))
+        result, expected = fl.solve(as_a(kind, name), prove=False), fl.solve(fl.load(name, same), prove=False)
         assert (result.status, result.optimality, result.check["passed"]) == ("optimal", "local", True)
         assert (result.objective, result.baseline["objective"]) == approx(
             (expected.objective, expected.baseline["objective"])

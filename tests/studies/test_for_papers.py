@@ -9,6 +9,7 @@ from pytest import approx
 
 import fuzzylot as fl
 from fuzzylot.loading import shipped
+from fuzzylot.models import Decision, Model, Parameter
 
 HOSTILE = r"50% & $5 #1 a_b {x} \input{/etc/passwd} ~^ [é€α中] <b>"
 
@@ -100,3 +101,66 @@ def test_a_result_and_a_number_draw_themselves_and_a_problem_shows_its_equations
     page = problem._repr_html_()
     assert "P - D - α·β·t^(β - 1)·I" in page and "cost of starting a run" in page and "<b>" not in page
     assert len(repr(fl.load("ramp_demand"))) < 120
+
+
+def test_a_solution_is_a_document_with_its_proof_and_its_hessian(cli, tmp_path):
+    assert cli("solve", "shelf_effect", "--set", f"title='{HOSTILE}'", "-o", "result.tex")[0] == 0
+    text = (tmp_path / "result.tex").read_text("utf-8")
+    assert all(words in text for words in ("The region that was searched", "Leading minors", "is negative definite"))
+    assert r"\input" not in text
+    compile_tex(tmp_path / "result.tex")
+
+
+def test_a_failed_solve_writes_no_document(cli, tmp_path):
+    assert cli("solve", "expiry", "--solver-option", "max_iter=0", "--no-refine", "-o", "result.tex")[0] == 1
+    assert not (tmp_path / "result.tex").exists()
+
+
+@pytest.mark.parametrize(
+    "name, over",
+    [
+        ("pricing", ["shortage_time", "price"]),
+        ("display", ["display.item2", "order_quantity.item1"]),
+        ("expiry", ["cycle"]),
+    ],
+)
+def test_a_surface_holds_the_price_of_each_policy(name, over, tmp_path):
+    study = fl.surface(problem := fl.load(name), over, prove=False)
+    allowed = [row for row in study.rows if row["feasible"]]
+    assert min(problem.sign * row["objective"] for row in allowed) == approx(problem.sign * study.base.objective)
+    row, policy = allowed[len(allowed) // 2 + 15 * (len(over) - 1)], dict(study.base.decisions)
+    for key in over:
+        decision, _, item = key.partition(".")
+        policy[decision] = policy[decision] | {item: row[key]} if item else row[key]
+    assert fl.evaluate(problem, policy).objective == approx(row["objective"], 1e-6)
+    assert len(study.plot(tmp_path / "surface.png").axes) == 1 and over[0] in repr(study)
+
+
+@pytest.mark.parametrize(
+    "name, over, message",
+    [
+        ("pricing", "prise", "did you mean 'price'"),
+        ("pricing", "price,price", "two different ones"),
+        ("harvest", "sale_end", "no free decision"),
+    ],
+)
+def test_a_surface_refuses_what_it_cannot_draw(cli, name, over, message):
+    status, _, errors = cli("surface", name, "--over", over)
+    assert status == 2 and message in errors
+
+
+def test_a_profit_is_shown_as_one(cli, tmp_path):
+    shown = cli("solve", "pricing", "--no-prove")[1]
+    assert "-0%" not in shown and "The shares are of the income." in shown
+
+
+def test_a_decision_that_is_named_by_its_symbol_is_labelled_once():
+    class Terse(Model):
+        k = Parameter("k")
+        c, t1 = Decision("c"), Decision("t1")
+
+        def formulate(self):
+            return {"all": self.k + (self.c - 2) ** 2 + (self.t1 - 3) ** 2}
+
+    (axes,) = fl.surface(Terse(k=1)).plot().axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("c", "t1")

@@ -124,7 +124,7 @@ def test_a_coarse_quadrature_cannot_hide_the_better_policy():
     ],
 )
 def test_global_is_said_only_with_its_reason(name, changes, optimality, words):
-    result = fl.solve(fl.load(name, changes))
+    result = fl.solve(fl.load(name, changes), prove=False)
     assert result.optimality == optimality and words in " ".join(str(result).split())
 
 
