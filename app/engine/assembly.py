@@ -93,7 +93,8 @@ def fill(result: Result, problem: Problem, point: Outcome, check: Check) -> Resu
     if "cost_corners" in model.places:
         result.fuzzy_objective, result.fuzzy_levels = point["cost_corners"], list(model.block.cost_outline[0])
         if problem.maximises:
-            result.fuzzy_objective = [-end for end in reversed(point["cost_corners"])]
+            ends: Any = -np.asarray(point["cost_corners"])[::-1]
+            result.fuzzy_objective = ends if problem.count else ends.tolist()
         if problem.options.budget:
             result.agreement_index = min(max(agreement_index(point.fuzzy_cost, problem.options.budget), 0.0), 1.0)
     if problem.goals:

@@ -11,12 +11,16 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import tomllib
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import cache
+from importlib import resources
 
 import common
+import gallery_formulas
 import generators
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -446,3 +450,20 @@ def test_a_progress_bar_shows_on_a_terminal(tmp_path):
     command = [*support.FUZZYLOT, "batch", common.catalogue(tmp_path, "vendor_buyer", 20), "--model", "vendor_buyer"]
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=follower, env={**os.environ, "TERM": "xterm"})
     assert b"/20" in os.read(leader, 2**16) and done.stdout.count(b"\n") == 21
+
+
+@pytest.mark.parametrize("name", gallery_formulas.RANGES)
+@pytest.mark.slow_cases("production|pricing")
+def test_a_stacked_gallery_model_gives_what_it_does_alone(name, cli, tmp_path):
+    """In Python, and in a table. A profit's range is laid out the other way round from a cost's."""
+    data = tomllib.loads(resources.files("fuzzylot.instances").joinpath(f"{name}.toml").read_text())["parameters"]
+    key = "setup_cost" if "setup_cost" in data else "order_cost"
+    rows = [data | {key: [(share + k / 20) * np.mean(data[key]) for share in (0.8, 1, 1.3)]} for k in range(9)]
+    alone = fl.solve(fl.load({"model": name, "parameters": rows[4]}), prove=False)
+    stacked = fl.solve_many(rows, name)[4]
+    for field in ("objective", "decisions", "quantities", "costs", "fuzzy_objective"):
+        assert getattr(stacked, field) == approx(getattr(alone, field), 1e-6), field
+    table(tmp_path / "t.csv", [{k: "|".join(map(str, np.ravel(value))) for k, value in row.items()} for row in rows])
+    record = list(csv.DictReader(cli("batch", "t.csv", "--model", name, "--jobs", 1)[1].splitlines()))[4]
+    ends = [float(record[f"objective_{end}"]) for end in ("low", "high")]
+    assert ends == approx([alone.fuzzy_objective[0], alone.fuzzy_objective[-1]], 1e-6)
