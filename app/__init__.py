@@ -8,7 +8,9 @@ from fuzzylot.solvers.plugin.registration import register_with_pyomo
 if TYPE_CHECKING:
     from fuzzylot import fuzzy as fuzzy
     from fuzzylot.batch.many import solve_many as solve_many
+    from fuzzylot.engine.cost_curves import cost_curve as cost_curve
     from fuzzylot.engine.goals import compromise as compromise
+    from fuzzylot.engine.hosts import blocks as blocks
     from fuzzylot.engine.hosts import read_block as read_block
     from fuzzylot.engine.solving import evaluate as evaluate
     from fuzzylot.engine.solving import solve as solve
@@ -47,8 +49,10 @@ _HOMES = {
     "Result": "results.result",
     "SolverError": "solvers",
     "VendorBuyer": "models.vendor_buyer",
+    "blocks": "engine.hosts",
     "compare": "studies.comparison",
     "compromise": "engine.goals",
+    "cost_curve": "engine.cost_curves",
     "evaluate": "engine.solving",
     "export": "exporting.api",
     "load": "loading",

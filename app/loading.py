@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from fuzzylot.columns import units
 from fuzzylot.columns.headings import by_plain_key, plain_key
@@ -18,14 +18,16 @@ from fuzzylot.files.periods import period_of
 from fuzzylot.files.tables import Reading, Table
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.changes import changed
-from fuzzylot.models.base.errors import suggest
+from fuzzylot.models.base.errors import Mistakes, suggest
 from fuzzylot.models.base.problem import REGISTERED
 from fuzzylot.models.base.registry import all_models, find_model
-from fuzzylot.models.base.validation import SECTIONS
+from fuzzylot.models.base.validation import SECTIONS, is_already_meant
 
 FORMAT = 1
 SHIPPED = Path(str(files("fuzzylot.instances")))
 _KEYS = ("format", "model", "parameters", *SECTIONS)
+_MOST_MISTAKES = 20
+_MOST_LIKELY_SHARE = 1.0  # a rate of interest or of carrying that is higher was probably meant as a percentage
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -37,33 +39,116 @@ def load(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Problem:
-    """Read a TOML, JSON or YAML instance file, a shipped instance by name, or a dict. Raises InstanceError.
+    """Read a TOML, JSON or YAML instance file, a shipped instance by name, or a dict. Raises InstanceError,
+    which lists all of a file's mistakes.
 
     `changes` replace values before they are checked, by key: `demand`, `defuzzify`, `price.shirt`. `encoding` and
     `decimal` ("point" or "comma") are for a file or an item table that does not show its own.
     """
     changes, reading = changes or {}, Reading(encoding, decimal)
-    content, table, numbers = "", None, list[int]()
+    where = "" if isinstance(source, Mapping) else str(source)
     try:
-        if isinstance(source, Mapping):
-            data, folder = source, Path()
-        else:
-            path = locate(source)
-            (data, content), folder = read(path, encoding), path.parent
-        model, arguments = interpret(data)
-        if model.item_parameters() and isinstance(arguments.get("items"), str | os.PathLike):
-            table = Table(folder / arguments["items"], judge(model), reading, limits.ITEMS)
-            columns = take_columns(table, model, Wishes(time=time_unit(model, arguments)), repeats=True)
-            numbers, arguments["items"] = _read_items(table, columns)
+        data, content = (source, "") if isinstance(source, Mapping) else read(locate(source), encoding)
+    except InstanceError as error:
+        raise error.within(where) from None
+    folder = Path() if isinstance(source, Mapping) else locate(source).parent
+
+    def located(error: InstanceError) -> InstanceError:
+        if where and {part for key in changes for part in key.split(".")} & set(error.key[-1:]):
+            return error.within(where, "as changed by --set")
+        line = documents.line_of(content, error.key)
+        return error.within(where, f"line {line}" if line else "")
+
+    data, mistakes = _without_misplaced(data, changes, reading) if where else (data, [])
+    try:
+        problem = _problem(data, changes, folder, reading)
+    except InstanceError as error:
+        if not (mistakes or (where and error.others)):
+            raise located(error) from None
+        mistakes += _besides(mistakes, [error, *error.others])
+    if mistakes:
+        first, *others = map(located, mistakes[:_MOST_MISTAKES])
+        raise Mistakes(first, others) if others else first
+    _warn_of_percentages(problem, where)
+    return problem
+
+
+def _problem(data: Any, changes: Mapping[str, Any], folder: Path, reading: Reading) -> Problem:
+    model, arguments = interpret(data)
+    if not (model.item_parameters() and isinstance(arguments.get("items"), str | os.PathLike)):
+        return model(**_in_time_unit(model, changed(model, arguments, changes), reading))
+    table = Table(folder / arguments["items"], judge(model), reading, limits.ITEMS)
+    columns = take_columns(table, model, Wishes(time=time_unit(model, arguments)), repeats=True)
+    numbers, arguments["items"] = _read_items(table, columns)
+
+    def in_the_table(error: InstanceError) -> InstanceError:
+        is_changed = {part for key in changes for part in key.split(".")} & set(error.key[-1:])
+        if is_changed or len(error.key) < 2 or error.key[0] != "items":
+            return error
+        return columns.locate(error, numbers[int(error.key[1])]).within(str(table.path))
+
+    try:
         return model(**_in_time_unit(model, changed(model, arguments, changes), reading))
     except InstanceError as error:
-        where = "" if isinstance(source, Mapping) else str(source)
-        if where and {part for key in changes for part in key.split(".")} & set(error.key[-1:]):
-            raise error.within(where, "as changed by --set") from None
-        if table and len(error.key) > 1 and error.key[0] == "items":
-            raise columns.locate(error, numbers[int(error.key[1])]).within(str(table.path)) from None
-        line = documents.line_of(content, error.key)
-        raise error.within(where, f"line {line}" if line else "") from None
+        first, *others = map(in_the_table, (error, *error.others))
+        first.others = others
+        raise first from None
+
+
+def _without_misplaced(data: Any, changes: Mapping[str, Any], reading: Reading) -> tuple[Any, list[InstanceError]]:
+    """The data without the keys that stop it from even being validated, and the mistakes in those."""
+    found: list[InstanceError] = []
+    while len(found) < _MOST_MISTAKES:
+        try:
+            model, arguments = interpret(data)
+            _in_time_unit(model, {key: value for key, value in arguments.items() if key not in changes}, reading)
+            break
+        except InstanceError as error:
+            if error.key[:1] in (("model",), ("format",)) or (rest := _without(data, error.key)) is None:
+                break  # it is met again, and is the last
+            data, found = rest, [*found, error]
+    return data, found
+
+
+def _besides(earlier: Sequence[InstanceError], later: Sequence[InstanceError]) -> list[InstanceError]:
+    """The later mistakes, but for keys that are missing only because of the earlier ones."""
+    gone = {each.key[-1] for each in earlier}
+    is_hidden = bool({"parameters", "items"} & gone) or any("mean 'parameters'" in each.problem for each in earlier)
+
+    def follows(error: InstanceError) -> bool:
+        is_missing = error.problem.startswith("missing")
+        return is_missing and (is_hidden or error.key[-1] in gone or is_already_meant(error, earlier))
+
+    return [each for each in later if not follows(each)]
+
+
+def _without(data: Any, key: Sequence[str | int]) -> Any:
+    """The data without the value at this key; or None if there is none, or its lack would be a mistake of its own."""
+    if not key or not isinstance(data, Mapping | list):
+        return None
+    places = range(len(data)) if isinstance(data, list) else data
+    own = next((place for place in places if key[0] in (place, plain_key(place))), None)
+    if own is None or (len(key) == 1 and isinstance(data, list)):
+        return None
+    if len(key) == 1:
+        return {place: value for place, value in cast(Mapping[Any, Any], data).items() if place != own}
+    if (inner := _without(data[own], key[1:])) is None:
+        return None
+    return (
+        [inner if k == own else each for k, each in enumerate(data)] if isinstance(data, list) else {**data, own: inner}
+    )
+
+
+def _warn_of_percentages(problem: Problem, where: str) -> None:
+    for key, number in problem.given().items():
+        if (
+            problem.parameters()[key.partition(".")[0]].is_a_share
+            and (value := number.most_likely) > _MOST_LIKELY_SHARE
+        ):
+            text.notices.warning(
+                f"{where + ': ' if where else ''}{key} is {value:g}, which is {value:,.0%} in each unit of time; "
+                f"if you mean {value:g}%, write {value / 100:g}"
+            )
 
 
 def time_unit(model: type[Problem], arguments: Mapping[str, Any]) -> str | None:

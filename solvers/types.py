@@ -51,9 +51,10 @@ class Settings:
 
 
 class Deadline:
-    """A time limit that several solver calls share."""
+    """A time limit for several solver calls. Unless it `is_shared`, the first may take all of it."""
 
-    def __init__(self, seconds: float | None) -> None:
+    def __init__(self, seconds: float | None, is_shared: bool = True) -> None:
+        self.is_shared = is_shared
         self._end = None if seconds is None else time.monotonic() + seconds
 
     def left(self) -> float | None:

@@ -92,6 +92,7 @@ def main(arguments: list[str] | None = None) -> None:
         if not isinstance(error, InstanceError | SolverError):
             raise
         from fuzzylot.columns.questions import Unsure
+        from fuzzylot.models.base.errors import Mistakes
         from fuzzylot.render.sections import printable
 
         if isinstance(error, Unsure):
@@ -99,5 +100,6 @@ def main(arguments: list[str] | None = None) -> None:
             for line in f"Error: {Unsure(printable(error.doubt), error.questions, error.source, command)}".split("\n"):
                 say(line)
         else:
-            say(f"Error: {error}")
+            for each in (error.args[0], *error.others) if isinstance(error, Mistakes) else [error]:
+                say(f"Error: {each}")
         sys.exit(2)

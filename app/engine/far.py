@@ -14,6 +14,7 @@ _LADDER = 4.0 ** np.arange(32)
 _FEWEST_RUNGS, _REACH = 6, 1e12  # a ladder goes on until a decision passes this, or 1 over it
 _NEAR_THE_EDGE = 2.0 ** (np.arange(-8, 9) / 4)
 _ROUNDING = 1e-12  # of a cost
+_TINY, _SAME = 1e-3, 1e-4  # of the largest decision; and of a cost
 _STEADY = 1e-4  # a change in the ratio between two falls that is only the quadrature's error
 
 
@@ -54,7 +55,7 @@ def far_points(pricer: Pricer, x: np.ndarray) -> np.ndarray:
 def is_in_doubt(pricer: Pricer, x: np.ndarray) -> np.ndarray:
     """For each problem's answer, whether some far policy is as good, or may be. This test is quick, and is for all
     answers. One that is in doubt gets the wide search."""
-    rows = np.arange(len(x))
+    rows, x = np.arange(len(x)), _at_rest(pricer, x)
     points, violation, cost = pricer.priced(far_points(pricer, x), rows)
     here, is_other = cost[:, :1], ~np.isclose(points, x[:, None], 1e-3, 0)[:, :, pricer.is_decided].all(axis=2)
     doubt = ((violation <= 1e-6) & is_other & _is_no_dearer(cost, here)).any(axis=1) | ~is_sane(pricer, x)
@@ -68,9 +69,25 @@ def is_in_doubt(pricer: Pricer, x: np.ndarray) -> np.ndarray:
     return doubt
 
 
+def _at_rest(pricer: Pricer, x: np.ndarray) -> np.ndarray:
+    """The points, with 0 for each decision that is so near to 0 that the cost is the same there. A thousand times such
+    a decision is no far policy."""
+    rows = np.arange(len(x))
+    is_tiny = (x > 0) & (x < _TINY * np.abs(x).max(axis=1, keepdims=True)) & pricer.is_decided & ~_positive(pricer)
+    if not is_tiny.any():
+        return x
+    points, violation, cost = pricer.priced(np.stack([x, np.where(is_tiny, 0, x)], axis=1), rows)
+    is_same = (violation[:, 1] <= 1e-6) & np.isclose(cost[:, 1], cost[:, 0], _SAME, 0)
+    return np.where(is_same[:, None], points[:, 1], x)
+
+
+def _positive(pricer: Pricer) -> np.ndarray:
+    """The variables that are decisions which may not be 0."""
+    return pricer.model.mask(m.component or name for name, m in pricer.problem.decisions.items() if m.positive)
+
+
 def is_sane(pricer: Pricer, x: np.ndarray) -> np.ndarray:
-    positive = [measure.component or name for name, measure in pricer.problem.decisions.items() if measure.positive]
-    is_in_range = ((np.abs(x) < SANE) & (np.abs(x) > 1 / SANE)) | ((x == 0) & ~pricer.model.mask(positive))
+    is_in_range = ((np.abs(x) < SANE) & (np.abs(x) > 1 / SANE)) | ((x == 0) & ~_positive(pricer))
     return np.asarray(is_in_range[:, pricer.is_decided].all(axis=1) & np.isfinite(x).all(axis=1))
 
 

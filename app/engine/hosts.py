@@ -1,29 +1,70 @@
 """Start a block of a host model at its best policy, and read it back as a Result."""
 
 import math
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.opt import check_optimal_termination
 
 from fuzzylot.engine.check import GAP
+from fuzzylot.engine.cost_curves import read_curve
 from fuzzylot.engine.evaluation import price_all, variables_under
 from fuzzylot.engine.kept_range import with_true_range
 from fuzzylot.engine.solving import solve_all
 from fuzzylot.fuzzy import FuzzyNumber
+from fuzzylot.fuzzy.probing import variables_in
 from fuzzylot.models import Form, InstanceError, Problem, Trial
 from fuzzylot.models.base.blocks import build
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.program.translate import evaluate
-from fuzzylot.solvers.solving.audit import is_optimal
+from fuzzylot.solvers.solving.audit import has_whole_numbers, is_feasible, is_optimal
+
+_LIMITS = ("maxTimeLimit", "maxIterations", "iterationLimit", "maxEvaluations", "userInterrupt", "interrupted")
+_GLOBAL_SOLVERS = ("scip", "baron", "couenne", "maingo", "antigone", "gurobi")
+_UNPROVED = (
+    "a better plan may exist, since the host has whole numbers and moves a parameter of this block, which makes it not "
+    "convex; use cost_curve with a linear solver, or use SCIP"
+)
+_SOLVED = ContextVar[dict[int, Result]]("the results of the problems whose blocks are being built, by their ids")
+
+
+def blocks(problems: Any, parameters: Callable[[Any], Mapping[str, Any]] | None = None) -> Any:
+    """The blocks of many problems, in a list or a dict as the problems are. It is much quicker than calling `block` on
+    each, since their starts are solved together.
+
+    `parameters` takes a problem's position or key, and gives the keywords for its `block`.
+    """
+    by_key = dict(problems) if isinstance(problems, Mapping) else dict(enumerate(problems))
+    for key, problem in by_key.items():
+        if not isinstance(problem, Problem):
+            raise TypeError(
+                f"blocks takes problems, and {key!r} is a {type(problem).__name__}; use fuzzylot.load first"
+            )
+    keywords = {key: parameters(key) if parameters else {} for key in by_key}
+    unsolved: dict[int, Problem] = {}
+    for key, problem in by_key.items():
+        if problem.is_solved_for_a_block(case := keywords[key].get("case")):
+            is_every_case_needed = case is not None or problem.is_branched
+            known = unsolved.get(id(problem), problem.briefly())  # one problem may be there under several keys
+            unsolved[id(problem)] = problem if is_every_case_needed else known
+    with PauseGC():  # running the collector again and again over a growing model is quadratic
+        token = _SOLVED.set(dict(zip(unsolved, solve_all(list(unsolved.values())))))
+        try:
+            built = {key: problem.block(**keywords[key]) for key, problem in by_key.items()}
+        finally:
+            _SOLVED.reset(token)
+    return built if isinstance(problems, Mapping) else list(built.values())
 
 
 def best_start(problem: Problem, case: str | None) -> Trial:
     """The problem's best policy, or its best in one branch, with the quadrature that it needs."""
-    trial, best = problem.trial(case), solve_all([problem])[0]
+    trial, best = problem.trial(case), _SOLVED.get({}).get(id(problem)) or solve_all([problem])[0]
     if case is None and problem.is_branched and not _covers_every_case(problem, best):
         fix = f"name one, from {', '.join(problem.cases)}"
         raise InstanceError(f"{problem.model} has other formulas in each of its cases; {fix}", ["case"])
@@ -57,17 +98,13 @@ def read_block(block: Any, results: Any = None) -> Result:
     Pass the `results` of the host's solve. Without them nothing says that the values are optimal, so the status is at
     best `feasible`. Shadow prices come from the host's `dual` suffix, and are in the units of the host's objective.
     """
-    if not isinstance(getattr(block, "fuzzylot_problem", None), Problem):
-        raise TypeError("read_block takes a block that problem.block() made")
-    problem = block.fuzzylot_problem
+    curve = getattr(block, "fuzzylot_curve", None)
+    if not isinstance(problem := curve.problem if curve else getattr(block, "fuzzylot_problem", None), Problem):
+        raise TypeError("read_block takes a block that problem.block() or cost_curve() made")
     if results is not None and not check_optimal_termination(results):
-        ending = getattr(results, "termination_condition", None) or results.solver.termination_condition
-        if "feasible" in (str(ending), getattr(getattr(results, "solution_status", None), "name", "")):
-            result = read_block(block)
-            result.message = result.message or "the host's solver stopped at a point that is not shown to be optimal"
-            return result
-        status: Any = next((word for word in ("infeasible", "unbounded") if word in str(ending).lower()), "failed")
-        return Result(problem.model, status, message=f"the host model was not solved: {ending}", problem=problem)
+        return _unfinished(problem, block, results)
+    if curve:
+        return read_curve(block)
 
     problem = problem.replace({**_changes(problem, block), "baseline": None})
     policy = policy_in(problem, block)
@@ -98,11 +135,38 @@ def read_block(block: Any, results: Any = None) -> Result:
             result.message = "the host's solver stopped at a point that fails the test of optimality; rescale the host"
             return result
         result.status, result.optimality = ("feasible", None) if doubts else ("optimal", "local")
-        result.message = doubts[0] if doubts else ""
+        result.message = doubts[0] if doubts else _UNPROVED * _is_unproved(problem, block, results)
         name = str(getattr(results, "solver_name", None) or results.solver.name)
         result.solver = {"name": name} | dict.fromkeys(("version", "iterations", "newton_steps"))
         _read_duals(result, block)
     return with_true_range(result)
+
+
+def _unfinished(problem: Problem, block: Any, results: Any) -> Result:
+    """The block of a host whose solver did not end at an optimum. If it left a feasible plan, that is read."""
+    ending = getattr(results, "termination_condition", None) or results.solver.termination_condition
+    word = str(getattr(ending, "name", ending))
+    has_plan = "feasible" in (word, getattr(getattr(results, "solution_status", None), "name", ""))
+    if (word in _LIMITS or has_plan) and is_feasible(block.model(), results):
+        result = read_block(block)
+        reason = "was stopped by a limit" if word in _LIMITS else "stopped at a point that is not shown to be optimal"
+        result.status, result.optimality = "feasible" if result.ok else result.status, None
+        result.message = result.message or f"the host's solver {reason}, so a better plan may exist"
+        return result
+    status: Any = next((each for each in ("infeasible", "unbounded") if each in word.lower()), "failed")
+    return Result(problem.model, status, message=f"the host model was not solved: {ending}", problem=problem)
+
+
+def _is_unproved(problem: Problem, block: Any, results: Any) -> bool:
+    """Whether a solver that is not global has chosen whole numbers, in a host that moves one of the block's parameters.
+    The cost is then not convex, so its branch and bound may have cut off the best plan."""
+    name = str(getattr(results, "solver_name", None) or results.solver.name).lower()
+    components = (block.component(problem.components()[key]) for key in problem.parameters())
+    hosted = [
+        member for each in components if each is not None and each.ctype is pyo.Expression for member in each.values()
+    ]
+    is_global = any(each in name for each in _GLOBAL_SOLVERS)
+    return bool(variables_in(hosted)) and not is_global and has_whole_numbers(block.model(), results)
 
 
 def policy_in(problem: Problem, block: Any) -> dict[str, Any]:
@@ -143,8 +207,8 @@ def _changes(problem: Problem, block: Any) -> dict[str, Any]:
         elif isinstance(before, np.ndarray):
             changes |= {name: list(zip(now[::2], now[1::2]))} if now != before.tolist() else {}
         elif isinstance(now, list):
-            if tuple(now) != before.corners:
-                changes[name] = before.with_corners(now)
+            if not isinstance(before, FuzzyNumber) or tuple(now) != before.corners:
+                changes[name] = component.outline.with_corners(now)
         elif before != (FuzzyNumber.point(now) if isinstance(before, FuzzyNumber) else now):
             changes[name] = now
     options = (block.component(name) for name in ("pessimism", "budget") if name not in problem.components().values())

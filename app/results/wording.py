@@ -22,7 +22,7 @@ def failure(result: Record) -> str:
 def describe(result: Record) -> list[Section]:
     problem = result.problem
     if problem is None or result.decisions is None:
-        return [Section(text=[failure(result)])]
+        return [Section(text=[f"{sentence(result.message)}." if result.ok else failure(result)])]
     lead = [action(result), *warnings(result)] if result.solver else warnings(result)
     if not result.solver and result.case:
         lead.append(f"This policy lies in case {result.case}, in which {problem.cases[result.case]}.")

@@ -1,5 +1,6 @@
 """Turn what a Model's `formulate` assigns into a Pyomo component. No limit is ever left out in silence."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from fuzzylot.fuzzy.signs import is_expression
 from fuzzylot.models.base.confidence import components_in
 from fuzzylot.models.base.declarations import Limit
 from fuzzylot.models.base.errors import InstanceError
+
+MADE = Counter[str]()  # how many stores there have been, so that a stray one is looked for only if there is one
 
 
 def as_component(name: str, value: Any, declared: Any, items: Any) -> Any:
@@ -26,13 +29,15 @@ def as_component(name: str, value: Any, declared: Any, items: Any) -> Any:
     return component
 
 
-def take_in_strays(model: Any, terms: Any) -> None:
+def take_in_strays(model: Any, terms: Any, stores_made: int) -> None:
     """Put into the block what `formulate` left outside it: limits that were added to a list or a dict after it was
     assigned, and any stock that is used but has only a local name, with its equations and limits."""
     for name, value in list(vars(model).items()):
         if isinstance(value, list | dict) and _holds_a_limit(value):
             setattr(model, name, value)
     b, costs = model.block, (rows_of(terms) or {}).values()
+    if stores_made <= sum(hasattr(inner, "declared") for inner in b.block_data_objects()):
+        return
     formulas = [end for cost in costs for end in getattr(cost, "corners", [cost])]
     formulas += [row.expr for row in b.component_data_objects((pyo.Constraint, pyo.Expression))]
     owners = {id(owner): owner for owner in (part.parent_block() for part in components_in(*formulas))}

@@ -3,7 +3,7 @@
 import inspect
 import logging
 import traceback
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -20,7 +20,9 @@ from fuzzylot.fuzzy.extension import Terms
 from fuzzylot.fuzzy.goals import GOAL_FLOOR
 from fuzzylot.models.base import confidence, kept, kinks, quadrature, ranges, variables
 from fuzzylot.models.base.agreement import fuzzy_cost
+from fuzzylot.models.base.block_params import Corners, OneValue
 from fuzzylot.models.base.errors import InstanceError, suggest
+from fuzzylot.models.base.gathering import gathered
 from fuzzylot.models.base.inputs import Values
 from fuzzylot.models.base.layout import Form, name_in, with_corners
 from fuzzylot.models.base.names import as_authored, in_block
@@ -29,6 +31,7 @@ from fuzzylot.models.base.pyomo_private import forget_rules
 from fuzzylot.models.base.search import Trial
 from fuzzylot.models.base.strategy import Strategy
 
+_WITHOUT_KINKS: set[Hashable] = set()  # forms of models that need not be searched for them again
 _PACKAGE = str(Path(__file__).parents[2])
 _OTHER_FUNCTIONS = (
     "a function of `math` or NumPy cannot take a Pyomo expression; write pyo.exp, pyo.log, pyo.sqrt or pyo.ceil"
@@ -94,10 +97,11 @@ def build(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None = None
     `hosted` maps parameters to a host model's own expressions. Without it, the block is compiled for every problem of
     the same `structure`, so even a crisp cost is given the corners of a fuzzy one.
     """
-    with signs.exactly(form.exact):
+    with signs.exactly(form.exact), quadrature.brevity(form.hosted):
         b = _with_kinks(problem, form, hosted)
-        if not quadrature.is_symbolic():
-            kinks.smooth_out(b, keeps_abs=form.hosted)
+        key = None if quadrature.is_symbolic() else (problem.structure, form.case, form.hosted, form.aim)
+        if key and key not in _WITHOUT_KINKS and not kinks.smooth_out(b, keeps_abs=form.hosted):
+            _WITHOUT_KINKS.add(key)
     b.initial = {name_in(b, v): variables.initial_values(v) for v in b.component_objects(pyo.Var) if len(v)}
     forget_rules(b)
     return b
@@ -112,6 +116,8 @@ def _with_kinks(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None)
             for variable in b.component_data_objects(pyo.Var):
                 _ = variable.bounds  # Pyomo does not look at them until they are read
         parts = _as_costs(problem, terms)
+        if form.hosted:
+            add_peak_stock(b)
         for name in problem.values.keys() - problem.parameters().keys():  # what `fill_in` worked out
             if isinstance(param := b.component(name), pyo.Param) and not param.is_indexed():
                 param.set_value(float(problem.values[name]))
@@ -140,6 +146,8 @@ def _with_kinks(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None)
         total += parts[price.local_name]
     if parts:
         _add_cost(b, total, parts, weighting, with_index=hosted is not None or form.aim == "agreement")
+        if form.hosted and weighting.method != "centroid":
+            b.cost.set_value(gathered(weighting.value(total)))
         if b.component(problem.objective_name) is None:
             b.add_component(problem.objective_name, pyo.Expression(expr=problem.sign * b.cost))
     for name, measure in {**problem.decisions, **problem.quantities}.items():
@@ -154,6 +162,22 @@ def _with_kinks(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None)
         if (constraint := b.component(in_block(name, problem.objective_name))) is not None:
             constraint.doc = description
     return b
+
+
+def add_peak_stock(b: pyo.Block) -> None:
+    """Give a model that has stocks a `peak_stock`, unless it has its own. A store that begins as another ends takes its
+    place. All others are taken to peak at once."""
+    stocks = [inner for inner in b.block_data_objects() if hasattr(inner, "highest")]
+    if not stocks or b.component("peak_stock") is not None:
+        return
+
+    def highest_from(stock: Any) -> Any:
+        later = [highest_from(other) for other in stocks if other.declared.begins is stock.ends]
+        return quadrature.greater(stock.highest(), sum(later)) if later else stock.highest()
+
+    firsts = [stock for stock in stocks if not any(stock.declared.begins is other.ends for other in stocks)]
+    b.peak_stock = pyo.Expression(expr=sum(map(highest_from, firsts)), doc="highest stock")
+    signs.vouch_for(b.peak_stock)
 
 
 @contextmanager
@@ -215,7 +239,11 @@ def _add_parameter(b: pyo.Block, problem: Strategy, name: str, hosted: Mapping[s
     if has_corners:
         ends = dict(enumerate(value.corners, 1))
         by_item = {(k, item): x for k, end in ends.items() for item, x in zip(items, end.tolist())} if index else ends
-        component = pyo.Param(list(ends), *index, initialize=by_item, mutable=True)
+        kind = pyo.Param if index or hosted is None else Corners
+        component = kind(list(ends), *index, initialize=by_item, mutable=True)
+        component.outline = value
+    elif hosted and isinstance(given := hosted.get(name), FuzzyNumber):  # its corners hold the host's variables
+        return _add_hosted_number(b, problem, name, given)
     elif hosted and name in hosted and index:
         given, own = hosted[name], dict(zip(items, plain.tolist()))
         if is_fuzzy and not value.is_crisp and any(item not in given for item in items):
@@ -231,13 +259,33 @@ def _add_parameter(b: pyo.Block, problem: Strategy, name: str, hosted: Mapping[s
             *index or [keys], initialize=dict(zip(keys, plain.tolist())), mutable=True, within=pyo.Any
         )
     else:
-        component = pyo.Param(initialize=plain, mutable=True)
+        component = (pyo.Param if hosted is None else OneValue)(initialize=plain, mutable=True)
     component.doc = declared.meaning
     b.add_component(problem.components()[name], component)
     _vouch_for_range(component, declared)
     if has_corners and index:
         return {item: value.with_corners([component[k, item] for k in ends]) for item in items}
     return value.with_corners(list(component.values())) if has_corners else _as_symbol(component, declared)
+
+
+def _add_hosted_number(b: pyo.Block, problem: Strategy, name: str, number: FuzzyNumber) -> Any:
+    declared = problem.parameters()[name]
+    if number.bulges or name in (*problem.item_parameters(), *problem.kept, *problem.cut):
+        reasons = "is an LU-bud, is for each item, is kept fuzzy or is under a confidence"
+        raise InstanceError(f"it {reasons}, so it cannot be a fuzzy number of the host's; give a plain one", [name])
+    if declared.stays_fuzzy:
+        component = listed(number.corners, declared.meaning)
+        component.outline = number.with_corners(range(len(number.corners)))
+    else:
+        method = (
+            problem.weighting
+            if declared.pessimism
+            else Weighting(problem.weighting.method, budget=problem.options.budget)
+        )
+        component = pyo.Expression(expr=method.value(number, benefit=declared.pessimism < 0), doc=declared.meaning)
+    b.add_component(problem.components()[name], component)
+    _vouch_for_range(component, declared)
+    return number.with_corners(list(component.values())) if declared.stays_fuzzy else component
 
 
 def _as_symbol(component: Any, declared: Parameter) -> Any:

@@ -20,8 +20,8 @@ from pydantic import ConfigDict, Field, StrictBool
 from fuzzylot.fuzzy import FuzzyNumber, signs
 from fuzzylot.fuzzy.goals import GOAL_FLOOR
 from fuzzylot.fuzzy.weighting import Method
-from fuzzylot.models.base import released
-from fuzzylot.models.base.assigning import take_in_strays
+from fuzzylot.models.base import blocks, released
+from fuzzylot.models.base.assigning import MADE, take_in_strays
 from fuzzylot.models.base.declarations import Condition, Decision, Goal, Limit, Option, Quantity
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.goals import SeveralGoals, add_goals, goal_options
@@ -75,10 +75,9 @@ class DeclaredProblem(Problem, metaclass=_Deriving):
         return sum(2**k * condition.at(self.typical, self.count) for k, condition in enumerate(conditions))
 
     def can_stack(self) -> bool:
-        """Since `formulate` sees only symbols, the general search serves a stack as it does one problem. An
-        author's own rules or strategy may not work on arrays, so the strategy must then say that they do."""
-        helpers = (self.declaration.rules, self.declaration.strategy)
-        has_own_code = any(helper and not helper.__module__.startswith("fuzzylot.") for helper in helpers)
+        """Since `formulate` sees only symbols, the general search serves a stack as it does one problem. Rules
+        or a strategy may not work on arrays, so the strategy must then say that they do."""
+        has_own_code = self.declaration.rules or self.declaration.strategy
         return self.is_linear and not (self.goals or self.use.case or has_own_code)
 
     def objective_measure(self) -> Measure:
@@ -263,9 +262,13 @@ def _formulating(declaration: Any) -> Any:
         for name, decision in _of(declaration, Decision).items():
             domain, index = pyo.Integers if decision.integer else pyo.Reals, [model.items] if decision.per_item else []
             setattr(model, name, pyo.Var(*index, domain=domain, bounds=tuple(decision.bounds)))
+        before = MADE["stores"]
         with signs.trusted(is_trusted, quietly=True):
             terms = declaration.formulate(model)
-        take_in_strays(model, terms)
+        take_in_strays(model, terms, MADE["stores"] - before)
+        if "peak_stock" in _of(declaration, Quantity) and "peak_stock" not in vars(model):
+            blocks.add_peak_stock(b)
+            vars(model).update({} if b.component("peak_stock") is None else {"peak_stock": b.peak_stock})
         for name, declared in _of(declaration, Quantity | Goal).items():
             if name not in vars(model) and not getattr(declared, "optional", False):
                 fix = f"it is declared, but never assigned; add self.{name} = ... to `formulate`"

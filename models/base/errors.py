@@ -11,6 +11,7 @@ class InstanceError(ValueError):
     def __init__(self, problem: str, key: Sequence[str | int] = (), source: str = "", place: str = "") -> None:
         super().__init__(problem, tuple(key), source, place)
         self.problem, self.key, self.source, self.place = problem, tuple(key), source, place
+        self.others: list[InstanceError] = []  # further mistakes in the same input
 
     def __str__(self) -> str:
         key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.key).lstrip(".")
@@ -19,6 +20,17 @@ class InstanceError(ValueError):
     def within(self, source: str, place: str = "") -> "InstanceError":
         """The same error with the file and place added, unless it names them already."""
         return self if self.source or not source else InstanceError(self.problem, self.key, source, self.place or place)
+
+
+class Mistakes(InstanceError):
+    """Several mistakes in one file, with a line for each. Its own key and problem are those of the first."""
+
+    def __init__(self, first: InstanceError, others: Sequence[InstanceError]) -> None:
+        super().__init__(first.problem, first.key, first.source, first.place)
+        self.args, self.others = (first, others), list(others)
+
+    def __str__(self) -> str:
+        return "\n".join([super().__str__(), *map(str, self.others)])
 
 
 def suggest(word: Any, choices: Iterable[str]) -> str:

@@ -29,7 +29,7 @@ from fuzzylot.models.base.parameters import (
     entries,
     fields_of,
 )
-from fuzzylot.models.base.validation import explain
+from fuzzylot.models.base.validation import explain, is_already_meant
 
 _UNITS, _NOTHING = Units(), FuzzyNumber.point(0.0)
 
@@ -140,12 +140,11 @@ class Rules(InstanceTable):
         try:
             super().__init__(**data)
         except ValidationError as error:
-            raise explain(type(self), error.errors()) from None
+            raise self._with_what_is_lacking(explain(type(self), error.errors()), data) from None
         present = [name for name, value in entries(self).items() if value is not None]
-        for name in self.lacking(present, self._has_shortages):
-            parameter = self.parameters()[name]
-            otherwise = ", or set the option shortages = false" if parameter.shortage else ""
-            raise InstanceError(f"missing; add it ({parameter.meaning}){otherwise}", ["parameters", name])
+        if lacking := [self._missing(name) for name in self.lacking(present, self._has_shortages)]:
+            lacking[0].others = lacking[1:]
+            raise lacking[0]
         if self.options.confidence is not None:
             self._check_confidence()
         if self.options.confidence is not None or self.options.keep_fuzzy:
@@ -156,6 +155,20 @@ class Rules(InstanceTable):
             fix = f"a budget is a ceiling on a cost, and {self.model} maximises; leave it out"
             raise InstanceError(fix, ["options", "budget"])
         self.check_values()
+
+    def _with_what_is_lacking(self, error: InstanceError, data: Mapping[str, Any]) -> InstanceError:
+        """Some parameters are needed only under some options, so pydantic does not miss them."""
+        options, found = data.get("options"), [error, *error.others]
+        shortages = options.get("shortages") if isinstance(options, Mapping) else getattr(options, "shortages", None)
+        lacking = map(self._missing, self.lacking(data.keys(), shortages is not False))
+        told = {each.key for each in found}
+        error.others += [each for each in lacking if each.key not in told and not is_already_meant(each, found)]
+        return error
+
+    def _missing(self, name: str) -> InstanceError:
+        parameter = self.parameters()[name]
+        otherwise = ", or set the option shortages = false" if parameter.shortage else ""
+        return InstanceError(f"missing; add it ({parameter.meaning}){otherwise}", ["parameters", name])
 
     def check_values(self) -> None:
         """Raise InstanceError if the parameters contradict each other. A stack's may be arrays."""

@@ -151,10 +151,10 @@ def _kinks_in(expressions: Iterable[Any]) -> dict[int, Any]:
     return {key: node for key, node in seen.items() if is_kink(node)}
 
 
-def smooth_out(b: pyo.Block, keeps_abs: bool) -> None:
+def smooth_out(b: pyo.Block, keeps_abs: bool) -> bool:
     """Rewrite the block's formulas over the pieces of their kinks, which go into its inner block `kink_pieces`.
 
-    A host's block `keeps_abs`, which is plain Pyomo as it is.
+    A host's block `keeps_abs`, which is plain Pyomo as it is. Tells whether there was any kink.
     """
     formulas = _formulas(b)
     in_stocks, elsewhere = (
@@ -162,7 +162,7 @@ def smooth_out(b: pyo.Block, keeps_abs: bool) -> None:
         for is_in_a_stock in (True, False)
     )
     if not (in_stocks or elsewhere):
-        return
+        return False
     at_nodes = in_stocks.keys() - elsewhere.keys()
     rewrite = _Smoother(b, formulas, at_nodes if len(at_nodes) > _MOST_IN_STOCKS else set(), keeps_abs)
     for formula in formulas:
@@ -172,6 +172,7 @@ def smooth_out(b: pyo.Block, keeps_abs: bool) -> None:
             formula.set_value(rewritten)
     if len(rewrite.block.piece):
         b.kink_pieces = rewrite.block
+    return True
 
 
 def set_pieces(b: pyo.Block) -> None:

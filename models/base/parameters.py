@@ -72,6 +72,7 @@ class Parameter(Measure):
     known_as: str = ""  # the kind of column in an item list that holds it, if that is not its own name
     above: str = field(default="", kw_only=True)  # the name of another parameter, which it must exceed
     optional: bool = field(default=False, kw_only=True)  # it may be left out, and is then None in `formulate`
+    is_a_share: bool = field(default=False, kw_only=True)  # a value above 1 gets a warning that it may be a percentage
     stays_fuzzy: ClassVar[bool] = False
 
     def check(self, literal: Any) -> FuzzyNumber:

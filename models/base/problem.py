@@ -41,8 +41,10 @@ _SURVEYS: dict[Hashable, _Survey] = {}  # by structure
 
 
 def _is_data(value: Any) -> bool:
-    """True for a number, a fuzzy number or a literal, and false for a component of a host model."""
-    return isinstance(value, Real | str | FuzzyNumber | list | tuple | dict | np.ndarray)
+    """True for a number, a fuzzy number or a literal, and false for what holds a component of a host model."""
+    if isinstance(value, FuzzyNumber):
+        return all(isinstance(end, Real) for end in value.corners)
+    return isinstance(value, Real | str | list | tuple | dict | np.ndarray)
 
 
 class Problem(Strategy):
@@ -83,7 +85,6 @@ class Problem(Strategy):
 
     @cached_property
     def structure(self) -> Hashable:
-        """A key that is equal for problems whose Pyomo models differ only in their Params' values."""
         return self.sample.structure if self.count else (self.equations_key, reading.numbers_read(self))
 
     @property
@@ -147,7 +148,7 @@ class Problem(Strategy):
         """A self-contained Pyomo block: variables, constraints and expressions, but no objective.
 
         `case` picks one branch. `panels` is the number of quadrature panels. Any parameter given by name is replaced
-        by the host's variable or expression, or by a fuzzy number or its literal.
+        by the host's variable or expression, by a fuzzy number or its literal, or by a fuzzy number times a variable.
         An option, such as `confidence`, can be given too.
         """
         problem, hosted = self._split_hosted(parameters)
@@ -172,20 +173,22 @@ class Problem(Strategy):
                 changes[name] = value
             if name not in changes or (isinstance(value, Real) and name in declared(type(self))):
                 hosted[name] = value
-        for name, value in changes.items():
-            if isinstance(value, FuzzyNumber) and not all(isinstance(end, Real) for end in value.corners):
-                fix = "its fuzzy number must be of plain numbers; change the block's Params later"
-                raise InstanceError(fix, [name])
+        for name, value in hosted.items():
+            if isinstance(value, Mapping) and any(isinstance(entry, FuzzyNumber) for entry in value.values()):
+                raise InstanceError("an item's fuzzy number must be of plain numbers; change its Params later", [name])
         problem = self.replace(changes) if changes else self
         reading.refuse_ignored(problem, dict.fromkeys(hosted.keys() - changes.keys(), "the host's value"))
         return problem, hosted
+
+    def is_solved_for_a_block(self, case: str | None) -> bool:
+        """Whether its block starts at its best policy. For a convex model, its strategy's estimate will do."""
+        return not (self.is_known_convex and self.overrides("trial")) or (self.is_branched and case is None)
 
     def _block(self, case: str | int | None, panels: int | None, parameters: Mapping[str, Any]) -> pyo.Block:
         case = self.in_case(case).use.case
         if panels is not None and (not isinstance(panels, int) or panels < 1):
             raise InstanceError(f"{panels!r} cannot be used; give a whole number, 1 or more", ["panels"])
-        needs_no_solve = self.is_known_convex and self.overrides("trial") and not (self.is_branched and case is None)
-        trial = self.trial(case) if needs_no_solve else resolve_name(_BEST_START)(self, case)
+        trial = resolve_name(_BEST_START)(self, case) if self.is_solved_for_a_block(case) else self.trial(case)
         form = Form(case, panels=panels or max(self.panels, trial.form.panels), hosted=True)
         b = blocks.build(self, form, parameters)
         blocks.start_from(b, trial)

@@ -9,13 +9,20 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 from numpy.polynomial import legendre
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, SumExpression, UnaryFunctionExpression
+from pyomo.core.expr.numeric_expr import (
+    MaxExpression,
+    MinExpression,
+    ProductExpression,
+    SumExpression,
+    UnaryFunctionExpression,
+)
 
-from fuzzylot.fuzzy.signs import Unrounded, is_exact, magnitude
+from fuzzylot.fuzzy.signs import Unrounded, is_exact, is_expression, magnitude
 
 NODE, WHOLE, RUNNING = "ξ", "∫[0,1]", "∫[0,ξ]"
 _AS_SYMBOLS = ContextVar("as_symbols", default=False)
 _PANELS = ContextVar("panels", default=4)
+_BRIEF = ContextVar("brief", default=False)
 _SAMPLED_PANELS, _RESOLVED = 4096, 1e-8  # of a rule that stands for the truth; and of an integral's size
 # Each layer of a deep rule spans this much of log x. After the first few, each spans twice as much as the one above it.
 _LAYER, _EVEN_LAYERS, _MOST_LAYERS = 5.8, 6, 11
@@ -44,6 +51,21 @@ def fineness(panels: int) -> Iterator[None]:
         yield
     finally:
         _PANELS.reset(token)
+
+
+@contextmanager
+def brevity(is_wanted: bool) -> Iterator[None]:
+    """Within this context, formulas go without the guards that only absurd policies need, and are several times
+    shorter. A search meets such policies. A host, which starts at an optimum, does not."""
+    token = _BRIEF.set(is_wanted)
+    try:
+        yield
+    finally:
+        _BRIEF.reset(token)
+
+
+def is_brief() -> bool:
+    return _BRIEF.get()
 
 
 def present_fineness() -> int:
@@ -106,8 +128,15 @@ class Rule:
         for first in range(0, len(terms), order):
             panel, before = terms[first : first + order], _as_one_term(sum(totals))
             totals.append(_as_one_term(sum(panel)))
-            found += [sum(share * term for share, term in zip(row, panel)) + before for row in self._partial]
+            found += [total + before for total in _weighted(self._partial, panel)]
         return found[way]
+
+
+def _weighted(rows: Sequence[Sequence[float]], terms: Sequence[Any]) -> list[Any]:
+    """Σ weight·term for each row of weights. These sums are many, and Pyomo's operators are slow to make them."""
+    if all(is_expression(term) and term.is_potentially_variable() for term in terms):
+        return [SumExpression(list(map(ProductExpression, zip(row, terms)))) for row in rows]
+    return [sum(weight * term for weight, term in zip(row, terms)) for row in rows]
 
 
 def _as_one_term(total: Any) -> Any:
@@ -175,6 +204,8 @@ def lesser(a: Any, b: Any) -> Any:
     """The smaller of two expressions, written so that it is exact however far apart they are."""
     if _is_plain():
         return _Lesser((a, b))
+    if is_brief():  # exact where a is the smaller
+        return a - ((lead := a - b) + magnitude(lead)) / 2
     above = (1 + (a - b) / magnitude(a - b)) / 2
     return a * (1 - above) + b * above
 

@@ -1,7 +1,7 @@
 """How a problem is solved, where that is not left to the general machinery: its starts, search, proof and
 simulation."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -92,6 +92,11 @@ class Strategy(Rules):
     @property
     def domains(self) -> Mapping[str, Any]:
         """The size, bounds and integrality that each decision's variable declares."""
+        raise NotImplementedError
+
+    @property
+    def structure(self) -> Hashable:
+        """A key that is equal for problems whose Pyomo models differ only in their Params' values."""
         raise NotImplementedError
 
     @property

@@ -1,5 +1,6 @@
 """From pydantic's errors to one message that names the key and the fix."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
@@ -19,15 +20,36 @@ _EXPECTED = {
 
 
 def explain(problem: type[InstanceTable], errors: Sequence[Mapping[str, Any]]) -> InstanceError:
-    # A misspelt key is also a missing one, and the misspelling is the thing to fix.
-    first = min(errors, key=lambda found: found["type"] != "extra_forbidden")
-    key = first["loc"]
-    cause = first.get("ctx", {}).get("error")
+    """The first mistake, with the `others`. A misspelt key is also a missing one, and is reported once."""
+    found = [_explained(problem, each) for each in sorted(errors, key=lambda each: each["type"] != "extra_forbidden")]
+    first, *others = [each for each in found if not is_already_meant(each, found)]
+    first.others = others
+    return first
+
+
+def is_already_meant(error: InstanceError, found: Sequence[InstanceError]) -> bool:
+    """Whether this is a missing key that another of these mistakes suggests."""
+    beside = [other.problem for other in found if other.key[:-1] == error.key[:-1]]
+    return error.problem.startswith("missing") and any(f"mean {error.key[-1]!r}" in text for text in beside)
+
+
+def _explained(problem: type[InstanceTable], error: Mapping[str, Any]) -> InstanceError:
+    key, cause = error["loc"], error.get("ctx", {}).get("error")
     if isinstance(cause, InstanceError):
         key, text = (*key, *cause.key), cause.problem
     else:
-        text = str(cause) if cause else _describe(problem, first)
+        text = str(cause) if cause else _describe(problem, error)
     return InstanceError(text, key if not key or key[0] in SECTIONS else ("parameters", *key))
+
+
+def _by_symbol(table: type[InstanceTable], key: Any) -> list[str]:
+    """The parameters that have this symbol. A Greek letter may be spelt out, and a file's keys lose their capitals."""
+
+    def spelt(symbol: str) -> str:
+        names = (unicodedata.name(c, c).rpartition(" ")[2] if "α" <= c <= "ω" else c for c in symbol.lower())
+        return "".join(names).lower().replace("lamda", "lambda").replace("_", "")
+
+    return [name for name, each in declared(table).items() if each.symbol and spelt(each.symbol) == spelt(str(key))]
 
 
 def _describe(problem: type[InstanceTable], error: Mapping[str, Any]) -> str:
@@ -40,6 +62,8 @@ def _describe(problem: type[InstanceTable], error: Mapping[str, Any]) -> str:
     if error["type"] in ("extra_forbidden", "invalid_key"):
         if not path and name in problem.model_fields["options"].annotation.model_fields:  # type: ignore[union-attr]
             return "this is an option; move it to the options"
+        if meant := _by_symbol(table, name):
+            return f"unknown key; a parameter goes by its name, so did you mean {' or '.join(map(repr, meant))}?"
         return f"unknown key; {suggest(name, [key for key in fields_of(table) if key not in SECTIONS])}"
     if error["type"] == "missing":
         parameter = declared(table).get(name)

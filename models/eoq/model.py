@@ -38,7 +38,9 @@ class Eoq(Model):
     demand = Coefficient("D", _RATE, "demand rate")
     order_cost = Cost("K", "{money}", "cost of placing an order")
     unit_cost = Cost("c", "{money}/{quantity}", "what a unit costs to buy", optional=True)
-    carrying_rate = Cost("r", "1/{time}", "holding cost as a share of the stock's value", optional=True)
+    carrying_rate = Cost(
+        "r", "1/{time}", "holding cost as a share of the stock's value", optional=True, is_a_share=True
+    )
     holding_cost = Cost("h", _HOLDING, "cost of holding a unit, on top of r·c", optional=True)
     shortage_cost = Cost("π", _HOLDING, "cost of keeping a unit waiting, if any may wait", optional=True)
     production_rate = Parameter("P", _RATE, "supply rate, if a lot comes gradually", positive=True, optional=True)

@@ -205,6 +205,9 @@ class EoqStrategy(Strategy):
         b.left_out = left_out | ({"other_tiers": True} if problem.breaks and not integers and case is None else {})
         return b
 
+    def is_solved_for_a_block(self, case: str | None) -> bool:
+        return False
+
     def doubts_about(self, block: pyo.Block, policy: Mapping[str, Any]) -> list[str]:
         """A block without integers leaves out the packs, and all the price tiers but one."""
         lot, left_out, doubts = policy["order_quantity"], getattr(block, "left_out", {}), []

@@ -16,13 +16,14 @@ class Expiry(Model):
     demand = Parameter("a", "{quantity}/{time}", "demand rate at first", positive=True)
     demand_trend = Parameter("b", "{quantity}/{time}²", "growth of demand within a cycle")
     shelf_life = Parameter("m", "{time}", "time until the goods expire", positive=True)
-    discount_rate = Parameter("r", "1/{time}", "rate of discount", positive=True)
+    discount_rate = Parameter("r", "1/{time}", "rate of discount", positive=True, is_a_share=True)
     order_cost = Cost("A", "{money}", "cost of placing an order")
     unit_cost = Cost("c", "{money}/{quantity}", "what a unit costs")
     holding_cost = Cost("h", "{money}/{quantity}/{time}", "cost of holding a unit")
 
     cycle = Decision("T", "{time}", "order every", positive=True)
     order_quantity = Quantity("Q", "{quantity}", "order each cycle")
+    peak_stock = Quantity("", "{quantity}", "highest stock")
     still_fresh = Limit("the last unit is sold before it expires")
 
     def formulate(self) -> dict[str, Any]:

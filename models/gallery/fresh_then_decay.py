@@ -26,6 +26,7 @@ class FreshThenDecay(Model):
     shortage_time = Decision("t2", "{time}", "then stay out of stock for", default=0.0)
     order_quantity = Quantity("Q", "{quantity}", "order each cycle")
     cycle = Quantity("T", "{time}", "time between orders")
+    peak_stock = Quantity("", "{quantity}", "highest stock")
 
     def formulate(self) -> dict[str, Any]:
         decay = switch(self.fresh_time, before=0, after=self.decay)

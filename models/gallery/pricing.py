@@ -30,6 +30,7 @@ class Pricing(Model):
     shortage_time = Decision("t2", "{time}", "then stay out of stock for", default=0.0)
     order_quantity = Quantity("Q", "{quantity}", "order each cycle")
     cycle = Quantity("T", "{time}", "time between orders")
+    peak_stock = Quantity("", "{quantity}", "highest stock")
 
     def formulate(self) -> dict[str, Any]:
         self.price.bounds = 0, self.market / self.price_slope

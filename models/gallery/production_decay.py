@@ -22,6 +22,7 @@ class ProductionDecay(Model):
     run_time = Decision("t1", "{time}", "produce for", positive=True)
     produced = Quantity("Q", "{quantity}", "made in each run")
     cycle = Quantity("T", "{time}", "time between runs")
+    peak_stock = Quantity("", "{quantity}", "highest stock")
 
     def formulate(self) -> dict[str, Any]:
         decay = weibull(self.decay_scale, self.decay_shape)

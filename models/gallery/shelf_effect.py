@@ -24,6 +24,7 @@ class ShelfEffect(Model):
     order_quantity = Decision("Q", "{quantity}", "order in lots of", positive=True)
     reorder_level = Decision("r", "{quantity}", "when the stock has fallen to", default=0.0)
     cycle = Quantity("T", "{time}", "time between orders")
+    peak_stock = Quantity("", "{quantity}", "highest stock")
 
     def formulate(self) -> dict[str, Any]:
         selling = Phase(until=self.reorder_level, demand=lambda t, stock: self.demand_scale * stock**self.demand_shape)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fuzzylot.models import Cost, Decision, Model, Parameter, Phase, Stock, per_time
+from fuzzylot.models import Cost, Decision, Model, Parameter, Phase, Quantity, Stock, per_time
 
 
 class Shipments(Model):
@@ -20,6 +20,7 @@ class Shipments(Model):
 
     shipments = Decision("n", "", "shipments in a batch", positive=True, integer=True, bounds=(1, None))
     shipment_size = Decision("q", "{quantity}", "size of each", positive=True)
+    peak_stock = Quantity("", "{quantity}", "buyer's highest stock")
 
     def formulate(self) -> dict[str, Any]:
         n, q = self.shipments, self.shipment_size

@@ -21,11 +21,12 @@ class TradeCredit(Model):
     holding_cost = Cost("h", "{money}/{quantity}/{time}", "cost of holding a unit, without interest")
     unit_cost = Cost("c", "{money}/{quantity}", "what a unit costs")
     price = Coefficient("p", "{money}/{quantity}", "selling price")
-    interest_charged = Cost("Ic", "1/{time}", "interest on stock after the credit period")
-    interest_earned = Coefficient("Ie", "1/{time}", "interest on sales within the credit period")
+    interest_charged = Cost("Ic", "1/{time}", "interest on stock after the credit period", is_a_share=True)
+    interest_earned = Coefficient("Ie", "1/{time}", "interest on sales within the credit period", is_a_share=True)
 
     cycle = Decision("T", "{time}", "order every", positive=True)
     order_quantity = Quantity("Q", "{quantity}", "order each cycle")
+    peak_stock = Quantity("", "{quantity}", "highest stock")
     branch = Limit(internal=True)
 
     def formulate(self) -> dict[str, Any]:

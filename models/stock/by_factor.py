@@ -4,11 +4,13 @@ With H = ∫k from the stretch's start and G = e^H, the product G·I changes by 
 from e^H − 1, so that they keep their digits however few they are, and so that k itself is never needed, only H.
 """
 
+from functools import cache
 from typing import Any
 
 import pyomo.core as pyo
 
-from fuzzylot.models.base.quadrature import expm1, greater
+from fuzzylot.fuzzy.signs import is_expression
+from fuzzylot.models.base.quadrature import expm1, greater, is_brief
 from fuzzylot.models.stock.laws import Law
 from fuzzylot.models.stock.phases import Solved, Stretch
 
@@ -26,8 +28,16 @@ def solve(stretch: Stretch, known: Any, backward: bool) -> Solved:
     net = supplied - (0 if piece.counts_demand_only else sold)
     drains = [law for law in (piece.decay.base, piece.demand.slope) if law]
 
-    hazard, growth, extra = _growth(drains, stretch, is_capped=backward)
-    gained, surplus = _gained([(sign, law) for sign, law in flows if law], stretch, growth, extra, backward)
+    hazard, growth, extra = _growth(drains, stretch, is_capped=backward and not is_brief())
+    exact, rest, surplus = _flows([(sign, law) for sign, law in flows if law], stretch, growth, extra, backward)
+    step = -length if backward else length
+
+    @cache
+    def gained() -> list[Any]:
+        """∫f·G to each node from the end at which the stock is known. From the other end, a fast decay would leave a
+        small stock as the difference of two huge ones."""
+        return [part + step * summed for part, summed in zip(exact, rule.running(rest, to_the_end=backward))]
+
     if backward:
         opening, closing = known * growth[-1] - (net + surplus), known
         removed = known * extra[-1] - surplus
@@ -40,10 +50,19 @@ def solve(stretch: Stretch, known: Any, backward: bool) -> Solved:
     def weighted(weights: list[Any]) -> Any:
         """∫weight·I dt. The known stock may be a long formula, so it is used only once."""
         shares = [weight * share for weight, share in zip(weights, left)]
-        return length * (anchor * rule.total(shares) + rule.total(share * more for share, more in zip(shares, gained)))
+        if is_brief():  # the same double integral in the other order, which repeats the shorter of its two factors
+            ahead = (
+                rule.running(shares, to_the_end=not backward) if any(map(is_expression, rest)) or any(rest) else rest
+            )
+            further = (
+                share * part + step * (rate * summed) for share, part, rate, summed in zip(shares, exact, rest, ahead)
+            )
+        else:
+            further = (share * more for share, more in zip(shares, gained()))
+        return length * (anchor * rule.total(shares) + rule.total(further))
 
     def moments() -> list[tuple[Any, Any]]:
-        stocks = [share * (anchor + more) for share, more in zip(left, gained)]
+        stocks = [share * (anchor + more) for share, more in zip(left, gained())]
         return [(length * width, piece.now(t, stock)) for width, t, stock in zip(rule.widths, stretch.times, stocks)]
 
     decayed = removed
@@ -68,11 +87,10 @@ def _growth(drains: list[Law], stretch: Stretch, is_capped: bool) -> tuple[Any, 
     return hazards[-1], growth, [expm1(hazard, factor) for hazard, factor in zip(capped, growth)]
 
 
-def _gained(
+def _flows(
     flows: list[tuple[int, Law]], stretch: Stretch, growth: list[Any], extra: list[Any], backward: bool
-) -> tuple[list[Any], Any]:
-    """∫f·G to each node from the end at which the stock is known, and ∫f·(G − 1) over the whole stretch. From the other
-    end, a fast decay would leave a small stock as the difference of two huge ones.
+) -> tuple[list[Any], list[Any], Any]:
+    """At each node, the part of ∫f·G that is known and the integrand of the rest; and ∫f·(G − 1) over the stretch.
 
     Where a flow's own integral is known, and it may be infinite or G is 1, only f·(G − 1) is left to the quadrature.
     """
@@ -86,6 +104,4 @@ def _gained(
             whole = law.in_all(*span) if backward else 0
             exact = [before + sign * (part - whole) for before, part in zip(exact, law.so_far(*span))]
         rest = [rest[k] + rates[k] * (extra if is_known else growth)[k] for k in nodes]
-    step = -stretch.length if backward else stretch.length
-    gained = [part + step * summed for part, summed in zip(exact, rule.running(rest, to_the_end=backward))]
-    return gained, stretch.length * rule.total(beyond)
+    return exact, rest, stretch.length * rule.total(beyond)

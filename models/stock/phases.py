@@ -15,6 +15,7 @@ from fuzzylot.models.stock.formulas import as_line, depends_on, is_rough_in, is_
 from fuzzylot.models.stock.laws import Law, Switch, constant
 
 RATES = ("supply", "demand", "decay")
+_TIME, _STOCK = symbol("t"), symbol("I")  # they stand in while a rate is looked into
 
 
 class Side(NamedTuple):
@@ -83,7 +84,7 @@ class PhaseRate:
         self.base: Law | None = None
         self.slope: Law | None = None
         self.at = _as_function(given, name)
-        time, stock = symbol("t"), symbol("I")
+        time, stock = _TIME, _STOCK
         with as_symbols():
             formula = require_plain(self.at(time, stock), f"the {name}")
         self.has_time, self.has_stock = depends_on(formula, time), depends_on(formula, stock)
@@ -97,7 +98,7 @@ class PhaseRate:
 
     def _part(self, k: int, formula: Any, time: Any, stock: Any) -> Law | None:
         def rate(t: Any) -> Any:
-            return (as_line(self.at(t, stock), stock) or ())[k]
+            return (as_line(self.at(t, stock), stock) or ())[k] if self.has_stock else self.at(t, stock)
 
         if isinstance(formula, Real) and formula == 0:
             return None

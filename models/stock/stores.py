@@ -1,6 +1,7 @@
 """A store and a shortage, as Pyomo blocks whose expressions are the totals of their stock equations."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from numbers import Real
 from typing import Any
 
@@ -10,6 +11,7 @@ from pyomo.core.base.block import ScalarBlock
 from fuzzylot.fuzzy.probing import readings, variables_in
 from fuzzylot.fuzzy.signs import bounds_of, is_exact, is_expression, vouch_for
 from fuzzylot.models.base import quadrature
+from fuzzylot.models.base.assigning import MADE
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.stock import by_collocation, by_factor
 from fuzzylot.models.stock.declaration import Declaration, Integral
@@ -34,6 +36,7 @@ class Store(ScalarBlock):
     def _declare(self, declared: Declaration, totals: dict[str, tuple[str, str]]) -> None:
         """`totals` gives each name's field of a Solved, and the field of a Now that it is the integral of."""
         self.declared = declared
+        MADE["stores"] += 1
         self.unknowns = pyo.VarList(bounds=(0, None))
         self.equations, self.limits = pyo.ConstraintList(), pyo.ConstraintList()
         self.integrals = pyo.Expression(pyo.PositiveIntegers)
@@ -217,6 +220,24 @@ class Stock(Store):
         self._declare(declared, {name: (name, rate) for name, rate in totals.items()})
         self._add_total("opening", self.levels[0])
         self._add_total("closing", self.levels[len(phases)])
+
+    def highest(self) -> Any:
+        """The highest stock. It is the opening stock, unless some phase has a supply. Late in such a phase the stock
+        may fall again, so its peak is taken as its last stock plus all that it fell by."""
+        declared, peaks = self.declared, []
+        for k, pieces in enumerate(declared.pieces):
+            if any(not piece.supply.is_absent for piece in pieces):
+                is_steady = not any(rate.has_time for piece in pieces for rate in piece.rates) and len(pieces) == 1
+                if is_steady or quadrature.is_symbolic():  # the stock then moves only one way
+                    peaks.append(self.levels[k + 1])
+                    continue
+                moments = [
+                    (piece, *moment) for piece, part in zip(pieces, declared.solved[k]) for moment in part.moments()
+                ]
+                fall = sum(weight * quadrature.greater(-piece.change(now), 0) for piece, weight, now in moments)
+                peaks.append(self.levels[k + 1] + fall)
+        starts_empty = not declared.is_backward and isinstance(declared.known, Real) and declared.known == 0
+        return reduce(quadrature.greater, peaks if peaks and starts_empty else [self.opening, *peaks])
 
 
 def _refuse_endless_zero(declared: Declaration) -> None:

@@ -31,7 +31,7 @@ class VendorBuyer(Model):
     purchase_cost = Cost("Cp", "{money}/{quantity}", "what the buyer pays for a unit", known_as="unit_cost")
     order_cost = Cost("A", "{money}", "buyer's cost of placing an order")
     setup_cost = Cost("S", "{money}", "vendor's cost of setting up a run")
-    carrying_rate = Cost("r", "1/{time}", "holding cost as a share of the stock's value")
+    carrying_rate = Cost("r", "1/{time}", "holding cost as a share of the stock's value", is_a_share=True)
     shortage_cost = Cost("π", "{money}/{quantity}/{time}", "cost of keeping a unit waiting", shortage=True)
     shortages = SHORTAGES
     fuzzy_shortage = Option(False, "plan the shortage as a trapezoid of four values")

@@ -34,6 +34,7 @@ _STOPS = {
     "minStepLength": Stop.STALLED,
 }
 _COMPLAINT = re.compile("unknown|invalid|not a valid|unrecogni|rejected|bad value|not of type", re.IGNORECASE)
+_LINEAR = re.compile("(appsi_|_mock_)?(highs|cbc|glpk|cplex|gurobi|xpress|mosek|cuopt)(?!.*minlp)")
 _ITERATIONS = re.compile(r"Number of Iterations\.*: *(\d+)")
 _WIDELY_KNOWN = ("nlp_scaling_method", "mu_init", "bound_push", "bound_frac", "max_iter")  # to Ipopt's imitators too
 _OFTEN, _LONG = 16, 200  # uses of a shared part, and its terms
@@ -112,6 +113,14 @@ class PyomoSolver(Backend):
             number = getattr(self.solver, "version", lambda: None)()
             self._version = ".".join(map(str, number[:3])) if isinstance(number, tuple) else str(number or "unknown")
         return self._version
+
+    def check_can_solve(self, program: Program) -> None:
+        if _LINEAR.match(self.name.lower()) and program.degree > 2:
+            raise SolverError(
+                f"{self.name} takes only linear and quadratic models, and this one is neither; solve it with ipopt, or "
+                "put it into a linear model of your own with fuzzylot.cost_curve"
+            )
+        super().check_can_solve(program)
 
     def attempt(self, program: Program, copies: Scaled, tuning: dict[str, Any], seconds: float | None) -> Attempt:
         m = scaled_model(program, copies, self._share)

@@ -93,6 +93,15 @@ class Program:
         return Derivatives(self.x, self.p, self.sign * self.f, self.g[self.general.tolist(), 0], self.in_logs)
 
     @cached_property
+    def degree(self) -> int:
+        """1 if the objective and the constraints are linear, 2 if they are at most quadratic, and else 3."""
+        formulas = ca.vertcat(self.f, self.g)
+        if not any(ca.which_depends(formulas, self.x, 2, True)):
+            return 1
+        slopes = ca.jtimes(formulas, self.x, ca.SX.sym("way", self.x.numel()))
+        return 3 if any(ca.which_depends(slopes, self.x, 2, True)) else 2
+
+    @cached_property
     def relaxed(self) -> "Program":
         """The same program, in which the integer variables may take any value."""
         relaxed = copy.copy(self)

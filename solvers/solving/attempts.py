@@ -62,7 +62,7 @@ def _in_stacks(
     while waiting:
         rows, seconds = waiting.pop(), deadline.left()
         if len(rows) == 1 or seconds == 0:
-            if seconds and backend.is_global:  # it would use all that it is given
+            if seconds and backend.is_global and deadline.is_shared:  # it would use all that it is given
                 seconds /= len(waiting) + 2
             for row in rows[:, None]:
                 attempts.note(row, _alone(backend, program, copies[row], tuning, seconds))

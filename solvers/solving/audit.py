@@ -1,15 +1,21 @@
-"""The test of optimality, for a model that some other solver has solved."""
+"""Tests of a model that some other solver has solved: whether its values are optimal, or at least feasible."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
+from pyomo.core import Constraint, Var
 
 from fuzzylot.solvers.optimality.first_order import settle
 from fuzzylot.solvers.optimality.verdict import examine
 from fuzzylot.solvers.program.scaling import Bounds, as_it_stands, scale
+from fuzzylot.solvers.program.translate import evaluate
 from fuzzylot.solvers.program.walked import Program
 from fuzzylot.solvers.solving.polish import ROOM
 from fuzzylot.solvers.types import SolverError
+
+T = TypeVar("T")
+_LOOSELY = 1e-5  # another solver's tolerance on a constraint
 
 
 def is_optimal(model: Any, results: Any) -> bool | None:
@@ -18,10 +24,44 @@ def is_optimal(model: Any, results: Any) -> bool | None:
     about = getattr(results, "extra_info", None) or getattr(results, "solver", None)  # by the interface's age
     if getattr(about, "optimality_tested", False) is True:
         return True
-    if "_fuzzylot_optimal" not in vars(results):
-        vars(results)["_fuzzylot_optimal"] = _test(model)
-    verdict: bool | None = vars(results)["_fuzzylot_optimal"]
-    return verdict
+    return _once(_test, model, results)
+
+
+def is_feasible(model: Any, results: Any) -> bool:
+    """Whether the model's present values keep its bounds, its whole numbers and its constraints."""
+    return _once(_holds, model, results)
+
+
+def has_whole_numbers(model: Any, results: Any) -> bool:
+    return _once(_any_whole, model, results)
+
+
+def _once(test: Callable[[Any], T], model: Any, results: Any) -> T:
+    """Each of a host's blocks asks, so the answer is kept with the results."""
+    known: dict[str, T] = vars(results).setdefault("_fuzzylot_tests", {})
+    if test.__name__ not in known:
+        known[test.__name__] = test(model)
+    return known[test.__name__]
+
+
+def _any_whole(model: Any) -> bool:
+    return any(variable.is_integer() and not variable.fixed for variable in model.component_data_objects(Var))
+
+
+def _holds(model: Any) -> bool:
+    def is_within(low: float | None, value: float, high: float | None) -> bool:
+        room = _LOOSELY * max(1, abs(value))
+        return (low is None or value >= low - room) and (high is None or value <= high + room)
+
+    for v in model.component_data_objects(Var):
+        whole = round(v.value) if v.value is not None and v.is_integer() else None
+        if v.value is not None and not (is_within(v.lb, v.value, v.ub) and is_within(whole, v.value, whole)):
+            return False
+    try:
+        rows = model.component_data_objects(Constraint, active=True)
+        return all(is_within(row.lb, evaluate(row.body), row.ub) for row in rows)
+    except (ValueError, ArithmeticError):  # a variable has no value
+        return False
 
 
 @np.errstate(all="ignore")

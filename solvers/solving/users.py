@@ -21,6 +21,10 @@ from fuzzylot.solvers.solving.solve import solve
 from fuzzylot.solvers.solving.whole_numbers import solve_whole
 from fuzzylot.solvers.types import Deadline, Stop
 
+_MAY_BE_BEATEN = (
+    "; a better plan may exist unless the model is convex, and it is not if a block's parameter is one of its "
+    "variables (use fuzzylot.cost_curve, or SCIP)"
+)
 _FURTHER = 10.0 ** np.arange(7)[:, None]  # multiples of the way that the solver came
 
 
@@ -39,7 +43,12 @@ class Ending:
 
     @property
     def message(self) -> str:
-        return f"{self.backend.name} {self.stop.value}" + (f": {self.detail}" if self.detail else "")
+        said = f"{self.backend.name} {self.stop.value}" + (f": {self.detail}" if self.detail else "")
+        program, is_local = (
+            self.program,
+            self.stop is Stop.SOLVED and self.backend.integers and not self.backend.is_global,
+        )
+        return said + _MAY_BE_BEATEN * bool(is_local and program and program.integer.any() and program.degree > 1)
 
     @property
     def has_answer(self) -> bool:
@@ -68,7 +77,7 @@ class Ending:
 def solve_model(backend: Backend, model: Any) -> Ending:
     # Pyomo's own writers pause the collector too: running it again and again over a large model is quadratic.
     with LOCK, PauseGC():
-        began, deadline = time.monotonic(), Deadline(backend.settings.time_limit)
+        began, deadline = time.monotonic(), Deadline(backend.settings.time_limit, is_shared=False)
         try:
             program = Program(model, deadline=deadline)
         except TimeoutError:
