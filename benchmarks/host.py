@@ -1,11 +1,14 @@
-"""A host of 100, and of 1,000, vendor_buyer blocks that share a warehouse, against the Lagrangian solution."""
+"""Hosts of many blocks that share a warehouse: how they grow, and how they compare with the release a77035c."""
 
 import json
 import resource
+import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import common
 import numpy as np
@@ -14,6 +17,9 @@ from scipy.optimize import brentq
 from scipy_script import corners
 
 import fuzzylot as fl
+
+MODELS = ("eoq", "vendor_buyer", "power_demand", "ramp_demand")  # a host has equal numbers of these
+RELEASE = "a77035c"
 
 
 def lagrangian(items: list[dict], share: float) -> tuple[float, float, float]:
@@ -36,39 +42,86 @@ def lagrangian(items: list[dict], share: float) -> tuple[float, float, float]:
     return room, at(rent)[1], rent
 
 
-def solve(count: int) -> dict[str, float]:
-    """Time and memory are counted from after the imports and a first, tiny solve."""
-    items = list(common.instances("vendor_buyer", count))
-    room, cost, rent = lagrangian(items, 0.6)
-    before, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
-    host = pyo.ConcreteModel()
-    host.item = pyo.Block(range(count), rule=lambda _, k: fl.load(items[k]).block())
-    host.room = pyo.Constraint(expr=sum(item.peak_stock for item in host.item.values()) <= room)
+def built(items: list[dict]) -> Any:
+    problems, host = list(map(fl.load, items)), pyo.ConcreteModel()
+    blocks = fl.blocks(problems) if hasattr(fl, "blocks") else [problem.block() for problem in problems]
+    host.item = pyo.Block(range(len(items)), rule=lambda _, k: blocks[k])
     host.total = pyo.Objective(expr=sum(item.cost for item in host.item.values()))
+    return host
+
+
+def solve_within(host: Any, room: float) -> None:
+    host.room = pyo.Constraint(expr=sum(item.peak_stock for item in host.item.values()) <= room)
     host.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     pyo.assert_optimal_termination(pyo.SolverFactory("fuzzylot.ipopt").solve(host))
-    return {
-        "seconds": time.perf_counter() - began,
-        "megabytes": (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024,
-        "cost": abs(pyo.value(host.total) / cost - 1),
-        "price": abs(-host.dual[host.room] / rent - 1),
-    }
+
+
+def mixed(count: int) -> list[dict]:
+    return [item for model in MODELS for item in common.instances(model, max(count // len(MODELS), 1))]
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return work(), time.perf_counter() - began
+
+
+def weight(count: int) -> dict[str, float]:
+    """Each figure is for one block. Reading and writing were so slow that they get a tenth of the host."""
+    building, host = timed(lambda: built(mixed(count)))[1], built(mixed(count // 10))
+    with tempfile.TemporaryDirectory() as folder:
+        host.write(str(path := Path(folder, "host.nl")))
+        kilobytes = path.stat().st_size / 1000 / len(host.item)
+    reading = timed(host.total)[1] / len(host.item)
+    return {"building": 1000 * building / count, "reading the objective": 1000 * reading, "the NL file": kilobytes}
+
+
+def growth(count: int) -> dict[str, float]:
+    """Building and solving, with nine tenths of the room that the blocks start with."""
+    before, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+    host = built(mixed(count))
+    solve_within(host, 0.9 * sum(item.peak_stock() for item in host.item.values()))
+    megabytes = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    return {"seconds": time.perf_counter() - began, "megabytes": megabytes}
+
+
+def measured(part: str, count: int, folder: Path, package: Path | None = None) -> dict[str, float]:
+    """One part, in a process of its own, with this package or another."""
+    launcher = ["env", f"PYTHONPATH={package}"] if package else []
+    common.run(*launcher, sys.executable, __file__, part, common.size(count), output=folder / "out")
+    return json.loads((folder / "out").read_text())
+
+
+def against_the_release(folder: Path) -> None:
+    source, package = folder / "source", folder / "package"
+    subprocess.run(["git", "clone", "-q", Path(__file__).parents[1], source], check=True)
+    subprocess.run(["git", "-C", source, "checkout", "-q", RELEASE], check=True)
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", package, source], check=True)
+    theirs, ours = measured("weight", 400, folder, package), measured("weight", 400, folder)
+    print("a block: {:.1f} ms to build, {:.1f} ms to read, and {:.0f} kB".format(*ours.values()))
+    for what, times in zip(ours, (4, 10, 5)):
+        common.target(f"{RELEASE} over now, for {what}", theirs[what] / ours[what], at_least=times)
+
+
+def accuracy() -> None:
+    items = list(common.instances("vendor_buyer", common.size(1000)))
+    room, cost, rent = lagrangian(items, 0.6)
+    solve_within(host := built(items), room)
+    common.target("relative error in the cost", abs(pyo.value(host.total) / cost - 1), at_most=1e-7)
+    common.target("relative error in the price of space", abs(-host.dual[host.room] / rent - 1), at_most=1e-5)
 
 
 if __name__ == "__main__" and sys.argv[-1].isdigit():
-    solve(2)
-    print(json.dumps(solve(int(sys.argv[1]))))
+    built(mixed(32))  # time and memory are counted from after the imports, and after each model is compiled
+    print(json.dumps({"weight": weight, "growth": growth}[sys.argv[1]](int(sys.argv[2]))))
 elif __name__ == "__main__":
-    found = []
     with tempfile.TemporaryDirectory() as scratch:
-        for blocks in (100, 1000):
-            common.run(sys.executable, __file__, common.size(blocks), output=Path(scratch, "out"))
-            found.append(json.loads(Path(scratch, "out").read_text()))
-            print("{:,} blocks: {seconds:.2f} s, {megabytes:.0f} MB".format(blocks, **found[-1]))
-    common.target("relative error in the cost", found[1]["cost"], at_most=1e-7)
-    common.target("relative error in the price of space", found[1]["price"], at_most=1e-5)
-    for measure in ("seconds", "megabytes"):
-        common.target(
-            f"{measure} for ten times the blocks", found[1][measure] / max(found[0][measure], 1e-3), at_most=15
-        )
+        if common.wanted("release") and not common.QUICK:
+            against_the_release(Path(scratch))
+        if common.wanted("growth"):
+            small, large = (measured("growth", blocks, Path(scratch)) for blocks in (200, 2000))
+            print("2,000 blocks: {seconds:.1f} s, {megabytes:.0f} MB".format(**large))
+            for what in large:
+                common.target(f"{what} for ten times the blocks", large[what] / max(small[what], 1e-3), at_most=12)
+    if common.wanted("accuracy"):
+        accuracy()
     common.finish()

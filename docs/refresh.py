@@ -18,9 +18,9 @@ MARK = "<!-- docs/refresh.py writes the rest of this page. -->"
 
 # The API page's entries, each with the members that its users call. Every other public name keeps working, unlisted.
 LISTED = {
-    fl: "load solve evaluate solve_many read_block export sensitivity spread compare pareto surface report "
-    "compromise provide_ipopt plan Problem.block.replace Eoq.block Display.block Result.ok.to_dict.plot "
-    "Plan.to_dict.save.explain InstanceError SolverError",
+    fl: "load solve evaluate solve_many blocks cost_curve read_block export sensitivity spread compare pareto "
+    "surface report compromise provide_ipopt plan Problem.block.replace Eoq.block Display.block "
+    "Result.ok.to_dict.plot Plan.to_dict.save.explain InstanceError SolverError",
     fl.fuzzy: "interval triangle trapezoid pentagon lr lu_bud cuts parse defuzzify nearest_interval agreement_index "
     "extend at_most at_least degree FuzzyNumber.corners.membership.plot Weighting.value.objective",
     fl.models: "Model.formulate.item.defuzzified Parameter Cost Coefficient Decision Quantity Goal Limit Option "

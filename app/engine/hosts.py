@@ -12,6 +12,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.opt import check_optimal_termination
 
 from fuzzylot.engine.check import GAP
+from fuzzylot.engine.compiling import alike
 from fuzzylot.engine.cost_curves import read_curve
 from fuzzylot.engine.evaluation import price_all, variables_under
 from fuzzylot.engine.kept_range import with_true_range
@@ -54,6 +55,9 @@ def blocks(problems: Any, parameters: Callable[[Any], Mapping[str, Any]] | None 
             known = unsolved.get(id(problem), problem.briefly())  # one problem may be there under several keys
             unsolved[id(problem)] = problem if is_every_case_needed else known
     with PauseGC():  # running the collector again and again over a growing model is quadratic
+        wanted = [problem for problem in by_key.values() if id(problem) in unsolved]
+        for members in alike(problem.structure for problem in wanted):  # their estimates give the variables' sizes
+            wanted[members[0]].prepare([wanted[k] for k in members])
         token = _SOLVED.set(dict(zip(unsolved, solve_all(list(unsolved.values())))))
         try:
             built = {key: problem.block(**keywords[key]) for key, problem in by_key.items()}

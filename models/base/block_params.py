@@ -1,29 +1,25 @@
-"""The Params of a host's block. They are Pyomo's own, but for what happens when a fuzzy number is assigned to one."""
+"""What happens when a fuzzy number is assigned to a Param of a host's block."""
 
-from numbers import Real
 from typing import Any
 
-from pyomo.core.base.param import IndexedParam, ScalarParam
+from pyomo.core.base.param import IndexedParam
 
 from fuzzylot.fuzzy import FuzzyNumber, parse
+from fuzzylot.fuzzy.signs import is_expression
 from fuzzylot.models.base.errors import InstanceError
 from fuzzylot.models.base.names import as_authored
 
 
-def _refusal(param: Any, reason: str, value: Any) -> InstanceError:
-    name = as_authored(param.local_name)
-    return InstanceError(
-        f"{reason}; build the block with it, as block({name}={getattr(value, 'literal', value)})", [name]
-    )
+def _refusal(name: str, reason: str, value: Any) -> InstanceError:
+    written = getattr(value, "literal", value) or "..."
+    return InstanceError(f"{reason}; build the block with it, as block({name}={written})", [name])
 
 
-class OneValue(ScalarParam):
-    """A parameter that was crisp when the block was built, or that is defuzzified."""
-
-    def set_value(self, value: Any, *index: Any) -> None:
-        if isinstance(value, FuzzyNumber | list | tuple | dict | str):
-            raise _refusal(self, "the block holds it as one plain number", value)
-        super().set_value(value, *index)
+def is_one_value(name: str, block: Any, value: Any) -> bool:
+    """Pyomo's `validate` rule for a parameter that was crisp when the block was built, or that is defuzzified."""
+    if isinstance(value, FuzzyNumber | list | tuple | dict | str):
+        raise _refusal(name, "the block holds it as one plain number", value)
+    return True
 
 
 class Corners(IndexedParam):
@@ -32,14 +28,13 @@ class Corners(IndexedParam):
     outline: FuzzyNumber  # a number of its shape
 
     def set_value(self, value: Any) -> None:
+        name, levels = as_authored(self.local_name), self.outline.levels
+        if is_expression(value) or any(map(is_expression, getattr(value, "corners", ()))):
+            raise _refusal(name, "the block holds its corners as Params", None)
         try:
-            number = value if isinstance(value, FuzzyNumber) else parse(value)
-        except (ValueError, TypeError) as error:
-            raise _refusal(self, str(error).partition(";")[0], "...") from None
-        levels, is_plain = self.outline.levels, all(isinstance(end, Real) for end in number.corners)
-        fitted = (
-            self.outline.with_corners(number.with_levels(levels).corners) if set(number.levels) <= set(levels) else None
-        )
-        if not (is_plain and fitted and (number.is_crisp or fitted == number.with_levels(levels))):
-            raise _refusal(self, "the block was built for a fuzzy number of another shape", value)
-        self.store_values(dict(enumerate(fitted.corners, 1)))
+            number = parse(value).with_levels(levels)
+        except ValueError as error:
+            raise InstanceError(str(error), [name]) from None
+        if number.levels != levels or not (number.is_crisp or self.outline.with_corners(number.corners) == number):
+            raise _refusal(name, "the block was built for a fuzzy number of another shape", value)
+        self.store_values(dict(enumerate(number.corners, 1)))

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from fuzzylot.fuzzy.extension import Terms
 from fuzzylot.fuzzy.goals import GOAL_FLOOR
 from fuzzylot.models.base import confidence, kept, kinks, quadrature, ranges, variables
 from fuzzylot.models.base.agreement import fuzzy_cost
-from fuzzylot.models.base.block_params import Corners, OneValue
+from fuzzylot.models.base.block_params import Corners, is_one_value
 from fuzzylot.models.base.errors import InstanceError, suggest
 from fuzzylot.models.base.gathering import gathered
 from fuzzylot.models.base.inputs import Values
@@ -240,7 +240,7 @@ def _add_parameter(b: pyo.Block, problem: Strategy, name: str, hosted: Mapping[s
         ends = dict(enumerate(value.corners, 1))
         by_item = {(k, item): x for k, end in ends.items() for item, x in zip(items, end.tolist())} if index else ends
         kind = pyo.Param if index or hosted is None else Corners
-        component = kind(list(ends), *index, initialize=by_item, mutable=True)
+        component = kind(list(ends), *index, initialize=by_item, mutable=True, within=pyo.Any)
         component.outline = value
     elif hosted and isinstance(given := hosted.get(name), FuzzyNumber):  # its corners hold the host's variables
         return _add_hosted_number(b, problem, name, given)
@@ -259,7 +259,8 @@ def _add_parameter(b: pyo.Block, problem: Strategy, name: str, hosted: Mapping[s
             *index or [keys], initialize=dict(zip(keys, plain.tolist())), mutable=True, within=pyo.Any
         )
     else:
-        component = (pyo.Param if hosted is None else OneValue)(initialize=plain, mutable=True)
+        rule = None if hosted is None else partial(is_one_value, name)
+        component = pyo.Param(initialize=plain, mutable=True, within=pyo.Any, validate=rule)
     component.doc = declared.meaning
     b.add_component(problem.components()[name], component)
     _vouch_for_range(component, declared)
@@ -364,4 +365,7 @@ def start_from(b: pyo.Block, trial: Trial) -> None:
                 if not member.fixed:
                     member.set_value(value, skip_validation=True)
                 b.scaling_factor[member] = 1 / (abs(size) or 1.0)
+    for variable, size in (pair for store in b.stores for pair in store.declared.guesses):
+        variable.set_value(variable.value * pyo.value(size))  # the trial has it as a share of that size
+        b.scaling_factor[variable] = 1 / (variable.value or 1.0)
     kinks.set_pieces(b)

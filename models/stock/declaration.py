@@ -27,6 +27,7 @@ class Declaration:
     panels: int = 1
     integrals: list[Integral] = field(default_factory=list)
     solved: list[list[Solved]] = field(default_factory=list)  # each phase's stretches
+    guesses: list[tuple[Any, Any]] = field(default_factory=list)  # variables, each with a formula for its size
     symbols: Now = field(default_factory=lambda: Now(*map(symbol, _SYMBOLS)))
 
     def formulas(self, piece: Piece) -> Now:

@@ -83,7 +83,9 @@ class Store(ScalarBlock):
             else:
                 if is_unknown := lengths[k] is None:
                     guess = by_collocation.guess_length(pieces[k][-1], start, stock, level)
-                    lengths[k] = by_collocation.unknown(self, guess)
+                    lengths[k] = by_collocation.unknown(self, 1 if quadrature.is_brief() else guess)
+                    if quadrature.is_brief():  # the guess is a long formula, so it only sets the variable's start
+                        declared.guesses.append((lengths[k], guess))
                 stretches = [Stretch.of(piece, start, lengths[k], declared.panels) for piece in pieces[k]][order]
                 parts = self._through(stretches, stock)[order]
                 if is_unknown:

@@ -137,7 +137,7 @@ def test_newtons_start_does_not_jump_past_the_own_store():
 
 @cache
 def solved_one_by_one(model):
-    return [fl.solve(fl.load(item)).objective for item in common.instances(model, 25)]
+    return [fl.solve(fl.load(item), prove=False).objective for item in common.instances(model, 25)]
 
 
 @pytest.mark.parametrize("solver", ["cyipopt", "ipopt-casadi"])

@@ -129,13 +129,17 @@ def test_evaluate(cli):
 @pytest.mark.parametrize("model", generators.MODELS)
 def test_a_starter_solves_and_is_never_overwritten(cli, tmp_path, model):
     assert cli("new", model)[0] == 0
-    assert fl.solve(fl.load(tmp_path / f"{model}.toml")).objective == approx(fl.solve(fl.load(model)).objective)
+    assert fl.solve(fl.load(tmp_path / f"{model}.toml"), prove=False).objective == approx(
+        fl.solve(fl.load(model), prove=False).objective
+    )
     (tmp_path / f"{model}.toml").write_text("mine")
     assert (cli("new", model)[0], (tmp_path / f"{model}.toml").read_text()) == (2, "mine")
     assert cli("new", model, "-o", "t.xlsx")[0] == 0
     table = {"model": model, "items": str(tmp_path / "t.xlsx")}
-    result = fl.solve(fl.load(table)) if model == "display" else fl.solve_many(tmp_path / "t.xlsx", model)[0]
-    assert result.objective == approx(fl.solve(fl.load(model)).objective)
+    result = (
+        fl.solve(fl.load(table), prove=False) if model == "display" else fl.solve_many(tmp_path / "t.xlsx", model)[0]
+    )
+    assert result.objective == approx(fl.solve(fl.load(model), prove=False).objective)
 
 
 def test_listings(cli):

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import tomllib
 
 import pytest
@@ -167,7 +168,7 @@ def test_a_format_1_file_opens_as_it_always_has():
     "deterioration_cost": [0, 1, 3, 4], "earliest_harvest": 0.1, "earliest_sale": 0.75},
     "options": {"defuzzify": "nearest_interval", "pessimism": 0.5, "budget": [1, 2]},
     "baseline": {"harvest_start": 0.1, "harvest_end": 0.75, "sale_start": 0.75}}"""
-    result = fl.solve(fl.load(json.loads(stored)))
+    result = fl.solve(fl.load(json.loads(stored)), prove=False)
     assert (result.objective, result.baseline["objective"]) == approx((11668.2154, 11668.2154))
 
 
@@ -191,3 +192,31 @@ def test_text_that_names_its_period_is_converted():
     assert fl.load("eoq", {"lead_time": "73 days"}).typical.lead_time == pytest.approx(0.2)
     with pytest.raises(fl.InstanceError, match="order_cost: it cannot be converted"):
         fl.load("eoq", {"order_cost": "14 days"})
+
+
+def test_all_of_a_files_mistakes_are_reported_at_once(cli, tmp_path):
+    lines = ['model = "eoq"', "lead_time = 3", "colour = 1", "[parameters]", "demnd = 5", "order_cost = [9, 3, 1]"]
+    lines += ['shelf_life = "2 parsecs"', "unit_cost = -4", "carrying_rate = 0.2", "[options]", "pessimism = 7"]
+    (tmp_path / "a.toml").write_text("\n".join(lines))
+    status, _, errors = cli("solve", "a.toml")
+    places = [re.match(r"Error: a.toml, line (\d+): ", line)[1] for line in errors.splitlines()]
+    assert (status, sorted(map(int, places))) == (2, [2, 3, 5, 6, 7, 8, 11])
+    with pytest.raises(fl.InstanceError) as raised:
+        fl.load(tmp_path / "a.toml")
+    assert raised.value.key == ("lead_time",) and str(pickle.loads(pickle.dumps(raised.value))).count("\n") == 6
+
+
+@pytest.mark.parametrize(
+    "key, meant", [("alpha", "rented_decay_scale"), ("β", "rented_decay_shape"), ("W", "own_capacity")]
+)
+def test_a_symbol_suggests_its_parameter(tmp_path, key, meant):
+    text = (SHIPPED / "ramp_demand.toml").read_text("utf-8")
+    (tmp_path / "a.toml").write_text(text.replace(f"\n{meant} =", f'\n"{key}" ='), "utf-8")
+    with pytest.raises(fl.InstanceError, match=f"did you mean '{meant}'\\?$"):
+        fl.load(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("rate, is_warned", [(20, True), (0.2, False), (1, False)])
+def test_a_rate_that_looks_like_a_percentage_gets_a_warning(cli, rate, is_warned):
+    status, _, errors = cli("solve", "vendor_buyer", "--set", f"carrying_rate={rate}")
+    assert (status, "if you mean 20%, write 0.2" in errors, bool(errors)) == (0, is_warned, is_warned)

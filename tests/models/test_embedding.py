@@ -49,7 +49,7 @@ def solve(m, name="fuzzylot.ipopt"):
 @pytest.mark.slow_cases("ramp")
 def test_a_block_gives_the_problems_own_answer_also_indexed_and_cloned(name):
     problem = fl.load(name)
-    best = fl.solve(problem)
+    best = fl.solve(problem, prove=False)
     m = pyo.ConcreteModel()
     m.items_ = pyo.Block([1, 2], rule=lambda _, k: problem.block())
     m.total = pyo.Objective(expr=sum(block.cost for block in m.items_.values()))
@@ -70,7 +70,9 @@ def test_pyomos_nl_writer_and_an_outside_solver_take_a_block(name):
     problem = fl.load(name)
     m = host(problem.block())
     outside = support.standard_ipopt()
-    assert fl.read_block(m.item, outside.solve(m)).objective == approx(fl.solve(problem).objective, rel=1e-6)
+    assert fl.read_block(m.item, outside.solve(m)).objective == approx(
+        fl.solve(problem, prove=False).objective, rel=1e-6
+    )
 
 
 def test_scip_takes_a_block():

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 @pytest.mark.parametrize("name", CASES)
 def test_reference_answers(name):
-    result, expected = fl.solve(fl.load(CASES[name]["instance"])), CASES[name]["expected"]
+    result, expected = fl.solve(fl.load(CASES[name]["instance"]), prove=False), CASES[name]["expected"]
     assert (result.status, result.check["passed"]) == ("optimal", True)
     assert result.objective == approx(expected["objective"], rel=1e-6)
     assert result.decisions == approx(expected.get("decisions", result.decisions), rel=1e-4)

@@ -73,7 +73,7 @@ def test_a_free_cycle(demand, order_cost, cost):
         b.shelf = Stock(Phase(b.cycle, demand=demand, decay=0.1), end=0)
         return per_time(b.cycle, ordering=p.order_cost, holding=2 * b.shelf.held)
 
-    result = fl.solve(made_of(build, ["cycle"], order_cost=(Cost, order_cost)))
+    result = fl.solve(made_of(build, ["cycle"], order_cost=(Cost, order_cost)), prove=False)
     assert (result.status, result.objective) == ("optimal", cost)
 
 

@@ -18,7 +18,7 @@ import fuzzylot as fl
 
 
 def solve(name, **changes):
-    return fl.solve(fl.load(name, {"baseline": None, **changes}))
+    return fl.solve(fl.load(name, {"baseline": None, **changes}), prove=False)
 
 
 def eoq(order, demand, holding, backlog):
@@ -375,7 +375,7 @@ def slope(name, parameter, **changes):
 )
 @pytest.mark.slow_cases("ramp")
 def test_shadow_prices_match_finite_differences(solver, name, changes, parameter, constraint):
-    entry = fl.solve(fl.load(name, changes), **support.solver(solver)).constraints[constraint]
+    entry = fl.solve(fl.load(name, changes), prove=False, **support.solver(solver)).constraints[constraint]
     assert (entry["binding"], entry["shadow_price"]) == (True, approx(slope(name, parameter, **changes), rel=1e-5))
 
 

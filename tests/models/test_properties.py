@@ -20,7 +20,7 @@ factors = st.sampled_from([1e-6, 1e-2, 1 / 52, 12, 365, 1e6])
 
 
 def solved(instance):
-    result = fl.solve(fl.load(instance))
+    result = fl.solve(fl.load(instance), prove=False)
     assume(result.status != "infeasible")
     assert result.status == "optimal", result.message
     rising = list(flat({name: result.decisions[name] for name in result.problem.rising}).values())

@@ -36,7 +36,8 @@ def test_sensitivity_rows_are_separate_solves(name):
         alone = fl.solve(
             fl.load(
                 name, {key: generators.times(problem.given()[key].literal, 1 + row["change"] / 100) for key in keys}
-            )
+            ),
+            prove=False,
         )
         expected = {"objective": alone.objective, **flat(alone.decisions), **flat(alone.goals)}
         assert {key: row[key] for key in expected} == approx(expected, rel=1e-5, abs=1e-7)
@@ -178,10 +179,12 @@ def test_compare_rows_are_separate_solves():
     changes = {"budget": [1.3, 1.6]}
     rows = {row["method"]: row for row in fl.compare(fl.load("harvest", changes)).rows}
     assert list(rows) == ["most_likely", *fl.fuzzy.METHODS]
-    best = fl.solve(fl.load("harvest"))
+    best = fl.solve(fl.load("harvest"), prove=False)
     for method, row in rows.items():
         likely = {"setup_cost": 3000, "holding_cost": 0.015, "deterioration_cost": 0.4}
-        alone = fl.solve(fl.load("harvest", likely if method == "most_likely" else {**changes, "defuzzify": method}))
+        alone = fl.solve(
+            fl.load("harvest", likely if method == "most_likely" else {**changes, "defuzzify": method}), prove=False
+        )
         assert (row["objective"], row["sale_end"]) == approx((alone.objective, alone.decisions["sale_end"]))
         assert row["loss"] == approx(fl.evaluate(best.problem, alone.decisions).objective - best.objective, abs=1e-7)
 
@@ -291,5 +294,5 @@ def test_displays_fuzzy_goals_are_the_range_over_the_inputs():
 
 
 def test_harvests_share_that_decays():
-    figures = fl.solve(fl.load("harvest")).quantities
+    figures = fl.solve(fl.load("harvest"), prove=False).quantities
     assert figures["decayed_share"] == approx(1 - figures["sold"] / figures["produced"])

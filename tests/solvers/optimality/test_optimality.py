@@ -28,7 +28,7 @@ TEXTBOOK |= {"purchase_cost": 0.02, "carrying_rate": 1}
 @pytest.mark.parametrize("name", HARD)
 def test_hard_case(name, solver):
     case = HARD[name]
-    result = fl.solve(fl.load(case["instance"]), **support.solver(solver))
+    result = fl.solve(fl.load(case["instance"]), prove=False, **support.solver(solver))
     assert result.status == "optimal", result.message
     assert result.check["optimality_test"]["passed"] and result.check["second_opinion"]["passed"]
     for sign, side in ((1, "at_most"), (-1, "at_least")):
