@@ -132,7 +132,7 @@ def _after_wide_search(
     if outcome is None:
         (best,) = _best_copies(model.program.sign * found.objective, found, np.zeros(len(found.x), int), 1)
         outcome = _outcome(model, trial, found, best if best >= 0 else len(copies.start) - 1, backend)
-    if doubt and outcome.status == "optimal":
+    if doubt and outcome.found:
         outcome = replace(outcome, status="feasible", message=doubt, proven=False, bound=None)
     outcome.work = np.array([found.iterations.sum(), found.newton_steps.sum()])
     return outcome

@@ -12,6 +12,7 @@ from fuzzylot.engine.evaluation import against, forms_for, price_all
 from fuzzylot.engine.far import SANE
 from fuzzylot.engine.rivals import beats
 from fuzzylot.engine.stacking import is_always_searched
+from fuzzylot.engine.wide_search import BEATEN
 from fuzzylot.models import Form, InstanceError, Problem, Trial
 from fuzzylot.models.base.goal_programme import alone
 from fuzzylot.models.base.goals import senses_of
@@ -78,6 +79,8 @@ def prove(problem: Problem, result: Result, best: Outcome, backend: Backend, dea
 
 def _why_not(problem: Problem, result: Result, best: Outcome, backend: Backend) -> str:
     """What keeps the search from this problem, if anything does."""
+    if BEATEN in result.message:  # it may lie beyond any region
+        return "a better policy is known"
     if problem.maximises_agreement:
         return "an agreement index cannot be bounded"
     if problem.goals and (problem.panels or not result.payoff):

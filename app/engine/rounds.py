@@ -21,7 +21,7 @@ from fuzzylot.engine.rivals import Opinion, beats, second_opinions
 from fuzzylot.engine.stacking import LEAST, Part, by_row
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.policies import read_policy
-from fuzzylot.models.base.search import Outcome, Search
+from fuzzylot.models.base.search import PROVEN, Outcome, Search
 from fuzzylot.models.base.stacks import picked
 from fuzzylot.results.result import Result
 from fuzzylot.solvers.backends.backend import Backend
@@ -152,12 +152,7 @@ def _take(task: _Task, best: Outcome, checks: Mapping[int, Check], backend: Back
         task.result = None
         return
     result = assembly.solved(task.problem, best, checks, _label(best, backend))
-    is_comparable = task.result and task.result.payoff == result.payoff
-    if (
-        is_stack
-        or not (task.result and task.result.ok)
-        or (result.ok and not (is_comparable and beats(task.result, result)))
-    ):
+    if is_stack or not _stands(task.result, result):
         task.result, task.best = result, best
     assert task.result is not None
     task.result.solver = {**(task.result.solver or {}), **assembly.work_done(task.work)}
@@ -172,6 +167,13 @@ def _take(task: _Task, best: Outcome, checks: Mapping[int, Check], backend: Back
     task.gap, task.is_sound = gap, has_passed & np.logical_not(task.needs_finer)
     if not (task.result.ok or task.needs_finer or deadline.passed()) and task.problem.baseline is not None:
         task.restart(task.problem.baseline)  # it may be feasible, or lie in a dip that the search has missed
+
+
+def _stands(earlier: Result | None, later: Result) -> bool:
+    """Whether an earlier round's result is to be kept. Satisfactions under two pay-off tables cannot be compared."""
+    if not (earlier and earlier.ok):
+        return False
+    return not later.ok or (earlier.payoff == later.payoff and beats(earlier, later))
 
 
 def _wants_finer(best: Outcome, made: Sequence[Check], refinement: int, backend: Backend) -> Any:
@@ -224,14 +226,17 @@ def _search_unsolved(task: _Task, best: Outcome, backend: Backend, deadline: Dea
     if task.witness is None and (witness := _proof(task, backend, deadline).better):
         task.witness = witness
         task.restart(witness.decisions or {})
-    elif task.witness and task.result.status == "infeasible" and not _has_authors_search(task.problem):
+    elif task.witness and _refutes(task.witness, task.problem, best):
         task.result.status = "failed"
-        task.result.message = "a feasible policy exists, but the solver could not settle near it"
+        task.result.message = "the global search found a good policy, but the solver could not settle near it"
 
 
-def _has_authors_search(problem: Problem) -> bool:
-    """A search from outside the package may know of a limit that the model's formulas lack."""
-    return not type(problem).search.__module__.startswith("fuzzylot.")
+def _refutes(witness: Result, problem: Problem, best: Outcome) -> bool:
+    """Whether this feasible policy shows that the problem is not infeasible, or beats the cost that it tends to. A
+    search from outside the package may know of a limit that the model's formulas lack, so its word stands."""
+    is_below = problem.sign * cast(float, witness.objective) < best.objective - PROVEN * abs(best.objective)
+    is_ours = type(problem).search.__module__.startswith("fuzzylot.")
+    return is_ours and (best.status == "infeasible" or (best.status == "unbounded" and is_below))
 
 
 def _following(task: _Task, has_company: bool) -> list[_Task]:

@@ -31,6 +31,7 @@ _DIPS, _OTHERS = 4, 2  # starts of each kind
 _FENCE = 3.0  # times its size: how far the solver may move a decision, so that it too stays in the basin
 _FINE_PANELS = 16
 _BETTER, _ROUNDING = 1e-6, 1e-10  # of a cost
+BEATEN = "a better policy exists, but the solver could not settle near it"
 _NOT_PROVED = (
     "no feasible policy was found, from starts across the decisions' whole ranges, but it is not proved that there is "
     "none; check the limits, or give a feasible baseline to start from"
@@ -164,7 +165,7 @@ def _judged(problem: Problem, coarse: Pricer, copy: Copies, found: Solutions, st
         own = cost[: len(found.usable)]
         found.usable &= (own <= solved + _BETTER * abs(solved)) | (np.isinf(own) & far.is_sane(coarse, found.x))
     is_beaten = np.isfinite(solved) and least < solved - _BETTER * abs(solved) - _ROUNDING * usual
-    return Findings(found, doubt="a better policy exists, but the solver could not settle near it" * bool(is_beaten))
+    return Findings(found, doubt=BEATEN * bool(is_beaten))
 
 
 def _usual_size(pricer: Pricer, copy: Copies) -> float:

@@ -9,6 +9,7 @@ from fuzzylot.models.base.parameters import InstanceTable, declared, fields_of
 
 SECTIONS = ("title", "units", "options", "baseline", "items")  # a problem's other fields are its [parameters]
 
+_MOST = 100  # errors that are looked at
 _EXPECTED = {
     "bool_type": "write true or false",
     "string_type": "write text, in quotes",
@@ -21,7 +22,8 @@ _EXPECTED = {
 
 def explain(problem: type[InstanceTable], errors: Sequence[Mapping[str, Any]]) -> InstanceError:
     """The first mistake, with the `others`. A misspelt key is also a missing one, and is reported once."""
-    found = [_explained(problem, each) for each in sorted(errors, key=lambda each: each["type"] != "extra_forbidden")]
+    errors = sorted(errors, key=lambda each: each["type"] != "extra_forbidden")[:_MOST]
+    found = [_explained(problem, each) for each in errors]
     first, *others = [each for each in found if not is_already_meant(each, found)]
     first.others = others
     return first
@@ -29,7 +31,7 @@ def explain(problem: type[InstanceTable], errors: Sequence[Mapping[str, Any]]) -
 
 def is_already_meant(error: InstanceError, found: Sequence[InstanceError]) -> bool:
     """Whether this is a missing key that another of these mistakes suggests."""
-    beside = [other.problem for other in found if other.key[:-1] == error.key[:-1]]
+    beside = (other.problem for other in found if other.key[:-1] == error.key[:-1])
     return error.problem.startswith("missing") and any(f"mean {error.key[-1]!r}" in text for text in beside)
 
 

@@ -40,6 +40,16 @@ def test_a_row_has_the_same_status_optimality_and_answer_alone_and_in_a_stack(ki
         assert stacked.decisions == approx(alone.decisions, rel=1e-4, abs=1e-6)
 
 
+def test_a_declared_subclass_is_not_stacked_past_rules_that_need_single_numbers():
+    class Plain(fl.Eoq):
+        def formulate(self):
+            return super().formulate()
+
+    data = {"order_cost": 50, "unit_cost": 10, "carrying_rate": 0.2, "price_breaks": [[500, 9.8]]}
+    results = fl.solve_many([Plain(demand=1000 + k, **data) for k in range(8)])
+    assert results[0].objective == approx(fl.solve(fl.Eoq(demand=1000, **data)).objective)
+
+
 def test_a_subclass_with_its_own_search_is_not_stacked_past_it():
     class Refusing(fl.Harvest):
         def search(self):

@@ -15,7 +15,7 @@ from kinked_models import DRAWN, CarbonCap, Rebate, Tiers
 from pytest import approx
 
 import fuzzylot as fl
-from fuzzylot.engine import claims, proving
+from fuzzylot.engine import claims, driver, proving, wide_search
 from fuzzylot.engine.claims import CaseSearch, Claim
 from fuzzylot.models import Decision, Form, Model, Parameter, Phase, Stock, per_time
 from fuzzylot.solvers.backends.by_name import open_solver
@@ -119,6 +119,15 @@ def test_a_row_that_seems_unbounded_gets_the_search():
     problem = declared(lambda q: 1 / (1 + q) - 2 * pyo.exp(-(((q - 777) / 0.5) ** 2)), q=Decision("q"))
     (result,) = fl.solve_many([problem])
     assert (result.status, result.decisions["q"]) == ("optimal", approx(777, 1e-6))
+
+
+def test_a_proof_does_not_overrule_a_better_policy_beyond_its_region(monkeypatch):
+    monkeypatch.setattr(driver, "is_in_doubt", lambda _, x: np.ones(len(x), bool))
+    monkeypatch.setattr(
+        driver, "search_widely", lambda *given: wide_search.Findings(given[3], None, wide_search.BEATEN)
+    )
+    result = fl.solve(Lots(D=1000, A=50, h=2))
+    assert (result.status, result.optimality, result.proof) == ("feasible", None, None)
 
 
 def test_a_signed_decision_is_searched_on_both_sides():
