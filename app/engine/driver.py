@@ -233,6 +233,8 @@ def _outcome(model: Compiled, trial: Trial, found: Solutions, k: int, backend: B
     message = "" if stop is Stop.SOLVED else f"{backend.name} {stop.value}"
     if message and detail and stop not in (Stop.TIME_LIMIT, Stop.ITERATION_LIMIT):
         message += f" ({detail})"
+    if stop not in (Stop.SOLVED, *_STATUS) and getattr(model.block, "has_kinked_integral", False):
+        message += "; an integral has a kink inside it, so cut it there with `switch`, `since` or `until`"
     if not found.usable[k]:
         return Outcome(_STATUS.get(stop, "failed"), message)
     numbers = found.x[k].tolist() + found.outputs[k].tolist()

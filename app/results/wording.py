@@ -273,6 +273,7 @@ def _binding(result: Record, problem: Problem) -> Section:
         if key not in problem.identities
     ]
     others = [f"{sentence(reason)}." for reason in problem.held_by(result.decisions or {})]
+    others += ["The policy lies on a kink or a step of the formulas."] * bool((result.curvature or {}).get("on_kink"))
     if not rows:
         return Section("What binds", others or ["No limit holds this policy back."])
     direction = "rises" if problem.maximises else "falls"

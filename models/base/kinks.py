@@ -164,7 +164,8 @@ def smooth_out(b: pyo.Block, keeps_abs: bool) -> bool:
     if not (in_stocks or elsewhere):
         return False
     at_nodes = in_stocks.keys() - elsewhere.keys()
-    rewrite = _Smoother(b, formulas, at_nodes if len(at_nodes) > _MOST_IN_STOCKS else set(), keeps_abs)
+    b.has_kinked_integral = len(at_nodes) > _MOST_IN_STOCKS
+    rewrite = _Smoother(b, formulas, at_nodes if b.has_kinked_integral else set(), keeps_abs)
     for formula in formulas:
         if formula.ctype is pyo.Expression:
             rewrite.walk_expression(formula)

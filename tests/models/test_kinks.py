@@ -48,6 +48,7 @@ def test_an_optimum_on_a_kink_is_optimal(name, solver):
     assert (result.status, result.optimality, result.objective) == ("optimal", "global", approx(cost, 1e-8))
     assert result.decisions["lot"] == approx(lot, 1e-8)
     assert fl.evaluate(problem, result.decisions).objective == approx(result.objective, 1e-12)
+    assert "lies on a kink or a step" in str(result)
     assert "whole_numbers" not in result.solver and not result.constraints
 
 
@@ -164,6 +165,21 @@ def test_a_step_in_time_is_sent_to_switch():
 
     with pytest.raises(InstanceError, match="switch"):
         fl.solve(Jumpy(k=1))
+
+
+@pytest.mark.slow
+def test_a_kink_inside_an_integral_is_named_when_the_solve_fails():
+    class Overflowing(Model):
+        room = Parameter("W")
+        cycle = Decision("T")
+
+        def formulate(self):
+            self.shelf = Stock(Phase(self.cycle, demand=1000, decay=0.1), end=0)
+            rented = self.shelf.integral(lambda now: maximum(now.stock - self.room, 0))
+            return per_time(self.cycle, ordering=200, holding=self.shelf.held + 3 * rented)
+
+    result = fl.solve(Overflowing(room=200))
+    assert result.status == "failed" and "`switch`" in result.message
 
 
 def test_they_print_as_themselves(tmp_path):
