@@ -55,7 +55,7 @@ class Trucks(Model):
 
 
 def trucks(p, lot):
-    return (p["order_cost"] + p["truck_cost"] * np.ceil(lot / p["load"] - 1e-12)) * p["demand"] / lot + lot
+    return (p["order_cost"] + p["truck_cost"] * np.ceil(lot / p["load"] * (1 - 1e-12))) * p["demand"] / lot + lot
 
 
 class Rebate(Model):

@@ -97,7 +97,7 @@ def build(problem: Strategy, form: Form, hosted: Mapping[str, Any] | None = None
     `hosted` maps parameters to a host model's own expressions. Without it, the block is compiled for every problem of
     the same `structure`, so even a crisp cost is given the corners of a fuzzy one.
     """
-    with signs.exactly(form.exact), quadrature.brevity(form.hosted):
+    with signs.exactly(form.exact), quadrature.brevity(form.hosted and not problem.kept):
         b = _with_kinks(problem, form, hosted)
         key = None if quadrature.is_symbolic() else (problem.structure, form.case, form.hosted, form.aim)
         if key and key not in _WITHOUT_KINKS and not kinks.smooth_out(b, keeps_abs=form.hosted):
@@ -366,6 +366,7 @@ def start_from(b: pyo.Block, trial: Trial) -> None:
                     member.set_value(value, skip_validation=True)
                 b.scaling_factor[member] = 1 / (abs(size) or 1.0)
     for variable, size in (pair for store in b.stores for pair in store.declared.guesses):
-        variable.set_value(variable.value * pyo.value(size))  # the trial has it as a share of that size
+        # The trial has it as a share of that size, which is not known if a host's variable has no value yet.
+        variable.set_value(variable.value * (pyo.value(size, exception=False) or 1.0))
         b.scaling_factor[variable] = 1 / (variable.value or 1.0)
     kinks.set_pieces(b)

@@ -40,6 +40,15 @@ def test_a_blocks_cost_is_small_as_pyomo_walks_it_and_is_right(name, most):
     assert pyo.value(block.cost) == approx(sum(map(pyo.value, block.costs.values())), 1e-12)
 
 
+def test_a_length_that_follows_from_a_level_may_depend_on_a_variable_with_no_start():
+    m = pyo.ConcreteModel()
+    m.demand = pyo.Var(bounds=(2000, 3000))
+    m.item = fl.load("production_decay", {"production_rate": 9000}).block(demand=m.demand)
+    m.total = pyo.Objective(expr=m.item.cost)
+    alone = fl.solve(fl.load("production_decay", {"production_rate": 9000, "demand": 2000}), prove=False)
+    assert solved(m).objective == approx(alone.objective)
+
+
 def test_blocks_that_are_built_together_are_those_built_alone():
     models = ["ramp_demand"] * 9 + ["power_demand", "eoq", "harvest"]
     problems = {f"p{k}": fl.load(generators.instance(model, random.Random(k))) for k, model in enumerate(models)}

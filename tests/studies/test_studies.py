@@ -109,7 +109,9 @@ def test_spread_against_dense_sampling(name, fuzzy, monkeypatch):
             inside = [pair for pair in tried if all(a <= pair[0][k] <= b for k, (a, b) in cuts.items())]
             for end in (low, high):
                 scenario = next(changes for changes, result in inside if outcomes(result)[key] == end)
-                assert outcomes(fl.solve(problem.replace(scenario)))[key] == approx(end, abs=1e-5 * width + 1e-5 * end)
+                assert outcomes(fl.solve(problem.replace(scenario), prove=False))[key] == approx(
+                    end, abs=1e-5 * width + 1e-5 * end
+                )
     exact = name == "vendor_buyer_crisp"
     assert study.levels[0]["bounds"] == {"objective": "exact" if exact else "estimate", "decisions": "estimate"}
 
