@@ -66,8 +66,8 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def weight(count: int) -> dict[str, float]:
-    """Each figure is for one block. Reading and writing were so slow that they get a tenth of the host."""
-    building, host = timed(lambda: built(mixed(count)))[1], built(mixed(count // 10))
+    """Each figure is for one block. Reading and writing were so slow that they get 2% of the host."""
+    building, host = timed(lambda: built(mixed(count)))[1], built(mixed(count // 50))
     with tempfile.TemporaryDirectory() as folder:
         host.write(str(path := Path(folder, "host.nl")))
         kilobytes = path.stat().st_size / 1000 / len(host.item)
@@ -96,7 +96,7 @@ def against_the_release(folder: Path) -> None:
     subprocess.run(["git", "clone", "-q", Path(__file__).parents[1], source], check=True)
     subprocess.run(["git", "-C", source, "checkout", "-q", RELEASE], check=True)
     subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", package, source], check=True)
-    theirs, ours = measured("weight", 400, folder, package), measured("weight", 400, folder)
+    theirs, ours = measured("weight", 2000, folder, package), measured("weight", 2000, folder)
     print("a block: {:.1f} ms to build, {:.1f} ms to read, and {:.0f} kB".format(*ours.values()))
     for what, times in zip(ours, (4, 10, 5)):
         common.target(f"{RELEASE} over now, for {what}", theirs[what] / ours[what], at_least=times)
