@@ -1,5 +1,6 @@
 """Which solves `power_demand` needs: with the own store as full as it can be, and with it empty."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -8,11 +9,24 @@ import numpy as np
 
 from fuzzylot.models import Strategy, Trial
 from fuzzylot.models.base.search import Outcome, Search, best_of, together
+from fuzzylot.models.base.stacks import stacked as as_stack
 from fuzzylot.models.power_demand.proof import Slope, extra_for_renting, proof
 from fuzzylot.models.power_demand.simulation import simulate
 
 _LEAST_SHARE = 0.05  # of demand, that a start stocks: with less, a time or a share is flat in the other
 _LEAST_ROOT = 1e-4  # the same, for a start that is all but the answer
+
+
+def prepare(_: Any, problems: Sequence[Strategy]) -> None:
+    """Find the turning points of many problems, with their own stores full, by one bisection."""
+    if len(problems) > 1 and problems[0].is_linear and not any(problem.has_buds for problem in problems):
+        for problem, share in zip(problems, Slope(as_stack(problems), own=True).turning_point()):
+            problem.typical.turning_point = share
+
+
+def _turning_point(problem: Strategy, own: bool) -> Any:
+    is_prepared = own and hasattr(problem.typical, "turning_point")
+    return problem.typical.turning_point if is_prepared else Slope(problem, own).turning_point()
 
 
 def trial(problem: Strategy, case: str | None = None, own: bool = True) -> Trial:
@@ -25,7 +39,7 @@ def trial(problem: Strategy, case: str | None = None, own: bool = True) -> Trial
     both = shortage + holding * (1 + p.impatience * p.cycle / 2)
     balance = shortage / np.where(both > 0, both, 1)
     stocked = np.maximum(balance ** (1 / p.pattern), _LEAST_SHARE if problem.options.shortages else 1.0)
-    best = Slope(problem, own).turning_point()  # under a linear method, the root of the slope is all but the answer
+    best = _turning_point(problem, own)  # under a linear method, the root of the slope is all but the answer
     is_near = problem.is_linear & (best > _LEAST_ROOT)
     stocked, room = np.where(is_near, best, stocked), own * p.own_capacity / p.demand
     # With late demand, the cost is flat in the time at which an empty rented store runs out, so a solver that starts
@@ -63,6 +77,7 @@ class PowerDemandStrategy(Strategy):
     claims = (*Strategy.claims, "search")
 
     simulate = simulate
+    prepare = classmethod(prepare)
     trial = trial
     search = search
     proof = proof

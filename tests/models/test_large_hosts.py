@@ -50,10 +50,10 @@ def test_a_length_that_follows_from_a_level_may_depend_on_a_variable_with_no_sta
 
 
 def test_blocks_that_are_built_together_are_those_built_alone():
-    models = ["ramp_demand"] * 9 + ["power_demand", "eoq", "harvest"]
+    models = ["ramp_demand"] * 9 + ["power_demand", "eoq", "harvest"] + ["power_demand"] * 6
     problems = {f"p{k}": fl.load(generators.instance(model, random.Random(k))) for k, model in enumerate(models)}
     together = fl.blocks(problems)
-    for key in ("p0", "p5", "p9", "p10", "p11"):
+    for key in ("p0", "p5", *list(problems)[9:]):
         assert pyo.value(together[key].cost) == approx(pyo.value(problems[key].block().cost), 1e-7)
     m = pyo.ConcreteModel()
     m.store = pyo.Var(bounds=(0, None), initialize=500)
