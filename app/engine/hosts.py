@@ -1,7 +1,9 @@
 """Start a block of a host model at its best policy, and read it back as a Result."""
 
+import gc
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
@@ -54,7 +56,7 @@ def blocks(problems: Any, parameters: Callable[[Any], Mapping[str, Any]] | None 
             is_every_case_needed = case is not None or problem.is_branched
             known = unsolved.get(id(problem), problem.briefly())  # one problem may be there under several keys
             unsolved[id(problem)] = problem if is_every_case_needed else known
-    with PauseGC():  # running the collector again and again over a growing model is quadratic
+    with _made_to_last():
         wanted = [problem for problem in by_key.values() if id(problem) in unsolved]
         for members in alike(problem.structure for problem in wanted):  # their estimates give the variables' sizes
             wanted[members[0]].prepare([wanted[k] for k in members])
@@ -64,6 +66,20 @@ def blocks(problems: Any, parameters: Callable[[Any], Mapping[str, Any]] | None 
         finally:
             _SOLVED.reset(token)
     return built if isinstance(problems, Mapping) else list(built.values())
+
+
+@contextmanager
+def _made_to_last() -> Iterator[None]:
+    """Keep the garbage collector from searching a large model, which would take over a quarter of the time to build it.
+
+    The collector is paused meanwhile. It would then search the new objects once in each of its three generations, so
+    they are moved straight to the oldest, by freezing and unfreezing them.
+    """
+    with PauseGC():
+        yield
+        if not gc.get_freeze_count():  # what the user's program has frozen must stay so
+            gc.freeze()
+            gc.unfreeze()
 
 
 def best_start(problem: Problem, case: str | None) -> Trial:

@@ -1,5 +1,6 @@
 """Blocks in large hosts and in hosts with whole numbers: their size, their parameters, and what is said of them."""
 
+import gc
 import random
 
 import gallery_formulas
@@ -61,6 +62,19 @@ def test_blocks_that_are_built_together_are_those_built_alone():
     hosted, in_case = fl.blocks([fl.load("ramp_demand")] * 2, given.__getitem__)
     assert hosted.own_capacity.expr is m.store
     assert pyo.value(in_case.cost) == approx(fl.solve(fl.load("ramp_demand"), case=2).objective)
+
+
+def test_building_many_blocks_leaves_the_garbage_collector_as_it_was():
+    frozen = gc.get_freeze_count()
+    fl.blocks([fl.load("eoq")])
+    assert gc.isenabled()
+    assert gc.get_freeze_count() <= frozen
+    gc.freeze()
+    try:
+        fl.blocks([fl.load("eoq")])
+        assert gc.get_freeze_count() > 0
+    finally:
+        gc.unfreeze()
 
 
 class TestPeakStock:
