@@ -40,11 +40,11 @@ class Pricer:
         if (equations := model.equations) or model.program.pieces:
             repeated = np.repeat(p, each, axis=0)
             x = model.on_equations(x.reshape(len(repeated), -1), repeated, self.given).reshape(x.shape)
-        cost, g, totals = self._screen(x, p)
+        cost, g, rounding, totals = self._screen(x, p)
         hazards, areas = totals[:, :, ::2], totals[:, :, 1::2]
         lower, upper = (side[rows, None] for side in self.sides)
         excess = np.maximum(lower - g, g - upper)
-        shares = np.where(excess > 0, excess / (np.abs(g) + np.minimum(np.abs(lower), np.abs(upper))), 0)
+        shares = np.where(excess > rounding, excess / (np.abs(g) + np.minimum(np.abs(lower), np.abs(upper))), 0)
         if equations:
             misses = equations.misses(x.reshape(len(repeated), -1), repeated)
             shares[:, :, equations.rows] = misses.reshape(len(p), each, -1)
@@ -59,7 +59,7 @@ class Pricer:
 
     def is_beyond_trust(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """By row and candidate: whether some stock decays by too much to be priced."""
-        return np.asarray((np.abs(self._screen(x, self.p[rows])[2][:, :, ::2]) > self.most_hazard).any(axis=2))
+        return np.asarray((np.abs(self._screen(x, self.p[rows])[-1][:, :, ::2]) > self.most_hazard).any(axis=2))
 
     def scaled(self, x: np.ndarray, rows: np.ndarray, is_moved: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """For each point, a candidate for each factor."""

@@ -65,10 +65,12 @@ class Compiled(Layout):
         return tabulate(self.variables, self.block.initial | with_corners(self.variables, values), count)
 
     def screen(self, *names: str) -> Broadcast:
-        """A fast function that gives the objective, the constraints and these expressions for many policies at once."""
+        """A fast function for many policies at once. It gives the objective, the constraints, the rounding that those
+        are allowed, and these expressions."""
         if names not in self._screens:
             program, at = self.program, [cast(int, self.places[name]) - len(self.program.variables) for name in names]
-            self._screens[names] = Broadcast(program.x, program.p, [program.f, program.g, program.outputs[at, 0]])
+            outputs = [program.f, program.g, program.rounding, program.outputs[at, 0]]
+            self._screens[names] = Broadcast(program.x, program.p, outputs)
         return self._screens[names]
 
     def parameters(self, problem: Problem, values: Mapping[str, Any]) -> np.ndarray:

@@ -170,9 +170,9 @@ class Neighbours:
         rows, y = np.repeat(np.arange(count), each), self.rivals.reshape(-1, width)
         p = model.parameters(stack, self.values)
         x = self._variables(model, y, rows, p)
-        aim, g, price = model.screen(stack.objective_name)(x.reshape(count, each, -1), p)
+        aim, g, rounding, price = model.screen(stack.objective_name)(x.reshape(count, each, -1), p)
         least, most, lower, upper = (side[:, None] for side in model.program.limits(p)[:4])
-        excess = np.maximum(lower - g, g - upper) - 1e-12 * np.abs(g)
+        excess = np.maximum(lower - g, g - upper) - rounding
         if equations := model.equations:
             misses = 0 if self._has_own_equations else equations.misses(x, p[rows]).reshape(count, each, -1)
             excess[:, :, equations.rows], y = misses - _ON_EQUATION, self._vectors(model, x, y)

@@ -14,6 +14,7 @@ _AT_ONCE = 8000  # points; the working arrays for more would not fit in a proces
 _UFUNCS: dict[int, Any] = {
     **{ca.OP_ADD: np.add, ca.OP_SUB: np.subtract, ca.OP_MUL: np.multiply, ca.OP_DIV: np.divide, ca.OP_NEG: np.negative},
     **{ca.OP_POW: np.power, ca.OP_CONSTPOW: np.power, ca.OP_SQ: np.square, ca.OP_SQRT: np.sqrt, ca.OP_FABS: np.abs},
+    ca.OP_FMIN: np.fmin,
     **{ca.OP_EXP: np.exp, ca.OP_LOG: np.log, ca.OP_TANH: np.tanh, ca.OP_INV: np.reciprocal},
     ca.OP_TWICE: lambda y: 2 * y,
 }

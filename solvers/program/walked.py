@@ -23,6 +23,7 @@ from fuzzylot.solvers.types import Deadline, SolverError
 _UNDERSTOOD = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
 _TO_BE_DISCRETISED = ("DerivativeVar", "Integral")
 _SOS_SUFFIXES = ("sosno", "sos")
+_ROUNDING, _DEPTH = 1e-12, 4
 
 
 class Program:
@@ -93,6 +94,13 @@ class Program:
         return Derivatives(self.x, self.p, self.sign * self.f, self.g[self.general.tolist(), 0], self.in_logs)
 
     @cached_property
+    def rounding(self) -> Any:
+        """By how much each constraint may seem to be broken through rounding alone. That is a share of its terms' size
+        and not of its value, since `a - b >= 0` has a value of 0 where it binds."""
+        sizes = _column([_size_of_terms(self.g[k], _DEPTH) for k in range(self.g.numel())])
+        return _ROUNDING * ca.fmin(sizes, np.finfo(float).max)  # so that an infinite miss is not excused
+
+    @cached_property
     def degree(self) -> int:
         """1 if the objective and the constraints are linear, 2 if they are at most quadratic, and else 3."""
         formulas = ca.vertcat(self.f, self.g)
@@ -152,6 +160,14 @@ def suffixes(model: Any, descend: bool) -> list[tuple[str, Any]]:
     if isinstance(model, ICategorizedObject):
         return [(suffix.storage_key, suffix) for suffix in model.components(ISuffix, descend_into=descend)]
     return [(s.local_name, s) for s in model.component_objects(pyo.Suffix, active=True, descend_into=descend)]
+
+
+def _size_of_terms(formula: Any, depth: int) -> Any:
+    """Its size if no terms cancelled, to this depth of its sums and products."""
+    if not (depth and formula.op() in (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_MUL)):
+        return ca.fabs(formula)
+    sizes = [_size_of_terms(formula.dep(k), depth - 1) for k in range(formula.n_dep())]
+    return sizes[0] * sizes[1] if formula.op() == ca.OP_MUL else sum(sizes)
 
 
 def _column(entries: list[Any]) -> Any:

@@ -4,6 +4,7 @@ import math
 import random
 
 import gallery_formulas
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 import support
@@ -11,8 +12,11 @@ from declaring import made_of
 from pytest import approx
 
 import fuzzylot as fl
-from fuzzylot.models import Cost, Parameter, Trial
+from fuzzylot.engine.candidates import Pricer
+from fuzzylot.engine.compiling import compiled
+from fuzzylot.models import Cost, Decision, Form, Model, Parameter, Trial
 from fuzzylot.models.stock import Phase, Shortage, Stock, per_time
+from fuzzylot.solvers.program.scaling import Copies
 
 
 def drawn(name, seeds):
@@ -163,3 +167,23 @@ def test_scip_is_stopped_while_its_model_is_built(monkeypatch):
     monkeypatch.setattr("fuzzylot.solvers.backends.via_pyomo.scaled_model", lambda *_: support.wait_for(bool, 3600))
     result = fl.solve(fl.load("expiry"), "scip", time_limit=1)
     assert result.status != "optimal" and "time limit" in result.message
+
+
+class Spaced(Model):
+    """Its limit is written as a difference, whose value is 0 where it binds."""
+
+    share = Parameter("s")
+    first, second = Decision("x"), Decision("y")
+
+    def formulate(self):
+        self.spacing = self.first - self.share * self.second >= 0
+        return {"cost": self.first + 1 / (1 + self.second)}
+
+
+@pytest.mark.parametrize(("miss", "is_feasible"), [(1e-15, True), (1e-9, False), (math.inf, False)])
+def test_a_limit_is_broken_only_by_more_than_the_rounding_of_its_terms(miss, is_feasible):
+    model = compiled(problem := Spaced(share=0.1), Form())
+    x = np.array([[100.0, 1000.0 * (1 + miss)]])
+    with np.errstate(all="ignore"):
+        pricer = Pricer(model, problem, Copies(model.parameters(problem, {}), x, x, 0 * np.ones((1, 2)), x + np.inf))
+        assert (pricer.priced(x[None], np.zeros(1, int))[1] == 0) == is_feasible
