@@ -8,7 +8,8 @@ import numpy as np
 from fuzzylot.engine.candidates import Pricer
 
 SANE = 1e18  # a price means nothing where a decision is larger than this, or smaller than 1 over it
-_OUTWARD = np.array([1, 3, 10, 30, 1e3])
+# Steps this short show a cost that turns down again just before a stock decays by too much to be priced.
+_OUTWARD = np.r_[1.33 ** np.arange(13), 1e3]
 _FAR = 1e3
 _LADDER = 4.0 ** np.arange(32)
 _FEWEST_RUNGS, _REACH = 6, 1e12  # a ladder goes on until a decision passes this, or 1 over it
@@ -63,9 +64,13 @@ def is_in_doubt(pricer: Pricer, x: np.ndarray) -> np.ndarray:
         moves = (way & (x != pricer.base)).any(axis=1)
         costs = _along(pricer, x, rows, way, np.r_[1 / _FAR, _OUTWARD])
         smaller, outward = costs[:, 0], costs[:, 1:]
-        doubt |= moves & _is_no_dearer(smaller, here[:, 0]) | _is_no_dearer(outward[:, 1:], here).any(axis=1) & moves
-        # It may also be falling again where its price can no longer be trusted.
-        doubt |= ((outward[:, 1:-1] < outward[:, :-2]) & np.isinf(outward[:, 2:])).any(axis=1)
+        doubt |= (
+            moves & _is_no_dearer(smaller, here[:, 0])
+            | _is_no_dearer(outward[:, _OUTWARD >= 3], here).any(axis=1) & moves
+        )
+        # It may also turn down again, on its way to where its price can no longer be trusted.
+        falls = np.isfinite(outward[:, :-1]) & ~_is_no_dearer(outward[:, :-1], outward[:, 1:])
+        doubt |= falls.any(axis=1) & np.isinf(outward[:, -1])
     return doubt
 
 
@@ -113,8 +118,9 @@ def limits_from(pricer: Pricer, x: np.ndarray) -> Iterator[Limit]:
             yield Limit(min(larger.min(), smaller.min()), "")
             if _keeps_falling(larger, smaller):
                 yield Limit(larger[-1], f"ever larger values of {name}")
-            elif (cost := _at_the_edge(pricer, x[k], way, larger)) is not None:
-                yield Limit(cost, f"ever larger values of {name}, as far as the decay lets them be priced,")
+            elif len(last := _at_the_edge(pricer, x[k], way, larger)):
+                onward = f"ever larger values of {name}, as far as the decay lets them be priced,"
+                yield Limit(last[-1], onward) if _shows_no_turn(last) else Limit(last.min(), "")
             if has_no_zero[k] and _keeps_falling(smaller, larger):
                 yield Limit(smaller[-1], f"ever smaller values of {name}")
 
@@ -126,20 +132,24 @@ def _keeps_falling(onward: np.ndarray, backward: np.ndarray) -> bool:
     )
 
 
-def _at_the_edge(pricer: Pricer, x: np.ndarray, way: np.ndarray, costs: np.ndarray) -> float | None:
-    """The last cost before the stock has all but decayed, and no price can be trusted, if it falls on from there.
-
-    Each fall is some ratio of the one before it. A cost that is going to rise again shows itself by ratios that shrink
-    ever faster.
-    """
+def _at_the_edge(pricer: Pricer, x: np.ndarray, way: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """The last five costs before the stock has all but decayed, and no price can be trusted. There are none if the way
+    does not end so."""
     if not (pricer.model.block.stores and np.isinf(costs[-1])):
-        return None
+        return np.empty(0)
     rows, last = np.zeros(1, int), _LADDER[np.isinf(costs).argmax() - 1]
     near = _along(pricer, x[None], rows, way, last * _NEAR_THE_EDGE)[0]
     edge = np.isinf(near).argmax()
     beyond = pricer.scaled(x[None], rows, way, last * _NEAR_THE_EDGE[edge : edge + 1])
-    if edge < 5 or not pricer.is_untrusted(beyond, rows):
-        return None
-    falls = -np.diff(near[edge - 5 : edge])
+    return near[edge - 5 : edge] if edge >= 5 and pricer.is_untrusted(beyond, rows) else np.empty(0)
+
+
+def _shows_no_turn(costs: np.ndarray) -> bool:
+    """Whether five costs fall, and seem set to fall on.
+
+    Each fall is some ratio of the one before it. A cost that is going to rise again shows itself by ratios that shrink
+    ever faster.
+    """
+    falls = -np.diff(costs)
     earlier, later = -np.diff(falls[1:] / falls[:-1])
-    return float(near[edge - 1]) if (falls > 0).all() and later <= max(earlier, 0) + _STEADY else None
+    return bool((falls > 0).all() and later <= max(earlier, 0) + _STEADY)

@@ -29,6 +29,8 @@ class Opinion:
     def record(self, result: Result) -> None:
         """Put this in the result's check, and take back the word "optimal" if it disagrees."""
         assert result.check is not None
+        if not self.better and (result.check.get("second_opinion") or {}).get("better"):
+            return  # the answer was kept from an earlier round, and what beat it then still does
         passed = bool(np.ndim(self.coarse)) or not (self.better or self.coarse)  # a stack keeps only rows that pass
         has_tried = self.tried > 0  # with no rival to try, the answer has neither passed nor failed
         verdict = passed and (np.where(has_tried, True, np.array(None)) if np.ndim(has_tried) else has_tried or None)

@@ -14,6 +14,7 @@ from pytest import approx
 import fuzzylot as fl
 from fuzzylot.engine.candidates import Pricer
 from fuzzylot.engine.compiling import compiled
+from fuzzylot.engine.rivals import Opinion
 from fuzzylot.models import Cost, Decision, Form, Model, Parameter, Trial
 from fuzzylot.models.stock import Phase, Shortage, Stock, per_time
 from fuzzylot.solvers.program.scaling import Copies
@@ -31,6 +32,14 @@ def test_a_gallery_models_status_agrees_with_a_multistart_of_its_formula(name, s
     data, problems = drawn(name, seeds)
     wrong = [gallery_formulas.disagreement(name, *pair) for pair in zip(data, fl.solve_many(problems))]
     assert wrong == [""] * len(data)
+
+
+@pytest.mark.parametrize("seed", [190, 397, 608])
+@pytest.mark.slow_cases("397|608")
+def test_a_dip_is_no_optimum_if_the_cost_turns_down_again_just_before_the_stock_has_all_decayed(seed):
+    (data,), (problem,) = drawn("production_decay", [seed])
+    assert gallery_formulas.limit("production_decay", data) < gallery_formulas.multistart("production_decay", data)
+    assert fl.solve(problem, prove=False).status == "unbounded"
 
 
 @pytest.mark.slow
@@ -187,3 +196,10 @@ def test_a_limit_is_broken_only_by_more_than_the_rounding_of_its_terms(miss, is_
     with np.errstate(all="ignore"):
         pricer = Pricer(model, problem, Copies(model.parameters(problem, {}), x, x, 0 * np.ones((1, 2)), x + np.inf))
         assert (pricer.priced(x[None], np.zeros(1, int))[1] == 0) == is_feasible
+
+
+def test_an_answer_that_was_beaten_keeps_what_beat_it():
+    result, rival = (fl.evaluate(Spaced(share=0.1), {"first": first, "second": 1}) for first in (2, 1))
+    for opinion in (Opinion(5, rival), Opinion(5)):
+        opinion.record(result)
+    assert result.check["second_opinion"]["better"]["objective"] == approx(1.5)
