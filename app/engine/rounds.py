@@ -48,6 +48,7 @@ class _Task:
     witness: Result | None = None  # a feasible policy that the global search found, where the solver found none
     restarts: list[Any] = field(default_factory=list)  # the policies, each with the refinement that it was tried at
     hint: Mapping[str, Any] | None = None
+    hint_needs: int = 1  # the refinement that prices the hint; under a coarser one, the solver may walk away from it
     was_beaten: bool = False  # by the global search, in an earlier round
     is_restarted: bool = False
     is_alone: bool = False  # it went wrong in company, so it gets a solver call to itself
@@ -208,6 +209,7 @@ def _heed(task: _Task, opinion: Opinion, baseline: Result | None, backend: Backe
         task.coarse = np.where(is_coarse, opinion.coarse, task.coarse)[()]
         if opinion.better and not backend.is_global:
             task.restart(opinion.better.decisions or {})
+            task.hint_needs = (opinion.better.check or {})["panels"] // (task.problem.panels or 1)
     task.is_sound = task.is_sound & ~(is_coarse | opinion.is_doubted)
 
 
@@ -241,7 +243,7 @@ def _refutes(witness: Result, problem: Problem, best: Outcome) -> bool:
 
 def _following(task: _Task, has_company: bool) -> list[_Task]:
     """The tasks that take up what this one's round left unsettled."""
-    finer = task.refinement * (2 if np.any(task.needs_finer) else 1)
+    finer = max(task.refinement * (2 if np.any(task.needs_finer) else 1), task.hint_needs)
     if task.problem.count and task.result is None:  # one row's special case has stopped it, so each half is tried apart
         halves = np.array_split(np.arange(len(task.rows)), 2)
         return list(map(task.only, halves)) if len(task.rows) >= 2 * LEAST else []
