@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fuzzylot.engine.check import check_together
-from fuzzylot.engine.evaluation import points_at
+from fuzzylot.engine.evaluation import points_at, refinement_of
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.signs import is_expression
 from fuzzylot.models import Problem
@@ -27,8 +27,8 @@ def axis_label(problem: Problem, meaning: str, unit: str) -> str:
 
 def _point(result: Result) -> tuple[Problem, Outcome]:
     problem = result.problem
-    assert problem is not None and result.check is not None
-    refinement = result.check["panels"] // (problem.panels or 1)
+    assert problem is not None
+    refinement = refinement_of(problem, result)
     with LOCK:
         return problem, points_at([(problem, problem.trial_at(read_policy(problem, result.decisions)))], refinement)[0]
 

@@ -26,6 +26,12 @@ def against(best: Result, trial: Trial, strict: bool = True) -> Trial:
     return replace(trial, values=best.problem.goal_values(best.payoff, strict)) if best.payoff else trial
 
 
+def refinement_of(problem: Problem, result: Result) -> int:
+    """How many times the problem's own number of quadrature panels it took to price this result."""
+    assert result.check is not None
+    return int(result.check["panels"] // (problem.panels or 1))
+
+
 def price_all(asked: Sequence[tuple[Problem, Trial]]) -> list[Result]:
     results: dict[int, Result] = {}
     waiting, refinement = list(range(len(asked))), 1

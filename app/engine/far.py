@@ -10,6 +10,7 @@ from fuzzylot.engine.candidates import Pricer
 SANE = 1e18  # a price means nothing where a decision is larger than this, or smaller than 1 over it
 # Steps this short show a cost that turns down again just before a stock decays by too much to be priced.
 _OUTWARD = np.r_[1.33 ** np.arange(13), 1e3]
+_ELSEWHERE = _OUTWARD >= 3  # a shorter step may round back to the same whole number, and so to the same cost
 _FAR = 1e3
 _LADDER = 4.0 ** np.arange(32)
 _FEWEST_RUNGS, _REACH = 6, 1e12  # a ladder goes on until a decision passes this, or 1 over it
@@ -64,10 +65,7 @@ def is_in_doubt(pricer: Pricer, x: np.ndarray) -> np.ndarray:
         moves = (way & (x != pricer.base)).any(axis=1)
         costs = _along(pricer, x, rows, way, np.r_[1 / _FAR, _OUTWARD])
         smaller, outward = costs[:, 0], costs[:, 1:]
-        doubt |= (
-            moves & _is_no_dearer(smaller, here[:, 0])
-            | _is_no_dearer(outward[:, _OUTWARD >= 3], here).any(axis=1) & moves
-        )
+        doubt |= moves & (_is_no_dearer(smaller, here[:, 0]) | _is_no_dearer(outward[:, _ELSEWHERE], here).any(axis=1))
         # It may also turn down again, on its way to where its price can no longer be trusted.
         falls = np.isfinite(outward[:, :-1]) & ~_is_no_dearer(outward[:, :-1], outward[:, 1:])
         doubt |= falls.any(axis=1) & np.isinf(outward[:, -1])

@@ -16,7 +16,7 @@ from pyomo.opt import check_optimal_termination
 from fuzzylot.engine.check import GAP
 from fuzzylot.engine.compiling import alike
 from fuzzylot.engine.cost_curves import read_curve
-from fuzzylot.engine.evaluation import price_all, variables_under
+from fuzzylot.engine.evaluation import price_all, refinement_of, variables_under
 from fuzzylot.engine.kept_range import with_true_range
 from fuzzylot.engine.solving import solve_all
 from fuzzylot.fuzzy import FuzzyNumber
@@ -92,7 +92,7 @@ def best_start(problem: Problem, case: str | None) -> Trial:
     if decisions is None or best.check is None:
         return trial
     panels = best.check["panels"]
-    start = variables_under(problem, read_policy(problem, decisions), case, panels // (problem.panels or 1))
+    start = variables_under(problem, read_policy(problem, decisions), case, refinement_of(problem, best))
     sizes = trial.sizes or trial.starts[0] if problem.overrides("trial") and not problem.in_logs else start
     return Trial([{**trial.starts[0], **start}], {**trial.starts[0], **start, **sizes}, form=Form(panels=panels))
 

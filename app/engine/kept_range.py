@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from fuzzylot.engine.compiling import Compiled
-from fuzzylot.engine.evaluation import points_at
+from fuzzylot.engine.evaluation import points_at, refinement_of
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.fuzzy.interior import least_inside
 from fuzzylot.models import Problem
@@ -60,7 +60,7 @@ def _inner_extremes(problem: Problem, result: Result, level: float) -> list[tupl
     policy = read_policy(
         problem, {name: x for name, x in (result.decisions or {}).items() if name not in problem.derived}
     )
-    refinement = (result.check or {})["panels"] // (problem.panels or 1)
+    refinement = refinement_of(problem, result)
 
     def at(shares: np.ndarray) -> Problem:
         values = dict(plain.values)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fuzzylot.engine.evaluation import against, points_at, price_all
+from fuzzylot.engine.evaluation import against, points_at, price_all, refinement_of
 from fuzzylot.fuzzy import FuzzyNumber
 from fuzzylot.models import InstanceError, Problem
 from fuzzylot.models.base.policies import read_policy
@@ -64,7 +64,7 @@ def widening(result: Result) -> list[str]:
         for end in number.support
     ]
     with LOCK:
-        points = points_at(asked, (result.check or {})["panels"] // (problem.panels or 1))
+        points = points_at(asked, refinement_of(problem, result))
     widths = [np.ptp([low["cost_corners"], high["cost_corners"]]) for low, high in zip(points[::2], points[1::2])]
     excess = {name: width - own for name, own in zip(fuzzy, widths) if width - own > width / 10}
     if width < _MANY_TIMES * (width - sum(excess.values())):

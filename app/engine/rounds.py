@@ -16,7 +16,7 @@ from fuzzylot.engine.check import FINEST, GAP, Check, check_all
 from fuzzylot.engine.compiling import Compiled, alike
 from fuzzylot.engine.curvature import curvature
 from fuzzylot.engine.driver import drive
-from fuzzylot.engine.evaluation import price_baselines
+from fuzzylot.engine.evaluation import price_baselines, refinement_of
 from fuzzylot.engine.rivals import Opinion, beats, second_opinions
 from fuzzylot.engine.stacking import LEAST, Part, by_row
 from fuzzylot.models import InstanceError, Problem
@@ -209,7 +209,7 @@ def _heed(task: _Task, opinion: Opinion, baseline: Result | None, backend: Backe
         task.coarse = np.where(is_coarse, opinion.coarse, task.coarse)[()]
         if opinion.better and not backend.is_global:
             task.restart(opinion.better.decisions or {})
-            task.hint_needs = (opinion.better.check or {})["panels"] // (task.problem.panels or 1)
+            task.hint_needs = refinement_of(task.problem, opinion.better)
     task.is_sound = task.is_sound & ~(is_coarse | opinion.is_doubted)
 
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from fuzzylot.engine.compiling import Compiled
-from fuzzylot.engine.evaluation import against, points_at
+from fuzzylot.engine.evaluation import against, points_at, refinement_of
 from fuzzylot.models import InstanceError, Problem, Trial
 from fuzzylot.models.base.policies import read_policy
 from fuzzylot.models.base.search import Outcome
@@ -36,8 +36,9 @@ class Landscape:
 def landscape(result: Result, over: Sequence[str] = ()) -> Landscape:
     """`over` has one or two decisions, each with its item if it has one for each. By default, the first two that are
     free are taken."""
-    problem, check = result.problem, result.check
-    assert problem is not None and check is not None
+    problem = result.problem
+    assert problem is not None
+    refinement = refinement_of(problem, result)
     policy = {n: v for n, v in read_policy(problem, result.decisions).items() if n not in problem.derived}
     following: list[str] = []
 
@@ -45,7 +46,7 @@ def landscape(result: Result, over: Sequence[str] = ()) -> Landscape:
         trials = [against(result, _trial(problem, policy, change, case), strict=False) for change in changes]
         asked = [(problem, replace(trial, following=following)) for trial in trials]
         with LOCK:
-            return points_at(asked, check["panels"] // (problem.panels or 1))
+            return points_at(asked, refinement)
 
     (best,) = priced([{}])
     model = best.layout
